@@ -1,0 +1,23 @@
+"""Answers by mathematics, in NumPy and SciPy. `table.SOLVERS` says which method takes which queue."""
+
+from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
+from waitline.analytics.report import Report, report_metrics
+from waitline.analytics.solver import Curve, Solution, Solver, Wanted
+from waitline.analytics.table import SOLVERS, Solved, solve
+
+__all__ = [
+    "SOLVERS",
+    "Curve",
+    "Report",
+    "Solution",
+    "Solved",
+    "Solver",
+    "Wanted",
+    "analysis_cost",
+    "analyze",
+    "analyze_system",
+    "report_metrics",
+    "solve",
+    "system_cost",
+    "wanted_by",
+]

@@ -1,0 +1,76 @@
+"""The analyze operation: choose a solver, solve, and report."""
+
+from collections.abc import Sequence
+
+from waitline.analytics.explain import DEFAULT_MAX_N, explain
+from waitline.analytics.percentiles import EVALUATIONS_PER_PERCENTILE
+from waitline.analytics.report import report_distributions, report_metrics
+from waitline.analytics.solver import Solver, Wanted
+from waitline.analytics.table import SOLVERS, candidates, no_solver, solve
+from waitline.model.analysis import Analysis, AnalyzeRequest, Options
+from waitline.model.limits import Cost, Limits
+from waitline.model.metrics import Metrics
+from waitline.model.system import System
+
+_SECONDS_PER_REPORTED_NUMBER = 3e-7
+
+
+def wanted_by(options: Options) -> Wanted:
+    """How much work the options add to a solution."""
+    points = 2 * (len(options.times) + EVALUATIONS_PER_PERCENTILE * len(options.percentiles))
+    max_n = options.max_n + 1 if options.max_n is not None else DEFAULT_MAX_N if options.explain else 0
+    return Wanted(points + (options.answer_within is not None), max_n)
+
+
+def system_cost(system: System, options: Options) -> Cost:
+    """What analysing a system would cost. Raises `UnstableError` or `NoSolverError` if it cannot be analysed."""
+    solver = next(candidates(system), None)
+    if solver is None:
+        raise no_solver(system)
+    wanted = wanted_by(options)
+    cost = solver.cost(system, wanted)
+    return (
+        cost._replace(seconds=cost.seconds + 2 * wanted.max_n * _SECONDS_PER_REPORTED_NUMBER) if wanted.max_n else cost
+    )
+
+
+def analysis_cost(request: AnalyzeRequest) -> Cost:
+    return system_cost(request.queue.system(), request)
+
+
+def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
+    """How does this queue behave?"""
+    return analyze_system(request.queue.system(), request, limits, request.queue.stand_ins())
+
+
+def analyze_system(
+    system: System,
+    options: Options,
+    limits: Limits,
+    stand_ins: dict[str, str] | None = None,
+    table: Sequence[Solver] = SOLVERS,
+) -> Analysis:
+    """Everything that the options ask about a system."""
+    solved = solve(system, limits, wanted_by(options), table)
+    solution = solved.solution
+    values, warnings = report_metrics(solution, options)
+    metrics = Metrics.model_validate(values)
+    classes = {}
+    for name, of_class in solution.classes.items():
+        class_values, class_warnings = report_metrics(of_class, options)
+        classes[name] = Metrics.model_validate(class_values)
+        warnings += class_warnings
+    if only_name := len(system.streams) == 1 and system.streams[0].name:
+        classes[only_name] = metrics
+    distributions, curve_warnings = report_distributions(solution, options)
+    return Analysis(
+        time_unit=options.time_unit,
+        kendall=system.kendall,
+        method=solved.method,
+        metrics=metrics,
+        classes=classes or None,
+        distributions=distributions,
+        explanation=explain(system, solution, options.max_n) if options.explain else None,
+        stand_ins=stand_ins or None,
+        warnings=tuple(dict.fromkeys([*solution.warnings, *warnings, *curve_warnings])),
+    )

@@ -1,0 +1,87 @@
+"""Reading what was asked for off a solution. Whatever the method cannot give is null, with a warning."""
+
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.percentiles import quantile
+from waitline.analytics.solver import Curve, MetricValues, Solution
+from waitline.model.analysis import Distributions, Options
+from waitline.model.metrics import SHARES, Duration, percentile_name
+
+_SIMULATE = "/v1/jobs/simulate can estimate it"
+
+
+class Report(NamedTuple):
+    values: MetricValues
+    warnings: list[str]
+
+
+def _cannot_give(what: str) -> str:
+    return f"This method cannot give {what}; {_SIMULATE}."
+
+
+def _cannot_vouch(what: str) -> str:
+    return f"{what} is null, because it could not be computed to the stated accuracy."
+
+
+def report_metrics(solution: Solution, options: Options) -> Report:
+    """The metrics, with the percentiles and the service level that the options ask for."""
+    values, warnings = dict(solution.metrics), []
+    curves: dict[Duration, Curve | None] = {"wait": solution.wait, "sojourn": solution.sojourn}
+    for duration, curve in curves.items() if options.percentiles else ():
+        if curve is None:
+            warnings.append(_cannot_give(f"percentiles of the {duration}"))
+        mean = values[f"mean_{duration}"] or 0.0
+        for percentile in options.percentiles:
+            values[percentile_name(duration, percentile)] = quantile(curve, percentile / 100, mean) if curve else None
+    if options.answer_within is not None:
+        values["service_level"] = _service_level(solution, options.answer_within)
+        if values["service_level"] is None:
+            warnings.append(_cannot_give("service_level"))
+    for name, value in values.items():
+        if value is None:
+            continue
+        if not isfinite(value):
+            values[name] = None
+            warnings.append(_cannot_vouch(name))
+        else:
+            values[name] = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else float(value)
+    return Report(values, warnings)
+
+
+def _service_level(solution: Solution, within: float) -> float | None:
+    if solution.service_level:
+        return solution.service_level(within)
+    p_block = solution.metrics["p_block"]
+    if solution.wait is None or p_block is None or solution.metrics["p_abandon"]:
+        return None
+    return (1 - p_block) * (1 - float(solution.wait.tail(np.array([within]))[0]))
+
+
+def report_distributions(solution: Solution, options: Options) -> tuple[Distributions | None, list[str]]:
+    """The tails at `times` and the distributions up to `max_n`, and the warnings about them."""
+    if not options.times and options.max_n is None:
+        return None, []
+    curves: dict[str, object] = {}
+    warnings: list[str] = []
+    if options.times:
+        curves["times"] = options.times
+        for name, curve in ("wait_tail", solution.wait), ("sojourn_tail", solution.sojourn):
+            if curve is None:
+                warnings.append(_cannot_give(name))
+                continue
+            tail = np.clip(curve.tail(np.array(options.times)), 0, 1)
+            curves[name] = np.where(np.isnan(tail), np.array(None), tail).tolist()
+            if np.isnan(tail).any():
+                warnings.append(_cannot_vouch(f"At some times, {name}"))
+    if options.max_n is not None:
+        for name, counts in ("in_system", solution.in_system), ("in_system_at_arrival", solution.in_system_at_arrival):
+            if counts is None:
+                warnings.append(f"This method cannot give the distribution {name}.")
+            elif np.isfinite(probabilities := counts(options.max_n)).all():
+                curves[name] = np.clip(probabilities, 0, 1).tolist()
+            else:
+                warnings.append(_cannot_vouch(name))
+    return Distributions.model_validate(curves), warnings

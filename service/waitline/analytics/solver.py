@@ -1,0 +1,111 @@
+"""What a solver declares, and what it hands back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+from waitline.model.analysis import Accuracy
+from waitline.model.base import Array
+from waitline.model.limits import Cost
+from waitline.model.system import UNLIMITED, Feature, System
+
+MetricValues: TypeAlias = dict[str, float | None]
+
+
+class LostAccuracyError(ArithmeticError):
+    """A solver's own check failed. The message says how, and the next solver in the table gets its turn."""
+
+
+class Curve(NamedTuple):
+    """The distribution of a wait or a sojourn, over admitted customers."""
+
+    tail: Callable[[Array], Array]
+    """P(X > t) for times from 0 to 1e18, in any order. NaN at a time where the method cannot vouch for it."""
+    quantile: Callable[[float], float] | None = None
+    """Only where there is a better way than a search on the tail."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solved queue. Whatever is dear is a function, called only if asked for; None is what the method cannot give."""
+
+    metrics: MetricValues
+    """Named as in `model.metrics`; most solvers get them from `usual_metrics`."""
+    wait: Curve | None = None
+    sojourn: Curve | None = None
+    service_level: Callable[[float], float] | None = None
+    """Needed only where customers abandon; otherwise it follows from `wait` and `p_block`."""
+    in_system: Callable[[int], Array] | None = None
+    """P(N = 0), ..., P(N = max_n) over time."""
+    in_system_at_arrival: Callable[[int], Array] | None = None
+    explain: Callable[[int], dict[str, Any]] | None = None
+    """Fields of `model.analysis.Explanation` other than `stability`, with lists from 0 to max_n."""
+    classes: Mapping[str, "Solution"] = field(default_factory=dict)
+    approximation: str | None = None
+    """What was assumed and how far off it can be. A solution without this is called exact."""
+    warnings: tuple[str, ...] = ()
+
+
+class Wanted(NamedTuple):
+    """How much beyond the plain metrics will be asked of a solution."""
+
+    tail_points: int = 0
+    """Evaluations of a tail, those of the searches for percentiles included."""
+    max_n: int = 0
+    """The length of the distributions of the number in the system."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A method and the queues that it takes. The words are its row in the manual and in `/v1/capabilities`."""
+
+    name: str
+    models: str
+    accuracy: Accuracy
+    outputs: str
+    size_limit: str
+    features: frozenset[Feature]
+    """What it understands beyond G/G/1. It is never shown a queue with any other feature."""
+    accepts: Callable[[System], bool]
+    """Whether the families fit, and the size is within `size_limit`."""
+    cost: Callable[[System, Wanted], Cost]
+    solve: Callable[[System], Solution]
+    """Given only stable systems that it accepts."""
+
+
+def usual_metrics(
+    system: System,
+    *,
+    p_empty: float | None,
+    p_wait: float | None,
+    mean_wait: float,
+    var_wait: float | None,
+    p_block: float = 0.0,
+    p_admit: float | None = None,
+    arrival_rate: float | None = None,
+) -> MetricValues:
+    """Every metric from these few, by Little's law, for one class served singly with nobody abandoning.
+
+    The variance of the sojourn takes a customer's wait and service to be independent. Give `p_admit` where
+    1 - p_block would cancel, and `arrival_rate` where it depends on the state, as with a population.
+    """
+    service = system.service
+    arriving = system.arrival_rate if arrival_rate is None else arrival_rate
+    admitted = arriving * (1 - p_block if p_admit is None else p_admit)
+    return {
+        "offered_load": arriving * service.mean,
+        "utilization": admitted * service.mean / system.servers if system.servers < UNLIMITED else None,
+        "throughput": admitted,
+        "p_empty": p_empty,
+        "p_block": p_block,
+        "p_abandon": 0.0,
+        "p_wait": p_wait,
+        "mean_wait": mean_wait,
+        "var_wait": var_wait,
+        "mean_wait_if_delayed": mean_wait / p_wait if p_wait else None,
+        "mean_wait_if_served": mean_wait,
+        "mean_sojourn": mean_wait + service.mean,
+        "var_sojourn": None if var_wait is None else var_wait + service.variance,
+        "mean_in_queue": admitted * mean_wait,
+        "mean_in_system": admitted * (mean_wait + service.mean),
+    }

@@ -1,0 +1,1 @@
+"""One file per method. Each exports a `SOLVER`, which takes one row in `analytics/table.py`."""

@@ -1,0 +1,71 @@
+"""Which solver takes which queue: the first row that accepts it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
+from waitline.analytics.solvers import (
+    pollaczek_khinchine,
+)
+from waitline.model.analysis import Method
+from waitline.model.errors import NoSolverError
+from waitline.model.limits import Limits
+from waitline.model.metrics import SHARES
+from waitline.model.system import System
+
+SOLVERS: tuple[Solver, ...] = (pollaczek_khinchine.SOLVER,)
+
+_PLAIN_METRICS = Wanted()
+
+
+class Solved(NamedTuple):
+    solver: Solver
+    solution: Solution
+
+    @property
+    def method(self) -> Method:
+        note = self.solution.approximation
+        return Method(name=self.solver.name, accuracy="approximate" if note else "exact", note=note)
+
+
+def candidates(system: System, table: Sequence[Solver] = SOLVERS) -> Iterator[Solver]:
+    """The solvers that take this system, best first. Raises `UnstableError` if it has no steady state."""
+    system.require_stable()
+    features = system.features
+    return (solver for solver in table if features <= solver.features and solver.accepts(system))
+
+
+def no_solver(system: System, failures: Sequence[str] = ()) -> NoSolverError:
+    reason = " ".join(failures) or f"No formula here covers {system.kendall} with these distributions, at this size."
+    return NoSolverError(f"{reason} POST the same queue to /v1/jobs/simulate, which can answer it.")
+
+
+def solve(system: System, limits: Limits, wanted: Wanted = _PLAIN_METRICS, table: Sequence[Solver] = SOLVERS) -> Solved:
+    """Solve with the first solver that takes the system and keeps its accuracy.
+
+    The limits decide whether that solver may run, never which one is chosen, so a job and an instant call agree.
+    """
+    failures: list[str] = []
+    for solver in candidates(system, table):
+        limits.require(solver.cost(system, wanted))
+        try:
+            solution = solver.solve(system)
+            _require_possible(solution)
+        except (LostAccuracyError, np.linalg.LinAlgError) as failure:
+            failures.append(f"The method '{solver.name}' lost accuracy on this queue: {failure}.")
+            continue
+        return Solved(solver, replace(solution, warnings=(*failures, *solution.warnings)) if failures else solution)
+    raise no_solver(system, failures)
+
+
+def _require_possible(solution: Solution) -> None:
+    """The last net under every solver: no negative time, no share above 1, nothing infinite."""
+    for name, value in solution.metrics.items():
+        if value is not None and not -1e-12 < value < (1 + 1e-9 if name in SHARES else inf):
+            raise LostAccuracyError(f"{name} came out as {value:.3g}")
+    for each in solution.classes.values():
+        _require_possible(each)

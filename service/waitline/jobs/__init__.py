@@ -1,0 +1,1 @@
+"""Long work on Redis: submit, shard, merge, status, the worker and the embedded server."""

@@ -1,0 +1,1 @@
+"""What a request can say and an answer can hold. Nothing here solves a queue."""

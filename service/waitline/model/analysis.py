@@ -1,0 +1,150 @@
+"""The request and the answer of analyze, and the options that planning and simulation share with it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from waitline.model.base import WHOLE, Frozen
+from waitline.model.metrics import Metrics, Percentile
+from waitline.model.queue import Queue
+from waitline.model.units import Answer, Request, Time
+
+MOST_PERCENTILES = 100
+MOST_TIMES = 10_000
+MOST_N = 1_000_000
+
+Accuracy = Literal["exact", "approximate"]
+Percentiles = Annotated[tuple[Percentile, ...], Field(max_length=MOST_PERCENTILES)]
+Times = Annotated[tuple[Time, ...], Field(max_length=MOST_TIMES)]
+
+
+class Options(Request):
+    """What to report beyond the usual metrics."""
+
+    percentiles: Percentiles = ()
+    """Percentiles of the wait and the sojourn, between 0 and 100: `95` gives `wait_p95` and `sojourn_p95`."""
+    answer_within: Time | None = None
+    """The threshold of `service_level`."""
+    times: Times = ()
+    """The times at which to give the tails of the wait and the sojourn."""
+    max_n: Annotated[int, Field(strict=True, ge=0, le=MOST_N), WHOLE] | None = None
+    """Give the distribution of the number in the system from 0 to this."""
+    explain: Annotated[bool, Field(strict=True)] = False
+    """Show the working: the stability condition, roots and states, as they apply."""
+
+
+class AnalyzeRequest(Options):
+    """How does this queue behave?"""
+
+    queue: Queue
+    """The queue."""
+
+
+class Method(Frozen):
+    """How an answer was found."""
+
+    name: str
+    """The method's name."""
+    accuracy: Accuracy
+    """`exact` is right to 1e-8 relative or 1e-12 absolute, and to 1e-5 for tails and percentiles found by inversion."""
+    note: str | None = None
+    """For an approximation, what was assumed and how far off it can be."""
+
+
+class Distributions(Frozen):
+    """Curves, where asked for. One that the method cannot give is null, with a warning."""
+
+    times: tuple[float, ...] | None = None
+    """The times of the two tails, as numbers."""
+    wait_tail: list[float | None] | None = None
+    """P(wait > t) at each time."""
+    sojourn_tail: list[float | None] | None = None
+    """P(sojourn > t) at each time."""
+    in_system: list[float] | None = None
+    """The share of time with 0, 1, ..., `max_n` in the system."""
+    in_system_at_arrival: list[float] | None = None
+    """The share of arrivals, or of batches, admitted or not, that find 0, 1, ..., `max_n` in the system."""
+
+
+class Stability(Frozen):
+    """Why the queue has a steady state."""
+
+    condition: str
+    """The condition, in words."""
+    load: float | None
+    """The offered load per server. Null with infinite servers."""
+    drift: float | None = None
+    """For M/G/1, the mean change in the number left behind from one departure to the next, load - 1."""
+
+
+class Complex(Frozen):
+    """A complex number."""
+
+    re: float
+    """The real part."""
+    im: float
+    """The imaginary part."""
+
+
+class State(Frozen):
+    """One state of a finite chain."""
+
+    in_system: int
+    """The number in the system."""
+    arrival_phase: int
+    """The phase of the next arrival, from 1."""
+    service_phase: int | None
+    """The phase of the service, from 1. Null when the server is idle."""
+    probability: float
+    """The share of time spent in this state."""
+
+
+class Transition(Frozen):
+    """One move of a finite chain."""
+
+    source: int = Field(alias="from")
+    """The state that it leaves, as a position in `states`, from 0."""
+    to: int
+    """The state that it enters."""
+    rate: float
+    """Its rate."""
+
+
+class Explanation(Frozen):
+    """The working behind an answer. What does not apply is null."""
+
+    stability: Stability
+    """Why the queue has a steady state."""
+    roots: list[Complex] | None = None
+    """The roots of the characteristic equation inside the unit circle, largest first."""
+    coefficients: list[Complex] | None = None
+    """For M/Er/1, the c with P(n phases in the system) = sum of c * root ** n."""
+    tail_decay_rate: float | None = None
+    """The r for which P(wait > t) falls as exp(-r t) for large t."""
+    phases_in_system: list[float] | None = None
+    """The share of time with 0, 1, ..., `max_n` phases of service still to do."""
+    arrivals_per_service: list[float] | None = None
+    """The chance of 0, 1, ..., `max_n` arrivals during one service."""
+    states: list[State] | None = None
+    """Every reachable state of a small finite chain."""
+    transitions: list[Transition] | None = None
+    """The moves between `states`."""
+
+
+class Analysis(Answer):
+    """How a queue behaves in its steady state."""
+
+    kendall: str
+    """The queue in Kendall's notation."""
+    method: Method
+    """How the answer was found, and whether it is exact."""
+    metrics: Metrics
+    """The metrics, over all customers."""
+    classes: dict[str, Metrics] | None = None
+    """Each class's metrics, by its name."""
+    distributions: Distributions | None = None
+    """The curves that `times` and `max_n` asked for."""
+    explanation: Explanation | None = None
+    """The working, with `explain`."""
+    stand_ins: dict[str, str] | None = None
+    """For each field of type `moments`, the distribution that stood in for it."""

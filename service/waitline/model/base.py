@@ -1,0 +1,72 @@
+"""The base class and the plain number types of every request and answer."""
+
+from collections import Counter
+from collections.abc import Iterable
+from math import fsum
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+Array: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+Json: TypeAlias = Any
+
+SMALLEST = 1e-18
+LARGEST = 1e18
+"""Bounds on any time or rate, so that fourth moments and their ratios stay finite."""
+
+PROBABILITY_SLACK = 1e-9
+"""How far from 1 a user's probabilities may sum, as rounding."""
+
+
+class Frozen(BaseModel):
+    """An immutable model that refuses unknown fields, NaN and Infinity. A field's docstring is its description."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, serialize_by_alias=True
+    )
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WHOLE = BeforeValidator(_whole)
+"""Follows a strict integer's bounds, so that it may be written `3` or `3.0`, but not `"3"` or `true`."""
+
+
+def _sum_to_one(probabilities: tuple[float, ...]) -> tuple[float, ...]:
+    if abs((total := fsum(probabilities)) - 1) > PROBABILITY_SLACK:
+        raise ValueError(f"these probabilities sum to {total:.12g}; they must sum to 1")
+    return probabilities
+
+
+Number = Annotated[float, Field(strict=True)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), AfterValidator(_sum_to_one)]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**9), WHOLE]
+CountOrZero = Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def normalized(weights: Iterable[float]) -> Array:
+    """The weights as an array that sums to 1."""
+    array = np.fromiter(weights, np.float64)
+    return array / float(array.sum())
+
+
+def require_one_of(model: BaseModel, *fields: str) -> None:
+    """Refuse a model that gives none, or more than one, of these fields."""
+    given = [field for field in fields if getattr(model, field) is not None]
+    if len(given) != 1:
+        found = " and ".join(given) + " were given" if given else "none was given"
+        raise ValueError(f"give exactly one of {', '.join(fields)}; {found}")
+
+
+def require_distinct(names: Iterable[str], kind: str) -> None:
+    """Refuse a name that stands twice."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"the {kind} name {name!r} stands {count} times; give each its own name")

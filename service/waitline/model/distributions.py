@@ -1,0 +1,339 @@
+"""How a request writes a distribution. Each form checks itself and names its law."""
+
+from abc import abstractmethod
+from math import sqrt
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from waitline.model import laws
+from waitline.model.base import (
+    PROBABILITY_SLACK,
+    SMALLEST,
+    Array,
+    Count,
+    Frozen,
+    Number,
+    Probabilities,
+    Probability,
+    normalized,
+    require_one_of,
+)
+from waitline.model.laws import Law
+from waitline.model.units import PositiveTime, Rate, SignedRate, Time
+
+LEAST_CV = 1e-4
+MOST_CV = 1e3
+MOST_WRITTEN_PHASES = 1000
+"""The longest list of rates, or side of a generator, that a request may spell out."""
+
+Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MOST_WRITTEN_PHASES)]
+
+
+class _Form(Frozen):
+    @abstractmethod
+    def law(self) -> Law:
+        """The most special law that this is: a gamma of scv 1/3 is Erlang, and a Weibull of cv 1 is exponential."""
+
+
+class _Scaled(_Form):
+    mean: PositiveTime | None = None
+    """The mean of the whole time. Give this or `rate`."""
+    rate: Rate | None = None
+    """1 / mean of the whole time, never of one phase. Give this or `mean`."""
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        require_one_of(self, *self._scale_fields())
+        return self
+
+    def _scale_fields(self) -> tuple[str, ...]:
+        return "mean", "rate"
+
+    def _mean(self) -> float:
+        return self.mean or 1 / (self.rate or 1)
+
+
+class _Spread(_Scaled):
+    std: Time | None = None
+    """The standard deviation of the time. Give one of `std`, `cv` and `scv`."""
+    cv: Annotated[Number, Field(ge=0, le=MOST_CV)] | None = None
+    """The coefficient of variation, std / mean."""
+    scv: Annotated[Number, Field(ge=0, le=MOST_CV**2)] | None = None
+    """The squared coefficient of variation."""
+
+    @model_validator(mode="after")
+    def _check_spread(self) -> Self:
+        require_one_of(self, "std", "cv", "scv")
+        if (self.std or self.cv or self.scv) and not LEAST_CV <= (cv := sqrt(self._scv())) * (1 + 1e-12) <= MOST_CV + 1:
+            raise ValueError(f"the cv is {cv:.3g}; it must be 0, or from {LEAST_CV:g} to {MOST_CV:g}")
+        return self
+
+    def _scv(self) -> float:
+        return self.scv or (self.cv or (self.std or 0) / self._mean()) ** 2
+
+    def law(self) -> Law:
+        scv = self._scv()
+        return self._spread_law(self._mean(), scv) if scv else laws.Deterministic(self._mean())
+
+    @abstractmethod
+    def _spread_law(self, mean: float, scv: float) -> Law: ...
+
+
+class ExponentialDistribution(_Scaled):
+    """A time with no memory. As the time between arrivals, it makes them Poisson."""
+
+    type: Literal["exponential"]
+    """The family."""
+
+    def law(self) -> Law:
+        return laws.Exponential(self._mean())
+
+
+class DeterministicDistribution(_Scaled):
+    """Always the same time."""
+
+    type: Literal["deterministic"]
+    """The family."""
+
+    def law(self) -> Law:
+        return laws.Deterministic(self._mean())
+
+
+class ErlangDistribution(_Scaled):
+    """Exponential phases of one rate, one after another."""
+
+    type: Literal["erlang"]
+    """The family."""
+    phases: Count
+    """The number of phases."""
+    phase_rate: Rate | None = None
+    """The rate of each phase, in place of `mean` or `rate`."""
+
+    def _scale_fields(self) -> tuple[str, ...]:
+        return "mean", "rate", "phase_rate"
+
+    def law(self) -> Law:
+        return laws.erlang(self.phases, self.phases / self.phase_rate if self.phase_rate else self._mean())
+
+
+class GammaDistribution(_Spread):
+    """A gamma time, whose shape is 1 / scv."""
+
+    type: Literal["gamma"]
+    """The family."""
+
+    def _spread_law(self, mean: float, scv: float) -> Law:
+        return laws.gamma(1 / scv, mean)
+
+
+class LognormalDistribution(_Spread):
+    """A lognormal time. Scale and spread are of the time itself, not of its logarithm."""
+
+    type: Literal["lognormal"]
+    """The family."""
+
+    def _spread_law(self, mean: float, scv: float) -> Law:
+        return laws.Lognormal(mean, sqrt(scv))
+
+
+class WeibullDistribution(_Spread):
+    """A Weibull time."""
+
+    type: Literal["weibull"]
+    """The family."""
+
+    def _spread_law(self, mean: float, scv: float) -> Law:
+        return laws.Exponential(mean) if scv == 1 else laws.Weibull(mean, sqrt(scv))
+
+
+class MomentsDistribution(_Spread):
+    """Only a mean and a spread are known. A constant or a phase-type time stands in, and the answer says which."""
+
+    type: Literal["moments"]
+    """The family."""
+
+    def _spread_law(self, mean: float, scv: float) -> Law:
+        return laws.match_two_moments(mean, scv)
+
+    def stand_in(self) -> str:
+        """What stands in, in words."""
+        law = self.law()
+        if isinstance(law, laws.Erlang):
+            return "exponential" if law.shape == 1 else f"Erlang with {law.shape} phases"
+        if not isinstance(law, laws.ErlangMixture):
+            return "deterministic"
+        if law.scv > 1:
+            return "two-phase hyperexponential with balanced means"
+        return f"mixture of Erlangs with {law.phase_count - 1} and {law.phase_count} phases of one rate"
+
+
+class UniformDistribution(_Form):
+    """A time spread evenly between two bounds."""
+
+    type: Literal["uniform"]
+    """The family."""
+    low: Time
+    """The shortest time."""
+    high: PositiveTime
+    """The longest time."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g})")
+        return self
+
+    def law(self) -> Law:
+        return laws.Uniform(self.low, self.high) if self.low < self.high else laws.Deterministic(self.high)
+
+
+class HypoexponentialDistribution(_Form):
+    """Exponential phases of any rates, one after another."""
+
+    type: Literal["hypoexponential"]
+    """The family."""
+    rates: Rates
+    """The rate of each phase."""
+
+    def law(self) -> Law:
+        return _in_series(self.rates, (1.0,) * (len(self.rates) - 1))
+
+
+class HyperexponentialDistribution(_Form):
+    """One of several exponential times, chosen at random."""
+
+    type: Literal["hyperexponential"]
+    """The family."""
+    probabilities: Probabilities
+    """The chance of each branch. They sum to 1."""
+    rates: Rates
+    """The rate of each branch."""
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.probabilities) != len(self.rates):
+            raise ValueError(f"there are {len(self.rates)} rates, so give {len(self.rates)} probabilities")
+        return self
+
+    def law(self) -> Law:
+        weights: dict[float, float] = {}
+        for rate, weight in zip(self.rates, normalized(self.probabilities).tolist(), strict=True):
+            if weight:
+                weights[rate] = weights.get(rate, 0) + weight
+        branches = tuple(laws.Exponential(1 / rate) for rate in weights)
+        return laws.ErlangMixture(tuple(weights.values()), branches) if len(branches) > 1 else branches[0]
+
+
+class CoxianDistribution(_Form):
+    """Exponential phases in a line, with a chance to end after each."""
+
+    type: Literal["coxian"]
+    """The family."""
+    rates: Rates
+    """The rate of each phase."""
+    continue_probabilities: tuple[Probability, ...]
+    """The chance of going on after each phase but the last."""
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.continue_probabilities) != (wanted := len(self.rates) - 1):
+            raise ValueError(f"there are {len(self.rates)} rates, so give {wanted} continue_probabilities")
+        return self
+
+    def law(self) -> Law:
+        return _in_series(self.rates, self.continue_probabilities)
+
+
+class PhaseTypeDistribution(_Form):
+    """The time until a Markov chain leaves its transient phases."""
+
+    type: Literal["phase_type"]
+    """The family."""
+    initial: Annotated[Probabilities, Field(max_length=MOST_WRITTEN_PHASES)]
+    """The chance of starting in each phase. They sum to 1."""
+    generator: tuple[tuple[SignedRate, ...], ...]
+    """The square matrix of rates between the transient phases. Minus a row's sum is its rate of ending."""
+
+    @model_validator(mode="after")
+    def _check_generator(self) -> Self:
+        size = len(self.initial)
+        if len(self.generator) != size or any(len(row) != size for row in self.generator):
+            raise ValueError(f"initial has {size} phases, so the generator must have {size} rows of {size} rates")
+        generator = np.array(self.generator)
+        leaving = -np.diag(generator)
+        for faulty, fault in [
+            (leaving < SMALLEST, "needs a negative rate on the diagonal"),
+            (((generator + np.diag(leaving)) < 0).any(axis=1), "has a negative rate off the diagonal"),
+            (generator.sum(axis=1) > PROBABILITY_SLACK * leaving, "sums to more than 0"),
+            (~_reached(generator.T, -generator.sum(axis=1) > PROBABILITY_SLACK * leaving), "has no way to end"),
+        ]:
+            if faulty.any():
+                raise ValueError(f"row {np.argmax(faulty)} of the generator (counting from 0) {fault}")
+        return self
+
+    def law(self) -> Law:
+        generator = np.array(self.generator)
+        rounding = np.maximum(generator.sum(axis=1), 0)
+        return _phase_type(normalized(self.initial), generator - np.diag(rounding))
+
+
+class EmpiricalDistribution(_Form):
+    """One of the given times, each equally likely."""
+
+    type: Literal["empirical"]
+    """The family."""
+    samples: Annotated[tuple[Time, ...], Field(min_length=1)]
+    """The times. Some may be zero, but not all."""
+
+    @model_validator(mode="after")
+    def _check_mean(self) -> Self:
+        if not any(self.samples):
+            raise ValueError("every sample is zero; at least one must be above zero")
+        return self
+
+    def law(self) -> Law:
+        samples = np.sort(self.samples)
+        return laws.Empirical(samples) if samples[0] < samples[-1] else laws.Deterministic(self.samples[0])
+
+
+Distribution = Annotated[
+    ExponentialDistribution
+    | DeterministicDistribution
+    | ErlangDistribution
+    | GammaDistribution
+    | LognormalDistribution
+    | WeibullDistribution
+    | UniformDistribution
+    | HypoexponentialDistribution
+    | HyperexponentialDistribution
+    | CoxianDistribution
+    | PhaseTypeDistribution
+    | EmpiricalDistribution
+    | MomentsDistribution,
+    Field(discriminator="type"),
+]
+
+
+def _in_series(rates: tuple[float, ...], continuing: tuple[float, ...]) -> Law:
+    if len(set(rates)) == 1 and set(continuing) <= {1}:
+        return laws.erlang(len(rates), len(rates) / rates[0])
+    return _phase_type(np.eye(1, len(rates))[0], np.diag(np.multiply(rates[:-1], continuing), 1) - np.diag(rates))
+
+
+def _phase_type(initial: Array, generator: Array) -> Law:
+    """The law without the phases that are never entered."""
+    used = _reached(generator, initial > 0)
+    initial, generator = initial[used], generator[np.ix_(used, used)]
+    return laws.PhaseType(initial, generator) if initial.size > 1 else laws.Exponential(float(-1 / generator[0, 0]))
+
+
+def _reached(rates: Array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which phases can be reached from the sources along positive rates."""
+    reached = frontier = sources
+    while frontier.any():
+        frontier = (rates[frontier] > 0).any(axis=0) & ~reached
+        reached = reached | frontier
+    return reached

@@ -1,0 +1,103 @@
+"""Times that take only certain values: a constant, or a user's samples."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.quadrature import SummedLaw
+
+
+class Discrete(SummedLaw):
+    """A time that is one of `samples`, sorted, each equally likely."""
+
+    samples: Array
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        """The distinct values, rising, and their probabilities."""
+        values, counts = np.unique(self.samples, return_counts=True)
+        return values, counts / self.samples.size
+
+    def points(self, cuts: Array) -> tuple[Array, Array]:
+        return self.atoms
+
+    def _wave_cuts(self, points: ComplexArray) -> Array:
+        return np.empty(0)
+
+    def moment(self, order: int) -> float:
+        return float(np.mean(self.samples**order))
+
+    def _count_until(self, times: Array) -> NDArray[np.intp]:
+        return np.searchsorted(self.samples, times, side="right")
+
+    def tail(self, times: Array) -> Array:
+        return (self.samples.size - self._count_until(times)) / self.samples.size
+
+    def cdf(self, times: Array) -> Array:
+        return self._count_until(times) / self.samples.size
+
+    def pdf(self, times: Array) -> Array:
+        return np.full(times.shape, np.nan)
+
+    def excess(self, times: Array) -> Array:
+        sums_from = np.append(np.cumsum(self.samples[::-1])[::-1], 0)
+        return np.maximum(sums_from[self._count_until(times)] / self.samples.size - times * self.tail(times), 0)
+
+    def quantile(self, probability: float) -> float:
+        rank = ceil(probability * self.samples.size * (1 - 1e-14))  # 0.07 * 100 is a hair above 7.
+        return float(self.samples[rank - 1])
+
+
+@dataclass(frozen=True)
+class Deterministic(Discrete):
+    """Always the same time."""
+
+    mean: float
+    variance = 0.0
+
+    @cached_property
+    def samples(self) -> Array:
+        return np.array([self.mean])
+
+    @property
+    def symbol(self) -> str:
+        return "D"
+
+    def moment(self, order: int) -> float:
+        return self.mean**order
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.mean)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, mean=self.mean * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Discrete):
+    """One of the given times, which must be sorted."""
+
+    samples: Array
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.samples.mean())
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self.samples.var())
+
+    @property
+    def skewness(self) -> float | None:
+        return float(np.mean((self.samples - self.mean) ** 3) / self.variance**1.5) if self.variance else None
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        return self.samples[random.integers(self.samples.size, size=size)]
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, samples=self.samples * factor)

@@ -1,0 +1,122 @@
+"""Gamma times, and their special cases, Erlang and exponential."""
+
+from dataclasses import dataclass, field, replace
+from math import log1p, prod, sqrt
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law, Phases
+
+WHOLE_TO_ROUNDING = 1e-9
+
+
+def gamma(shape: float, mean: float) -> "Gamma":
+    """The most special of exponential, Erlang and gamma that has this shape."""
+    phases = round(shape)
+    return Gamma(mean, shape) if abs(shape - phases) > WHOLE_TO_ROUNDING * shape else erlang(phases, mean)
+
+
+def erlang(phases: int, mean: float) -> "Erlang":
+    """An Erlang time, which with one phase is exponential."""
+    return Exponential(mean) if phases == 1 else Erlang(mean, phases)
+
+
+@dataclass(frozen=True)
+class Gamma(Law):
+    """A time with a density proportional to t ** (shape - 1) * exp(-phase_rate * t)."""
+
+    mean: float
+    shape: float
+    variance: float = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "variance", self.mean**2 / self.shape)
+
+    @property
+    def phase_rate(self) -> float:
+        return self.shape / self.mean
+
+    @property
+    def skewness(self) -> float:
+        return 2 / sqrt(self.shape)
+
+    @property
+    def tail_decay_rate(self) -> float:
+        return self.phase_rate
+
+    def moment(self, order: int) -> float:
+        return self.mean**order * prod([1 + k / self.shape for k in range(1, order)])
+
+    def tail(self, times: Array) -> Array:
+        return np.asarray(special.gammaincc(self.shape, self.phase_rate * times))
+
+    def cdf(self, times: Array) -> Array:
+        return np.asarray(special.gammainc(self.shape, self.phase_rate * times))
+
+    def pdf(self, times: Array) -> Array:
+        scaled = self.phase_rate * times
+        return self.phase_rate * np.exp(special.xlogy(self.shape - 1, scaled) - scaled - special.gammaln(self.shape))
+
+    def excess(self, times: Array) -> Array:
+        return self.mean * special.gammaincc(self.shape + 1, self.phase_rate * times) - times * self.tail(times)
+
+    def quantile(self, probability: float) -> float:
+        return float(special.gammaincinv(self.shape, probability)) / self.phase_rate
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        return -np.expm1(-self.shape * special.log1p(points / self.phase_rate)) / points
+
+    def transform(self, points: ComplexArray) -> ComplexArray:
+        return np.exp(-self.shape * special.log1p(points / self.phase_rate))
+
+    def poisson_counts(self, rate: float, size: int) -> Array:
+        """Negative binomial, from the ratio of each term to the one before."""
+        odds = rate / self.phase_rate
+        share = odds / (1 + odds)
+        steps = np.log(share * (self.shape + np.arange(size - 1)) / np.arange(1, size))
+        logs = np.append(0, np.cumsum(steps)) - self.shape * log1p(odds)
+        rest = (
+            special.betainc(size, self.shape, share) if odds < 1 else special.betaincc(self.shape, size, 1 / (1 + odds))
+        )
+        return np.append(np.exp(logs), rest)
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        return random.gamma(self.shape, 1 / self.phase_rate, size)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, mean=self.mean * factor)
+
+
+@dataclass(frozen=True)
+class Erlang(Gamma):
+    """`shape` exponential phases of one rate, one after another."""
+
+    shape: int
+
+    @property
+    def symbol(self) -> str:
+        return f"E{self.shape}"
+
+    @property
+    def phase_count(self) -> int:
+        return self.shape
+
+    def as_phases(self) -> Phases:
+        return Phases(np.eye(1, self.shape)[0], self.phase_rate * (np.eye(self.shape, k=1) - np.eye(self.shape)))
+
+
+@dataclass(frozen=True)
+class Exponential(Erlang):
+    """A time with no memory."""
+
+    shape: int = 1
+
+    @property
+    def symbol(self) -> str:
+        return "M"
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        return random.exponential(self.mean, size)

@@ -1,0 +1,115 @@
+"""Mixtures of Erlang times, hyperexponential ones among them, and the phase-type time that two moments stand for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, fsum, sqrt
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law, Phases
+from waitline.model.laws.discrete import Deterministic
+from waitline.model.laws.gamma import Erlang, Exponential, erlang, gamma
+
+_Scalar = TypeVar("_Scalar", np.float64, np.complex128)
+
+
+@dataclass(frozen=True)
+class ErlangMixture(Law):
+    """One of `branches`, chosen with the probabilities `weights`."""
+
+    weights: tuple[float, ...]
+    branches: tuple[Erlang, ...]
+
+    @property
+    def _parts(self) -> list[tuple[float, Erlang]]:
+        return list(zip(self.weights, self.branches, strict=True))
+
+    def _mix(self, curves: list[NDArray[_Scalar]]) -> NDArray[_Scalar]:
+        return np.asarray(np.dot(self.weights, curves))
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @cached_property
+    def variance(self) -> float:
+        return fsum(weight * (branch.variance + (branch.mean - self.mean) ** 2) for weight, branch in self._parts)
+
+    @property
+    def symbol(self) -> str:
+        return f"H{len(self.branches)}" if all(branch.shape == 1 for branch in self.branches) else "PH"
+
+    @cached_property
+    def has_one_rate(self) -> bool:
+        """Whether the branches differ only in length, and so can share one line of phases."""
+        return all(abs(branch.phase_rate / self.branches[0].phase_rate - 1) < 1e-14 for branch in self.branches)
+
+    @property
+    def phase_count(self) -> int:
+        lengths = [branch.shape for branch in self.branches]
+        return max(lengths) if self.has_one_rate else sum(lengths)
+
+    def as_phases(self) -> Phases:
+        if self.has_one_rate:
+            longest = max(self.branches, key=lambda branch: branch.shape)
+            starts = [longest.shape - branch.shape for branch in self.branches]
+            initial = np.bincount(starts, self.weights, longest.shape).astype(np.float64)
+            return Phases(initial, longest.as_phases().generator)
+        forms = [branch.as_phases() for branch in self.branches]
+        initial = np.concatenate([weight * form.initial for weight, form in zip(self.weights, forms, strict=True)])
+        return Phases(initial, linalg.block_diag(*(form.generator for form in forms)))
+
+    @property
+    def tail_decay_rate(self) -> float:
+        return min(branch.phase_rate for branch in self.branches)
+
+    def moment(self, order: int) -> float:
+        return fsum(weight * branch.moment(order) for weight, branch in self._parts)
+
+    def tail(self, times: Array) -> Array:
+        return np.minimum(self._mix([branch.tail(times) for branch in self.branches]), 1)
+
+    def cdf(self, times: Array) -> Array:
+        return np.minimum(self._mix([branch.cdf(times) for branch in self.branches]), 1)
+
+    def pdf(self, times: Array) -> Array:
+        return self._mix([branch.pdf(times) for branch in self.branches])
+
+    def excess(self, times: Array) -> Array:
+        return self._mix([branch.excess(times) for branch in self.branches])
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        return self._mix([branch.tail_transform(points) for branch in self.branches])
+
+    def poisson_counts(self, rate: float, size: int) -> Array:
+        return self._mix([branch.poisson_counts(rate, size) for branch in self.branches])
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        chosen = np.searchsorted(np.cumsum(self.weights[:-1]), random.random(size), side="right")
+        shapes = np.array([branch.shape for branch in self.branches], np.float64)
+        rates = np.array([branch.phase_rate for branch in self.branches], np.float64)
+        draws = random.standard_exponential(size) if shapes.max() == 1 else random.standard_gamma(shapes[chosen])
+        return draws / rates.take(chosen)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, branches=tuple(branch.scaled(factor) for branch in self.branches))
+
+
+def match_two_moments(mean: float, scv: float) -> Law:
+    """The constant, Erlang, mixture of two neighbouring Erlangs, or balanced hyperexponential with these moments."""
+    if scv == 0:
+        return Deterministic(mean)
+    if isinstance(whole := gamma(1 / scv, mean), Erlang):
+        return whole
+    if scv > 1:
+        rare = 1 / (scv + 1) / (1 + sqrt((scv - 1) / (scv + 1)))
+        return ErlangMixture((1 - rare, rare), (Exponential(mean / (2 * (1 - rare))), Exponential(mean / (2 * rare))))
+    phases = ceil(1 / scv)
+    shorter = (phases * scv - sqrt(phases * (1 - (phases - 1) * scv))) / (1 + scv)
+    phase_mean = mean / (phases - shorter)
+    branches = erlang(phases - 1, (phases - 1) * phase_mean), erlang(phases, phases * phase_mean)
+    return ErlangMixture((shorter, 1 - shorter), branches)

@@ -1,0 +1,131 @@
+"""General phase-type times, and the matrix exponential that gives their curves."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import factorial
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law, Phases
+
+_TAYLOR_TERMS = 16
+
+
+def propagate(initial: Array, generator: Array, times: Array) -> Array:
+    """`initial @ expm(generator * t)` for each t, shape (times, phases), to an absolute error near rounding.
+
+    Each time is split into powers of two, so that one ladder of squarings serves them all. The ladder holds
+    expm - I, which keeps the slow phases of a stiff generator from being rounded away.
+    """
+    step = 0.25 / np.abs(generator).sum(axis=1).max()
+    scaled = generator * step
+    steps, remainders = np.divmod(times / step, 1)
+    rows = start = np.tile(initial, (times.size, 1))
+    identity = series = np.eye(initial.size)
+    for term in range(_TAYLOR_TERMS, 1, -1):
+        series = identity + series @ scaled / term
+    for term in range(_TAYLOR_TERMS, 0, -1):
+        rows = start + (remainders[:, None] / term) * (rows @ scaled)
+    change = series @ scaled
+    while steps.any():
+        steps, odd = np.divmod(steps, 2)
+        rows += odd[:, None] * (rows @ change)
+        change = 2 * change + change @ change
+    return np.maximum(rows, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseType(Law):
+    """The time until a Markov chain, started from `initial`, leaves the phases of `generator`."""
+
+    initial: Array
+    generator: Array
+
+    @property
+    def symbol(self) -> str:
+        return "PH"
+
+    @property
+    def phase_count(self) -> int:
+        return self.initial.size
+
+    def as_phases(self) -> Phases:
+        return Phases(self.initial, self.generator)
+
+    @cached_property
+    def _visits(self) -> Array:
+        """The mean time spent in each phase, from each phase."""
+        return np.linalg.inv(-self.generator).astype(np.float64)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @cached_property
+    def variance(self) -> float:
+        return self.moment(2) - self.mean**2
+
+    @cached_property
+    def tail_decay_rate(self) -> float:
+        return float(-np.linalg.eigvals(self.generator).real.max())
+
+    def moment(self, order: int) -> float:
+        row = self.initial
+        for _ in range(order):
+            row = row @ self._visits
+        return factorial(order) * float(row.sum())
+
+    def tail(self, times: Array) -> Array:
+        return np.minimum(propagate(self.initial, self.generator, times) @ np.ones(self.phase_count), 1)
+
+    def pdf(self, times: Array) -> Array:
+        return propagate(self.initial, self.generator, times) @ self.as_phases().exits
+
+    def excess(self, times: Array) -> Array:
+        return propagate(self.initial, self.generator, times) @ self._visits @ np.ones(self.phase_count)
+
+    @cached_property
+    def _triangular(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """The initial row, the generator and the column of ones in the basis of Schur's form."""
+        upper, basis = linalg.schur(self.generator, output="complex")
+        return self.initial @ basis, upper.astype(np.complex128), basis.conj().sum(axis=0)
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        row, upper, ones = self._triangular
+        solved = np.zeros((row.size, points.size), np.complex128)
+        for phase in reversed(range(row.size)):
+            solved[phase] = (ones[phase] + upper[phase] @ solved) / (points - upper[phase, phase])
+        return row @ solved
+
+    def poisson_counts(self, rate: float, size: int) -> Array:
+        until_next = np.linalg.inv(rate * np.eye(self.phase_count) - self.generator)
+        ends_first, event_first = until_next @ self.as_phases().exits, rate * until_next
+        counts, row = np.empty(size + 1), self.initial
+        for count in range(size):
+            counts[count], row = row @ ends_first, row @ event_first
+        counts[size] = row.sum()
+        return counts
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        """Walk the chain, all draws at once."""
+        count, rates = self.phase_count, -np.diag(self.generator)
+        moves = np.minimum(np.cumsum((self.generator + np.diag(rates)) / rates[:, None], axis=1), 1)
+        thresholds = (moves + np.arange(count)[:, None]).ravel()  # Phase i's row lies between i and i + 1.
+        times, alive = np.zeros(size), np.arange(size)
+        phases = np.searchsorted(np.cumsum(self.initial[:-1]), random.random(size), side="right")
+        while alive.size:
+            times[alive] += random.standard_exponential(alive.size) / rates[phases]
+            phases = np.searchsorted(thresholds, phases + random.random(alive.size), side="right") - phases * count
+            alive, phases = alive[phases < count], phases[phases < count]
+        return times
+
+    @cached_property
+    def mean_steps(self) -> float:
+        """How many phases one draw passes through on average, which is what sampling costs."""
+        return float(self.initial @ self._visits @ -np.diag(self.generator))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, generator=self.generator / factor)

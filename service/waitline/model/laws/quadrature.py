@@ -1,0 +1,58 @@
+"""Expectations as weighted sums, for the families whose transforms have no closed form."""
+
+from abc import abstractmethod
+from math import sqrt
+
+import numpy as np
+from scipy import special
+
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_RADIANS_PER_PANEL = 12.0
+_NEGLIGIBLE_EXPONENT = 40.0
+_MOST_WAVE_PANELS = 20_000
+_ENTRIES_PER_BLOCK = 1 << 18
+
+
+def gauss_panels(edges: Array) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights, 16 between each pair of neighbouring edges."""
+    half_widths = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half_widths * (1 + _NODES)).ravel(), (half_widths * _WEIGHTS).ravel()
+
+
+class SummedLaw(Law):
+    """A law whose transform and Poisson counts are sums over the points of a quadrature rule."""
+
+    @abstractmethod
+    def points(self, cuts: Array) -> tuple[Array, Array]:
+        """Values x and weights w with E[g(X)] = sum of w g(x), for any g that is smooth between the cuts."""
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        values, weights = self.points(self._wave_cuts(points))
+        blocks = np.array_split(points, 1 + points.size * values.size // _ENTRIES_PER_BLOCK)
+        return np.concatenate([-np.expm1(-np.outer(block, values)) @ weights for block in blocks]) / points
+
+    def _wave_cuts(self, points: ComplexArray) -> Array:
+        """Cuts close enough to follow exp(-s x), for as long as both it and the law have weight."""
+        reach = self.quantile(1 - 1e-15)
+        if (damping := points.real.min()) > 0:
+            reach = min(reach, _NEGLIGIBLE_EXPONENT / damping)
+        panels = reach * np.abs(points).max() / _RADIANS_PER_PANEL
+        if panels > _MOST_WAVE_PANELS:
+            raise FloatingPointError("the transform oscillates too fast to integrate")
+        return np.linspace(0, reach, 2 + int(panels))
+
+    def poisson_counts(self, rate: float, size: int) -> Array:
+        # A Poisson probability, as a function of its mean, has a width of about 1/2 in the mean's square root.
+        values, weights = self.points(np.arange(0, sqrt(size) + 12, 0.75) ** 2 / rate)
+        means = rate * values
+        counts = np.zeros(size + 1)
+        counts[size] = weights @ special.gammainc(size, means)
+        for block in np.array_split(np.arange(size), 1 + size // 128):
+            low, high = max(sqrt(block[0]) - 12, 0), sqrt(block[-1]) + 12
+            near = (means >= low**2) & (means <= high**2)
+            logs = special.xlogy(block[:, None], means[near]) - means[near] - special.gammaln(block + 1)[:, None]
+            counts[block] = np.exp(logs) @ weights[near]
+        return counts

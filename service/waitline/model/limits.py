@@ -1,0 +1,58 @@
+"""What a request would cost, known before any work, and how much is allowed."""
+
+from typing import NamedTuple
+
+from pydantic import PositiveFloat, PositiveInt
+
+from waitline.model.base import Frozen
+from waitline.model.errors import TooCostlyError
+
+
+class Cost(NamedTuple):
+    """An estimate from a request's size alone. Each field has the limit of the same name."""
+
+    seconds: float = 0.0
+    phases: int = 0
+    states: int = 0
+    points: int = 0
+    samples: int = 0
+    customers: int = 0
+
+
+class Limits(Frozen):
+    """The most that one request may cost."""
+
+    seconds: PositiveFloat
+    """Estimated seconds of computing on one core."""
+    phases: PositiveInt
+    """Phases in one distribution that a solver works through."""
+    states: PositiveInt
+    """States of a Markov chain that a solver holds."""
+    points: PositiveInt
+    """Rows of a table: points of a sweep, scenarios, intervals or stations."""
+    samples: PositiveInt
+    """Values of data: samples, rows of a file, or customers of a replayed trace."""
+    customers: PositiveInt
+    """Customers simulated."""
+
+    def exceeded_by(self, cost: Cost) -> str | None:
+        """The name of the first limit that the cost is over."""
+        for name, amount in zip(Cost._fields, cost, strict=True):
+            if amount > getattr(self, name):
+                return name
+        return None
+
+    def require(self, cost: Cost) -> None:
+        """Raise `TooCostlyError`, naming the limit, if the cost is over one."""
+        if name := self.exceeded_by(cost):
+            needed, allowed = getattr(cost, name), getattr(self, name)
+            amount = f"about {needed:,.1f}" if name == "seconds" else f"{needed:,}"
+            raise TooCostlyError(
+                f"This needs {amount} {name}, and the limit is {allowed:,.12g}.", limit=name, allowed=allowed
+            )
+
+
+INSTANT_LIMITS = Limits(seconds=5, phases=10_000, states=5_000_000, points=20_000, samples=250_000, customers=1)
+JOB_LIMITS = Limits(
+    seconds=86_400, phases=100_000, states=50_000_000, points=1_000_000, samples=5_000_000, customers=10**11
+)

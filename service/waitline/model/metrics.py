@@ -1,0 +1,105 @@
+"""The one vocabulary of metrics, shared by analysis, simulation, sweeps and targets."""
+
+import re
+from typing import Annotated, Generic, Literal, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Field
+
+from waitline.model.base import Frozen, Number
+from waitline.model.validation import quoted, suggest
+
+Value = TypeVar("Value")
+Duration = Literal["wait", "sojourn"]
+
+LEAST_PERCENTILE = 0.000001
+MOST_PERCENTILE = 99.999999
+
+Percentile = Annotated[Number, Field(ge=LEAST_PERCENTILE, le=MOST_PERCENTILE)]
+
+
+class Vocabulary(Frozen, Generic[Value]):
+    """The named metrics. Percentiles stand beside them as `wait_p95` or `sojourn_p99.9`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    offered_load: Value | None = None
+    """Arrival rate times mean service time."""
+    utilization: Value | None = None
+    """The share of server time that is busy. Null with infinite servers."""
+    throughput: Value | None = None
+    """Customers served per time unit."""
+    p_empty: Value | None = None
+    """The share of time with nobody in the system."""
+    p_block: Value | None = None
+    """The share of all arriving customers who are turned away."""
+    p_abandon: Value | None = None
+    """The share of all arriving customers who leave unserved after waiting."""
+    p_wait: Value | None = None
+    """The share of admitted customers who wait at all."""
+    mean_wait: Value | None = None
+    """The mean time in the queue, until service starts or patience ends, over admitted customers.
+    Under sharing or preemption, the time in the system beyond one's own service time."""
+    var_wait: Value | None = None
+    """The variance of the wait."""
+    mean_wait_if_delayed: Value | None = None
+    """The mean wait of those who wait at all."""
+    mean_wait_if_served: Value | None = None
+    """The mean wait of those who are served: the average speed of answer."""
+    mean_sojourn: Value | None = None
+    """The mean time in the system, over admitted customers."""
+    var_sojourn: Value | None = None
+    """The variance of the time in the system."""
+    mean_in_queue: Value | None = None
+    """The number waiting, averaged over time."""
+    mean_in_system: Value | None = None
+    """The number in the system, averaged over time."""
+    service_level: Value | None = None
+    """The share of all arriving customers whose service starts within `answer_within`."""
+
+
+class Metrics(Vocabulary[float]):
+    """A queue's metrics, with any percentiles as `wait_p95` or `sojourn_p99.9`. Null where undefined or unknown."""
+
+    __pydantic_extra__: dict[str, float | None]
+
+    def get(self, name: str) -> float | None:
+        """A metric or a percentile by its name; None if it is not here."""
+        value: float | None = getattr(self, name, None)
+        return value
+
+
+METRIC_NAMES = tuple(Vocabulary.model_fields)
+SHARES = frozenset({"utilization", "p_empty", "p_block", "p_abandon", "p_wait", "service_level"})
+"""The metrics that lie between 0 and 1."""
+
+_PERCENTILE_NAME = re.compile(r"(wait|sojourn)_p(\d{1,2}(?:\.\d{1,15})?)", re.ASCII)
+
+
+def percentile_label(percentile: float) -> str:
+    """`95` or `99.9`."""
+    return np.format_float_positional(percentile, trim="-")
+
+
+def percentile_name(duration: Duration, percentile: float) -> str:
+    """`wait_p95` or `sojourn_p99.9`."""
+    return f"{duration}_p{percentile_label(percentile)}"
+
+
+def parse_percentile(name: str) -> tuple[Duration, float] | None:
+    """The duration and the percentile in a name such as `wait_p95`; None for any other name."""
+    if (match := _PERCENTILE_NAME.fullmatch(name)) and LEAST_PERCENTILE <= float(match[2]) <= MOST_PERCENTILE:
+        return "wait" if match[1] == "wait" else "sojourn", float(match[2])
+    return None
+
+
+def known_metric(name: str) -> str:
+    """The metric's name as answers spell it, or a `ValueError` with the nearest one."""
+    if name in METRIC_NAMES:
+        return name
+    if percentile := parse_percentile(name):
+        return percentile_name(*percentile)
+    raise ValueError(f"unknown metric {quoted(name)}; {suggest(name, [*METRIC_NAMES, 'wait_p95', 'sojourn_p99'])}")
+
+
+MetricName = Annotated[str, AfterValidator(known_metric), Field(examples=["mean_wait", "sojourn_p99"])]

@@ -1,0 +1,170 @@
+"""How a request writes a queue."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from waitline.model.base import Count, Frozen, Name, Probabilities, normalized, require_distinct
+from waitline.model.distributions import Distribution, MomentsDistribution
+from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Stream, System
+
+MOST_CLASSES = 100
+MOST_BATCH_SIZES = 10_000
+
+
+def _one_complaint(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return handler(value)
+    except ValidationError:
+        raise ValueError("must be a whole number from 1 to 1,000,000,000, or 'infinite'") from None
+
+
+Servers = Annotated[Count | Literal["infinite"], WrapValidator(_one_complaint)]
+
+
+def server_count(servers: int | Literal["infinite"]) -> int:
+    return UNLIMITED if servers == "infinite" else servers
+
+
+class ArrivalBatch(Frozen):
+    """How many customers arrive together. As many of a batch as fit are admitted."""
+
+    sizes: Annotated[tuple[Count, ...], Field(min_length=1, max_length=MOST_BATCH_SIZES)]
+    """The possible sizes."""
+    probabilities: Probabilities
+    """The chance of each size. They sum to 1."""
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.sizes) != len(self.probabilities):
+            raise ValueError(f"there are {len(self.sizes)} sizes, so give {len(self.sizes)} probabilities")
+        return self
+
+    def batch_sizes(self) -> BatchSizes | None:
+        """None if every batch is of one."""
+        chances: defaultdict[int, float] = defaultdict(float)
+        for size, chance in sorted(zip(self.sizes, normalized(self.probabilities).tolist(), strict=True)):
+            if chance:
+                chances[size] += chance
+        return None if list(chances) == [1] else BatchSizes(tuple(chances), tuple(chances.values()))
+
+
+class ServiceBatch(Frozen):
+    """How many customers one server takes together. Nobody joins a service that has started."""
+
+    min: Count
+    """Service starts once this many wait."""
+    max: Count
+    """The most that it takes."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError(f"min ({self.min}) is above max ({self.max})")
+        return self
+
+    def bounds(self) -> BatchBounds | None:
+        """None if every batch is of one."""
+        return BatchBounds(self.min, self.max) if self.max > 1 else None
+
+
+class CustomerClass(Frozen):
+    """Customers with arrivals and service times of their own."""
+
+    name: Name
+    """The name under which the answer reports this class."""
+    arrival: Distribution
+    """The time between this class's arrivals."""
+    service: Distribution
+    """This class's service time."""
+
+
+class Queue(Frozen):
+    """One line before one or more servers."""
+
+    arrival: Distribution | None = None
+    """The time between arrivals, or between batches. With `population`, each idle source's time until it arrives."""
+    service: Distribution | None = None
+    """The service time, of a whole batch with `service_batch`."""
+    servers: Servers = 1
+    """A whole number, or `infinite`."""
+    capacity: Count | None = None
+    """The most customers in the system, those in service included. Unlimited if left out."""
+    population: Count | None = None
+    """The number of sources. One that is turned away becomes idle again. Unlimited if left out."""
+    patience: Distribution | None = None
+    """How long a customer waits for service to start before leaving. For ever if left out."""
+    arrival_batch: ArrivalBatch | None = None
+    """How many arrive together. One if left out."""
+    service_batch: ServiceBatch | None = None
+    """How many are served together. One if left out."""
+    discipline: Discipline = "fcfs"
+    """Who is served next. A preempted customer resumes where it stopped."""
+    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = None
+    """Classes of customers, highest priority first, in place of `arrival` and `service`."""
+
+    @model_validator(mode="after")
+    def _check_sense(self) -> Self:
+        if self.classes:
+            require_distinct((each.name for each in self.classes), "class")
+        for conflict in self._missing_parts(), self._conflicts():
+            if reason := next(conflict, None):
+                raise ValueError(reason)
+        return self
+
+    def _missing_parts(self) -> Iterator[str]:
+        if self.classes and (self.arrival or self.service):
+            yield "classes stand in place of arrival and service; give one or the other"
+        if not self.classes and not (self.arrival and self.service):
+            yield f"{'service' if self.arrival else 'arrival'} is missing; give arrival and service, or classes"
+        if not self.classes and self.discipline in ("priority", "preemptive_priority"):
+            yield f"the discipline {self.discipline} needs classes to rank"
+
+    def _conflicts(self) -> Iterator[str]:
+        if self.capacity and self.servers != "infinite" and self.capacity < self.servers:
+            yield f"capacity counts those in service too, so it must be at least servers ({self.servers})"
+        if self.population and self.classes and len(self.classes) > 1:
+            yield "population cannot go with classes: it does not say how many sources each class has"
+        if self.population and self.arrival_batch and self.arrival_batch.batch_sizes():
+            yield "population cannot go with arrival_batch: each source is one customer"
+        if self.patience and self.discipline == "processor_sharing":
+            yield "patience cannot go with processor_sharing: service starts at once, so nobody waits for it"
+        if self.service_batch and self.service_batch.bounds():
+            if self.classes and len(self.classes) > 1:
+                yield "service_batch cannot go with classes: a mixed batch has no one service time"
+            if self.discipline == "processor_sharing":
+                yield "service_batch cannot go with processor_sharing, which serves everybody at once"
+            if self.service_batch.min > min(self.capacity or UNLIMITED, self.population or UNLIMITED):
+                yield "service_batch.min is above the capacity or the population, so service would never start"
+
+    def system(self) -> System:
+        """This queue for the solvers and the simulator."""
+        if self.arrival and self.service:
+            streams: tuple[Stream, ...] = (Stream("", self.arrival.law(), self.service.law()),)
+        else:
+            streams = tuple(Stream(each.name, each.arrival.law(), each.service.law()) for each in self.classes or ())
+        servers, population = server_count(self.servers), self.population or UNLIMITED
+        capacity = self.capacity if self.capacity and self.capacity < population else UNLIMITED
+        service_batch = self.service_batch.bounds() if self.service_batch else None
+        nobody_waits = service_batch is None and servers >= min(capacity, population)
+        preempts = self.discipline == "preemptive_priority"
+        ranks_one_class = len(streams) == 1 and (preempts or self.discipline == "priority")
+        return System(
+            streams,
+            servers,
+            capacity,
+            population,
+            patience=self.patience.law() if self.patience and not nobody_waits else None,
+            arrival_batch=self.arrival_batch.batch_sizes() if self.arrival_batch else None,
+            service_batch=service_batch,
+            discipline="fcfs" if nobody_waits or ranks_one_class else self.discipline,
+        )
+
+    def stand_ins(self) -> dict[str, str]:
+        """For each field given only by its moments, the distribution that stands in."""
+        forms = {"arrival": self.arrival, "service": self.service, "patience": self.patience}
+        for index, each in enumerate(self.classes or ()):
+            forms |= {f"classes.{index}.arrival": each.arrival, f"classes.{index}.service": each.service}
+        return {field: form.stand_in() for field, form in forms.items() if type(form) is MomentsDistribution}

@@ -1,0 +1,94 @@
+"""Validation whose failures are problems: each field by its path in the request, and the nearest name to a typo."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from typing import TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from waitline.model.base import Json
+from waitline.model.errors import FieldError, InvalidRequestError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+MOST_ERRORS_LISTED = 20
+MOST_ERRORS_IN_DETAIL = 3
+LONGEST_QUOTE = 80
+
+
+def validate(model: type[Model], data: Json) -> Model:
+    """Build `model` from decoded JSON, or raise `InvalidRequestError`."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise invalid_request(model, error.errors(include_url=False)) from None
+
+
+def invalid_request(model: type[BaseModel], details: Sequence[ErrorDetails]) -> InvalidRequestError:
+    """Pydantic's complaints about `model`, in the request's own terms."""
+    errors = tuple(_field_error(model, detail) for detail in details[:MOST_ERRORS_LISTED] if not _is_echo(detail))
+    summary = (f"{error.field}: {error.message}" if error.field else error.message for error in errors)
+    sentences = list(summary)[:MOST_ERRORS_IN_DETAIL]
+    return InvalidRequestError("; ".join(sentences), errors)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a sentence about an unknown name: the nearest known one, or else all of them."""
+    names = list(dict.fromkeys(known))
+    if nearest := get_close_matches(name[:LONGEST_QUOTE], names, n=1, cutoff=0.5):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the known names are {', '.join(names)}"
+
+
+def quoted(value: object) -> str:
+    """A user's value, cut short enough to repeat in a message."""
+    text = repr(value)
+    return text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "..."
+
+
+def _is_echo(detail: ErrorDetails) -> bool:
+    """Pydantic calls a tuple too short when it was long enough but its items failed, and those are reported already."""
+    return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
+
+
+def _field_error(model: type[BaseModel], detail: ErrorDetails) -> FieldError:
+    path, owners = _follow(model, detail["loc"])
+    message = detail["msg"].removeprefix("Value error, ").replace("Tuple", "List").replace("valid tuple", "list")
+    if detail["type"] == "extra_forbidden":
+        known = (field.alias or name for owner in owners for name, field in owner.model_fields.items())
+        message = f"unknown field; {suggest(path[-1], known)}"
+    elif detail["type"] == "union_tag_not_found":
+        message = "give a type, such as 'exponential'"
+    elif detail["type"] == "union_tag_invalid":
+        known = (tag.strip("' ") for tag in detail["ctx"]["expected_tags"].split(","))
+        message = f"unknown type {quoted(detail['ctx']['tag'])}; {suggest(detail['ctx']['tag'], known)}"
+    return FieldError(field=".".join(path), message=message)
+
+
+def _follow(model: type[BaseModel], location: Sequence[str | int]) -> tuple[list[str], list[type[BaseModel]]]:
+    """The location without the tags that Pydantic adds for unions, and the models that could own its last step."""
+    path: list[str] = []
+    owners = candidates = [model]
+    for step in location:
+        if len(candidates) > 1 and (tagged := [each for each in candidates if _tag(each) == step]):
+            candidates = tagged
+            continue
+        path.append(str(step)[:LONGEST_QUOTE])
+        if isinstance(step, str):
+            owners = candidates
+            fields = (f for owner in owners for name, f in owner.model_fields.items() if (f.alias or name) == step)
+            candidates = [inner for field in fields for inner in _models_in(field.annotation)]
+    return path, owners
+
+
+def _tag(model: type[BaseModel]) -> str | None:
+    field = model.model_fields.get("type")
+    return get_args(field.annotation)[0] if field else None
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

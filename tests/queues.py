@@ -1,0 +1,42 @@
+"""Short ways to write requests, and to analyze them without HTTP."""
+
+from waitline.analytics import SOLVERS, analyze_system
+from waitline.model.analysis import AnalyzeRequest
+from waitline.model.limits import JOB_LIMITS
+from waitline.model.queue import Queue
+from waitline.model.validation import validate
+
+
+def exponential(mean):
+    return {"type": "exponential", "mean": mean}
+
+
+def poisson(rate):
+    return {"type": "exponential", "rate": rate}
+
+
+def deterministic(mean):
+    return {"type": "deterministic", "mean": mean}
+
+
+def erlang(phases, mean):
+    return {"type": "erlang", "phases": phases, "mean": mean}
+
+
+def spread(family, mean, cv):
+    """A gamma, lognormal, weibull or moments distribution."""
+    return {"type": family, "mean": mean, "cv": cv}
+
+
+def queue(arrival, service, **fields):
+    return {"arrival": arrival, "service": service, **fields}
+
+
+def system_of(queue):
+    return validate(Queue, queue).system()
+
+
+def analyzed(queue, solver=None, **options):
+    """The analysis of a queue, by the table's choice or by one solver."""
+    request = validate(AnalyzeRequest, {"queue": queue, **options})
+    return analyze_system(request.queue.system(), request, JOB_LIMITS, table=[solver] if solver else SOLVERS)
