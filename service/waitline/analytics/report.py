@@ -18,6 +18,11 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
+def tidy(value: float) -> float:
+    """The value to 13 digits, which drops rounding noise: 18, not 17.999999999999982."""
+    return float(f"{value:.13g}")
+
+
 def _cannot_give(what: str) -> str:
     return f"This method cannot give {what}; {_SIMULATE}."
 
@@ -47,7 +52,7 @@ def report_metrics(solution: Solution, options: Options) -> Report:
             values[name] = None
             warnings.append(_cannot_vouch(name))
         else:
-            values[name] = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else float(value)
+            values[name] = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
     return Report(values, warnings)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,10 @@ from waitline.model.laws.quadrature import SummedLaw
 class Discrete(SummedLaw):
     """A time that is one of `samples`, sorted, each equally likely."""
 
-    samples: Array
+    if TYPE_CHECKING:
+
+        @property
+        def samples(self) -> Array: ...
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
