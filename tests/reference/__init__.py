@@ -23,6 +23,9 @@ def assert_holds(case, answer):
     """Hold an answer or a problem, as decoded JSON, against everything that the case expects."""
     for path, expected in case["expect"].items():
         found = lookup(answer, path)
+        if expected is None or isinstance(expected, str):
+            assert found == expected, path
+            continue
         if isinstance(expected, list):
             found = found[: len(expected)]
         assert found == pytest.approx(expected, rel=case.get("rtol", 1e-7), abs=case.get("atol", 1e-11)), path

@@ -1,10 +1,8 @@
 """The working behind an answer."""
 
-import numpy as np
-
+from waitline.analytics import roots
 from waitline.analytics.solver import Solution
-from waitline.model.analysis import Complex, Explanation, Stability
-from waitline.model.base import ComplexArray
+from waitline.model.analysis import Explanation, Stability
 from waitline.model.laws import Exponential
 from waitline.model.system import UNLIMITED, System
 
@@ -17,6 +15,8 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
     """The stability condition, M/G/1's chain at departures where there is one, and what the solver has to add."""
     max_n = DEFAULT_MAX_N if max_n is None else max_n
     working = solution.explain(max_n) if solution.explain else {}
+    if roots.has_roots(system):
+        working |= roots.working(system, max_n)
     drift = None
     if system.features <= _KEEPS_THE_CHAIN_AT_DEPARTURES and isinstance(system.arrival, Exponential):
         drift = system.load - 1
@@ -26,11 +26,6 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
     return Explanation(stability=Stability(condition=_condition(system), load=load, drift=drift), **working)
 
 
-def as_complex(numbers: ComplexArray) -> list[Complex]:
-    """Complex numbers as an answer holds them."""
-    return [Complex(re=number.real, im=number.imag) for number in np.asarray(numbers, np.complex128).tolist()]
-
-
 def _condition(system: System) -> str:
     if system.servers == UNLIMITED:
         return "Stable at any load, because there is a server for everybody."
@@ -38,6 +33,6 @@ def _condition(system: System) -> str:
         return f"Stable at any load, because at most {min(system.capacity, system.population)} can be inside."
     if system.patience:
         return "Stable at any load, because those who wait too long leave."
-    work = "servers x largest batch" if system.service_batch else "servers"
+    work = "(servers x largest batch)" if system.service_batch else "servers"
     bound = "at most 1, since nothing is random" if system.is_clockwork else "below 1"
-    return f"Stable while the load, arrival rate x mean service / ({work}), is {bound}."
+    return f"Stable while the load, arrival rate x mean service / {work}, is {bound}."

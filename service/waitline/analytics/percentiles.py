@@ -38,7 +38,7 @@ def quantile(curve: Curve, probability: float, mean: float) -> float:
             elif excess(low) <= 0:
                 low, high = low / (1 + widening / 3), low
             else:
-                return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-11, maxiter=200))
+                return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12, maxiter=200))
     except LostAccuracyError:
         pass
     return nan

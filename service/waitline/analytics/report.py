@@ -18,9 +18,9 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
-def tidy(value: float) -> float:
-    """The value to 13 digits, which drops rounding noise: 18, not 17.999999999999982."""
-    return float(f"{value:.13g}")
+def tidy(value: float, digits: int = 13) -> float:
+    """The value without its rounding noise: 18, not 17.999999999999982."""
+    return float(f"{value:.{digits}g}")
 
 
 def _cannot_give(what: str) -> str:
@@ -40,7 +40,8 @@ def report_metrics(solution: Solution, options: Options) -> Report:
             warnings.append(_cannot_give(f"percentiles of the {duration}"))
         mean = values[f"mean_{duration}"] or 0.0
         for percentile in options.percentiles:
-            values[percentile_name(duration, percentile)] = quantile(curve, percentile / 100, mean) if curve else None
+            time = tidy(quantile(curve, percentile / 100, mean), digits=10) if curve else None
+            values[percentile_name(duration, percentile)] = time
     if options.answer_within is not None:
         values["service_level"] = _service_level(solution, options.answer_within)
         if values["service_level"] is None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from waitline.model.analysis import Accuracy
 from waitline.model.base import Array
+from waitline.model.laws import Law
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, Feature, System
 
@@ -33,6 +34,8 @@ class Solution:
     """Named as in `model.metrics`; most solvers get them from `usual_metrics`."""
     wait: Curve | None = None
     sojourn: Curve | None = None
+    sojourn_with: Callable[[Law], Curve] | None = None
+    """The sojourn of a customer with this service time, for classes that share one wait."""
     service_level: Callable[[float], float] | None = None
     """Needed only where customers abandon; otherwise it follows from `wait` and `p_block`."""
     in_system: Callable[[int], Array] | None = None

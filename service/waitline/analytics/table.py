@@ -7,9 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waitline.analytics.pooling import with_classes
 from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
 from waitline.analytics.solvers import (
+    clockwork,
+    departure_chain,
+    erlang_arrivals,
+    erlang_service,
+    lindley_grid,
     pollaczek_khinchine,
+    priorities,
+    riccati,
+    service_order,
 )
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
@@ -17,7 +26,17 @@ from waitline.model.limits import Limits
 from waitline.model.metrics import SHARES
 from waitline.model.system import System
 
-SOLVERS: tuple[Solver, ...] = (pollaczek_khinchine.SOLVER,)
+SOLVERS: tuple[Solver, ...] = (
+    clockwork.SOLVER,
+    erlang_service.SOLVER,
+    erlang_arrivals.SOLVER,
+    with_classes(pollaczek_khinchine.SOLVER),
+    riccati.SOLVER,
+    with_classes(departure_chain.SOLVER),
+    with_classes(service_order.SOLVER),
+    priorities.SOLVER,
+    lindley_grid.SOLVER,
+)
 
 _PLAIN_METRICS = Wanted()
 

@@ -219,12 +219,7 @@ class HyperexponentialDistribution(_Form):
         return self
 
     def law(self) -> Law:
-        weights: dict[float, float] = {}
-        for rate, weight in zip(self.rates, normalized(self.probabilities).tolist(), strict=True):
-            if weight:
-                weights[rate] = weights.get(rate, 0) + weight
-        branches = tuple(laws.Exponential(1 / rate) for rate in weights)
-        return laws.ErlangMixture(tuple(weights.values()), branches) if len(branches) > 1 else branches[0]
+        return laws.mixture(normalized(self.probabilities).tolist(), [laws.Exponential(1 / r) for r in self.rates])
 
 
 class CoxianDistribution(_Form):

@@ -1,10 +1,10 @@
 """The mathematics of each family of times, defined once for the solvers, the simulator and the fitter."""
 
-from waitline.model.laws.base import Law, Phases
+from waitline.model.laws.base import Law, Line, Phases
 from waitline.model.laws.continuous import Lognormal, Uniform, Weibull
 from waitline.model.laws.discrete import Deterministic, Discrete, Empirical
 from waitline.model.laws.gamma import Erlang, Exponential, Gamma, erlang, gamma
-from waitline.model.laws.mixture import ErlangMixture, match_two_moments
+from waitline.model.laws.mixture import ErlangMixture, Mixture, match_two_moments, mixture
 from waitline.model.laws.phase_type import PhaseType
 
 __all__ = [
@@ -16,7 +16,9 @@ __all__ = [
     "Exponential",
     "Gamma",
     "Law",
+    "Line",
     "Lognormal",
+    "Mixture",
     "PhaseType",
     "Phases",
     "Uniform",
@@ -24,4 +26,5 @@ __all__ = [
     "erlang",
     "gamma",
     "match_two_moments",
+    "mixture",
 ]

@@ -23,6 +23,18 @@ class Phases(NamedTuple):
         return np.where(rates > -1e-14 * np.diag(self.generator), rates, 0.0)
 
 
+class Line(NamedTuple):
+    """Evenly spaced points up a vertical line of the complex plane, from the real axis on."""
+
+    real: float
+    step: float
+    size: int
+
+    @property
+    def points(self) -> ComplexArray:
+        return self.real + 1j * self.step * np.arange(self.size)
+
+
 class Law(ABC):
     """The distribution of a time X >= 0. Curves take and give arrays of one dimension."""
 
@@ -97,6 +109,15 @@ class Law(ABC):
     @abstractmethod
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
         """The Laplace transform of the tail, (1 - E[exp(-s X)]) / s, free of cancellation near 0. Not at s = 0."""
+
+    def tail_transform_along(self, line: Line) -> ComplexArray:
+        """`tail_transform` at the points of a line, which some families can do much faster."""
+        return self.tail_transform(line.points)
+
+    @property
+    def transform_seconds(self) -> float:
+        """About what `tail_transform` takes for each point, for estimates of cost."""
+        return 2e-7
 
     def transform(self, points: ComplexArray) -> ComplexArray:
         """E[exp(-s X)], to an absolute error near rounding."""

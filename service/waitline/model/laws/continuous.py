@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law
 from waitline.model.laws.quadrature import SummedLaw, gauss_panels
 
 
@@ -190,6 +191,9 @@ class Uniform(SummedLaw):
         series = 1 / 2 - x / 6 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6 * (1 - x / 7 * (1 - x / 8 * (1 - x / 9))))))
         ramp = np.where(np.abs(x) < 0.05, series, (x + np.expm1(-x)) / x**2)
         return -np.expm1(-points * self.low) / points + np.exp(-points * self.low) * self.width * ramp
+
+    tail_transform_along = Law.tail_transform_along
+    transform_seconds = Law.transform_seconds
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         return random.uniform(self.low, self.high, size)

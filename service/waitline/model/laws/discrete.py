@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Law
 from waitline.model.laws.quadrature import SummedLaw
 
 
@@ -31,6 +32,10 @@ class Discrete(SummedLaw):
 
     def _wave_cuts(self, points: ComplexArray) -> Array:
         return np.empty(0)
+
+    @property
+    def transform_seconds(self) -> float:
+        return 1e-6 + 3e-8 * self.atoms[0].size
 
     def moment(self, order: int) -> float:
         return float(np.mean(self.samples**order))
@@ -73,6 +78,8 @@ class Deterministic(Discrete):
 
     def moment(self, order: int) -> float:
         return self.mean**order
+
+    tail_transform_along = Law.tail_transform_along
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         return np.full(size, self.mean)

@@ -1,5 +1,7 @@
-"""Mixtures of Erlang times, hyperexponential ones among them, and the phase-type time that two moments stand for."""
+"""Mixtures of times, hyperexponential ones among them, and the phase-type time that two moments stand for."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, fsum, sqrt
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Law, Phases
+from waitline.model.laws.base import Law, Line, Phases
 from waitline.model.laws.discrete import Deterministic
 from waitline.model.laws.gamma import Erlang, Exponential, erlang, gamma
 
@@ -18,14 +20,14 @@ _Scalar = TypeVar("_Scalar", np.float64, np.complex128)
 
 
 @dataclass(frozen=True)
-class ErlangMixture(Law):
+class Mixture(Law):
     """One of `branches`, chosen with the probabilities `weights`."""
 
     weights: tuple[float, ...]
-    branches: tuple[Erlang, ...]
+    branches: tuple[Law, ...]
 
     @property
-    def _parts(self) -> list[tuple[float, Erlang]]:
+    def _parts(self) -> list[tuple[float, Law]]:
         return list(zip(self.weights, self.branches, strict=True))
 
     def _mix(self, curves: list[NDArray[_Scalar]]) -> NDArray[_Scalar]:
@@ -38,6 +40,53 @@ class ErlangMixture(Law):
     @cached_property
     def variance(self) -> float:
         return fsum(weight * (branch.variance + (branch.mean - self.mean) ** 2) for weight, branch in self._parts)
+
+    @property
+    def tail_decay_rate(self) -> float:
+        return min(branch.tail_decay_rate for branch in self.branches)
+
+    def moment(self, order: int) -> float:
+        return fsum(weight * branch.moment(order) for weight, branch in self._parts)
+
+    def tail(self, times: Array) -> Array:
+        return np.minimum(self._mix([branch.tail(times) for branch in self.branches]), 1)
+
+    def cdf(self, times: Array) -> Array:
+        return np.minimum(self._mix([branch.cdf(times) for branch in self.branches]), 1)
+
+    def pdf(self, times: Array) -> Array:
+        return self._mix([branch.pdf(times) for branch in self.branches])
+
+    def excess(self, times: Array) -> Array:
+        return self._mix([branch.excess(times) for branch in self.branches])
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        return self._mix([branch.tail_transform(points) for branch in self.branches])
+
+    def tail_transform_along(self, line: Line) -> ComplexArray:
+        return self._mix([branch.tail_transform_along(line) for branch in self.branches])
+
+    @property
+    def transform_seconds(self) -> float:
+        return sum(branch.transform_seconds for branch in self.branches)
+
+    def poisson_counts(self, rate: float, size: int) -> Array:
+        return self._mix([branch.poisson_counts(rate, size) for branch in self.branches])
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        counts = random.multinomial(size, self.weights)
+        draws = [branch.sample(random, count) for branch, count in zip(self.branches, counts, strict=True)]
+        return random.permutation(np.concatenate(draws))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, branches=tuple(branch.scaled(factor) for branch in self.branches))
+
+
+@dataclass(frozen=True)
+class ErlangMixture(Mixture):
+    """A mixture of Erlang times, which is phase-type. With one phase in each branch it is hyperexponential."""
+
+    branches: tuple[Erlang, ...]
 
     @property
     def symbol(self) -> str:
@@ -63,31 +112,6 @@ class ErlangMixture(Law):
         initial = np.concatenate([weight * form.initial for weight, form in zip(self.weights, forms, strict=True)])
         return Phases(initial, linalg.block_diag(*(form.generator for form in forms)))
 
-    @property
-    def tail_decay_rate(self) -> float:
-        return min(branch.phase_rate for branch in self.branches)
-
-    def moment(self, order: int) -> float:
-        return fsum(weight * branch.moment(order) for weight, branch in self._parts)
-
-    def tail(self, times: Array) -> Array:
-        return np.minimum(self._mix([branch.tail(times) for branch in self.branches]), 1)
-
-    def cdf(self, times: Array) -> Array:
-        return np.minimum(self._mix([branch.cdf(times) for branch in self.branches]), 1)
-
-    def pdf(self, times: Array) -> Array:
-        return self._mix([branch.pdf(times) for branch in self.branches])
-
-    def excess(self, times: Array) -> Array:
-        return self._mix([branch.excess(times) for branch in self.branches])
-
-    def tail_transform(self, points: ComplexArray) -> ComplexArray:
-        return self._mix([branch.tail_transform(points) for branch in self.branches])
-
-    def poisson_counts(self, rate: float, size: int) -> Array:
-        return self._mix([branch.poisson_counts(rate, size) for branch in self.branches])
-
     def sample(self, random: np.random.Generator, size: int) -> Array:
         chosen = np.searchsorted(np.cumsum(self.weights[:-1]), random.random(size), side="right")
         shapes = np.array([branch.shape for branch in self.branches], np.float64)
@@ -95,8 +119,19 @@ class ErlangMixture(Law):
         draws = random.standard_exponential(size) if shapes.max() == 1 else random.standard_gamma(shapes[chosen])
         return draws / rates.take(chosen)
 
-    def scaled(self, factor: float) -> Self:
-        return replace(self, branches=tuple(branch.scaled(factor) for branch in self.branches))
+
+def mixture(weights: Sequence[float], branches: Sequence[Law]) -> Law:
+    """The most special law that is this mixture."""
+    merged: defaultdict[Law, float] = defaultdict(float)
+    for weight, branch in zip(weights, branches, strict=True):
+        for share, part in branch._parts if isinstance(branch, Mixture) else [(1.0, branch)]:
+            if weight * share:
+                merged[part] += weight * share
+    if len(merged) == 1:
+        return next(iter(merged))
+    erlangs = tuple(branch for branch in merged if isinstance(branch, Erlang))
+    shares = tuple(merged.values())
+    return ErlangMixture(shares, erlangs) if len(erlangs) == len(merged) else Mixture(shares, tuple(merged))
 
 
 def match_two_moments(mean: float, scv: float) -> Law:

@@ -11,30 +11,40 @@ from scipy import linalg
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws.base import Law, Phases
 
-_TAYLOR_TERMS = 16
+_TAYLOR_TERMS = 13
 
 
-def propagate(initial: Array, generator: Array, times: Array) -> Array:
-    """`initial @ expm(generator * t)` for each t, shape (times, phases), to an absolute error near rounding.
+class _Ladder:
+    """expm(generator * t) for many t, to an absolute error near rounding.
 
     Each time is split into powers of two, so that one ladder of squarings serves them all. The ladder holds
     expm - I, which keeps the slow phases of a stiff generator from being rounded away.
     """
-    step = 0.25 / np.abs(generator).sum(axis=1).max()
-    scaled = generator * step
-    steps, remainders = np.divmod(times / step, 1)
-    rows = start = np.tile(initial, (times.size, 1))
-    identity = series = np.eye(initial.size)
-    for term in range(_TAYLOR_TERMS, 1, -1):
-        series = identity + series @ scaled / term
-    for term in range(_TAYLOR_TERMS, 0, -1):
-        rows = start + (remainders[:, None] / term) * (rows @ scaled)
-    change = series @ scaled
-    while steps.any():
-        steps, odd = np.divmod(steps, 2)
-        rows += odd[:, None] * (rows @ change)
-        change = 2 * change + change @ change
-    return np.maximum(rows, 0)
+
+    def __init__(self, generator: Array) -> None:
+        self.step = 0.25 / np.abs(generator).sum(axis=1).max()
+        self.scaled = generator * self.step
+        identity = series = np.eye(len(generator))
+        for term in range(_TAYLOR_TERMS, 1, -1):
+            series = identity + series @ self.scaled / term
+        self.rungs = [series @ self.scaled]
+
+    def propagate(self, initial: Array, times: Array) -> Array:
+        """`initial @ expm(generator * t)` for each t, shape (times, phases)."""
+        steps, remainders = np.divmod(times / self.step, 1)
+        rows = start = np.tile(initial, (times.size, 1))
+        for term in range(_TAYLOR_TERMS, 0, -1):
+            rows = start + (remainders[:, None] / term) * (rows @ self.scaled)
+        for rung in range(int(steps.max(initial=0)).bit_length()):
+            if rung == len(self.rungs):
+                last = self.rungs[-1]
+                if np.abs(last + np.eye(len(last))).max() < 1e-15:
+                    rows[steps > 0] = 0
+                    break
+                self.rungs = [*self.rungs[:rung], 2 * last + last @ last]
+            steps, odd = np.divmod(steps, 2)
+            rows += odd[:, None] * (rows @ self.rungs[rung])
+        return np.maximum(rows, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +88,18 @@ class PhaseType(Law):
             row = row @ self._visits
         return factorial(order) * float(row.sum())
 
+    @cached_property
+    def _ladder(self) -> _Ladder:
+        return _Ladder(self.generator)
+
     def tail(self, times: Array) -> Array:
-        return np.minimum(propagate(self.initial, self.generator, times) @ np.ones(self.phase_count), 1)
+        return np.minimum(self._ladder.propagate(self.initial, times) @ np.ones(self.phase_count), 1)
 
     def pdf(self, times: Array) -> Array:
-        return propagate(self.initial, self.generator, times) @ self.as_phases().exits
+        return self._ladder.propagate(self.initial, times) @ self.as_phases().exits
 
     def excess(self, times: Array) -> Array:
-        return propagate(self.initial, self.generator, times) @ self._visits @ np.ones(self.phase_count)
+        return self._ladder.propagate(self.initial, times) @ self._visits @ np.ones(self.phase_count)
 
     @cached_property
     def _triangular(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
@@ -99,6 +113,10 @@ class PhaseType(Law):
         for phase in reversed(range(row.size)):
             solved[phase] = (ones[phase] + upper[phase] @ solved) / (points - upper[phase, phase])
         return row @ solved
+
+    @property
+    def transform_seconds(self) -> float:
+        return 2e-7 * self.phase_count + 3e-9 * self.phase_count**2 + 2e-10 * self.phase_count**3
 
     def poisson_counts(self, rate: float, size: int) -> Array:
         until_next = np.linalg.inv(rate * np.eye(self.phase_count) - self.generator)

@@ -1,13 +1,13 @@
 """Expectations as weighted sums, for the families whose transforms have no closed form."""
 
 from abc import abstractmethod
-from math import sqrt
+from math import isqrt, sqrt
 
 import numpy as np
 from scipy import special
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Law
+from waitline.model.laws.base import Law, Line
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _RADIANS_PER_PANEL = 12.0
@@ -34,10 +34,29 @@ class SummedLaw(Law):
         blocks = np.array_split(points, 1 + points.size * values.size // _ENTRIES_PER_BLOCK)
         return np.concatenate([-np.expm1(-np.outer(block, values)) @ weights for block in blocks]) / points
 
+    def tail_transform_along(self, line: Line) -> ComplexArray:
+        """From one point to the next each term only turns, so one product of two short tables of powers does all."""
+        values, weights = self.points(self._wave_cuts(line.points))
+        turn = special.expm1(-1j * line.step * values)
+        side = isqrt(line.size - 1) + 1
+        changes = np.zeros((side, side), np.complex128)
+        for block in np.array_split(np.arange(values.size), 1 + side * values.size // _ENTRIES_PER_BLOCK):
+            short = np.vander(1 + turn[block], side + 1, increasing=True)
+            long = np.vander(short[:, side], side, increasing=True)
+            changes -= (long.T * (weights[block] * np.exp(-line.real * values[block]) * turn[block])) @ short[:, :side]
+        first = -np.expm1(-line.real * values) @ weights
+        return np.cumsum(np.append(first, changes.ravel()[: line.size - 1])) / line.points
+
+    @property
+    def transform_seconds(self) -> float:
+        return 5e-5
+
     def _wave_cuts(self, points: ComplexArray) -> Array:
         """Cuts close enough to follow exp(-s x), for as long as both it and the law have weight."""
         reach = self.quantile(1 - 1e-15)
-        if (damping := points.real.min()) > 0:
+        if (damping := points.real.min()) <= 0:
+            reach = float(self.points(np.empty(0))[0].max())
+        else:
             reach = min(reach, _NEGLIGIBLE_EXPONENT / damping)
         panels = reach * np.abs(points).max() / _RADIANS_PER_PANEL
         if panels > _MOST_WAVE_PANELS:

@@ -1,0 +1,38 @@
+"""Times rounded onto an even grid."""
+
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.laws import Law
+
+_MOST_DENOMINATOR = 100_000
+
+
+def on_grid(law: Law, step: float, points: int) -> Array:
+    """min(X, points * step), with each value shared between its two neighbours so that the mean is kept."""
+    edges = step * np.arange(points + 1)
+    beyond = np.clip(-np.diff(law.excess(edges)) / step, 0, 1)
+    masses = -np.diff(beyond, prepend=1.0, append=0.0)
+    # Where the time is hardly ever this short, those differences are all rounding.
+    short = int(np.argmax(np.append(beyond, 0) < 1 - 1e-6))
+    if short:
+        ends, middles = law.cdf(edges[: short + 1]), law.cdf(edges[:short] + step / 2)
+        up_to = (ends[:-1] + 4 * middles + ends[1:]) / 6
+        masses[short] += masses[:short].sum() - up_to[-1]
+        masses[:short] = np.diff(up_to, prepend=0.0)
+    return np.maximum(masses, 0)
+
+
+def common_step(values: Array) -> float | None:
+    """The largest step of which every value is a multiple, to rounding; None if that would be very small."""
+    largest, denominator = float(values.max()), 1
+    while (misfits := np.flatnonzero(np.abs((x := values / largest * denominator) - np.round(x)) > 1e-9)).size:
+        ratio = Fraction(values[misfits[0]] / largest).limit_denominator(_MOST_DENOMINATOR)
+        finer = lcm(denominator, ratio.denominator)
+        if finer == denominator or finer > _MOST_DENOMINATOR:
+            return None
+        denominator = finer
+    return largest / denominator
