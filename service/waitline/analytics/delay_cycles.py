@@ -1,4 +1,4 @@
-"""Delays that stretch because others, arriving meanwhile, go first: the waits of priorities and of last come first served."""
+"""Delays that stretch because others, arriving meanwhile, go first, as under priorities or last come first served."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

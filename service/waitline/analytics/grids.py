@@ -9,6 +9,7 @@ from waitline.model.base import Array
 from waitline.model.laws import Law
 
 _MOST_DENOMINATOR = 100_000
+_GAUSS_NODES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 
 def on_grid(law: Law, step: float, points: int) -> Array:
@@ -19,8 +20,7 @@ def on_grid(law: Law, step: float, points: int) -> Array:
     # Where the time is hardly ever this short, those differences are all rounding.
     short = int(np.argmax(np.append(beyond, 0) < 1 - 1e-6))
     if short:
-        ends, middles = law.cdf(edges[: short + 1]), law.cdf(edges[:short] + step / 2)
-        up_to = (ends[:-1] + 4 * middles + ends[1:]) / 6
+        up_to = np.mean([law.cdf(edges[:short] + node * step) for node in _GAUSS_NODES], axis=0)
         masses[short] += masses[:short].sum() - up_to[-1]
         masses[:short] = np.diff(up_to, prepend=0.0)
     return np.maximum(masses, 0)

@@ -12,8 +12,8 @@ from waitline.model.laws import Law, Line
 
 RELATIVE_ERROR = 1e-5
 ABSOLUTE_ERROR = 1e-12
-FEWEST_TERMS = 64
-MOST_TERMS = 16_384
+FEWEST_TERMS = 128
+MOST_TERMS = 32_768
 
 _DAMPING = 16.0
 """Aliasing adds exp(-16) of the function at 3t, and rounding grows by exp(16 / 2)."""
@@ -43,7 +43,7 @@ def inverted_curve(
     def at(time: float, part: float) -> float:
         if time == 0:
             return part + mass
-        return _invert(tail_transform, time, part, decay, mass * conditioning, most_terms)
+        return min(_invert(tail_transform, time, part, decay, mass * conditioning, most_terms), part + mass)
 
     return Curve(lambda times: np.array([at(time, part) for time, part in zip(times, known(times), strict=True)]))
 

@@ -29,7 +29,7 @@ def quantile(curve: Curve, probability: float, mean: float) -> float:
         return log(max(tail, 1e-300) / (1 - probability)) or -1e-300  # Level stretches end at their left edge.
 
     try:
-        if excess(0.0) <= 1e-14:
+        if excess(0.0) <= 1e-13 + 1e-15 / (1 - probability):  # 1 - 0.999 is not quite 0.001.
             return 0.0
         low = high = mean / ((1 - probability) * exp(excess(0.0))) * min(excess(0.0), 4)
         for widening in range(1, _MOST_WIDENINGS):

@@ -8,6 +8,7 @@ import numpy as np
 from waitline.analytics.percentiles import quantile
 from waitline.analytics.solver import Curve, MetricValues, Solution
 from waitline.model.analysis import Distributions, Options
+from waitline.model.base import Array
 from waitline.model.metrics import SHARES, Duration, percentile_name
 
 _SIMULATE = "/v1/jobs/simulate can estimate it"
@@ -66,6 +67,14 @@ def _service_level(solution: Solution, within: float) -> float | None:
     return (1 - p_block) * (1 - float(solution.wait.tail(np.array([within]))[0]))
 
 
+def _tail_at(curve: Curve, times: Array, mean: float | None) -> Array:
+    """By Markov's inequality, nothing that counts is left at 1e13 times the mean."""
+    tail, within_reach = np.zeros(times.size), times <= 1e13 * (mean or np.inf)
+    if within_reach.any():
+        tail[within_reach] = curve.tail(times[within_reach])
+    return np.clip(tail, 0, 1)
+
+
 def report_distributions(solution: Solution, options: Options) -> tuple[Distributions | None, list[str]]:
     """The tails at `times` and the distributions up to `max_n`, and the warnings about them."""
     if not options.times and options.max_n is None:
@@ -78,7 +87,7 @@ def report_distributions(solution: Solution, options: Options) -> tuple[Distribu
             if curve is None:
                 warnings.append(_cannot_give(name))
                 continue
-            tail = np.clip(curve.tail(np.array(options.times)), 0, 1)
+            tail = _tail_at(curve, np.array(options.times), solution.metrics[f"mean_{name.removesuffix('_tail')}"])
             curves[name] = np.where(np.isnan(tail), np.array(None), tail).tolist()
             if np.isnan(tail).any():
                 warnings.append(_cannot_vouch(f"At some times, {name}"))

@@ -49,7 +49,7 @@ def solve(system: System) -> Solution:
     in_system, p_wait = np.append(left, lost) / (1 + lost), float(left[1:].sum())
 
     def curves(own: Law) -> tuple[Curve, Curve]:
-        most_terms = min(MOST_TERMS, max(_MOST_ENTRIES // capacity, 256))
+        most_terms = min(MOST_TERMS, max(_MOST_ENTRIES // capacity, 512))
         return wait_and_sojourn(p_wait, _Delays(system, at_start).transform, own, sqrt(capacity), most_terms)
 
     return Solution(
@@ -156,7 +156,7 @@ class _Delays:
 def cost(system: System, wanted: Wanted) -> Cost:
     capacity, service = system.capacity, system.service
     tails = wanted.tail_points * (2e-3 + 3e-5 * capacity + 100 * service.transform_seconds)
-    return Cost(2e-4 + counts_seconds(service, capacity) + tails, states=capacity * (256 if wanted.tail_points else 1))
+    return Cost(2e-4 + counts_seconds(service, capacity) + tails, states=capacity * (512 if wanted.tail_points else 1))
 
 
 SOLVER = Solver(

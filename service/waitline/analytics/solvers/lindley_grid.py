@@ -44,6 +44,8 @@ class _Grid:
 
     @cached_property
     def wait(self) -> lattice.Maximum:
+        if np.flatnonzero(self.service)[-1] <= np.flatnonzero(self.gaps)[0]:
+            return lattice.NEVER_RISES
         return lattice.maximum(lattice.tabulated_walk(self.service, self.gaps, _FFT_TOLERANCE))
 
     def sojourn_beyond(self, level: float) -> float:
@@ -64,7 +66,8 @@ def solve(system: System) -> Solution:
     Fixed and empirical times that share a step need one grid only. The far tail of a heavy service time is cut off
     and put back by formula: it leaves the idle periods as they are, and they fix the moments of the wait.
     """
-    longest = _longest_service(system)
+    negligible, far = _where_service_ends(system), _far_from_idle(system)
+    longest = negligible if isinstance(system.service, Discrete) else min(negligible, far)
     grid = _coarsest_grid(system, longest)
     if step := _shared_step(grid):
         grid = replace(grid, step=step, longest=ceil(longest / step - 1e-9) * step)
@@ -73,7 +76,7 @@ def solve(system: System) -> Solution:
         grid, moments, errors = _refined(grid)
     if errors[0] > _WORST_ERROR:
         raise LostAccuracyError(f"its finest grid leaves the mean wait unsure by {errors[0]:.0%}")
-    gain, kept = _far_tail(system, grid.longest)
+    gain, kept = _far_tail(system, longest) if longest < negligible else (np.zeros(3), 1.0)
     mean_wait, var_wait, p_wait = moments + gain * np.array([1, 1, 1 - moments[2]])
     restored = _Restored(grid, kept, p_wait, is_exact=step is not None)
     mean_error, variance_error, p_error = np.maximum(errors, _SETTLED)
@@ -84,21 +87,30 @@ def solve(system: System) -> Solution:
         approximation=(
             f"Solved numerically, with times on a grid of step {grid.step:.3g}. By the change between the two finest "
             f"grids, the mean wait is within {100 * mean_error:.2g}%, its variance within {100 * variance_error:.2g}% "
-            f"and p_wait within {100 * p_error:.2g}%. Tails and percentiles are resolved to about one step."
+            f"and p_wait within {100 * p_error:.2g}%. Tails are resolved to about one step, and down to about 1e-5."
         ),
     )
 
 
-def _longest_service(system: System) -> float:
-    """Where the service's tail stops mattering, or else so far out that the idle periods no longer feel the cut."""
+def _where_service_ends(system: System) -> float:
+    """Beyond this the service's tail no longer matters."""
     arrival, service = system.arrival, system.service
     if isinstance(service, Discrete):
         return float(service.samples[-1])
     times = service.mean * np.union1d(_LADDER, 1 + service.scv**0.5 * np.arange(1, 40))
     weights = times**2 * service.tail(times)
-    matters = np.flatnonzero(weights > 1e-7 * max((weights * arrival.cdf(times)).max(), 1e-200))
-    far = 200 * arrival.mean * (1 + arrival.scv) + 50 * service.mean * (arrival.scv + service.scv) / (1 - system.load)
-    return min(float(times[min(matters[-1] + 1, times.size - 1)]), far)
+    matters = np.flatnonzero(weights > 1e-5 * (1 - system.load) * max((weights * arrival.cdf(times)).max(), 1e-200))
+    return float(times[min(matters[-1] + 1, times.size - 1)])
+
+
+def _far_from_idle(system: System) -> float:
+    """After a service this long, the next idle period no longer depends on just how long it was.
+
+    The cut lies further out still, as far as the grid affords, because tails can be given only short of it.
+    """
+    arrival, service = system.arrival, system.service
+    usual_waits = service.mean * (arrival.scv + service.scv) / (1 - system.load)
+    return 100 * arrival.mean * (1 + arrival.scv) + min(50 * usual_waits, _MOST_POINTS * service.mean / 20)
 
 
 def _coarsest_grid(system: System, longest: float) -> _Grid:
@@ -178,10 +190,14 @@ class _Restored:
         return tail if self.is_exact else first_half_step
 
     def sojourn_tail(self, times: Array) -> Array:
-        def beyond(levels: Array) -> Array:
-            return np.array([self.grid.sojourn_beyond(level) for level in levels])
+        """Those who do not wait stay for just their service, whose tail needs no grid."""
+        p_prompt = (1 - self.p_wait) / self.kept
 
-        return np.maximum(self._read(beyond, times), self.grid.system.service.tail(times))
+        def delayed_beyond(levels: Array) -> Array:
+            on_own = [self.grid.service[int(level) + 1 :].sum() for level in levels]
+            return np.array([self.grid.sojourn_beyond(level) for level in levels]) - p_prompt * np.array(on_own)
+
+        return self._read(delayed_beyond, times) + (1 - self.p_wait) * self.grid.system.service.tail(times)
 
     def _read(self, beyond: Callable[[Array], Array], times: Array) -> Array:
         if self.is_exact:

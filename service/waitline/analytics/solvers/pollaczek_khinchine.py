@@ -69,8 +69,10 @@ class Waits:
         load, rate, service = self.system.load, self.system.arrival.rate, self.system.service
 
         def transform(line: Line) -> ComplexArray:
-            residual = rate * service.tail_transform_along(line)
-            delayed = residual**residuals * (1 - load) / (1 - residual)
+            tail = service.tail_transform_along(line)
+            delayed = (rate * tail) ** residuals * (1 - load) / (1 - rate * tail)
+            if own is service:
+                return delayed * (1 - line.points * tail)
             return delayed * transform_along(own, line) if own else delayed
 
         rest = inverted_curve(

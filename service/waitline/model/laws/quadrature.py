@@ -10,7 +10,7 @@ from waitline.model.base import Array, ComplexArray
 from waitline.model.laws.base import Law, Line
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_RADIANS_PER_PANEL = 12.0
+_RADIANS_PER_PANEL = 16.0
 _NEGLIGIBLE_EXPONENT = 40.0
 _MOST_WAVE_PANELS = 20_000
 _ENTRIES_PER_BLOCK = 1 << 18
