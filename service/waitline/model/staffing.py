@@ -1,0 +1,143 @@
+"""The request and the answer of staffing, which a JSON body and a spreadsheet both lead to."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from waitline.model.analysis import Method, Options
+from waitline.model.base import CountOrZero, Frozen, Number
+from waitline.model.units import Answer, PositiveTime, Time
+
+
+class Interval(Frozen):
+    """One stretch of the day, and the calls expected in it."""
+
+    label: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] = ""
+    """Any text, such as `09:30`. Its row repeats it."""
+    volume: Annotated[Number, Field(ge=0, le=1e12)]
+    """How many calls arrive in the interval. A forecast need not be whole."""
+    handle_time: Time | None = None
+    """The mean time that a call keeps an agent, wrap-up included. It may be zero or left out with no volume."""
+    agents: CountOrZero | None = None
+    """The agents on duty. If given, the row reports what they achieve."""
+
+    @model_validator(mode="after")
+    def _check_handle_time(self) -> Self:
+        if self.volume and not self.handle_time:
+            raise ValueError("an interval with volume needs a handle_time above zero")
+        return self
+
+
+class StaffingOptions(Options):
+    """The targets and assumptions that hold for every interval."""
+
+    interval_length: PositiveTime
+    """How long each interval lasts."""
+    service_level: Annotated[Number, Field(gt=0, lt=1)]
+    """The least share of all calls to answer within `answer_within`: 0.8 for 80%."""
+    answer_within: Time
+    """The threshold of `service_level`."""
+    max_occupancy: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    """The largest share of their time that agents may be busy, which rows report as `utilization`."""
+    max_abandon: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The largest share of callers who may hang up. It needs `mean_patience`."""
+    mean_patience: PositiveTime | None = None
+    """How long a caller waits, on average, before hanging up. With it the model is Erlang A; without, Erlang C."""
+    shrinkage: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
+    """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
+
+    @model_validator(mode="after")
+    def _check_abandonment(self) -> Self:
+        if self.max_abandon is not None and self.mean_patience is None:
+            raise ValueError("max_abandon needs mean_patience: without it nobody hangs up")
+        return self
+
+
+class StaffingRequest(StaffingOptions):
+    """How many people in each interval of the day?"""
+
+    intervals: Annotated[tuple[Interval, ...], Field(min_length=1)]
+    """The intervals, each treated as a steady state of its own."""
+
+
+class StaffingRow(Frozen):
+    """One interval's agents and what they achieve. `percentiles`, `times` and `max_n` add columns."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float | None]
+
+    label: str
+    """The interval's label."""
+    volume: float
+    """The interval's calls."""
+    handle_time: float | None
+    """The interval's mean handle time."""
+    offered_load: float
+    """The work that arrives, in agents kept busy (erlangs)."""
+    agents: int
+    """The agents that the metrics are for: those given, or else `agents_needed`."""
+    agents_needed: int
+    """The fewest agents that meet every target."""
+    agents_fractional: float
+    """Where the last target is reached, on a straight line from one agent fewer to `agents_needed`.
+    Rounded up, it is `agents_needed`."""
+    scheduled: int
+    """The people to schedule: `agents` / (1 - `shrinkage`), rounded up."""
+    service_level: float | None
+    """The share of all calls answered within `answer_within`. Like the other shares of calls, null with no volume."""
+    utilization: float | None
+    """The share of their time that the agents are busy: their occupancy. Null with no agents."""
+    p_wait: float | None
+    """The share of calls that wait at all."""
+    p_abandon: float | None
+    """The share of callers who hang up."""
+    mean_wait: float | None
+    """The mean wait of all callers, until an answer or until they hang up. Null if the agents cannot keep up."""
+    mean_wait_if_served: float | None
+    """The mean wait of those who are answered: the average speed of answer."""
+    mean_in_queue: float | None
+    """The number waiting, averaged over time."""
+    meets_targets: bool
+    """Whether `agents` is at least `agents_needed`."""
+    error: Literal["unstable"] | None
+    """`unstable` where the given agents cannot keep up, so that the queue grows for as long as the interval lasts."""
+
+
+class StaffingTotals(Frozen):
+    """All intervals together. Shares and waits are weighted by volume, and are null if there is none."""
+
+    volume: float
+    """All calls."""
+    agent_hours: float
+    """The hours that agents are on duty, in hours whatever the `time_unit`."""
+    scheduled_hours: float
+    """The hours to schedule, with shrinkage."""
+    peak_agents: int
+    """The most agents in one interval."""
+    peak_scheduled: int
+    """The most people scheduled in one interval."""
+    service_level: float | None
+    """The share of all calls answered within `answer_within`. An interval that cannot keep up counts as 0."""
+    utilization: float | None
+    """The share of all agent-hours that is busy."""
+    p_wait: float | None
+    """The share of all calls that wait."""
+    p_abandon: float | None
+    """The share of all callers who hang up."""
+    mean_wait: float | None
+    """The mean wait of all callers. Null if an interval cannot keep up."""
+    mean_wait_if_served: float | None
+    """The mean wait of all who are answered. Null if an interval cannot keep up."""
+    intervals_short: int
+    """How many intervals were given fewer agents than they need."""
+
+
+class Staffing(Answer):
+    """The agents for each interval."""
+
+    method: Method
+    """Erlang C, or Erlang A with `mean_patience`."""
+    rows: list[StaffingRow]
+    """One for each interval, in the order given."""
+    totals: StaffingTotals
+    """All intervals together."""
