@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.inversion import FEWEST_TERMS, MOST_TERMS
+from waitline.analytics.inversion import FEWEST_TERMS
 from waitline.model.base import ComplexArray
 from waitline.model.system import Stream
 
@@ -57,14 +57,5 @@ class Work(NamedTuple):
         raise FloatingPointError("the busy period's equation did not settle")
 
     @property
-    def _transform_seconds(self) -> float:
-        return sum(stream.service.transform_seconds for stream in self.streams)
-
-    @property
-    def most_terms(self) -> int:
-        """How far an inversion may go: less far where the transforms are dear."""
-        return MOST_TERMS if self._transform_seconds < 1e-5 else 4 * FEWEST_TERMS
-
-    @property
     def seconds_per_tail_point(self) -> float:
-        return _TYPICAL_STEPS * (5e-5 * len(self.streams) + FEWEST_TERMS * self._transform_seconds)
+        return _TYPICAL_STEPS * sum(5e-5 + FEWEST_TERMS * each.service.transform_seconds for each in self.streams)

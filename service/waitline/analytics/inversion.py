@@ -1,61 +1,82 @@
 """Tails from their Laplace transforms, each with a check on its own error."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Iterable
+from functools import cache
 from math import exp, nan, pi
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from waitline.analytics.solver import Curve
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Law, Line
 
+Transform: TypeAlias = Callable[[Line], ComplexArray]
+
 RELATIVE_ERROR = 1e-5
 ABSOLUTE_ERROR = 1e-12
-FEWEST_TERMS = 128
-MOST_TERMS = 32_768
+FEWEST_TERMS = 100
+MOST_TERMS = 25_600
 
-_DAMPING = 16.0
-"""Aliasing adds exp(-16) of the function at 3t, and rounding grows by exp(16 / 2)."""
+_DAMPING = 14.0
+"""Aliasing adds exp(-14) of the tail at 3t, and rounding grows by exp(14 / 2)."""
 _ROUNDING = 4e-16
 _UNDERFLOWS = 700.0
 
 
-def inverted_curve(
-    mass: float,
-    transform: Callable[[Line], ComplexArray],
-    known: Callable[[Array], Array] = np.zeros_like,
-    *,
-    decay: float = 0.0,
-    conditioning: float = 1.0,
-    most_terms: int = MOST_TERMS,
-) -> Curve:
-    """The tail `known`, plus the tail of a part with no atoms that has this mass and this E[exp(-s X); that part].
+class Inversion(NamedTuple):
+    """How to invert a family of transforms: the Fourier series along a Bromwich line, through a smooth filter."""
 
-    It is NaN at a time where it is not sure to 1e-5. Atoms belong in `known`, because at a jump the series would
-    settle on the midpoint. A tail that falls as exp(-decay * t) is inverted without that factor, which keeps its
-    relative accuracy far out. `conditioning` says how many roundings deep the transform's relative error is.
-    """
+    conditioning: float
+    """How many roundings deep the transform's relative error is."""
+    most_terms: int
+    decay: float = 0.0
+    """A tail that falls as exp(-decay * t) is inverted without that factor, which keeps its accuracy far out."""
 
-    def tail_transform(line: Line) -> ComplexArray:
-        return (mass - transform(line)) / line.points
+    def curve(self, mass: float, transform: Transform, known: Callable[[Array], Array] = np.zeros_like) -> Curve:
+        """The tail `known`, plus the tail of a part with no atoms that has this mass and E[exp(-s X); that part].
 
-    def at(time: float, part: float) -> float:
-        if time == 0:
-            return part + mass
-        return min(_invert(tail_transform, time, part, decay, mass * conditioning, most_terms), part + mass)
+        It is NaN at a time where it is not sure to 1e-5. Atoms belong in `known`, because at a jump the series would
+        settle on the midpoint.
+        """
 
-    return Curve(lambda times: np.array([at(time, part) for time, part in zip(times, known(times), strict=True)]))
+        def tail(times: Array) -> Array:
+            return np.array([self._at(mass, transform, *pair) for pair in zip(times, known(times), strict=True)])
+
+        return Curve(tail)
+
+    def wait_and_sojourn(self, p_wait: float, delayed: Transform, own: Law) -> tuple[Curve, Curve]:
+        """From E[exp(-s wait); wait > 0], the curves of the wait and of the wait plus an independent service time."""
+        return self.curve(p_wait, delayed), self.curve(
+            p_wait, lambda line: delayed(line) * transform_along(own, line), lambda t: (1 - p_wait) * own.tail(t)
+        )
+
+    def _at(self, mass: float, transform: Transform, time: float, known: float) -> float:
+        if time == 0 or mass == 0:
+            return known + mass
+        if (fallen := self.decay * time) > _UNDERFLOWS:
+            return known
+        damping = _DAMPING if abs(2 * fallen / _DAMPING - 1) > 0.1 else 1.25 * _DAMPING  # Keep away from s = 0.
+        line = Line(damping / (2 * time) - self.decay, pi / time, FEWEST_TERMS)
+        scale = exp(damping / 2 - fallen) / time
+        noise = scale * _ROUNDING * mass * self.conditioning / abs(line.real)
+        while line.size <= self.most_terms:
+            try:
+                sums = scale * _filters(line.size) @ ((mass - transform(line)) / line.points).real
+            except FloatingPointError:
+                return nan
+            allowed = max(RELATIVE_ERROR * abs(known + sums[-1]), ABSOLUTE_ERROR)
+            if not noise <= allowed or abs(sums[-1] - sums[-2]) <= max(allowed / 100, 3 * noise):
+                break
+            line = line._replace(size=4 * line.size)
+        part = min(_limit(*sums, allowed=allowed) if noise <= allowed else nan, mass)
+        return known + part * (1 - exp(-damping) * (part / mass) ** 2)  # Less the aliasing of an exponential tail.
 
 
-def wait_and_sojourn(
-    p_wait: float, delayed: Callable[[Line], ComplexArray], own: Law, conditioning: float, most_terms: int = MOST_TERMS
-) -> tuple[Curve, Curve]:
-    """From E[exp(-s wait); wait > 0], the curves of the wait and of the wait plus an independent service time."""
-    curve = partial(inverted_curve, p_wait, conditioning=conditioning, most_terms=most_terms)
-    return curve(delayed), curve(
-        lambda line: delayed(line) * transform_along(own, line), lambda times: (1 - p_wait) * own.tail(times)
-    )
+def affordable_terms(laws: Iterable[Law]) -> int:
+    """Kinks take many terms. They come from fixed and uniform times, whose transforms are cheap."""
+    return MOST_TERMS if sum(law.transform_seconds for law in laws) < 1e-5 else 4 * FEWEST_TERMS
 
 
 def transform_along(law: Law, line: Line) -> ComplexArray:
@@ -63,41 +84,11 @@ def transform_along(law: Law, line: Line) -> ComplexArray:
     return 1 - line.points * law.tail_transform_along(line)
 
 
-def _invert(
-    transform: Callable[[Line], ComplexArray],
-    time: float,
-    known: float,
-    decay: float,
-    roundings: float,
-    most_terms: int,
-) -> float:
-    """The Fourier series along a Bromwich line, summed through a smooth filter with more and more terms."""
-    if decay * time > _UNDERFLOWS:
-        return known
-    damping = _DAMPING if abs(2 * decay * time / _DAMPING - 1) > 0.1 else 1.25 * _DAMPING  # Keep away from s = 0.
-    first, scale = damping / (2 * time) - decay, exp(damping / 2 - decay * time) / time
-    noise = scale * _ROUNDING * roundings / abs(first)
-    count = FEWEST_TERMS
-    while True:
-        try:
-            terms = scale * transform(Line(first, pi / time, count)).real
-        except FloatingPointError:
-            return nan
-        coarsest, coarse, value = known + _filters(count) @ terms
-        allowed = max(RELATIVE_ERROR * abs(value), ABSOLUTE_ERROR)
-        if not noise <= allowed:
-            return nan
-        if abs(value - coarse) <= max(allowed / 100, noise):
-            return float(value)
-        if (count := 4 * count) > most_terms:
-            return _best_effort(coarsest, coarse, value, allowed)
-
-
-def _best_effort(coarsest: float, coarse: float, value: float, allowed: float) -> float:
-    """At a kink the error only halves as the terms double, and can be extrapolated away."""
-    if max(abs(value - coarse), abs(coarse - coarsest) / 4) <= allowed / 3:
-        return float(value)
-    extrapolated = 2 * value - coarse
+def _limit(coarsest: float, coarse: float, fine: float, allowed: float) -> float:
+    """Where the sums are heading, or NaN. At a kink the error only halves as the terms double."""
+    if abs(fine - coarse) <= allowed / 2 or max(abs(fine), abs(coarse)) <= allowed:
+        return float(fine)
+    extrapolated = 2 * fine - coarse
     return float(extrapolated) if abs(extrapolated - (2 * coarse - coarsest)) <= allowed / 30 else nan
 
 
@@ -105,6 +96,6 @@ def _best_effort(coarsest: float, coarse: float, value: float, allowed: float) -
 def _filters(count: int) -> Array:
     """The weights of the terms, signs included, for sums of a quarter, half and all of them."""
     terms = np.arange(count)
-    weights = (-1.0) ** terms * np.exp(-36 * np.outer([4, 2, 1], terms / count) ** 10)
+    weights = (-1.0) ** terms * special.erfc(13 * (np.outer([4, 2, 1], terms / count) - 0.55)) / 2
     weights[:, 0] /= 2
     return np.asarray(weights)

@@ -1,5 +1,6 @@
 """Reading what was asked for off a solution. Whatever the method cannot give is null, with a warning."""
 
+from collections.abc import Sequence
 from math import isfinite
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from waitline.analytics.percentiles import quantile
 from waitline.analytics.solver import Curve, MetricValues, Solution
 from waitline.model.analysis import Distributions, Options
 from waitline.model.base import Array
-from waitline.model.metrics import SHARES, Duration, percentile_name
+from waitline.model.metrics import DURATIONS, SHARES, parse_percentile, percentile_name
 
 _SIMULATE = "/v1/jobs/simulate can estimate it"
 
@@ -32,30 +33,40 @@ def _cannot_vouch(what: str) -> str:
     return f"{what} is null, because it could not be computed to the stated accuracy."
 
 
-def report_metrics(solution: Solution, options: Options) -> Report:
-    """The metrics, with the percentiles and the service level that the options ask for."""
-    values, warnings = dict(solution.metrics), []
-    curves: dict[Duration, Curve | None] = {"wait": solution.wait, "sojourn": solution.sojourn}
-    for duration, curve in curves.items() if options.percentiles else ():
-        if curve is None:
-            warnings.append(_cannot_give(f"percentiles of the {duration}"))
-        mean = values[f"mean_{duration}"] or 0.0
-        for percentile in options.percentiles:
-            time = tidy(quantile(curve, percentile / 100, mean), digits=10) if curve else None
-            values[percentile_name(duration, percentile)] = time
-    if options.answer_within is not None:
-        values["service_level"] = _service_level(solution, options.answer_within)
-        if values["service_level"] is None:
-            warnings.append(_cannot_give("service_level"))
-    for name, value in values.items():
-        if value is None:
-            continue
-        if not isfinite(value):
-            values[name] = None
-            warnings.append(_cannot_vouch(name))
-        else:
-            values[name] = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
-    return Report(values, warnings)
+def report_metrics(solution: Solution, options: Options, only: Sequence[str] | None = None) -> Report:
+    """The metrics with the percentiles and service level that the options ask for; or `only` those named."""
+    if only is None:
+        only = list(solution.metrics)
+        if options.answer_within is not None:
+            only.append("service_level")
+        only += [percentile_name(duration, each) for duration in DURATIONS for each in options.percentiles]
+    report = Report({}, [])
+    for name in only:
+        value = solution.metrics[name] if name in solution.metrics else _from_curves(solution, name, options, report)
+        if value is not None and not isfinite(value):
+            value = None
+            report.warnings.append(_cannot_vouch(name))
+        elif value is not None:
+            value = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
+        report.values[name] = value
+    return report
+
+
+def _from_curves(solution: Solution, name: str, options: Options, report: Report) -> float | None:
+    """A percentile, or the service level."""
+    if percentile := parse_percentile(name):
+        duration, percent = percentile
+        if curve := solution.wait if duration == "wait" else solution.sojourn:
+            return tidy(quantile(curve, percent / 100, solution.metrics[f"mean_{duration}"] or 0.0), digits=10)
+        name = f"percentiles of the {duration}"
+    elif options.answer_within is None:
+        report.warnings.append(f"{name} is null, because it needs answer_within.")
+        return None
+    elif (level := _service_level(solution, options.answer_within)) is not None:
+        return level
+    if _cannot_give(name) not in report.warnings:
+        report.warnings.append(_cannot_give(name))
+    return None
 
 
 def _service_level(solution: Solution, within: float) -> float | None:

@@ -22,7 +22,7 @@ from waitline.analytics.solvers import (
 )
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
-from waitline.model.limits import Limits
+from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import SHARES
 from waitline.model.system import System
 
@@ -44,6 +44,7 @@ _PLAIN_METRICS = Wanted()
 class Solved(NamedTuple):
     solver: Solver
     solution: Solution
+    cost: Cost
 
     @property
     def method(self) -> Method:
@@ -70,14 +71,16 @@ def solve(system: System, limits: Limits, wanted: Wanted = _PLAIN_METRICS, table
     """
     failures: list[str] = []
     for solver in candidates(system, table):
-        limits.require(solver.cost(system, wanted))
+        limits.require(cost := solver.cost(system, wanted))
         try:
             solution = solver.solve(system)
             _require_possible(solution)
         except (LostAccuracyError, np.linalg.LinAlgError) as failure:
             failures.append(f"The method '{solver.name}' lost accuracy on this queue: {failure}.")
             continue
-        return Solved(solver, replace(solution, warnings=(*failures, *solution.warnings)) if failures else solution)
+        if failures:
+            solution = replace(solution, warnings=(*failures, *solution.warnings))
+        return Solved(solver, solution, cost)
     raise no_solver(system, failures)
 
 

@@ -11,6 +11,7 @@ from waitline.model.validation import quoted, suggest
 
 Value = TypeVar("Value")
 Duration = Literal["wait", "sojourn"]
+DURATIONS: tuple[Duration, ...] = ("wait", "sojourn")
 
 LEAST_PERCENTILE = 0.000001
 MOST_PERCENTILE = 99.999999

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal, special
 
 from waitline.analytics.counts import padded, sums_beyond
-from waitline.analytics.inversion import MOST_TERMS, transform_along, wait_and_sojourn
+from waitline.analytics.inversion import Inversion, affordable_terms, transform_along
 from waitline.analytics.solver import Curve, Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.solvers.pollaczek_khinchine import counts_seconds
 from waitline.model.base import Array, ComplexArray
@@ -49,8 +49,10 @@ def solve(system: System) -> Solution:
     in_system, p_wait = np.append(left, lost) / (1 + lost), float(left[1:].sum())
 
     def curves(own: Law) -> tuple[Curve, Curve]:
-        most_terms = min(MOST_TERMS, max(_MOST_ENTRIES // capacity, 512))
-        return wait_and_sojourn(p_wait, _Delays(system, at_start).transform, own, sqrt(capacity), most_terms)
+        most_terms = min(affordable_terms([service, own]), max(_MOST_ENTRIES // capacity, 512))
+        return Inversion(1 + sqrt(capacity), most_terms).wait_and_sojourn(
+            p_wait, _Delays(system, at_start).transform, own
+        )
 
     return Solution(
         usual_metrics(

@@ -8,7 +8,7 @@ from scipy import special
 from waitline.analytics import lattice
 from waitline.analytics.counts import masses_from_tail, poisson_window
 from waitline.analytics.solver import Curve, Solution, Solver, Wanted, usual_metrics
-from waitline.analytics.solvers.erlang_service import MOST_PHASES, over_time
+from waitline.analytics.solvers.erlang_service import MOST_PHASES
 from waitline.model.base import Array
 from waitline.model.laws import Deterministic, Erlang
 from waitline.model.limits import Cost
@@ -36,6 +36,9 @@ def solve(system: System) -> Solution:
     def wait_tail(times: Array) -> Array:
         return np.array([outlasts(time) if time >= 0 else 1.0 for time in times])
 
+    def over_time(max_n: int) -> Array:
+        return masses_from_tail(np.append(system.load, count.mean_tail(phases * np.arange(max_n), phases)))
+
     def at_arrival(max_n: int) -> Array:
         return masses_from_tail(np.append(p_wait, count.tail(phases * np.arange(1, max_n + 1) - 1)))
 
@@ -50,7 +53,7 @@ def solve(system: System) -> Solution:
         ),
         wait=Curve(wait_tail),
         sojourn=Curve(lambda times: wait_tail(times - service)),
-        in_system=lambda max_n: over_time(count, phases, system.load, max_n),
+        in_system=over_time,
         in_system_at_arrival=at_arrival,
     )
 

@@ -83,7 +83,9 @@ class PhasesFound:
         return np.array([sum(w * self._outlasts(time, each.shape) for w, each in self.branches) for time in times])
 
     def in_system(self, max_n: int) -> Array:
-        return over_time(self.count, self.system.service.phase_count, self.system.load, max_n)
+        phases = self.system.service.phase_count
+        beyond_one = self.count.mean_tail(phases * np.arange(max_n), phases)
+        return masses_from_tail(self.system.load * np.append(1, beyond_one))
 
     def in_system_at_arrival(self, max_n: int) -> Array:
         return masses_from_tail(self.count.tail(self.system.service.phase_count * np.arange(max_n + 1)))
@@ -93,11 +95,6 @@ class PhasesFound:
         phases, below = self.system.service.phase_count, np.arange(max_n)
         crossings = self.count.tail(below - phases) - self.count.tail(below)
         return np.append(1 - self.system.load, self.system.load / phases * crossings)
-
-
-def over_time(count: lattice.Maximum, phases: int, load: float, max_n: int) -> Array:
-    """The number in the system over time, from a count that has `phases` levels to a customer."""
-    return masses_from_tail(load * np.append(1, count.mean_tail(phases * np.arange(max_n), phases)))
 
 
 def _log_transform(law: Law, points: ComplexArray) -> ComplexArray:

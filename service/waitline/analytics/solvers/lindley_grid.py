@@ -78,7 +78,8 @@ def solve(system: System) -> Solution:
         raise LostAccuracyError(f"its finest grid leaves the mean wait unsure by {errors[0]:.0%}")
     gain, kept = _far_tail(system, longest) if longest < negligible else (np.zeros(3), 1.0)
     mean_wait, var_wait, p_wait = moments + gain * np.array([1, 1, 1 - moments[2]])
-    restored = _Restored(grid, kept, p_wait, is_exact=step is not None)
+    stretch = 1.0 if step else _tail_scale(moments) / _tail_scale(grid.moments(is_exact=False))
+    restored = _Restored(grid, kept, p_wait, stretch, is_exact=step is not None)
     mean_error, variance_error, p_error = np.maximum(errors, _SETTLED)
     return Solution(
         usual_metrics(system, p_empty=1 - system.load, p_wait=p_wait, mean_wait=mean_wait, var_wait=var_wait),
@@ -150,9 +151,16 @@ def _refined(grid: _Grid) -> tuple[_Grid, Array, Array]:
         estimate = np.clip(fine + (fine - coarse) / 3, fine / 2, [np.inf, np.inf, 1])
         if previous is not None:
             errors = np.abs(estimate - previous) / np.maximum(estimate, 1e-300)
-            if (errors <= _SETTLED).all() or grid.step < 2 * smallest:
+            if (errors <= _SETTLED).all():
                 return grid, estimate, errors
+            if grid.step < 2 * smallest:  # What has not settled may be converging slowly, with more still to come.
+                return grid, estimate, np.where(errors <= _SETTLED, errors, 6 * errors)
         coarse, previous = fine, estimate
+
+
+def _tail_scale(moments: Array) -> float:
+    """E[wait ** 2] / E[wait]. A grid adds variance and so stretches the tail; this tells by how much."""
+    return float(moments[1] / moments[0] + moments[0]) if moments[0] else 1.0
 
 
 def _far_tail(system: System, longest: float) -> tuple[Array, float]:
@@ -182,6 +190,7 @@ class _Restored:
     grid: _Grid
     kept: float
     p_wait: float
+    stretch: float
     is_exact: bool
 
     def wait_tail(self, times: Array) -> Array:
@@ -202,7 +211,7 @@ class _Restored:
     def _read(self, beyond: Callable[[Array], Array], times: Array) -> Array:
         if self.is_exact:
             return beyond(np.floor(times / self.grid.step * (1 + 1e-13)))
-        levels, share = np.divmod(np.maximum(times / self.grid.step - 0.5, 0), 1)
+        levels, share = np.divmod(np.maximum(times / (self.stretch * self.grid.step) - 0.5, 0), 1)
         tail = 1 - self.kept + self.kept * ((1 - share) * beyond(levels) + share * beyond(levels + 1))
         feels_the_cut = (times > self.grid.longest / 2) & (1 - self.kept > np.maximum(1e-3 * tail, 1e-12))
         return np.where(feels_the_cut, nan, tail)

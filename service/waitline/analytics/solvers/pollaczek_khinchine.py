@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, signal
 
 from waitline.analytics.counts import sums_beyond
-from waitline.analytics.inversion import inverted_curve, transform_along
+from waitline.analytics.inversion import Inversion, affordable_terms, transform_along
 from waitline.analytics.solver import Curve, MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Discrete, Exponential, Law, Line, PhaseType
@@ -75,10 +75,8 @@ class Waits:
                 return delayed * (1 - line.points * tail)
             return delayed * transform_along(own, line) if own else delayed
 
-        rest = inverted_curve(
-            load**residuals, transform, lambda _: known, decay=self.decay_rate, conditioning=1 / (1 - load)
-        )
-        return rest.tail(times)
+        inversion = Inversion(1 / (1 - load), affordable_terms([service, own or service]), self.decay_rate)
+        return inversion.curve(load**residuals, transform, lambda _: known).tail(times)
 
     @cached_property
     def _as_chain(self) -> PhaseType | None:

@@ -1,12 +1,11 @@
 """M/G/1 with priority classes, with or without preemption."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from waitline.analytics.delay_cycles import Work
-from waitline.analytics.inversion import inverted_curve, wait_and_sojourn
+from waitline.analytics.inversion import Inversion, affordable_terms
 from waitline.analytics.pooling import are_poisson, class_metrics, over_classes
 from waitline.analytics.solver import Curve, Solution, Solver, Wanted
 from waitline.model.base import Array, ComplexArray
@@ -55,15 +54,12 @@ class Rank:
         def delayed(line: Line) -> ComplexArray:
             return scale * self.found_transform(self.higher.stretched(line.points))
 
-        return wait_and_sojourn(scale * self.p_delayed, delayed, own, self.conditioning, self.most_terms)
+        return self.inversion.wait_and_sojourn(scale * self.p_delayed, delayed, own)
 
     @property
-    def conditioning(self) -> float:
-        return 1 / (1 - self.ahead.moment(1))
-
-    @property
-    def most_terms(self) -> int:
-        return min(self.ahead.most_terms, self.lower.most_terms)
+    def inversion(self) -> Inversion:
+        services = [stream.service for stream in (*self.ahead.streams, *self.lower.streams)]
+        return Inversion(1 / (1 - self.ahead.moment(1)), affordable_terms(services))
 
 
 def _uninterrupted(system: System, rank: Rank) -> Solution:
@@ -110,10 +106,8 @@ def _interrupted_curves(rank: Rank, p_wait: float) -> tuple[Curve, Curve]:
     def atoms_beyond(times: Array) -> Array:
         return np.array([undisturbed[values > time].sum() for time in times])
 
-    def curve(mass: float, transform: Callable[[Line], ComplexArray], known: Callable[[Array], Array]) -> Curve:
-        return inverted_curve(mass, transform, known, conditioning=rank.conditioning / mass, most_terms=rank.most_terms)
-
-    return curve(p_wait, wait, np.zeros_like), curve(1 - undisturbed.sum(), sojourn, atoms_beyond)
+    inversion = rank.inversion._replace(conditioning=rank.inversion.conditioning / p_wait)
+    return inversion.curve(p_wait, wait), rank.inversion.curve(1 - undisturbed.sum(), sojourn, atoms_beyond)
 
 
 def solve(system: System) -> Solution:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from waitline.analytics.delay_cycles import Work
-from waitline.analytics.inversion import wait_and_sojourn
+from waitline.analytics.inversion import Inversion, affordable_terms
 from waitline.analytics.solver import Curve, Solution, Solver, Wanted
 from waitline.analytics.solvers import pollaczek_khinchine
 from waitline.model.base import ComplexArray
@@ -27,7 +27,7 @@ def solve(system: System) -> Solution:
         return work.residual(work.stretched(line.points))
 
     def curves(own: Law) -> tuple[Curve, Curve]:
-        return wait_and_sojourn(load, delayed, own, 1 / (1 - load), work.most_terms)
+        return Inversion(1 / (1 - load), affordable_terms([system.service])).wait_and_sojourn(load, delayed, own)
 
     wait, sojourn = curves(system.service)
     metrics = pollaczek_khinchine.metrics(system, 1 / (1 - load))

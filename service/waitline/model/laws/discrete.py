@@ -35,7 +35,7 @@ class Discrete(SummedLaw):
 
     @property
     def transform_seconds(self) -> float:
-        return 1e-6 + 3e-8 * self.atoms[0].size
+        return 2e-7 + 3e-8 * self.atoms[0].size
 
     def moment(self, order: int) -> float:
         return float(np.mean(self.samples**order))
