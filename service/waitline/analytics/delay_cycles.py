@@ -41,6 +41,8 @@ class Work(NamedTuple):
 
         This is Kendall's equation for the busy period, x (1 - residual(x)) = s, solved by the secant method.
         """
+        if not self.streams:
+            return points
         older = points + self.rate
         older_error = older * (1 - self.residual(older)) - points
         found, open_ = older - older_error, np.arange(points.size)

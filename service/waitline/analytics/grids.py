@@ -23,7 +23,7 @@ def on_grid(law: Law, step: float, points: int) -> Array:
         up_to = np.mean([law.cdf(edges[:short] + node * step) for node in _GAUSS_NODES], axis=0)
         masses[short] += masses[:short].sum() - up_to[-1]
         masses[:short] = np.diff(up_to, prepend=0.0)
-    return np.maximum(masses, 0)
+    return np.maximum(masses, 0) / float(np.maximum(masses, 0).sum())
 
 
 def common_step(values: Array) -> float | None:

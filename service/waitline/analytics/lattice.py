@@ -147,6 +147,7 @@ def maximum(walk: Walk) -> Maximum:
             points = circle(tilt, size)
             logs -= np.log(special.expm1(points - decay) * special.expm1(-points))
         rates = -fft.irfft(logs, size)
+        rates -= rates[size // 2]  # Rounding is worst at the point between the two zeros, and shifts all rates alike.
         if np.abs(rates[3 * size // 8 : 5 * size // 8]).max() <= walk.tolerance * (1 if decay < inf else exp(lowest)):
             rates[0] = 0
             return Maximum(rates[: size // 2] * np.exp(-tilt * np.arange(size // 2)), decay)

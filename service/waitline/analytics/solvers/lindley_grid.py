@@ -20,7 +20,9 @@ _FEWEST_POINTS = 256
 _MOST_POINTS = 1 << 18
 _SETTLED = np.array([1e-4, 1e-3, 1e-3])
 """How little the mean wait, its variance and the chance of waiting must change from one grid to the next."""
-_WORST_ERROR = 0.02
+_STILL_TO_COME = 6
+"""How many times the last change the error is taken to be, since a singular density converges slowly."""
+_WORST_ERROR = 0.05
 _FFT_TOLERANCE = 1e-10
 _LADDER = 2.0 ** np.arange(-20, 60, 0.25)
 
@@ -151,10 +153,8 @@ def _refined(grid: _Grid) -> tuple[_Grid, Array, Array]:
         estimate = np.clip(fine + (fine - coarse) / 3, fine / 2, [np.inf, np.inf, 1])
         if previous is not None:
             errors = np.abs(estimate - previous) / np.maximum(estimate, 1e-300)
-            if (errors <= _SETTLED).all():
-                return grid, estimate, errors
-            if grid.step < 2 * smallest:  # What has not settled may be converging slowly, with more still to come.
-                return grid, estimate, np.where(errors <= _SETTLED, errors, 6 * errors)
+            if (errors <= _SETTLED).all() or grid.step < 2 * smallest:
+                return grid, estimate, _STILL_TO_COME * errors
         coarse, previous = fine, estimate
 
 

@@ -1,0 +1,93 @@
+"""What must hold for any queue, over seeded random ones."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from tests.analytics.random_queues import random_queue
+from tests.queues import analyzed, system_of
+from waitline.analytics.table import candidates
+from waitline.model.errors import NoSolverError
+from waitline.model.metrics import SHARES
+
+every_seed = pytest.mark.parametrize("seed", range(160))
+TIMES = np.array([0, 0.3, 1.1, 4.7, 30.1])
+POWER_OF_TIME = {"throughput": -1, "var_wait": 2, "var_sojourn": 2} | dict.fromkeys(
+    [*SHARES, "offered_load", "mean_in_queue", "mean_in_system"], 0
+)
+
+
+def everything(queue, unit=1.0, solver=None):
+    options = {"times": (unit * TIMES).tolist(), "percentiles": [90], "answer_within": 0.45 * unit, "max_n": 60}
+    return analyzed(queue, solver, **options)
+
+
+def solvable(seed, unit=1.0):
+    """The first queue from this seed that has a solver, and its analysis."""
+    for attempt in range(100):
+        queue = random_queue([seed, attempt], unit)
+        if next(candidates(system_of(queue)), None):
+            return queue, everything(queue, unit)
+    raise AssertionError("no solvable queue")
+
+
+def known(values):
+    return np.array([value for value in values or [] if value is not None])
+
+
+@every_seed
+def test_an_answer_is_consistent_with_itself(seed):
+    queue, answer = solvable(seed)
+    metrics, curves = answer.metrics, answer.distributions
+    slack = 1e-5 if answer.method.accuracy == "exact" else 1e-2
+    admitted = metrics.throughput * (1 - metrics.p_block) / (1 - metrics.p_block - metrics.p_abandon)
+    assert metrics.mean_in_system == pytest.approx(admitted * metrics.mean_sojourn, rel=1e-7)
+    assert metrics.mean_in_queue == pytest.approx(admitted * metrics.mean_wait, rel=1e-7)
+    assert all(0 <= (metrics.get(name) or 0) <= 1 for name in SHARES)
+    for tail in known(curves.wait_tail), known(curves.sojourn_tail):
+        assert (np.diff(tail) <= slack * tail[:-1] + 1e-12).all()
+    if curves.wait_tail:
+        assert curves.wait_tail[0] == pytest.approx(metrics.p_wait, rel=slack, abs=1e-12)
+    for counts in filter(None, [curves.in_system, curves.in_system_at_arrival]):
+        assert sum(counts) <= 1 + 1e-9
+        if "capacity" in queue or "population" in queue:
+            assert sum(counts) == pytest.approx(1, rel=slack)
+    if curves.in_system and sum(curves.in_system) > 1 - 1e-13 and answer.method.accuracy == "exact":
+        assert np.arange(61) @ curves.in_system == pytest.approx(metrics.mean_in_system, rel=1e-6, abs=1e-10)
+        assert curves.in_system[0] == pytest.approx(metrics.p_empty, rel=1e-8, abs=1e-12)
+
+
+@every_seed
+def test_rescaling_time_rescales_the_answer(seed):
+    unit = 10 ** np.random.default_rng(seed).uniform(-9, 9)
+    (_, plain), (_, scaled) = solvable(seed), solvable(seed, unit)
+    slack = 1e-5 if plain.method.accuracy == "exact" else 1e-2
+    assert (scaled.kendall, scaled.method.name) == (plain.kendall, plain.method.name)
+    for name, value in plain.metrics.model_dump(exclude_none=True).items():
+        rescaled = scaled.metrics.get(name) / unit ** POWER_OF_TIME.get(name, 1)
+        assert rescaled == pytest.approx(value, rel=slack if "_p9" in name else slack / 100, abs=1e-12), name
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_solvers_agree_where_they_overlap(seed):
+    answers = []
+    for attempt in range(1000):
+        queue = random_queue([seed, attempt])
+        solvers = [solver for solver in candidates(system_of(queue)) if solver.accuracy == "exact"]
+        if len(solvers) > 1:
+            break
+    for solver in solvers:
+        try:
+            answers.append(everything(queue, solver=solver))
+        except NoSolverError:  # It lost accuracy, and said so.
+            assert solver is not solvers[0]
+    for one, other in combinations(answers, 2):
+        for name, value in one.metrics.model_dump(exclude_none=True).items():
+            tolerance = 1e-5 if "_p9" in name or name == "service_level" else 1e-8
+            if other.metrics.get(name) is not None:
+                assert other.metrics.get(name) == pytest.approx(value, rel=tolerance, abs=1e-12), name
+        for name, curve in one.distributions.model_dump(exclude_none=True).items():
+            theirs = getattr(other.distributions, name)
+            if theirs and None not in curve and None not in theirs:
+                assert theirs == pytest.approx(curve, rel=1e-5 if "tail" in name else 1e-8, abs=1e-12), name
