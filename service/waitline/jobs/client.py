@@ -1,0 +1,186 @@
+"""Jobs as the API sees them: submit, follow, read, list, cancel and delete."""
+
+import asyncio
+import math
+import re
+import secrets
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, suppress
+from hashlib import sha256
+from typing import Any, NamedTuple, Self
+
+from pydantic_core import from_json, to_json
+
+from waitline.jobs import ledger
+from waitline.jobs.changes import Changes
+from waitline.jobs.connection import Link
+from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus
+from waitline.jobs.operations import Operation
+from waitline.jobs.result import Result
+from waitline.model.errors import ConflictError, JobsUnavailableError, NotFoundError, QueueFullError
+from waitline.model.limits import Limits
+from waitline.model.validation import quoted
+from waitline.model.work import RequestT
+
+_JOB_ID = re.compile(r"[0-9a-f]{32}")
+
+
+class Submission(NamedTuple):
+    """A request that is fit to be queued."""
+
+    kind: str
+    request: bytes
+    """As JSON, with nothing left to chance."""
+    fingerprint: str
+    """Of the request as it was sent, to tell whether an idempotency key is being used for another."""
+
+
+def prepare(operation: Operation[RequestT, Any], request: RequestT, limits: Limits) -> Submission:
+    """Raise every refusal that can be known up front. This takes time in step with the request's size."""
+    limits.require(operation.cost(request))
+    sent = to_json(request)
+    settled = to_json(operation.settle(request)) if operation.settle else sent
+    return Submission(operation.name, settled, sha256(operation.name.encode() + sent).hexdigest())
+
+
+class JobClient:
+    """Use it in `async with`, on one event loop. Entering needs no Redis; any number of clients may share one.
+
+    `owner` is any text that tells one caller from another. Only its digest is stored, and another owner's job is
+    `NotFoundError`. Every method but `health` raises `JobsUnavailableError` while Redis is away.
+    """
+
+    def __init__(self, url: str, policy: JobPolicy) -> None:
+        self.policy = policy
+        self._link = Link(url)
+        self._changes = Changes(self._link)
+
+    async def __aenter__(self) -> Self:
+        self._listener = asyncio.create_task(self._changes.listen())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._listener.cancel()
+        await asyncio.wait([self._listener])
+        await self._link.redis.aclose()
+
+    async def submit(
+        self,
+        submission: Submission,
+        owner: str = "",
+        idempotency_key: str | None = None,
+        time_limit: float | None = None,
+    ) -> Job:
+        """Queue a job, or find the one that has this key. `time_limit` may shorten the policy's, in seconds."""
+        fields = {
+            "format": str(ledger.FORMAT),
+            "id": secrets.token_hex(16),
+            "kind": submission.kind,
+            "owner": _digest(owner),
+            "fingerprint": submission.fingerprint,
+            "limits": self.policy.limits.model_dump_json(),
+            "retention": _milliseconds(self.policy.retention),
+            "time_limit": _milliseconds(min(time_limit or math.inf, self.policy.time_limit)),
+        }
+        if idempotency_key is not None:
+            fields["idempotency"] = f"waitline:idempotency:{_digest(owner)}:{_digest(idempotency_key)}"
+        verdict, *record = await self._link.call("submit", to_json(fields), submission.request, self.policy.most_queued)
+        match verdict:
+            case b"conflict":
+                raise ConflictError("This Idempotency-Key was used with another request. Give each request its own.")
+            case b"queue_full":
+                most = self.policy.most_queued
+                raise QueueFullError(f"The queue is full: {most:,} jobs may be unfinished at once. Try again shortly.")
+            case b"out_of_memory":
+                raise JobsUnavailableError(self._out_of_memory())
+        return ledger.read_record(*record).job()
+
+    async def get(self, job_id: str, owner: str = "") -> Job:
+        """The job, without its result."""
+        return (await self._record("get", job_id, owner)).job()
+
+    async def wait(self, job_id: str, seconds: float, owner: str = "") -> Job:
+        """The job once it has ended, or as it stands after `seconds`."""
+        async with aclosing(self._records(job_id, owner)) as records:
+            latest = await anext(records)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    async for record in records:
+                        latest = record
+        return latest.job()
+
+    async def events(self, job_id: str, owner: str = "", repeat_after: float = 15) -> AsyncGenerator[Job, None]:
+        """The job now, at each change, and again after `repeat_after` quiet seconds, until it has ended."""
+        async with aclosing(self._records(job_id, owner, repeat_after)) as records:
+            async for record in records:
+                yield record.job()
+
+    async def result(self, job_id: str, owner: str = "") -> Result:
+        """The answer of a job that has succeeded. For any other, `ConflictError` says how it stands."""
+        record = await self._record("get", job_id, owner)
+        if record.status == "succeeded":
+            return Result(self._link, record)
+        job = record.job()
+        reason = job.error.detail if job.error else "It has none." if job.ended else "Wait until it has succeeded."
+        raise ConflictError(f"There is no result: the job's status is {job.status}. {reason}", job_status=job.status)
+
+    async def list(
+        self, owner: str = "", limit: int = 50, cursor: int | None = None, status: JobStatus | None = None
+    ) -> JobList:
+        """The owner's jobs, the newest first. A page may be short; only `next_cursor` tells the last."""
+        before = "+inf" if cursor is None else cursor
+        next_cursor, records = await self._link.call("list", _digest(owner), before, limit, status or "")
+        jobs = []
+        for record in records:
+            with suppress(ConflictError):  # One job of a later release must not hide all the others.
+                jobs.append(ledger.read_record(record).job())
+        return JobList(jobs=tuple(jobs), next_cursor=next_cursor or None)
+
+    async def cancel(self, job_id: str, owner: str = "") -> Job:
+        """Stop the job. One that has already ended stays as it is."""
+        return (await self._record("cancel", job_id, owner)).job()
+
+    async def delete(self, job_id: str, owner: str = "") -> None:
+        """Stop the job and forget it, with its result and its idempotency key."""
+        await self._record("delete", job_id, owner)
+
+    async def health(self) -> Health:
+        try:
+            figures = from_json(await self._link.call("figures"))
+        except JobsUnavailableError as error:
+            return Health(error.detail, workers=0)
+        return Health(self._out_of_memory() if figures["out_of_memory"] else None, figures["workers"])
+
+    async def figures(self) -> Figures:
+        figures = from_json(await self._link.call("figures"))
+        outcomes = {outcome: int(figures["outcomes"].get(outcome, 0)) for outcome in OUTCOMES}
+        return Figures(figures["queued"], figures["running"], figures["workers"], outcomes)
+
+    async def _record(self, call: str, job_id: str, owner: str) -> ledger.Record:
+        if _JOB_ID.fullmatch(job_id) and (stored := await self._link.call(call, _digest(owner), job_id)):
+            return ledger.read_record(stored)
+        raise NotFoundError(f"There is no job {quoted(job_id)}. It may have expired or been deleted.")
+
+    async def _records(
+        self, job_id: str, owner: str, repeat_after: float | None = None
+    ) -> AsyncGenerator[ledger.Record, None]:
+        with self._changes.following(job_id) as news:
+            yield (latest := await self._record("get", job_id, owner))
+            while latest.status not in OUTCOMES:
+                record = None
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(repeat_after):
+                        record = await news.get()
+                if record is None or record.revision > latest.revision:
+                    yield (latest := record or await self._record("get", job_id, owner))
+
+    def _out_of_memory(self) -> str:
+        return f"Redis at {self._link.address} is out of memory. Delete old jobs, or raise its maxmemory."
+
+
+def _digest(text: str) -> str:
+    return sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
+
+
+def _milliseconds(seconds: float) -> str:
+    return str(math.ceil(1000 * seconds))

@@ -1,0 +1,88 @@
+"""How jobs lie in Redis. Every change is a call of the script `ledger.lua`; this reads what it writes."""
+
+from datetime import UTC, datetime, timedelta
+from importlib.resources import files
+from typing import Literal
+
+from pydantic import BaseModel, Json
+from pydantic_core import from_json
+
+from waitline.jobs.job import Job, JobStatus
+from waitline.model.errors import ConflictError, JobsUnavailableError, Problem, TooCostlyError, WaitlineError
+from waitline.model.limits import Limits
+
+FORMAT = 1
+"""The version of the stored format. A release that raises it must still open the samples of every earlier one."""
+
+SCRIPT = files("waitline.jobs").joinpath("ledger.lua").read_text()
+QUEUE = "waitline"
+CHANGES = "waitline:changes"
+"""The channel on which a job's record is published whenever it changes."""
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+class JobFailedError(WaitlineError):
+    """A job's work broke down through no fault of its request."""
+
+    status, code = 500, "job_failed"
+
+
+def key(job_id: str, part: Literal["request", "round", "answer", "pages"]) -> str:
+    return f"waitline:job:{job_id}:{part}"
+
+
+class Record(BaseModel, frozen=True):
+    """The fields of a job's hash that are read outside the script. Times are in milliseconds, by Redis's clock."""
+
+    id: str
+    kind: str
+    status: JobStatus
+    progress: float
+    revision: int
+    limits: Json[Limits]
+    time_limit: int
+    round: int
+    shards: int
+    created_at: int
+    started_at: int | None = None
+    ended_at: int | None = None
+    expires_at: int | None = None
+    problem: Json[Problem] | None = None
+    failure: Literal["crashed", "time_limit", "out_of_memory"] | None = None
+    answer_size: int = 0
+    row_count: int | None = None
+
+    def job(self) -> Job:
+        moments = {
+            name: _EPOCH + timedelta(milliseconds=moment)
+            for name in ("created_at", "started_at", "ended_at", "expires_at")
+            if (moment := getattr(self, name)) is not None
+        }
+        shared = self.model_dump(include={"id", "kind", "status", "progress", "row_count"})
+        return Job.model_validate(shared | moments | {"time_limit": self.time_limit / 1000, "error": self._error()})
+
+    def _error(self) -> Problem | None:
+        match self.failure:
+            case "time_limit":
+                seconds = self.time_limit / 1000
+                detail = f"The job was stopped at its time limit of {seconds:g} s. Ask for less, or raise the limit."
+                return TooCostlyError(detail, limit="time_limit", allowed=seconds).problem()
+            case "crashed":
+                detail = "One step of the job ended its worker every time it was tried. It may need more memory."
+                return JobFailedError(detail).problem()
+            case "out_of_memory":
+                detail = "Redis had no memory left for the job's results. Delete old jobs, or raise its maxmemory."
+                return JobsUnavailableError(detail).problem()
+        return self.problem
+
+
+def read_record(stored: bytes) -> Record:
+    """A record as the script hands it out. Raises `ConflictError` for one that a later release wrote."""
+    fields = from_json(stored)
+    if int(fields["format"]) > FORMAT:
+        raise ConflictError(
+            f"Job {fields['id']} is stored in format {fields['format']}, and this release of Waitline reads formats "
+            f"up to {FORMAT}. Upgrade it."
+        )
+    return Record.model_validate(fields)
