@@ -1,0 +1,7 @@
+"""HTTP: thin routes, problems and middleware."""
+
+from waitline.api.app import create_app
+from waitline.api.config import ApiConfig, BodyLimits
+from waitline.api.logs import log_as_json
+
+__all__ = ["ApiConfig", "BodyLimits", "create_app", "log_as_json"]

@@ -1,0 +1,51 @@
+"""The application, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+
+from waitline import __version__
+from waitline.api import instant_routes, job_routes, problems, schema, status_routes, workbench
+from waitline.api.access import RequireKey
+from waitline.api.config import ApiConfig
+from waitline.api.dispatch import Dispatcher
+from waitline.api.monitoring import Monitor, Observe
+from waitline.jobs import JobClient
+
+
+def create_app(config: ApiConfig) -> FastAPI:
+    """Nothing is started, and Redis is not needed, until the application is served."""
+    jobs, dispatcher, monitor = JobClient(config.redis_url, config.policy), Dispatcher(config), Monitor()
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        async with jobs, dispatcher.running():
+            yield
+
+    app = FastAPIOffline(
+        title="Waitline",
+        version=__version__,
+        description=schema.DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    instant_routes.add_to(app, config, dispatcher)
+    job_routes.add_to(app, config, dispatcher, jobs)
+    status_routes.add_to(app, config, jobs, monitor)
+    workbench.add_to(app)
+    problems.add_to(app)
+    schema.add_to(app)
+    if config.api_keys:
+        app.add_middleware(RequireKey, keys=config.api_keys)
+    if config.cors_origins:
+        exposed = ["Location", "Retry-After", "X-Request-ID"]
+        app.add_middleware(
+            CORSMiddleware, config.cors_origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
+        )
+    app.add_middleware(Observe, monitor=monitor)
+    return app

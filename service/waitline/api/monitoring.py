@@ -1,0 +1,104 @@
+"""Request ids, the request log and Prometheus metrics."""
+
+import logging
+import os
+import re
+from functools import cache
+from time import perf_counter
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from waitline.api import problems
+from waitline.api.logs import log_request
+from waitline.jobs import Figures
+
+log = logging.getLogger(__name__)
+
+_REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+_METHODS = frozenset({"GET", "HEAD", "POST", "DELETE", "OPTIONS"})
+_BUCKETS = (0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5, 30, 120)
+
+
+class Monitor:
+    """One process's metrics. Labels hold a route's pattern, never a path, so their number is bounded."""
+
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        self._figures: Figures | None = None
+        requests = Counter("waitline_requests", "Requests answered", ["method", "route", "status"], registry=registry)
+        seconds = Histogram(
+            "waitline_request_seconds", "Time to answer", ["route"], buckets=_BUCKETS, registry=registry
+        )
+        self._requests, self._seconds = cache(requests.labels), cache(seconds.labels)
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def count(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._requests(method, route, status).inc()
+        self._seconds(route).observe(seconds)
+
+    def exposition(self, figures: Figures | None) -> bytes:
+        """`figures` is None while Redis is away."""
+        self._figures = figures
+        return generate_latest(self._registry)
+
+    def collect(self) -> list[Metric]:
+        up = GaugeMetricFamily("waitline_redis_up", "Whether Redis answers", int(self._figures is not None))
+        if self._figures is None:
+            return [up]
+        outcomes = CounterMetricFamily("waitline_jobs_ended", "Jobs that have ended", labels=["outcome"])
+        for outcome, count in self._figures.outcomes.items():
+            outcomes.add_metric([outcome], count)
+        return [
+            up,
+            outcomes,
+            GaugeMetricFamily("waitline_jobs_queued", "Jobs that have not started", self._figures.queued),
+            GaugeMetricFamily("waitline_jobs_running", "Jobs that have started", self._figures.running),
+            GaugeMetricFamily("waitline_workers", "Live job workers", self._figures.workers),
+        ]
+
+
+class Observe:
+    """Gives each request an id, logs and counts it, and turns a fault of ours into a problem."""
+
+    def __init__(self, app: ASGIApp, monitor: Monitor) -> None:
+        self._app = app
+        self._monitor = monitor
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status, request_id = perf_counter(), 0, _request_id(scope)
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] += [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        except Exception:
+            log.exception("A request failed", extra={"request_id": request_id})
+            if not status:  # Otherwise the reply is left unfinished, and the server closes the connection.
+                problem = problems.plain_problem(500, f"This is a fault in Waitline. Its log has it as {request_id}.")
+                await problems.response(problem)(scope, receive, send_with_id)
+        finally:
+            seconds, route = perf_counter() - started, getattr(scope.get("route"), "path", "other")
+            method = scope["method"] if scope["method"] in _METHODS else "other"
+            self._monitor.count(method, route, status, seconds)
+            milliseconds = round(1000 * seconds, 2)
+            log_request(
+                {"request_id": request_id, "method": method, "route": route, "status": status, "ms": milliseconds}
+            )
+
+
+def _request_id(scope: Scope) -> str:
+    """The caller's own, if it is plain enough to repeat."""
+    for name, value in scope["headers"]:
+        if name == b"x-request-id" and _REQUEST_ID.fullmatch(value):
+            return str(value.decode())
+    return os.urandom(8).hex()

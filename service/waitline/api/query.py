@@ -1,0 +1,64 @@
+"""A flat model's fields as query parameters."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+
+from pydantic import BaseModel
+
+from waitline.model.base import Json
+from waitline.model.errors import InvalidRequestError
+
+FILE_FIELD = "content"
+"""The field of a file's request that holds the file, and so is no parameter."""
+
+
+@cache
+def _schema(model: type[BaseModel]) -> Json:
+    return model.model_json_schema()
+
+
+def parameters(model: type[BaseModel]) -> list[Json]:
+    """For OpenAPI."""
+    described = []
+    for name, field in _schema(model)["properties"].items():
+        if name != FILE_FIELD:
+            choices = _choices(field)
+            schema = dict(choices[0]) if len(choices) == 1 else {"anyOf": choices}
+            parameter = {"name": name, "in": "query", "required": name in _schema(model).get("required", ())}
+            example = {"example": field["examples"][0]} if "examples" in field else {}
+            described.append(parameter | {"description": field["description"], "schema": schema} | example)
+    return described
+
+
+def from_query(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Json]:
+    """The parameters as they would stand in a JSON body. A list may be repeated, or written with commas."""
+    fields, data = _schema(model)["properties"], dict[str, Json]()
+    for name, text in pairs:
+        choices = _choices(fields.get(name, {}))
+        if name == FILE_FIELD:
+            raise InvalidRequestError.at(name, "unknown parameter; send the file as the body")
+        if items := next((choice["items"] for choice in choices if choice.get("type") == "array"), None):
+            data.setdefault(name, []).extend(_typed(part, _choices(items)) for part in text.split(",") if part)
+        elif name in data:
+            raise InvalidRequestError.at(name[:80], "is given twice")
+        else:
+            data[name] = _typed(text, choices)
+    return data
+
+
+def _choices(field: Json) -> list[Json]:
+    if "anyOf" not in field:
+        return [field]
+    return [choice for inner in field["anyOf"] for choice in _choices(inner) if choice.get("type") != "null"]
+
+
+def _typed(text: str, choices: list[Json]) -> Json:
+    kinds = {choice.get("type") for choice in choices}
+    if "boolean" in kinds and text.lower() in ("true", "false", "1", "0"):
+        return text.lower() in ("true", "1")
+    if kinds & {"number", "integer"}:
+        for number in int, float:
+            with suppress(ValueError):
+                return number(text)
+    return text

@@ -1,0 +1,41 @@
+"""Tables as CSV."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+
+from pydantic_core import to_json
+
+from waitline.model.base import Json
+
+MEDIA_TYPE = "text/csv"
+
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+def wants_csv(accept: str) -> bool:
+    """Whether an Accept header ranks CSV at least as high as JSON."""
+    if MEDIA_TYPE not in (accept := accept.lower().replace(" ", "")):
+        return False
+    ranks = {kind.partition(";")[0]: kind.partition(";q=")[2] or "1" for kind in accept.split(",")}
+    try:
+        return float(ranks.get(MEDIA_TYPE, 0)) >= max(float(ranks.get("application/json", 0)), 0.001)
+    except ValueError:
+        return False
+
+
+def as_csv(rows: Sequence[Mapping[str, Json]], heading: bool = True) -> bytes:
+    """Rows that all have the same keys. Null is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    if heading and rows:
+        writer.writerow(map(_cell, rows[0]))
+    writer.writerows(map(_cell, row.values()) for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Json) -> Json:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r") else value
+    return to_json(value).decode() if isinstance(value, bool | dict | list | tuple) else value
