@@ -1,12 +1,15 @@
 """Small tools for distributions on 0, 1, 2, ..."""
 
-from math import ceil, floor, sqrt
+from math import ceil, exp, expm1, floor, lgamma, log, log1p, pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from waitline.model.base import Array
+
+UNDERFLOWS = 745.0
+"""exp(-UNDERFLOWS) is zero in floating point."""
 
 
 def masses_from_tail(tail: Array) -> Array:
@@ -19,13 +22,67 @@ def sums_beyond(values: Array, rest: float = 0.0) -> Array:
     return np.cumsum(np.append(values[1:], rest)[::-1])[::-1]
 
 
-def padded(values: Array, max_n: int) -> Array:
-    """The values for 0 to max_n, with zeros past their end."""
-    return np.pad(values[: max_n + 1], (0, max(max_n + 1 - values.size, 0)))
+def padded(values: Array, max_n: int, first: int = 0) -> Array:
+    """The values, which start at `first`, from 0 to max_n with zeros around them."""
+    whole = np.zeros(max_n + 1)
+    whole[first : first + values.size] = values[: max(max_n + 1 - first, 0)]
+    return whole
+
+
+def log_poisson_mass(count: int, mean: float) -> float:
+    """By Stirling's series for large counts, where the plain formula cancels."""
+    if count < 100 or mean < count / 2:
+        return count * log(mean) - mean - lgamma(count + 1)
+    gap = (mean - count) / count
+    return (
+        count * (log1p(gap) - gap)
+        - log(2 * pi * count) / 2
+        - (1 - (1 - 2 / (7 * count**2)) / (30 * count**2)) / (12 * count)
+    )
+
+
+def poisson_masses(mean: float, start: int, stop: int) -> Array:
+    """P(N = start), ..., P(N = stop - 1), from the likeliest of them outward."""
+    if mean == 0 or stop <= start:
+        return (np.arange(start, stop) == 0).astype(np.float64)
+    anchor = min(max(floor(mean), start), stop - 1)
+    logs = outward_sums(np.log(mean / np.arange(start + 1, stop)), anchor - start)
+    return np.exp(logs + log_poisson_mass(anchor, mean))
+
+
+def outward_sums(steps: Array, anchor: int) -> Array:
+    """The sequence with these steps that is 0 at position `anchor`, summed from there to keep rounding small."""
+    return np.concatenate([-np.cumsum(steps[:anchor][::-1])[::-1], [0], np.cumsum(steps[anchor:])])
+
+
+def poisson_reach(mean: float) -> float:
+    """A Poisson count is further than this from its mean with a probability under about 1e-25."""
+    return 11 * sqrt(mean) + 25
 
 
 def poisson_window(mean: float, stop: int) -> tuple[NDArray[np.int64], Array]:
-    """The counts below `stop` that a Poisson variable takes with more than about 1e-25, and their probabilities."""
-    reach = 11 * sqrt(mean) + 25
-    counts = np.arange(min(max(floor(mean - reach), 0), stop), min(ceil(mean + reach), stop))
-    return counts, np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+    """The likely counts below `stop`, and their probabilities."""
+    reach = poisson_reach(mean)
+    start, stop = min(max(floor(mean - reach), 0), stop), min(ceil(mean + reach), stop)
+    return np.arange(start, stop), poisson_masses(mean, start, stop)
+
+
+class CountTail(NamedTuple):
+    """P(N > m) for m = 0, 1, ...: a table, which goes on from its last entry as exp(-decay * m)."""
+
+    head: Array
+    decay: float
+
+    def at(self, levels: NDArray[np.int64] | Array) -> Array:
+        """For whole levels, negative ones too."""
+        last = self.head.size - 1
+        within = self.head[np.clip(levels, 0, last).astype(np.int64)]
+        return np.where(levels < 0, 1.0, within * np.exp(-min(self.decay, 1e3) * np.maximum(levels - last, 0)))
+
+    def outlasts(self, mean: float, more: int = 0) -> float:
+        """The chance that N + `more` exceeds a Poisson count: that so many exponential phases outlast a time."""
+        stop, tilted = self.head.size + more, mean * exp(-self.decay)
+        if tilted - poisson_reach(tilted) > stop:
+            return float(self.head[-1]) * exp(self.decay * (stop - 1) + mean * expm1(-self.decay))
+        counts, chances = poisson_window(mean, stop + ceil(UNDERFLOWS / self.decay))
+        return float(chances @ self.at(counts - more))

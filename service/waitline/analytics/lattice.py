@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, optimize, signal, special
 
+from waitline.analytics.counts import CountTail
 from waitline.analytics.solver import LostAccuracyError
 from waitline.model.base import Array, ComplexArray
 
@@ -105,8 +106,7 @@ class Maximum:
         sizes = np.arange(self.jump_rates.size, dtype=np.float64)
         return float((sizes * (sizes - 1)) @ self.jump_rates) + self._odds**2
 
-    @cached_property
-    def head(self) -> Array:
+    def _head(self) -> Array:
         """P(maximum > m) for m = 0, 1, ..., up to where it goes on as exp(-decay * m)."""
         size = 2 * self.jump_rates.size
         masses = exp(-self.jump_rates.sum()) * fft.irfft(special.expm1(fft.rfft(self.jump_rates, size)), size)
@@ -115,19 +115,18 @@ class Maximum:
         head, _ = signal.lfilter([-expm1(-self.decay)], [1, -ratio], beyond, zi=[ratio])
         return np.minimum.accumulate(np.clip(head, 0, 1))
 
-    def tail(self, levels: NDArray[np.int64] | Array) -> Array:
-        """P(maximum > level) for whole levels, negative ones too."""
-        last = self.head.size - 1
-        within = self.head[np.clip(levels, 0, last).astype(np.int64)]
-        return np.where(levels < 0, 1.0, within * np.exp(-min(self.decay, 1e3) * np.maximum(levels - last, 0)))
+    @cached_property
+    def tail(self) -> CountTail:
+        return CountTail(self._head(), self.decay)
 
     def mean_tail(self, starts: NDArray[np.int64], width: int) -> Array:
         """The mean of `tail` over `width` levels from each start on."""
-        last = self.head.size - 1
-        sums = np.append(np.cumsum(self.head[::-1])[::-1], 0)
+        head = self.tail.head
+        last = head.size - 1
+        sums = np.append(np.cumsum(head[::-1])[::-1], 0)
         within = sums[np.minimum(starts, last + 1)] - sums[np.minimum(starts + width, last + 1)]
         first_beyond = np.maximum(starts, last + 1)
-        beyond = self.tail(first_beyond) - self.tail(np.maximum(starts + width, first_beyond))
+        beyond = self.tail.at(first_beyond) - self.tail.at(np.maximum(starts + width, first_beyond))
         return (within + beyond * (1 + self._odds)) / width
 
 

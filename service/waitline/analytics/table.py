@@ -10,15 +10,23 @@ import numpy as np
 from waitline.analytics.pooling import with_classes
 from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
 from waitline.analytics.solvers import (
+    birth_death,
+    bulk_service,
     clockwork,
     departure_chain,
     erlang_arrivals,
+    erlang_c,
     erlang_service,
     lindley_grid,
+    many_server_priorities,
+    no_waiting,
+    phase_levels,
     pollaczek_khinchine,
     priorities,
+    processor_sharing,
     riccati,
     service_order,
+    takacs,
 )
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
@@ -27,14 +35,22 @@ from waitline.model.metrics import SHARES
 from waitline.model.system import System
 
 SOLVERS: tuple[Solver, ...] = (
-    clockwork.SOLVER,
+    erlang_c.SOLVER,
     erlang_service.SOLVER,
     erlang_arrivals.SOLVER,
+    clockwork.SOLVER,
+    with_classes(no_waiting.SOLVER),
+    birth_death.SOLVER,
     with_classes(pollaczek_khinchine.SOLVER),
     riccati.SOLVER,
+    with_classes(phase_levels.SOLVER),
     with_classes(departure_chain.SOLVER),
+    takacs.SOLVER,
+    bulk_service.SOLVER,
     with_classes(service_order.SOLVER),
+    processor_sharing.SOLVER,
     priorities.SOLVER,
+    many_server_priorities.SOLVER,
     lindley_grid.SOLVER,
 )
 

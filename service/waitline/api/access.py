@@ -33,6 +33,7 @@ class RequireKey:
             digest = sha256(key.strip().encode("latin-1")).digest()
             if not sum(compare_digest(digest, known) for known in self._digests):
                 refusal = UnauthorizedError("Send a valid API key, as 'Authorization: Bearer KEY' or 'X-API-Key: KEY'.")
-                return await problems.response(refusal.problem())(scope, receive, send)
+                await problems.response(refusal.problem())(scope, receive, send)
+                return
             scope["owner"] = digest.hex()
         await self._app(scope, receive, send)

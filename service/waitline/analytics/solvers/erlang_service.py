@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import exp, expm1, log, sqrt
+from math import sqrt
 
 import numpy as np
 from scipy import special
 
 from waitline.analytics import lattice
-from waitline.analytics.counts import masses_from_tail, poisson_window
+from waitline.analytics.counts import masses_from_tail
 from waitline.analytics.solver import Curve, MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.solvers import pollaczek_khinchine
 from waitline.model.base import Array, ComplexArray
@@ -65,22 +65,16 @@ class PhasesFound:
             var_wait=(count.excess_variance + 2 * count.mean) / self.rate**2,
         )
 
-    def _outlasts(self, time: float, own_phases: int) -> float:
-        """The chance that the phases found, and so many more, are not all done by this time."""
-        head, decay, done = self.count.head, self.count.decay, self.rate * time
-        stop = head.size + own_phases
-        counts, chances = poisson_window(done, stop)
-        early = float(chances @ self.count.tail(counts - own_phases))
-        late = special.gammainc(stop, done * exp(-decay))
-        if late == 0 or head[-1] == 0:
-            return early
-        return early + exp(log(head[-1]) + log(late) + decay * (stop - 1) + done * expm1(-decay))
-
     def wait_tail(self, times: Array) -> Array:
-        return np.array([self._outlasts(time, 0) for time in times])
+        return np.array([self.count.tail.outlasts(self.rate * time) for time in times])
 
     def sojourn_tail(self, times: Array) -> Array:
-        return np.array([sum(w * self._outlasts(time, each.shape) for w, each in self.branches) for time in times])
+        return np.array(
+            [
+                sum(w * self.count.tail.outlasts(self.rate * time, each.shape) for w, each in self.branches)
+                for time in times
+            ]
+        )
 
     def in_system(self, max_n: int) -> Array:
         phases = self.system.service.phase_count
@@ -88,12 +82,12 @@ class PhasesFound:
         return masses_from_tail(self.system.load * np.append(1, beyond_one))
 
     def in_system_at_arrival(self, max_n: int) -> Array:
-        return masses_from_tail(self.count.tail(self.system.service.phase_count * np.arange(max_n + 1)))
+        return masses_from_tail(self.count.tail.at(self.system.service.phase_count * np.arange(max_n + 1)))
 
     def phases_in_system(self, max_n: int) -> Array:
         """Over time. The count falls past each level as often as arrivals lift it past."""
         phases, below = self.system.service.phase_count, np.arange(max_n)
-        crossings = self.count.tail(below - phases) - self.count.tail(below)
+        crossings = self.count.tail.at(below - phases) - self.count.tail.at(below)
         return np.append(1 - self.system.load, self.system.load / phases * crossings)
 
 

@@ -51,13 +51,13 @@ class _Grid:
         return lattice.maximum(lattice.tabulated_walk(self.service, self.gaps, _FFT_TOLERANCE))
 
     def sojourn_beyond(self, level: float) -> float:
-        return float(self.service @ self.wait.tail(level - np.arange(self.service.size)))
+        return float(self.service @ self.wait.tail.at(level - np.arange(self.service.size)))
 
     def moments(self, is_exact: bool) -> Array:
         """The mean wait, its variance and the chance of waiting."""
         wait = self.wait
         # A level's tail is the true tail's mean over one step, so the value at 0 lies half a step further back.
-        first, second = wait.tail(np.arange(2))
+        first, second = wait.tail.at(np.arange(2))
         p_wait = wait.p_positive if is_exact or second == 0 else min(first * (first / second) ** 0.5, 1)
         return np.array([wait.mean * self.step, (wait.excess_variance + wait.mean) * self.step**2, p_wait])
 
@@ -194,7 +194,7 @@ class _Restored:
     is_exact: bool
 
     def wait_tail(self, times: Array) -> Array:
-        tail = self._read(self.grid.wait.tail, times)
+        tail = self._read(self.grid.wait.tail.at, times)
         first_half_step = self.p_wait + (tail - self.p_wait) * np.minimum(2 * times / self.grid.step, 1)
         return tail if self.is_exact else first_half_step
 

@@ -192,6 +192,9 @@ class Uniform(SummedLaw):
         ramp = np.where(np.abs(x) < 0.05, series, (x + np.expm1(-x)) / x**2)
         return -np.expm1(-points * self.low) / points + np.exp(-points * self.low) * self.width * ramp
 
+    def transform(self, points: ComplexArray) -> ComplexArray:
+        return -np.exp(-points * self.low) * special.expm1(-points * self.width) / (points * self.width)
+
     tail_transform_along = Law.tail_transform_along
     transform_seconds = Law.transform_seconds
 

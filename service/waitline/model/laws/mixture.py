@@ -63,6 +63,9 @@ class Mixture(Law):
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
         return self._mix([branch.tail_transform(points) for branch in self.branches])
 
+    def transform(self, points: ComplexArray) -> ComplexArray:
+        return self._mix([branch.transform(points) for branch in self.branches])
+
     def tail_transform_along(self, line: Line) -> ComplexArray:
         return self._mix([branch.tail_transform_along(line) for branch in self.branches])
 

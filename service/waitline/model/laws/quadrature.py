@@ -30,9 +30,17 @@ class SummedLaw(Law):
         """Values x and weights w with E[g(X)] = sum of w g(x), for any g that is smooth between the cuts."""
 
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        return -self._expected(np.expm1, points) / points
+
+    def transform(self, points: ComplexArray) -> ComplexArray:
+        return self._expected(np.exp, points)
+
+    def _expected(self, function: np.ufunc, points: ComplexArray) -> ComplexArray:
+        """E[function(-s X)] for each s."""
         values, weights = self.points(self._wave_cuts(points))
-        blocks = np.array_split(points, 1 + points.size * values.size // _ENTRIES_PER_BLOCK)
-        return np.concatenate([-np.expm1(-np.outer(block, values)) @ weights for block in blocks]) / points
+        cheapest = points if points.imag.any() else points.real
+        blocks = np.array_split(cheapest, 1 + points.size * values.size // _ENTRIES_PER_BLOCK)
+        return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).astype(np.complex128)
 
     def tail_transform_along(self, line: Line) -> ComplexArray:
         """From one point to the next each term only turns, so one product of two short tables of powers does all."""
@@ -58,7 +66,7 @@ class SummedLaw(Law):
             reach = float(self.points(np.empty(0))[0].max())
         else:
             reach = min(reach, _NEGLIGIBLE_EXPONENT / damping)
-        panels = reach * np.abs(points).max() / _RADIANS_PER_PANEL
+        panels = reach * np.abs(points.imag).max() / _RADIANS_PER_PANEL
         if panels > _MOST_WAVE_PANELS:
             raise FloatingPointError("the transform oscillates too fast to integrate")
         return np.linspace(0, reach, 2 + int(panels))

@@ -1,0 +1,184 @@
+"""The steady state of a chain whose states lie in levels, with moves to neighbouring levels only."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from waitline.analytics.solver import LostAccuracyError
+from waitline.model.base import Array
+
+Indices = NDArray[np.intp]
+
+_MOST_REDUCTIONS = 60
+
+
+class Level(NamedTuple):
+    """The rates out of one level. Rising is `rise @ land`, whose narrow middle is what makes large chains quick."""
+
+    down: Array
+    within: Array
+    """Its diagonal is ignored, and found from the other rates without subtracting."""
+    rise: Array
+    land: Array
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """The probabilities of the first levels. With `onward`, the last of them is the first of endless like levels."""
+
+    levels: list[Array]
+    rise: Array
+    onward: Array | None
+    """The next level's probabilities are `(level @ rise) @ onward`."""
+
+    @cached_property
+    def ratio(self) -> Array:
+        """What rises out of the next level, for each unit that rises out of this one."""
+        assert self.onward is not None
+        return self.onward @ self.rise
+
+    @cached_property
+    def rising(self) -> Array:
+        """What rises out of the last level and all beyond it."""
+        return self._summed(self.levels[-1] @ self.rise)
+
+    def _summed(self, row: Array) -> Array:
+        return np.asarray(np.linalg.solve(np.eye(row.size) - self.ratio.T, row))
+
+    def beyond(self, weighted: bool = False) -> Array:
+        """The sum of the levels past the last; if `weighted`, each times its distance from the last."""
+        if self.onward is None:
+            return np.zeros_like(self.levels[-1])
+        return (self._summed(self.rising) if weighted else self.rising) @ self.onward
+
+    def first(self, count: int) -> list[Array]:
+        """So many levels, or fewer where the rest are empty."""
+        levels = self.levels[:count]
+        while len(levels) < count and self.onward is not None and levels[-1].max() > 1e-300:
+            levels.append(levels[-1] @ self.rise @ self.onward)
+        return levels
+
+    def until_negligible(self, most: int) -> list[Array]:
+        """The levels until the rest hardly count beside the last of the first ones; none if that is over `most` more."""
+        assert self.onward is not None
+        levels, least = list(self.levels), 1e-19 * self.levels[-1].sum()
+        while levels[-1].sum() > least:
+            if len(levels) > len(self.levels) + most:
+                return []
+            levels.append(levels[-1] @ self.rise @ self.onward)
+        return levels
+
+
+def kron(outer: Array, inner: Array) -> Array:
+    """The Kronecker product of two matrices, without `np.kron`'s overhead, which small chains would feel."""
+    shape = len(outer) * len(inner), outer.shape[1] * inner.shape[1]
+    return (outer[:, None, :, None] * inner[None, :, None, :]).reshape(shape)
+
+
+def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> SteadyState:
+    """Solve levels 0 to `last`. If `endless`, the levels past it are all like `level_at(last + 1)`.
+
+    From the top down, each level is folded into the one below it; then the probabilities unfold from level 0 up,
+    rescaled as they go so that no load overflows them.
+    """
+    level, onwards = level_at(last), []
+    folded, onward = level.within, None
+    if endless:
+        above = level_at(last + 1)
+        onward = _time_above(above.land, above.within + above.rise @ _first_descent(above), above.down)
+        folded = level.within + level.rise @ (onward @ above.down)
+    top_rise = level.rise
+    for index in reversed(range(last)):
+        above, level = level, level_at(index)
+        onwards.append((level.rise, _time_above(level.land, folded, above.down)))
+        folded = level.within + level.rise @ (onwards[-1][1] @ above.down)
+    rows, log_scales = [_stationary(folded)], [0.0]
+    for rise, time_above in reversed(onwards):
+        row = rows[-1] @ rise @ time_above
+        total = max(float(row.sum()), 1e-300)
+        rows.append(row / total)
+        log_scales.append(log_scales[-1] + log(total))
+    scales = np.exp(np.array(log_scales) - max(log_scales))
+    scales /= scales.sum() + scales[-1] * SteadyState(rows, top_rise, onward).beyond().sum()
+    return SteadyState([row * scale for row, scale in zip(rows, scales, strict=True)], top_rise, onward)
+
+
+def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
+    """Minus the generator that has these rates off its diagonal, and loses `leaving` from each state."""
+    matrix = -rates
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
+    return matrix
+
+
+def _time_above(land: Array, folded: Array, down: Array) -> Array:
+    """The mean time in each state of a level, from landing in it until the chain first falls below it."""
+    return np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0)
+
+
+def _stationary(rates: Array) -> Array:
+    """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+    rates = rates.copy()
+    for state in range(len(rates) - 1, 0, -1):
+        rates[:state, state] /= max(rates[state, :state].sum(), 1e-300)
+        sources = np.flatnonzero(rates[:state, state])
+        rates[sources, :state] += np.outer(rates[sources, state], rates[state, :state])
+    row = np.eye(1, len(rates))[0]
+    for state in range(1, len(rates)):
+        row[state] = row[:state] @ rates[:state, state]
+        row /= row.sum()
+    return row
+
+
+def _first_descent(level: Level) -> Array:
+    """`land @ G`, for the matrix G of where the chain first enters the level below.
+
+    Cyclic reduction, with G's eigenvalue 1 shifted to 0: that speeds it up, and keeps it accurate at the critical
+    load. Only the rows and columns in which `down` has rates, and the narrow middle of rising, are carried along.
+    """
+    rows, columns = np.flatnonzero(level.down.any(axis=1)), np.flatnonzero(level.down.any(axis=0))
+    rise, land, narrow = level.rise, level.land, len(level.land)
+    rising, shift = rise @ land.sum(axis=1), np.full(columns.size, 1 / columns.size)
+    down = first_down = level.down[np.ix_(rows, columns)] - np.outer(level.down[rows].sum(axis=1), shift)
+    staying = _with_diagonal(level.within, level.down.sum(axis=1) + rising)
+    staying[:, columns] -= np.outer(rising, shift)
+    lowest, middle, rises, lands = staying.copy(), np.eye(narrow), _Sparse(rise), _Sparse(land)
+    for _ in range(_MOST_REDUCTIONS):
+        inverse = linalg.inv(staying, check_finite=False)
+        from_landing, from_falling = lands.times(inverse), inverse[columns]
+        onward = middle @ from_landing
+        round_trip = onward[:, rows] @ down
+        lowest[:, columns] -= (change := rises.times(round_trip))
+        if np.abs(round_trip).max() < 1e-16:
+            return np.maximum(_descent(lands, lowest, first_down, rows, columns, shift), 0)
+        staying[:, columns] -= change
+        staying[rows] -= lands.after(down @ (rises.after(from_falling) @ middle))
+        middle, down = rises.after(onward) @ middle, down @ (from_falling[:, rows] @ down)
+    raise LostAccuracyError("its cyclic reduction did not settle")
+
+
+def _descent(land: "_Sparse", lowest: Array, down: Array, rows: Indices, columns: Indices, shift: Array) -> Array:
+    landed = np.linalg.solve(lowest.T, land.dense.T).T
+    descent = np.zeros_like(land.dense)
+    descent[:, columns] = landed[:, rows] @ down + np.outer(land.dense.sum(axis=1), shift)
+    return descent
+
+
+class _Sparse:
+    """A matrix with few entries in each row, for products with dense ones."""
+
+    def __init__(self, dense: Array) -> None:
+        self.dense, self._rows = dense, sparse.csr_array(dense)
+        self._columns = sparse.csr_array(dense.T)
+
+    def times(self, other: Array) -> Array:
+        return np.asarray(self._rows @ other)
+
+    def after(self, other: Array) -> Array:
+        return np.asarray(self._columns @ other.T).T

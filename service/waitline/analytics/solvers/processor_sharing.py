@@ -1,0 +1,62 @@
+"""M/G/c under processor sharing: with n inside, each is served at min(1, c / n) of full speed."""
+
+import numpy as np
+
+from waitline.analytics.pooling import class_metrics, pooled
+from waitline.analytics.solver import Solution, Solver
+from waitline.analytics.twin import has_twin, solve_twin, twin_cost
+from waitline.model.laws import Law
+from waitline.model.system import System
+
+
+def solve(system: System) -> Solution:
+    """The numbers inside are those of M/M/c, and each customer's mean sojourn is in proportion to its service time.
+
+    The spread of the sojourn is not insensitive in that way, so variances and tails are not given.
+    """
+    twin = solve_twin(system)
+    service = pooled(system).service
+    slowdown = (twin.metrics["mean_wait"] or 0.0) / service.mean
+    p_wait = _p_shares(system, service)
+    classes = {
+        stream.name: Solution(
+            class_metrics(
+                system,
+                stream,
+                p_wait=_p_shares(system, stream.service),
+                mean_wait=slowdown * stream.service.mean,
+                var_wait=None,
+                p_block=twin.metrics["p_block"] or 0.0,
+            )
+        )
+        for stream in (system.streams if len(system.streams) > 1 else ())
+    }
+    delayed = {"p_wait": p_wait, "mean_wait_if_delayed": slowdown * service.mean / p_wait if p_wait else None}
+    return Solution(
+        twin.metrics | delayed | {"var_wait": None, "var_sojourn": None},
+        in_system=twin.in_system,
+        in_system_at_arrival=twin.in_system_at_arrival,
+        classes=classes,
+    )
+
+
+def _p_shares(system: System, own: Law) -> float | None:
+    """At one server, a customer who needs any service shares it unless nobody is there and nobody comes."""
+    if system.features - {"processor_sharing", "classes"}:
+        return None
+    coming = sum(stream.arrival.rate * stream.service.tail(np.zeros(1))[0] for stream in system.streams)
+    one_comes = coming * own.tail_transform(np.array([coming], np.complex128))[0].real
+    return float(system.load * own.tail(np.zeros(1))[0] + (1 - system.load) * one_comes)
+
+
+SOLVER = Solver(
+    name="Insensitivity of processor sharing",
+    models="M/G/c under processor sharing, with classes, finite room or a population",
+    accuracy="exact",
+    outputs="means and the numbers inside; p_wait for M/G/1",
+    size_limit="as for the birth-death chain",
+    features=frozenset({"processor_sharing", "many_servers", "capacity", "population", "classes"}),
+    accepts=lambda system: system.discipline == "processor_sharing" and has_twin(system),
+    cost=lambda system, wanted: twin_cost(system, wanted._replace(tail_points=0)),
+    solve=solve,
+)
