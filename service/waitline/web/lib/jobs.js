@@ -1,0 +1,39 @@
+// Following a job to its end. This polls, since an EventSource cannot send an API key.
+
+import { Problem, send } from "./api.js";
+
+const HOLD_SECONDS = 0.5;
+const RETRY_MILLISECONDS = 2000;
+const PASSING_TROUBLE = ["no_reply", "jobs_unavailable"];
+
+export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
+
+export const cancelJob = (id) => send({ path: `${jobPath(id)}/cancel` });
+
+/**
+ * The job's result. Until then `report` is given the job, or null while the service is out of reach.
+ * A job that fails, is cancelled or is not of this `kind` throws a `Problem`.
+ */
+export async function resultOf(id, kind, report, signal) {
+  for (;;) {
+    const job = await poll(id, signal);
+    if (job && job.kind !== kind) {
+      throw new Problem({ code: "not_found", detail: `This link is to a job of another kind, not to ${kind}.` });
+    }
+    if (job?.status === "succeeded") return job.result ?? send({ path: `${jobPath(id)}/result`, method: "GET" }, signal);
+    if (job?.status === "cancelled") throw new Problem({ code: "cancelled", detail: "It stopped before it had a result." });
+    if (job?.status === "failed") throw new Problem(job.error);
+    report(job);
+  }
+}
+
+async function poll(id, signal) {
+  try {
+    return await send({ path: jobPath(id), method: "GET", query: { wait: HOLD_SECONDS } }, signal);
+  } catch (error) {
+    if (!PASSING_TROUBLE.includes(error.code)) throw error;
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+    signal.throwIfAborted();
+    return null;
+  }
+}

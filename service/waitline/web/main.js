@@ -1,0 +1,104 @@
+// The workbench's entry: it opens the view that the address names, and keeps the page and the address in step.
+//
+//   lib/    the API, the state, units and number formats
+//   ui/     fields, charts, cards, and the panel in which answers appear
+//   queue/  the form that describes the queue
+//   views/  one folder for each tab
+
+import { addressOf, readAddress } from "./lib/address.js";
+import { announce, fill, h } from "./lib/dom.js";
+import { events, state } from "./lib/state.js";
+import { rememberView, siblingLinks, tabLinks } from "./navigation.js";
+import { EXAMPLES } from "./queue/examples.js";
+import { queueForm, showCurrentExample } from "./queue/form.js";
+import { modelFrom } from "./queue/model.js";
+import { notice } from "./ui/blocks.js";
+import { commandCard } from "./ui/command.js";
+import { askForKey, whenKeyIsSaved } from "./ui/key-dialog.js";
+import { VIEWS } from "./views/index.js";
+
+/** Browsers refuse to rewrite the address as often as a slider moves. */
+const ADDRESS_MILLISECONDS = 150;
+
+const part = (id) => document.getElementById(id);
+const controls = h("div.controls");
+const command = commandCard();
+const narrow = matchMedia("(max-width: 860px)");
+
+let view;
+let leaving;
+let addressTimer;
+
+/** Take the state from the address, and say so if its model is of no use. */
+function readState() {
+  const address = readAddress(location.hash);
+  const model = modelFrom(address.model ?? null);
+  const damaged = address.model !== undefined && !model;
+  state.view = Object.hasOwn(VIEWS, address.view) ? address.view : "model";
+  state.model = model ?? structuredClone(Object.values(EXAMPLES)[0]);
+  state.options = address.options;
+  const shown = address.options.job ? "The form shows an example, which is not this job's queue." : "This is an example instead.";
+  const lacking = damaged || (!model && address.options.job);
+  fill(part("banner"), lacking && notice("warning", null, h("p", `This address holds no model that can be read. ${shown}`)));
+}
+
+function openView() {
+  const { title, open, showsQueue } = VIEWS[state.view];
+  leaving?.abort();
+  leaving = new AbortController();
+  view = open(leaving.signal);
+  document.title = `${title} · Waitline`;
+  part("queue").hidden = !showsQueue;
+  part("queue").open = !narrow.matches || state.view === "model";
+  announce("");
+  fill(part("title"), title);
+  fill(part("results"), controls, view.results, command.element);
+  drawForms();
+  update();
+  drawLinks();
+}
+
+function drawForms() {
+  fill(part("queue-form"), queueForm());
+  fill(controls, view.controls?.());
+}
+
+function update() {
+  const request = view.request();
+  command.show(request);
+  view.update(request);
+}
+
+function drawLinks() {
+  rememberView();
+  fill(part("tabs"), tabLinks());
+  fill(part("siblings"), siblingLinks());
+}
+
+function openAddress() {
+  clearTimeout(addressTimer);
+  addressTimer = undefined;
+  readState();
+  openView();
+}
+
+events.addEventListener("reshape", drawForms);
+events.addEventListener("change", () => {
+  fill(part("banner"));
+  showCurrentExample();
+  update();
+});
+events.addEventListener("address", () => {
+  drawLinks();
+  addressTimer ??= setTimeout(() => {
+    addressTimer = undefined;
+    history.replaceState(null, "", addressOf(state));
+  }, ADDRESS_MILLISECONDS);
+});
+
+addEventListener("hashchange", openAddress);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", openView);
+part("skip").addEventListener("click", () => part("view").focus());
+part("key-button").addEventListener("click", askForKey);
+whenKeyIsSaved(openView);
+openAddress();

@@ -1,0 +1,109 @@
+// The place where one question's answer appears: waiting, a job's progress, the answer, or the refusal.
+// Only the newest question counts. Asking again aborts whatever was under way, so a late reply is never shown.
+
+import { addressOf } from "../lib/address.js";
+import { Problem, asJob, send } from "../lib/api.js";
+import { announce, fill, h } from "../lib/dom.js";
+import { resultOf } from "../lib/jobs.js";
+import { rememberJob, state } from "../lib/state.js";
+import { showErrors } from "./fields.js";
+import { problemNotice, titleOf } from "./problems.js";
+import { progressCard } from "./progress.js";
+
+/** The least time between two questions while the user types or drags. */
+const PAUSE_MILLISECONDS = 120;
+
+export class AnswerPanel {
+  element = h("div.answer", h("div.skeleton"));
+  #render;
+  #leaving;
+  #jobOption;
+  #isMain;
+  #controller;
+  #timer;
+  #askedAt = -Infinity;
+  #jobLink;
+
+  /**
+   * `render(answer, request)` gives the elements to show, and the signal `leaving` ends all work. A view's main panel
+   * marks the fields at fault. Any other has a `name`, which tells its job apart in the address.
+   */
+  constructor(render, leaving, name) {
+    this.#render = render;
+    this.#leaving = leaving;
+    this.#isMain = !name;
+    this.#jobOption = name ? `${name}_job` : "job";
+  }
+
+  /** Answer a request: from its job if the address names one, and otherwise at once. */
+  ask(request) {
+    const start = () => {
+      this.#timer = undefined;
+      this.#askedAt = performance.now();
+      if (state.options[this.#jobOption]) this.follow(request);
+      else this.#show(request, (signal) => send(request, signal), () => this.submit(request));
+    };
+    this.element.ariaBusy = "true";
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(start, this.#askedAt + PAUSE_MILLISECONDS - performance.now());
+  }
+
+  /** Start a job, and follow it. */
+  submit(request) {
+    const asked = structuredClone(state);
+    this.#show(request, async (signal) => {
+      const { id } = await send(asJob(request), signal);
+      if (addressOf(asked) === addressOf(state)) rememberJob(this.#jobOption, id);
+      return this.#watch(id, request, asked, signal);
+    });
+  }
+
+  /** Follow the job that the address names. */
+  follow(request) {
+    const asked = structuredClone(state);
+    this.#show(request, (signal) => this.#watch(asked.options[this.#jobOption], request, asked, signal));
+  }
+
+  /** Show something other than an answer. */
+  clear(...children) {
+    this.#controller?.abort();
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#settle(children);
+  }
+
+  async #show(request, getAnswer, runAsJob) {
+    this.#controller?.abort();
+    this.#controller = new AbortController();
+    const signal = AbortSignal.any([this.#controller.signal, this.#leaving]);
+    this.#jobLink = null;
+    this.element.ariaBusy = "true";
+    try {
+      const answer = await getAnswer(signal);
+      if (!signal.aborted) this.#settle([this.#render(answer, request), this.#jobLink], { answered: true });
+    } catch (error) {
+      if (signal.aborted) return;
+      if (!(error instanceof Problem)) throw error;
+      const retry = () => this.#show(request, getAnswer, runAsJob);
+      this.#settle(problemNotice(error, { retry, runAsJob }), { errors: error.errors });
+      if (this.#isMain) announce(titleOf(error));
+    }
+  }
+
+  #watch(id, request, asked, signal) {
+    const href = addressOf({ ...asked, options: { ...asked.options, [this.#jobOption]: id } });
+    const progress = progressCard(id);
+    this.#jobLink = h("p.job-link", h("a", { href }, "Link to this job"), h("code", id));
+    this.#settle([progress.element, this.#jobLink]);
+    return resultOf(id, request.path, progress.report, signal);
+  }
+
+  #settle(children, { errors = [], answered = false } = {}) {
+    const hadFocus = this.element.contains(document.activeElement);
+    fill(this.element, children);
+    if (hadFocus && document.activeElement === document.body) this.element.closest("main").focus({ preventScroll: true });
+    this.element.ariaBusy = String(this.#timer !== undefined);
+    this.element.classList.toggle("answered", answered);
+    if (this.#isMain) showErrors(errors);
+  }
+}

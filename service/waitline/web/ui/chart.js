@@ -1,0 +1,106 @@
+// Charts, drawn by plotly.js in the page's own colours. The library loads when the first chart is shown.
+
+import { h } from "../lib/dom.js";
+
+const SERIES_COLOURS = 6;
+const CONFIG = { displayModeBar: false, typesetMath: false, showTips: false };
+
+let loading;
+
+function plotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const src = new URL("../plotly.min.js", import.meta.url).href;
+    document.head.append(h("script", { src, onload: () => resolve(window.Plotly), onerror: reject }));
+  });
+  return loading;
+}
+
+/** A colour of styles/base.css, by its name. */
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+export const seriesColour = (index) => colour(`series-${index % SERIES_COLOURS}`);
+
+/** Text for a label. Plotly reads some HTML in labels, so whatever a user wrote must pass through this. */
+export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+/** An axis. `extra` is any of plotly's own settings. */
+export function axis(title, extra = {}) {
+  return {
+    title: { text: plain(title), standoff: 10 },
+    gridcolor: colour("grid"),
+    linecolor: colour("line"),
+    zeroline: false,
+    automargin: true,
+    fixedrange: true,
+    hoverformat: ",.4~g",
+    exponentformat: "power",
+    ...extra,
+  };
+}
+
+export const SHARE_AXIS = { tickformat: ".3~p", hoverformat: ".3~p", rangemode: "tozero" };
+export const LOG_SHARE_AXIS = { ...SHARE_AXIS, type: "log", dtick: 1 };
+
+export function line(name, x, y, color, style = {}) {
+  return { type: "scatter", mode: "lines", name: plain(name), x, y, line: { color, width: 2, ...style } };
+}
+
+export function bars(name, x, y, color, extra = {}) {
+  return { type: "bar", name: plain(name), x, y, marker: { color }, ...extra };
+}
+
+/** Bars between `edges`, of which there is one more than there are `heights`. */
+export function histogram(name, edges, heights, color) {
+  const width = heights.map((_, bin) => edges[bin + 1] - edges[bin]);
+  const middles = width.map((each, bin) => edges[bin] + each / 2);
+  return bars(name, middles, heights, color, { width: width.map((each) => 0.92 * each) });
+}
+
+function fullLayout({ xaxis, legend, ...layout }) {
+  return {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    margin: { l: 8, r: 12, t: 8, b: 8 },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", ...legend },
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("line"), font: { color: colour("text") }, namelength: -1 },
+    xaxis: { showgrid: false, showline: true, ticks: "outside", tickcolor: colour("line"), spikethickness: 1, ...xaxis },
+    ...layout,
+  };
+}
+
+/** Draws itself whenever its width changes, and frees its plot when it leaves the page. */
+class Chart extends HTMLElement {
+  #plot = h("div");
+  #observer = new ResizeObserver(() => this.#draw());
+
+  connectedCallback() {
+    this.replaceChildren(this.#plot);
+    this.#observer.observe(this);
+  }
+
+  disconnectedCallback() {
+    this.#observer.disconnect();
+    this.drawn?.then((Plotly) => Plotly?.purge(this.#plot));
+  }
+
+  #draw() {
+    this.drawn = plotly().then(
+      async (Plotly) => {
+        const size = { width: this.clientWidth, height: this.clientHeight };
+        if (size.width) await Plotly.react(this.#plot, this.traces, { ...fullLayout(this.layout), ...size }, CONFIG);
+        return Plotly;
+      },
+      () => this.replaceChildren(h("p.muted", "The chart library could not be loaded. Reload the page to try again.")),
+    );
+  }
+}
+
+customElements.define("waitline-chart", Chart);
+
+/** A chart of plotly's `traces` and `layout`. Traces that are false are left out. */
+export function chart(description, traces, layout) {
+  const element = h("waitline-chart", { role: "img", "aria-label": description });
+  return Object.assign(element, { traces: traces.filter(Boolean), layout });
+}

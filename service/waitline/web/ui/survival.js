@@ -1,0 +1,33 @@
+// The card of survival curves, with its choice of a linear or a log axis.
+
+import { fill, h } from "../lib/dom.js";
+import { card } from "./blocks.js";
+import { LOG_SHARE_AXIS, SHARE_AXIS, axis, chart } from "./chart.js";
+import { checkbox } from "./fields.js";
+
+export const DURATIONS = { wait: "Wait", sojourn: "Time in system" };
+
+const MOST_DECADES = 6;
+
+let logarithmic = false;
+
+/** `curves.wait` and `curves.sojourn` are each a list of traces of P(time > t), or a sentence on why there is none. */
+export function survivalCard(curves, timeUnit) {
+  const charts = h("div.side-by-side");
+  const draw = () => fill(charts, Object.keys(DURATIONS).map((each) => survivalChart(DURATIONS[each], curves[each], timeUnit)));
+  const toggle = (wanted) => {
+    logarithmic = wanted;
+    draw();
+  };
+  draw();
+  const aside = checkbox("Log axis", logarithmic, toggle, "log-axis");
+  return card({ title: "How long it takes", subtitle: "The share of customers who take longer than each time", aside }, charts);
+}
+
+function survivalChart(label, traces, timeUnit) {
+  if (typeof traces === "string") return h("p.no-chart", traces);
+  const least = Math.min(0.1, ...traces[0].y.filter((share) => share > 0));
+  const range = [Math.max(Math.log10(least), -MOST_DECADES) - 0.1, 0.05];
+  const yaxis = axis("", logarithmic ? { ...LOG_SHARE_AXIS, range } : SHARE_AXIS);
+  return chart(`${label}: survival curve`, traces, { xaxis: axis(`${label} (${timeUnit})`), yaxis });
+}

@@ -1,0 +1,81 @@
+// The Simulate view: the settings of a run, its job, and its results.
+
+import { asJob } from "../../lib/api.js";
+import { announce, button, fill, h } from "../../lib/dom.js";
+import { counted } from "../../lib/format.js";
+import { choiceBinding, optionBinding, state } from "../../lib/state.js";
+import { numberOrText, shareOrText } from "../../lib/units.js";
+import { amountField } from "../../ui/amount.js";
+import { AnswerPanel } from "../../ui/answer-panel.js";
+import { emptyState, notice } from "../../ui/blocks.js";
+import { disclosure, selectField } from "../../ui/fields.js";
+import { estimateCards } from "./estimates.js";
+import { recordingCards } from "./recordings.js";
+
+const PERCENTILES = [50, 95, 99];
+const RECORD = ["sample_path", "customers", "histograms", "convergence", "wait_fits"];
+const LENGTHS = [1e6, 1e4, 1e5, 1e7, 1e8, 1e9].map((count) => [String(count), count.toLocaleString("en-US")]);
+
+const customers = () => choiceBinding("customers", LENGTHS.toSorted(([a], [b]) => a - b), LENGTHS[0][0]);
+
+/** The optional settings, by their path in the request. */
+const SETTINGS = {
+  seed: { label: "Seed", placeholder: "Random" },
+  replications: { label: "Replications", placeholder: "Auto" },
+  warmup: { label: "Warm-up", placeholder: "Auto" },
+  confidence: { label: "Confidence", placeholder: "95", kind: "share" },
+  "precision.relative": { label: "Until wait is within", placeholder: "Any", kind: "share" },
+};
+
+function setting(name) {
+  const typed = optionBinding(name).get();
+  return typed === "" ? undefined : (SETTINGS[name].kind === "share" ? shareOrText : numberOrText)(typed);
+}
+
+function simulation() {
+  const { "precision.relative": relative, ...given } = Object.fromEntries(Object.keys(SETTINGS).map((name) => [name, setting(name)]));
+  const precision = relative === undefined ? undefined : { metric: "mean_wait", relative };
+  const run = { customers: Number(customers().get()), ...given, precision, percentiles: PERCENTILES, record: RECORD };
+  return { path: "simulate", body: { ...structuredClone(state.model), ...run } };
+}
+
+function result(answer) {
+  announce(`Simulated ${counted(answer.customers, "customer")}`);
+  return [estimateCards(answer), recordingCards(answer)];
+}
+
+export function simulateView(leaving) {
+  const panel = new AnswerPanel(result, leaving);
+  const outdated = h("div.controls");
+  let hasRun = false;
+
+  function run() {
+    hasRun = true;
+    fill(outdated);
+    panel.submit(simulation());
+  }
+
+  function controls() {
+    const field = (name) => amountField(SETTINGS[name].label, optionBinding(name), SETTINGS[name]);
+    const inUse = Object.keys(SETTINGS).some((name) => setting(name) !== undefined);
+    return h(
+      "section.card",
+      h("div.run", selectField("Customers", customers()), button("Run the simulation", run, ".primary", { id: "run" })),
+      disclosure("more-run", "Seed, warm-up and precision", inUse, h("div.row", Object.keys(SETTINGS).map(field))),
+    );
+  }
+
+  /** An edit starts no run and stops none. It only marks the last one as being of another question. */
+  function update() {
+    if (hasRun) {
+      fill(outdated, notice("warning", null, h("p", "What is below is from before your last change. Run again to bring it up to date.")));
+    } else if (state.options.job) {
+      hasRun = true;
+      panel.follow(simulation());
+    } else {
+      panel.clear(emptyState("See it happen, customer by customer", "A simulation takes any queue, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one."));
+    }
+  }
+
+  return { results: [outdated, panel.element], controls, request: () => asJob(simulation()), update };
+}

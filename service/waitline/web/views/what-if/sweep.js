@@ -1,0 +1,98 @@
+// Vary one or two inputs, and see a metric follow.
+
+import { announce, h } from "../../lib/dom.js";
+import { counted } from "../../lib/format.js";
+import { METRIC_CHOICES, metric } from "../../lib/metrics.js";
+import { choiceBinding, optionBinding, setOptions, state } from "../../lib/state.js";
+import { numberOrText } from "../../lib/units.js";
+import { amountField } from "../../ui/amount.js";
+import { AnswerPanel } from "../../ui/answer-panel.js";
+import { accuracyBadge, card, warnings } from "../../ui/blocks.js";
+import { csvButton } from "../../ui/download.js";
+import { group, selectField } from "../../ui/fields.js";
+import { variableInputs } from "./inputs.js";
+import { heatMap, lineChart } from "./sweep-charts.js";
+
+const POINTS = { first: 35, lines: 4, heat: 20 };
+
+const shownMetric = () => choiceBinding("metrics", METRIC_CHOICES);
+const drawing = () => choiceBinding("draw", [["lines", "Lines"], ["heat", "Heat map"]]);
+
+/** The first or the second varied input: which it is, if any, and the bindings of its range. */
+function variation(index) {
+  const name = `vary.${index}`;
+  const taken = index > 0 && variation(0).input.field;
+  const inputs = variableInputs().filter(({ field }) => field !== taken);
+  const choices = [...(index > 0 ? [["", "Nothing else"]] : []), ...inputs.map(({ field, label }) => [field, label])];
+  const choice = choiceBinding(`${name}.field`, choices);
+  const input = inputs.find(({ field }) => field === choice.get());
+
+  // A range belongs to the input for which it was typed, which another queue may lack.
+  const rangeBinding = (part, fallback) => ({
+    name: `${name}.${part}`,
+    get: () => (state.options[choice.name] === input.field ? optionBinding(`${name}.${part}`, fallback).get() : fallback),
+    set: (value) => setOptions({ [choice.name]: input.field, [`${name}.${part}`]: String(value ?? "") }, false),
+  });
+  const forgotten = { [`${name}.from`]: undefined, [`${name}.to`]: undefined, [`${name}.points`]: undefined };
+  return {
+    name,
+    input,
+    choice: { ...choice, set: (field) => setOptions({ ...forgotten, [choice.name]: field }) },
+    from: rangeBinding("from", input?.range[0]),
+    to: rangeBinding("to", input?.range[1]),
+    points: rangeBinding("points", ""),
+    usualPoints: index === 0 ? POINTS.first : POINTS[drawing().get()],
+  };
+}
+
+function variationFields(label, { name, input, choice, from, to, points }) {
+  const range = input && [
+    amountField("From", from, { kind: input.kind }),
+    amountField("To", to, { kind: input.kind }),
+    amountField("Points", points, { placeholder: "Auto" }),
+  ];
+  return group(name, label, h("div.row", h("div.wide", selectField(label, choice)), range));
+}
+
+function controls() {
+  const second = variation(1);
+  return h(
+    "section.card",
+    h("div.row", h("div.wide", selectField("Show", shownMetric())), second.input && selectField("Draw as", drawing())),
+    variationFields("As this varies", variation(0)),
+    variationFields("And this", second),
+  );
+}
+
+function varyOf({ input, from, to, points, usualPoints }) {
+  const [first, last, given] = [from, to, points].map((binding) => numberOrText(String(binding.get())));
+  const wholeValues = input.kind === "count" ? Math.abs(last - first) + 1 : NaN;
+  const automatic = wholeValues <= 1.5 * usualPoints ? undefined : usualPoints;
+  return { field: input.field, from: first, to: last, points: given === "" ? automatic : given };
+}
+
+function request() {
+  const varied = [variation(0), variation(1)].filter(({ input }) => input);
+  const body = { ...structuredClone(state.model), vary: varied.map(varyOf), metrics: [shownMetric().get()] };
+  return { path: "sweep", body, inputs: varied.map(({ input }) => input), asHeatMap: varied.length > 1 && drawing().get() === "heat" };
+}
+
+function result(sweep, asked) {
+  const [name] = asked.body.metrics;
+  const accuracies = new Set(sweep.rows.map((row) => row.accuracy).filter(Boolean));
+  const badge = accuracies.size > 0 && accuracyBadge(accuracies.has("approximate") ? "approximate" : "exact");
+  const points = counted(sweep.rows.length, "point");
+  announce(`${metric(name).label} at ${points}`);
+  const head = { title: metric(name).label, subtitle: [points, " ", badge], aside: csvButton(asked, "sweep.csv") };
+  const hasValues = sweep.rows.some((row) => row[sweep.metrics[0]] !== null);
+  const draw = asked.asHeatMap ? heatMap : lineChart;
+  return [
+    card(head, hasValues ? draw(sweep, metric(name), asked.inputs) : h("p.no-chart", "No point in this range has a value.")),
+    warnings(sweep.warnings),
+  ];
+}
+
+export function sweepView(leaving) {
+  const panel = new AnswerPanel(result, leaving);
+  return { results: panel.element, controls, request, update: (asked) => panel.ask(asked) };
+}
