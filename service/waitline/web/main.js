@@ -21,7 +21,7 @@ import { VIEWS } from "./views/index.js";
 const ADDRESS_MILLISECONDS = 150;
 
 const part = (id) => document.getElementById(id);
-const controls = h("div.controls");
+const controls = h("div.slot");
 const command = commandCard();
 const narrow = matchMedia("(max-width: 860px)");
 
@@ -37,9 +37,14 @@ function readState() {
   state.view = Object.hasOwn(VIEWS, address.view) ? address.view : "model";
   state.model = model ?? structuredClone(Object.values(EXAMPLES)[0]);
   state.options = address.options;
-  const shown = address.options.job ? "The form shows an example, which is not this job's queue." : "This is an example instead.";
+  const shown = address.options.job
+    ? "The form shows an example, which is not this job's queue."
+    : "This is an example instead.";
   const lacking = damaged || (!model && address.options.job);
-  fill(part("banner"), lacking && notice("warning", null, h("p", `This address holds no model that can be read. ${shown}`)));
+  fill(
+    part("banner"),
+    lacking && notice("warning", null, h("p", `This address holds no model that can be read. ${shown}`)),
+  );
 }
 
 function openView() {

@@ -14,7 +14,11 @@ export function rememberView() {
 function link(id, label, view, isCurrent) {
   const { options = {}, model } = lastSeen.get(view) ?? {};
   const kept = model === JSON.stringify(state.model) ? options : withoutJobs(options);
-  return h("a", { id, href: addressOf({ view, model: state.model, options: kept }), "aria-current": isCurrent && "page" }, label);
+  return h(
+    "a",
+    { id, href: addressOf({ view, model: state.model, options: kept }), "aria-current": isCurrent && "page" },
+    label,
+  );
 }
 
 const viewsIn = (tab) => Object.keys(VIEWS).filter((view) => VIEWS[view].tab === tab);

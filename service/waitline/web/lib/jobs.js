@@ -20,8 +20,10 @@ export async function resultOf(id, kind, report, signal) {
     if (job && job.kind !== kind) {
       throw new Problem({ code: "not_found", detail: `This link is to a job of another kind, not to ${kind}.` });
     }
-    if (job?.status === "succeeded") return job.result ?? send({ path: `${jobPath(id)}/result`, method: "GET" }, signal);
-    if (job?.status === "cancelled") throw new Problem({ code: "cancelled", detail: "It stopped before it had a result." });
+    if (job?.status === "succeeded")
+      return job.result ?? send({ path: `${jobPath(id)}/result`, method: "GET" }, signal);
+    if (job?.status === "cancelled")
+      throw new Problem({ code: "cancelled", detail: "It stopped before it had a result." });
     if (job?.status === "failed") throw new Problem(job.error);
     report(job);
   }

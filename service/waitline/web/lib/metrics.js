@@ -43,7 +43,15 @@ export function namesIn(metrics) {
 }
 
 /** `[name, label]` of each metric that a user may plot or aim for. */
-export const METRIC_CHOICES = [...ORDER, "wait_p50", "wait_p95", "wait_p99", "sojourn_p50", "sojourn_p95", "sojourn_p99"]
+export const METRIC_CHOICES = [
+  ...ORDER,
+  "wait_p50",
+  "wait_p95",
+  "wait_p99",
+  "sojourn_p50",
+  "sojourn_p95",
+  "sojourn_p99",
+]
   .sort((a, b) => rank(a) - rank(b))
   .map((name) => [name, metric(name).label]);
 

@@ -19,7 +19,8 @@ export const events = new EventTarget();
 
 const emit = (...types) => types.forEach((type) => events.dispatchEvent(new Event(type)));
 
-export const withoutJobs = (options) => Object.fromEntries(Object.entries(options).filter(([name]) => !/job$/.test(name)));
+export const withoutJobs = (options) =>
+  Object.fromEntries(Object.entries(options).filter(([name]) => !/job$/.test(name)));
 
 /** A job answers the question as it was, so an edit takes it out of the address. */
 function changed(reshape) {

@@ -45,8 +45,18 @@ export function classFields() {
       textField(`Name of class ${index + 1}`, modelBinding(`queue.classes.${index}.name`)),
       streamFields(`queue.classes.${index}`),
       classes.length > 1 &&
-        h("div.actions", index > 0 && button("Move up", () => raise(index), ".link"), button("Remove", () => remove(index), ".link")),
+        h(
+          "div.actions",
+          index > 0 && button("Move up", () => raise(index), ".link"),
+          button("Remove", () => remove(index), ".link"),
+        ),
     ),
   );
-  return group("queue.classes", "Classes", h("p.hint", "Classes, highest priority first."), cards, button("Add a class", add));
+  return group(
+    "queue.classes",
+    "Classes",
+    h("p.hint", "Classes, highest priority first."),
+    cards,
+    button("Add a class", add),
+  );
 }

@@ -48,7 +48,11 @@ export const FAMILIES = {
     slots: [["low"], ["high"]],
     start: (mean) => ({ low: written(mean / 2, "time"), high: written(1.5 * mean, "time") }),
   },
-  empirical: { label: "Observed times", slots: [["samples"]], start: (mean) => ({ samples: times(mean, 0.5, 1, 1.5) }) },
+  empirical: {
+    label: "Observed times",
+    slots: [["samples"]],
+    start: (mean) => ({ samples: times(mean, 0.5, 1, 1.5) }),
+  },
   hypoexponential: { label: "Hypoexponential", slots: [["rates"]], start: (mean) => ({ rates: rates(mean, 1.5, 3) }) },
   hyperexponential: {
     label: "Hyperexponential",
@@ -106,8 +110,12 @@ export function asFamily(distribution, type, unit) {
 /** The same distribution, said by another of a slot's alternatives: by its rate, say, in place of its mean. */
 export function restated(distribution, slot, field, unit) {
   const mean = meanOf(distribution, unit);
-  const cv = Number(distribution.cv ?? Math.sqrt(distribution.scv ?? (inSeconds(distribution.std, "time", unit) / mean) ** 2));
-  const value = { mean, rate: 1 / mean, phase_rate: distribution.phases / mean, cv, scv: cv ** 2, std: cv * mean }[field];
+  const cv = Number(
+    distribution.cv ?? Math.sqrt(distribution.scv ?? (inSeconds(distribution.std, "time", unit) / mean) ** 2),
+  );
+  const value = { mean, rate: 1 / mean, phase_rate: distribution.phases / mean, cv, scv: cv ** 2, std: cv * mean }[
+    field
+  ];
   const { kind } = FIELDS[field];
   const others = Object.entries(distribution).filter(([name]) => !slot.includes(name));
   const plain = Number.isFinite(value) ? rounded(value) : "";

@@ -65,15 +65,28 @@ function rarerFields(queue) {
   const patience = { type: "exponential", mean: join(5, "time", state.model.time_unit) };
   const unlimitServers = (wanted) => modelBinding("queue.servers").set(wanted ? "infinite" : 1, true);
   return [
-    h("div.pair", part("Room, with those served", "queue.capacity", limit), part("Population", "queue.population", limit)),
+    h(
+      "div.pair",
+      part("Room, with those served", "queue.capacity", limit),
+      part("Population", "queue.population", limit),
+    ),
     queue.population !== undefined && h("p.hint", "With a population, arrivals are those of each idle member."),
     selectField("Order of service", discipline),
     optionalPart("Customers give up waiting", "patience", patience, (path) => distributionFields("Patience", path)),
     optionalPart("They arrive in groups", "arrival_batch", { sizes: [1, 2], probabilities: [0.8, 0.2] }, (path) =>
-      group(path, "Groups", part("Group sizes", `${path}.sizes`, { depth: 1 }), part("Chance of each size", `${path}.probabilities`, { depth: 1 })),
+      group(
+        path,
+        "Groups",
+        part("Group sizes", `${path}.sizes`, { depth: 1 }),
+        part("Chance of each size", `${path}.probabilities`, { depth: 1 }),
+      ),
     ),
     optionalPart("They are served in batches", "service_batch", { min: 1, max: 4 }, (path) =>
-      group(path, "Batches", h("div.pair", part("Smallest batch", `${path}.min`), part("Largest batch", `${path}.max`))),
+      group(
+        path,
+        "Batches",
+        h("div.pair", part("Smallest batch", `${path}.min`), part("Largest batch", `${path}.max`)),
+      ),
     ),
     checkbox("There are classes of customers", Boolean(queue.classes), useClasses, "use-classes"),
     checkbox("There is a server for everybody", queue.servers === "infinite", unlimitServers, "use-infinite"),

@@ -26,7 +26,8 @@ export function distributionsIn(queue) {
 /** A copy of a queue that means the same in a request of any `time_unit`. Fields that are null are left out. */
 export function queueWithUnits(queue, unit) {
   const copy = withoutNulls(queue);
-  for (const { path } of distributionsIn(copy)) Object.assign(valueAt(copy, path), withUnits(valueAt(copy, path), unit));
+  for (const { path } of distributionsIn(copy))
+    Object.assign(valueAt(copy, path), withUnits(valueAt(copy, path), unit));
   return copy;
 }
 
@@ -43,10 +44,12 @@ const isKeyOf = (table) => (value) => typeof value === "string" && Object.hasOwn
 const listOf = (isItem) => (value) => Array.isArray(value) && value.every(isItem);
 const BY_DEPTH = [isScalar, listOf(isScalar), listOf(listOf(isScalar))];
 
-const objectOf = (checks, ...required) => (value) =>
-  value?.constructor === Object &&
-  required.every((field) => field in value) &&
-  Object.entries(value).every(([field, each]) => Object.hasOwn(checks, field) && checks[field](each));
+const objectOf =
+  (checks, ...required) =>
+  (value) =>
+    value?.constructor === Object &&
+    required.every((field) => field in value) &&
+    Object.entries(value).every(([field, each]) => Object.hasOwn(checks, field) && checks[field](each));
 
 function isDistribution(value) {
   if (!isKeyOf(FAMILIES)(value?.type)) return false;

@@ -8,8 +8,20 @@ import { slider } from "./slider.js";
 
 const deepMap = (value, change) => (Array.isArray(value) ? value.map((each) => deepMap(each, change)) : change(value));
 
-const readList = (text) => text.split(/[,;\t\n]|\s+(?=[-+.\d])/).filter((item) => item.trim()).map(numberOrText);
-const READERS = [numberOrText, readList, (text) => text.split("\n").filter((row) => row.trim()).map(readList)];
+const readList = (text) =>
+  text
+    .split(/[,;\t\n]|\s+(?=[-+.\d])/)
+    .filter((item) => item.trim())
+    .map(numberOrText);
+const READERS = [
+  numberOrText,
+  readList,
+  (text) =>
+    text
+      .split("\n")
+      .filter((row) => row.trim())
+      .map(readList),
+];
 const WRITERS = [String, (list) => list.join(", "), (rows) => rows.map((row) => row.join(", ")).join("\n")];
 
 /** A value as `{unit, bare}`: one unit, and the numbers in it. Spellings that only the API reads stay as they are. */
@@ -72,5 +84,9 @@ export function amountField(label, binding, { kind = "number", depth = 0, placeh
     store();
   }
 
-  return field(binding.name, heading ?? label, h("div.amount", h("div.joined", input, units, kind === "share" && h("span.suffix", "%")), range?.element));
+  return field(
+    binding.name,
+    heading ?? label,
+    h("div.amount", h("div.joined", input, units, kind === "share" && h("span.suffix", "%")), range?.element),
+  );
 }

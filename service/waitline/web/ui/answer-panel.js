@@ -14,6 +14,7 @@ import { progressCard } from "./progress.js";
 const PAUSE_MILLISECONDS = 120;
 
 export class AnswerPanel {
+  /** Fires "refused", with the problem as its detail. */
   element = h("div.answer", h("div.skeleton"));
   #render;
   #leaving;
@@ -41,7 +42,12 @@ export class AnswerPanel {
       this.#timer = undefined;
       this.#askedAt = performance.now();
       if (state.options[this.#jobOption]) this.follow(request);
-      else this.#show(request, (signal) => send(request, signal), () => this.submit(request));
+      else
+        this.#show(
+          request,
+          (signal) => send(request, signal),
+          () => this.submit(request),
+        );
     };
     this.element.ariaBusy = "true";
     clearTimeout(this.#timer);
@@ -87,6 +93,7 @@ export class AnswerPanel {
       const retry = () => this.#show(request, getAnswer, runAsJob);
       this.#settle(problemNotice(error, { retry, runAsJob }), { errors: error.errors });
       if (this.#isMain) announce(titleOf(error));
+      this.element.dispatchEvent(new CustomEvent("refused", { detail: error }));
     }
   }
 
@@ -101,7 +108,8 @@ export class AnswerPanel {
   #settle(children, { errors = [], answered = false } = {}) {
     const hadFocus = this.element.contains(document.activeElement);
     fill(this.element, children);
-    if (hadFocus && document.activeElement === document.body) this.element.closest("main").focus({ preventScroll: true });
+    if (hadFocus && document.activeElement === document.body)
+      this.element.closest("main").focus({ preventScroll: true });
     this.element.ariaBusy = String(this.#timer !== undefined);
     this.element.classList.toggle("answered", answered);
     if (this.#isMain) showErrors(errors);

@@ -11,7 +11,8 @@ export function card({ title, subtitle, aside }, ...children) {
 
 /** Headline figures, each `{label, value, note}`. Entries that are false are left out. */
 export function figures(...entries) {
-  const figure = ({ label, value, note }) => h("div.figure", h("dt", label), h("dd.value", value), note && h("dd.note", note));
+  const figure = ({ label, value, note }) =>
+    h("div.figure", h("dt", label), h("dd.value", value), note && h("dd.note", note));
   return h("dl.figures", entries.filter(Boolean).map(figure));
 }
 
@@ -21,7 +22,17 @@ export function notice(tone, title, ...children) {
 }
 
 export function warnings(sentences = []) {
-  return sentences.length > 0 && notice("warning", null, h("ul", sentences.map((sentence) => h("li", sentence))));
+  return (
+    sentences.length > 0 &&
+    notice(
+      "warning",
+      null,
+      h(
+        "ul",
+        sentences.map((sentence) => h("li", sentence)),
+      ),
+    )
+  );
 }
 
 /** `tone` is good, warning or plain. */
@@ -31,7 +42,12 @@ export const accuracyBadge = (accuracy) => badge(accuracy === "exact" ? "good" :
 
 /** An analysis's Kendall name, whether it is exact, and its method. */
 export function methodLine({ kendall, method }) {
-  return h("p.method", h("code.kendall", { title: "Kendall's notation" }, kendall), accuracyBadge(method.accuracy), h("span.muted", capitalized(method.name)));
+  return h(
+    "p.method",
+    h("code.kendall", { title: "Kendall's notation" }, kendall),
+    accuracyBadge(method.accuracy),
+    h("span.muted", capitalized(method.name)),
+  );
 }
 
 export const approximationNote = ({ method }) => method.note && notice("warning", null, h("p", method.note));
@@ -40,7 +56,22 @@ export const emptyState = (title, text) => h("div.empty", h("h2", title), h("p.m
 
 /** A table whose first column names its rows. The others are numbers, unless `style` is ".prose". */
 export function table(label, headings, rows, style = "") {
-  const row = ([name, ...cells]) => h("tr", h("th", { scope: "row" }, name), cells.map((cell) => h("td", cell)));
-  const head = h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading))));
-  return h("div.scroll", { tabindex: 0, role: "group", "aria-label": label }, h(`table${style}`, head, h("tbody", rows.map(row))));
+  const row = ([name, ...cells]) =>
+    h(
+      "tr",
+      h("th", { scope: "row" }, name),
+      cells.map((cell) => h("td", cell)),
+    );
+  const head = h(
+    "thead",
+    h(
+      "tr",
+      headings.map((heading) => h("th", { scope: "col" }, heading)),
+    ),
+  );
+  return h(
+    "div.scroll",
+    { tabindex: 0, role: "group", "aria-label": label },
+    h(`table${style}`, head, h("tbody", rows.map(row))),
+  );
 }

@@ -26,7 +26,8 @@ export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll(
 /** An axis. `extra` is any of plotly's own settings. */
 export function axis(title, extra = {}) {
   return {
-    title: { text: plain(title), standoff: 10 },
+    title: { text: plain(title), standoff: 10, font: { size: 12 } },
+    ticklabelstandoff: 4,
     gridcolor: colour("grid"),
     linecolor: colour("line"),
     zeroline: false,
@@ -64,8 +65,20 @@ function fullLayout({ xaxis, legend, ...layout }) {
     margin: { l: 8, r: 12, t: 8, b: 8 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", ...legend },
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("surface"), bordercolor: colour("line"), font: { color: colour("text") }, namelength: -1 },
-    xaxis: { showgrid: false, showline: true, ticks: "outside", tickcolor: colour("line"), spikethickness: 1, ...xaxis },
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("line"),
+      font: { color: colour("text") },
+      namelength: -1,
+    },
+    xaxis: {
+      showgrid: false,
+      showline: true,
+      ticks: "outside",
+      tickcolor: colour("line"),
+      spikethickness: 1,
+      ...xaxis,
+    },
     ...layout,
   };
 }

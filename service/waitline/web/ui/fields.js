@@ -25,7 +25,11 @@ export function select(choices, current, onChoose, attributes = {}) {
 }
 
 export function selectField(label, { name, choices, get, set }) {
-  return field(name, label, select(choices, get(), (value) => set(value, true), { id: idOf(name) }));
+  return field(
+    name,
+    label,
+    select(choices, get(), (value) => set(value, true), { id: idOf(name) }),
+  );
 }
 
 export function textField(label, { name, get, set }) {

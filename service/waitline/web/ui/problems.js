@@ -51,9 +51,14 @@ function advice(problem, { retry, runAsJob }) {
     case "unstable":
       return problem.min_servers ? unstable(problem) : {};
     case "no_solver":
-      return { actions: [simulateLink(".primary")] };
+      return {
+        text: "A simulation can answer it, with an interval around each figure.",
+        actions: [simulateLink(".primary")],
+      };
     case "too_costly":
-      return { actions: [runAsJob && button("Run it as a job", runAsJob, ".primary"), canSimulate && simulateLink("")] };
+      return {
+        actions: [runAsJob && button("Run it as a job", runAsJob, ".primary"), canSimulate && simulateLink("")],
+      };
     case "unauthorized":
       return {
         text: apiKey() ? "The key that you gave was not accepted." : "Whoever runs this service can give you one.",

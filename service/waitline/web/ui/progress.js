@@ -12,7 +12,10 @@ export function progressCard(id) {
   function report(job) {
     if (job) bar.value = job.progress;
     const running = `Running, ${Math.floor(100 * bar.value)}% done`;
-    fill(label, job ? (job.status === "queued" ? "Waiting for a worker" : running) : "Waiting for the service to come back");
+    fill(
+      label,
+      job ? (job.status === "queued" ? "Waiting for a worker" : running) : "Waiting for the service to come back",
+    );
   }
 
   return { element: h("section.card", h("header.card-head", label, cancel), bar, trouble), report };

@@ -14,14 +14,21 @@ let logarithmic = false;
 /** `curves.wait` and `curves.sojourn` are each a list of traces of P(time > t), or a sentence on why there is none. */
 export function survivalCard(curves, timeUnit) {
   const charts = h("div.side-by-side");
-  const draw = () => fill(charts, Object.keys(DURATIONS).map((each) => survivalChart(DURATIONS[each], curves[each], timeUnit)));
+  const draw = () =>
+    fill(
+      charts,
+      Object.keys(DURATIONS).map((each) => survivalChart(DURATIONS[each], curves[each], timeUnit)),
+    );
   const toggle = (wanted) => {
     logarithmic = wanted;
     draw();
   };
   draw();
   const aside = checkbox("Log axis", logarithmic, toggle, "log-axis");
-  return card({ title: "How long it takes", subtitle: "The share of customers who take longer than each time", aside }, charts);
+  return card(
+    { title: "How long it takes", subtitle: "The share of customers who take longer than each time", aside },
+    charts,
+  );
 }
 
 function survivalChart(label, traces, timeUnit) {

@@ -24,8 +24,14 @@ const FORMATS = {
 const files = new Map();
 
 function readingFields(columns) {
-  const formats = Object.entries(FORMATS).map(([name, [label, choices]]) => ({ label, binding: choiceBinding(name, choices) }));
-  const texts = Object.entries({ encoding: "Encoding", ...columns }).map(([name, label]) => ({ label, binding: optionBinding(name) }));
+  const formats = Object.entries(FORMATS).map(([name, [label, choices]]) => ({
+    label,
+    binding: choiceBinding(name, choices),
+  }));
+  const texts = Object.entries({ encoding: "Encoding", ...columns }).map(([name, label]) => ({
+    label,
+    binding: optionBinding(name),
+  }));
   return [...formats, ...texts];
 }
 
@@ -34,10 +40,14 @@ function readingCard({ columns, rows_read: read, rows_skipped: skipped }) {
   const roles = used.map(([role, heading]) => [capitalized(role.replaceAll("_", " ")), String(heading)]);
   const reasons = skipped.slice(0, MOST_SKIPPED_SHOWN).map(({ line, reason }) => [String(line), capitalized(reason)]);
   return card(
-    { title: "How the file was read", subtitle: `${counted(read, "row")} read, ${skipped.length ? "some" : "none"} skipped` },
+    {
+      title: "How the file was read",
+      subtitle: `${counted(read, "row")} read, ${skipped.length ? "some" : "none"} skipped`,
+    },
     table("Columns", ["Used as", "Column"], roles, ".prose"),
     reasons.length > 0 && table("Skipped rows", ["Skipped line", "Why"], reasons, ".prose"),
-    skipped.length > reasons.length && h("p.hint", `These are the first ${reasons.length}. The command below lists more.`),
+    skipped.length > reasons.length &&
+      h("p.hint", `These are the first ${reasons.length}. The command below lists more.`),
   );
 }
 
@@ -55,7 +65,9 @@ export function fileView(leaving, { path, hint, columns, fields, query, render }
   }
 
   function controls() {
-    const reading = readingFields(columns).map(({ label, binding }) => (binding.choices ? selectField : textField)(label, binding));
+    const reading = readingFields(columns).map(({ label, binding }) =>
+      (binding.choices ? selectField : textField)(label, binding),
+    );
     const note = h("p.hint", "Columns are found by their headings. Name one here only if it was not found.");
     const more = disclosure("more-reading", "How to read the file", given().length > 0, note, h("div.row", reading));
     return h("section.card", dropZone(files.get(path), hint, take), fields(), more);
@@ -65,6 +77,11 @@ export function fileView(leaving, { path, hint, columns, fields, query, render }
     const reading = Object.fromEntries(given().map(({ binding }) => [binding.name, binding.get()]));
     return { path, file: files.get(path) ?? new File([], "data.csv"), query: { ...query(), ...reading } };
   }
+
+  // What settles a file that could not be read is among the folded options.
+  panel.element.addEventListener("refused", ({ detail }) => {
+    if (detail.code === "unreadable_file") document.getElementById("more-reading").parentElement.open = true;
+  });
 
   const update = (asked) => (files.has(path) || optionBinding("job").get() ? panel.ask(asked) : panel.clear());
   return { results: panel.element, controls, request, update };

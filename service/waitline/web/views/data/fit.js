@@ -26,7 +26,8 @@ const COLUMNS = {
 
 const nameOf = (fit) => capitalized(fit.family.replaceAll("_", " "));
 
-const modelLink = (style, label, queue) => h(`a.button${style}`, { href: addressOf({ view: "model", model: { ...state.model, queue } }) }, label);
+const modelLink = (style, label, queue) =>
+  h(`a.button${style}`, { href: addressOf({ view: "model", model: { ...state.model, queue } }) }, label);
 
 /** The queue with a fit in one role, for its first class if it has classes. The fit's numbers carry their unit. */
 function queueUsing(fit, role, unit) {
@@ -39,7 +40,10 @@ function fitChart(title, { histogram: { edges, density }, fits }, unit) {
   const data = histogram("Your data", edges, density, colour("series-faint"));
   const curves = fits
     .filter(({ pdf }) => pdf)
-    .map((fit, rank) => ({ ...line(nameOf(fit), data.x, fit.pdf, seriesColour(rank)), visible: rank < FITS_DRAWN || "legendonly" }));
+    .map((fit, rank) => ({
+      ...line(nameOf(fit), data.x, fit.pdf, seriesColour(rank)),
+      visible: rank < FITS_DRAWN || "legendonly",
+    }));
   const yaxis = axis("Density", { range: [0, 1.25 * Math.max(...density)] });
   return chart(`${title}: histogram and fits`, [data, ...curves], { xaxis: axis(`${title} (${unit})`), yaxis });
 }
@@ -68,7 +72,8 @@ function logCards({ arrival, service, observed, queue, time_unit: unit }) {
   const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, metricValue(name, observed[name], unit)]);
   const aside = queue && modelLink(".primary", "Use this queue", queueWithUnits(queue, unit));
   return [
-    (queue || rows.length > 0) && card({ title: "What the log shows", aside }, rows.length > 0 && table("Observed", ["Metric", "Observed"], rows)),
+    (queue || rows.length > 0) &&
+      card({ title: "What the log shows", aside }, rows.length > 0 && table("Observed", ["Metric", "Observed"], rows)),
     arrival && fitCard("Time between arrivals", arrival, ["arrival"], unit),
     service && fitCard("Service time", service, ["service"], unit),
   ];

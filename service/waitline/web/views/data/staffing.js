@@ -28,11 +28,17 @@ const TARGETS = {
 
 const binding = (name) => optionBinding(name, TARGETS[name].usual);
 
-const fields = () => h("div.row", Object.entries(TARGETS).map(([name, target]) => amountField(target.label, binding(name), target)));
+const fields = () =>
+  h(
+    "div.row",
+    Object.entries(TARGETS).map(([name, target]) => amountField(target.label, binding(name), target)),
+  );
 
 function query() {
   const given = Object.keys(TARGETS).filter((name) => binding(name).get() !== "");
-  return Object.fromEntries(given.map((name) => [name, (TARGETS[name].kind === "share" ? shareOrText : String)(binding(name).get())]));
+  return Object.fromEntries(
+    given.map((name) => [name, (TARGETS[name].kind === "share" ? shareOrText : String)(binding(name).get())]),
+  );
 }
 
 /** Intervals stand at their positions, not at their labels, which repeat when a sheet has several days. */
@@ -43,13 +49,18 @@ function agentsChart(rows) {
   const traces = [
     bars("Agents", positions, column("agents"), seriesColour(0)),
     differs("agents_needed") && line("Needed", positions, column("agents_needed"), seriesColour(2), { shape: "hvh" }),
-    differs("scheduled") && line("To schedule", positions, column("scheduled"), colour("muted"), { shape: "hvh", width: 1.5 }),
+    differs("scheduled") &&
+      line("To schedule", positions, column("scheduled"), colour("muted"), { shape: "hvh", width: 1.5 }),
   ];
   const labels = rows.map(({ label }) => plain(label));
   const tickvals = positions.filter((index) => index % Math.ceil(rows.length / MOST_TICKS) === 0);
   const labelled = traces.map((trace) => trace && { ...trace, hovertext: labels, hovertemplate: "%{hovertext}: %{y}" });
   const xaxis = axis("Interval", { tickvals, ticktext: tickvals.map((index) => labels[index]) });
-  return chart("Agents by interval", labelled, { xaxis, yaxis: axis("People", { rangemode: "tozero" }), hovermode: "closest" });
+  return chart("Agents by interval", labelled, {
+    xaxis,
+    yaxis: axis("People", { rangemode: "tozero" }),
+    hovermode: "closest",
+  });
 }
 
 function intervalRow(row, unit) {
@@ -66,17 +77,26 @@ function intervalRow(row, unit) {
 function render({ rows, totals, method, time_unit: unit, warnings: sentences }, asked) {
   const peak = counted(totals.peak_agents, "agent");
   const headings = ["Interval", "Calls", "Agents", "To schedule", "Within target", "Busy", "Average wait"];
-  const subtitle = rows.length > MOST_ROWS_SHOWN && `The table has the first ${MOST_ROWS_SHOWN} of ${number(rows.length)}`;
+  const subtitle =
+    rows.length > MOST_ROWS_SHOWN && `The table has the first ${MOST_ROWS_SHOWN} of ${number(rows.length)}`;
   announce(`${peak} at the peak`);
   return [
     h(
       "section.card",
       { "aria-label": "Summary" },
-      h("p.method", accuracyBadge(method.accuracy), h("span.muted", `${method.name}, with each interval as a steady state`)),
+      h(
+        "p.method",
+        accuracyBadge(method.accuracy),
+        h("span.muted", `${method.name}, with each interval as a steady state`),
+      ),
       h("p.sentence", "The busiest interval has ", h("strong", peak), "."),
       figures(
         { label: "Calls", value: number(totals.volume), note: `in ${counted(rows.length, "interval")}` },
-        { label: "Agent hours", value: number(totals.agent_hours), note: `${number(totals.scheduled_hours)} to schedule` },
+        {
+          label: "Agent hours",
+          value: number(totals.agent_hours),
+          note: `${number(totals.scheduled_hours)} to schedule`,
+        },
         { label: "Within target", value: percent(totals.service_level), note: "of all calls" },
         { label: "Agents busy", value: percent(totals.utilization), note: "of their time" },
       ),
@@ -85,7 +105,11 @@ function render({ rows, totals, method, time_unit: unit, warnings: sentences }, 
     card(
       { title: "Agents by interval", subtitle, aside: csvButton(asked, "staffing.csv") },
       agentsChart(rows),
-      table("Intervals", headings, rows.slice(0, MOST_ROWS_SHOWN).map((row) => intervalRow(row, unit))),
+      table(
+        "Intervals",
+        headings,
+        rows.slice(0, MOST_ROWS_SHOWN).map((row) => intervalRow(row, unit)),
+      ),
     ),
   ];
 }

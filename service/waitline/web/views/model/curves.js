@@ -14,7 +14,10 @@ const NOT_GIVEN = "This method gives no such curve. A simulation can estimate it
 
 /** Evenly spaced times up to the 99.9th percentile, or well past the mean if that is all there is. */
 function timesFor(duration, metrics) {
-  const end = 1.02 * metrics[`${duration}_p99.9`] || 5 * metrics[`mean_${duration}_if_delayed`] || 5 * metrics[`mean_${duration}`];
+  const end =
+    1.02 * metrics[`${duration}_p99.9`] ||
+    5 * metrics[`mean_${duration}_if_delayed`] ||
+    5 * metrics[`mean_${duration}`];
   return end > 1e-12 ? Array.from({ length: POINTS + 1 }, (_, step) => rounded((end * step) / POINTS, 4)) : [];
 }
 
@@ -44,7 +47,10 @@ export function curveCards({ distributions, time_unit: unit }, { waitPoints }) {
 function visiblePart(shares) {
   let total = 0;
   const cumulative = shares.map((share) => (total += share));
-  const first = Math.max(cumulative.findIndex((each) => each > NEGLIGIBLE), 0);
+  const first = Math.max(
+    cumulative.findIndex((each) => each > NEGLIGIBLE),
+    0,
+  );
   const enough = cumulative.findIndex((each) => each >= 1 - NEGLIGIBLE);
   const [start, end] = [first < 10 ? 0 : first, enough < 0 ? shares.length : enough + 1];
   return { counts: Array.from({ length: end - start }, (_, step) => start + step), beyond: 1 - cumulative[end - 1] };
@@ -57,10 +63,16 @@ function lengthCard({ in_system: overTime, in_system_at_arrival: atArrival }) {
   const at = (shares) => counts.map((count) => shares[count]);
   const arrivalsDiffer = atArrival?.some((share, count) => Math.abs(share - overTime[count]) > 1e-6);
   const traces = [
-    counts.length > 300 ? line("Over time", counts, at(overTime), seriesColour(0)) : bars("Over time", counts, at(overTime), seriesColour(0)),
+    counts.length > 300
+      ? line("Over time", counts, at(overTime), seriesColour(0))
+      : bars("Over time", counts, at(overTime), seriesColour(0)),
     arrivalsDiffer && line("As arrivals find it", counts, at(atArrival), seriesColour(1), { shape: "hvh" }),
   ];
-  const xaxis = axis("Number in the system", { hoverformat: ",d", tickformat: ",d", ...(counts.length < 13 && { dtick: 1 }) });
+  const xaxis = axis("Number in the system", {
+    hoverformat: ",d",
+    tickformat: ",d",
+    ...(counts.length < 13 && { dtick: 1 }),
+  });
   return card(
     head,
     chart("Distribution of the number in the system", traces, { xaxis, yaxis: axis("", SHARE_AXIS) }),

@@ -16,7 +16,8 @@ function sentence({ metrics, time_unit: unit }) {
 
 /** The figures that matter most for this queue. Losses and the service level appear only where there are any. */
 export function keyFigures({ metrics, time_unit: unit }) {
-  const share = (name, note) => metrics[name] !== null && { label: metric(name).label, value: percent(metrics[name]), note };
+  const share = (name, note) =>
+    metrics[name] !== null && { label: metric(name).label, value: percent(metrics[name]), note };
   return figures(
     share("utilization", "of their time"),
     share("p_wait", metrics.mean_wait_if_delayed && `for ${duration(metrics.mean_wait_if_delayed, unit)} on average`),
@@ -24,13 +25,23 @@ export function keyFigures({ metrics, time_unit: unit }) {
     metrics.p_block > 0 && share("p_block", "of all arrivals"),
     metrics.p_abandon > 0 && share("p_abandon", "of all arrivals"),
     { label: "Time in system", value: duration(metrics.mean_sojourn, unit), note: "on average, with service" },
-    { label: "In line", value: number(metrics.mean_in_queue), note: `of ${number(metrics.mean_in_system)} in the system` },
+    {
+      label: "In line",
+      value: number(metrics.mean_in_queue),
+      note: `of ${number(metrics.mean_in_system)} in the system`,
+    },
   );
 }
 
 export function headline(analysis) {
   return [
-    h("section.card.headline", { "aria-label": "Summary" }, methodLine(analysis), h("p.sentence", sentence(analysis)), keyFigures(analysis)),
+    h(
+      "section.card.headline",
+      { "aria-label": "Summary" },
+      methodLine(analysis),
+      h("p.sentence", sentence(analysis)),
+      keyFigures(analysis),
+    ),
     approximationNote(analysis),
     warnings(analysis.warnings),
   ];
@@ -40,10 +51,16 @@ export function metricsCard({ metrics, classes, stand_ins: standIns, time_unit: 
   const columns = [metrics, ...Object.values(classes ?? {})];
   const names = namesIn(metrics);
   const rows = names.map((name) => [
-    [metric(name).label, h("code.name", name)],
+    h("span", { title: name }, metric(name).label),
     ...columns.map((column) => metricValue(name, column[name], unit)),
   ]);
   const headings = ["Metric", classes ? "All" : "Value", ...Object.keys(classes ?? {})];
   const notes = Object.entries(standIns ?? {}).map(([field, law]) => h("p.hint", `Standing in for ${field}: ${law}.`));
-  return card({ title: "All metrics" }, table("Metrics", headings, rows), notes);
+  const half = Math.ceil(rows.length / 2);
+  const halves = [table("Metrics", headings, rows.slice(0, half)), table("More metrics", headings, rows.slice(half))];
+  return card(
+    { title: "All metrics" },
+    classes ? table("Metrics", headings, rows) : h("div.side-by-side", halves),
+    notes,
+  );
 }

@@ -21,7 +21,11 @@ function summary(simulation) {
     figures(
       { label: "Customers", value: number(customers), note: `in ${counted(replications, "run")}` },
       { label: "Warm-up", value: number(warmup), note: "left out of each run" },
-      { label: "Gap in Little's law", value: percent(Math.abs(simulation.littles_law.gap), 2), note: "should be near zero" },
+      {
+        label: "Gap in Little's law",
+        value: percent(Math.abs(simulation.littles_law.gap), 2),
+        note: "should be near zero",
+      },
     ),
   );
 }
@@ -35,7 +39,12 @@ function estimateTable(title, metrics, theory, { confidence, time_unit: unit }) 
     const beside = theory ? [value(exact?.value), verdict ?? MISSING] : [];
     return [metric(name).label, value(estimate), h("span.muted", `${value(low)} to ${value(high)}`), ...beside];
   });
-  const headings = ["Metric", "Estimate", `${percent(confidence)} interval`, ...(theory ? ["Exact", "In the interval"] : [])];
+  const headings = [
+    "Metric",
+    "Estimate",
+    `${percent(confidence)} interval`,
+    ...(theory ? ["Exact", "In the interval"] : []),
+  ];
   const subtitle = theory
     ? `By chance alone, about ${percent(1 - confidence)} of exact values fall outside their interval`
     : "There are no exact values to set beside these";
@@ -49,6 +58,8 @@ export function estimateCards(simulation) {
     summary(simulation),
     warnings(simulation.warnings),
     estimateTable("Estimates", metrics, theory, simulation),
-    Object.entries(classes ?? {}).map(([name, each]) => estimateTable(`Estimates for ${name}`, each, theoryOf.get(name), simulation)),
+    Object.entries(classes ?? {}).map(([name, each]) =>
+      estimateTable(`Estimates for ${name}`, each, theoryOf.get(name), simulation),
+    ),
   ];
 }

@@ -10,20 +10,36 @@ const PATH_STEPS = 400;
 const TIMELINE_CUSTOMERS = 30;
 
 function pathChart({ times, in_system: inside }, unit) {
-  const steps = line("In the system", times.slice(0, PATH_STEPS), inside.slice(0, PATH_STEPS), seriesColour(0), { shape: "hv", width: 1.5 });
-  return chart("Sample path", [steps], { xaxis: axis(`Time (${unit})`), yaxis: axis("Number in the system", { rangemode: "tozero" }) });
+  const steps = line("In the system", times.slice(0, PATH_STEPS), inside.slice(0, PATH_STEPS), seriesColour(0), {
+    shape: "hv",
+    width: 1.5,
+  });
+  return chart("Sample path", [steps], {
+    xaxis: axis(`Time (${unit})`),
+    yaxis: axis("Number in the system", { rangemode: "tozero" }),
+  });
 }
 
 function timelineChart({ arrival, start, departure }, unit) {
   const numbers = arrival.slice(0, TIMELINE_CUSTOMERS).map((_, index) => index + 1);
   const spans = (name, from, to, color) => {
-    const lengths = numbers.map((_, index) => (from[index] === null || to[index] === null ? null : to[index] - from[index]));
+    const lengths = numbers.map((_, index) =>
+      from[index] === null || to[index] === null ? null : to[index] - from[index],
+    );
     return bars(name, lengths, numbers, color, { orientation: "h", base: from.slice(0, TIMELINE_CUSTOMERS) });
   };
   const endOfWait = start.map((time, index) => time ?? departure[index]);
-  const traces = [spans("Waiting", arrival, endOfWait, seriesColour(2)), spans("Being served", start, departure, seriesColour(0))];
+  const traces = [
+    spans("Waiting", arrival, endOfWait, seriesColour(2)),
+    spans("Being served", start, departure, seriesColour(0)),
+  ];
   const yaxis = axis("Customer", { autorange: "reversed", showgrid: false });
-  return chart("The first customers", traces, { xaxis: axis(`Time (${unit})`), yaxis, barmode: "overlay", hovermode: "closest" });
+  return chart("The first customers", traces, {
+    xaxis: axis(`Time (${unit})`),
+    yaxis,
+    barmode: "overlay",
+    hovermode: "closest",
+  });
 }
 
 function histogramCard(histograms, unit) {
@@ -33,10 +49,17 @@ function histogramCard(histograms, unit) {
     return h(
       "div",
       chart(`${label}: histogram`, traces, { xaxis: axis(`${label} (${unit})`), yaxis: axis("", SHARE_AXIS) }),
-      h("p.hint", `The longest was ${duration(maximum, unit)}.`, zeros > 0 && ` The ${percent(zeros)} at zero are not drawn.`),
+      h(
+        "p.hint",
+        `The longest was ${duration(maximum, unit)}.`,
+        zeros > 0 && ` The ${percent(zeros)} at zero are not drawn.`,
+      ),
     );
   });
-  return card({ title: "Histograms", subtitle: "The share of customers by how long they took" }, h("div.side-by-side", charts));
+  return card(
+    { title: "Histograms", subtitle: "The share of customers by how long they took" },
+    h("div.side-by-side", charts),
+  );
 }
 
 /** The simulated curve, the exact one, its tail, and the fits. Fits after the best wait in the legend for a click. */
@@ -54,25 +77,46 @@ function survivalTraces({ times, survival, exact_survival: exact, dominant_tail:
 }
 
 function convergenceCard({ customers, mean_wait: wait, littles_ratio: ratio }, exactWait, unit) {
-  const level = (name, value) => line(name, customers, customers.map(() => value), colour("muted"), { width: 1, dash: "dash" });
+  const level = (name, value) =>
+    line(
+      name,
+      customers,
+      customers.map(() => value),
+      colour("muted"),
+      { width: 1, dash: "dash" },
+    );
   const running = (label, values, color, limit) =>
     chart(label, [line("Simulated", customers, values, color), limit !== undefined && level("Exact", limit)], {
       xaxis: axis("Customers so far", { type: "log", dtick: 1, tickformat: "~s", hoverformat: ",d" }),
       yaxis: axis(label),
     });
-  const charts = [running(`Average wait (${unit})`, wait, seriesColour(0), exactWait), running("Little's law, L ÷ λW", ratio, seriesColour(1), 1)];
-  return card({ title: "Convergence", subtitle: "How the estimates settle as customers are counted" }, h("div.side-by-side", charts));
+  const charts = [
+    running(`Average wait (${unit})`, wait, seriesColour(0), exactWait),
+    running("Little's law, L ÷ λW", ratio, seriesColour(1), 1),
+  ];
+  return card(
+    { title: "Convergence", subtitle: "How the estimates settle as customers are counted" },
+    h("div.side-by-side", charts),
+  );
 }
 
 export function recordingCards(simulation) {
-  const { sample_path: path, first_customers: first, histograms, convergence, wait_fits: fits, time_unit: unit } = simulation;
+  const {
+    sample_path: path,
+    first_customers: first,
+    histograms,
+    convergence,
+    wait_fits: fits,
+    time_unit: unit,
+  } = simulation;
   const stretch = [path && pathChart(path, unit), first && timelineChart(first, unit)];
   const curves = histograms && {
     wait: survivalTraces(histograms.wait, seriesColour(0), fits),
     sojourn: survivalTraces(histograms.sojourn, seriesColour(1)),
   };
   return [
-    (path || first) && card({ title: "Sample path", subtitle: "The first stretch after the warm-up" }, h("div.side-by-side", stretch)),
+    (path || first) &&
+      card({ title: "Sample path", subtitle: "The first stretch after the warm-up" }, h("div.side-by-side", stretch)),
     histograms && [histogramCard(histograms, unit), survivalCard(curves, unit)],
     convergence && convergenceCard(convergence, simulation.theory?.mean_wait?.value, unit),
   ];

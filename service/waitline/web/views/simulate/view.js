@@ -14,9 +14,9 @@ import { recordingCards } from "./recordings.js";
 
 const PERCENTILES = [50, 95, 99];
 const RECORD = ["sample_path", "customers", "histograms", "convergence", "wait_fits"];
-const LENGTHS = [1e6, 1e4, 1e5, 1e7, 1e8, 1e9].map((count) => [String(count), count.toLocaleString("en-US")]);
+const LENGTHS = [1e4, 1e5, 1e6, 1e7, 1e8, 1e9].map((count) => [String(count), count.toLocaleString("en-US")]);
 
-const customers = () => choiceBinding("customers", LENGTHS.toSorted(([a], [b]) => a - b), LENGTHS[0][0]);
+const customers = () => choiceBinding("customers", LENGTHS, "1000000");
 
 /** The optional settings, by their path in the request. */
 const SETTINGS = {
@@ -33,7 +33,9 @@ function setting(name) {
 }
 
 function simulation() {
-  const { "precision.relative": relative, ...given } = Object.fromEntries(Object.keys(SETTINGS).map((name) => [name, setting(name)]));
+  const { "precision.relative": relative, ...given } = Object.fromEntries(
+    Object.keys(SETTINGS).map((name) => [name, setting(name)]),
+  );
   const precision = relative === undefined ? undefined : { metric: "mean_wait", relative };
   const run = { customers: Number(customers().get()), ...given, precision, percentiles: PERCENTILES, record: RECORD };
   return { path: "simulate", body: { ...structuredClone(state.model), ...run } };
@@ -46,7 +48,7 @@ function result(answer) {
 
 export function simulateView(leaving) {
   const panel = new AnswerPanel(result, leaving);
-  const outdated = h("div.controls");
+  const outdated = h("div.slot");
   let hasRun = false;
 
   function run() {
@@ -68,12 +70,24 @@ export function simulateView(leaving) {
   /** An edit starts no run and stops none. It only marks the last one as being of another question. */
   function update() {
     if (hasRun) {
-      fill(outdated, notice("warning", null, h("p", "What is below is from before your last change. Run again to bring it up to date.")));
+      fill(
+        outdated,
+        notice(
+          "warning",
+          null,
+          h("p", "What is below is from before your last change. Run again to bring it up to date."),
+        ),
+      );
     } else if (state.options.job) {
       hasRun = true;
       panel.follow(simulation());
     } else {
-      panel.clear(emptyState("See it happen, customer by customer", "A simulation takes any queue, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one."));
+      panel.clear(
+        emptyState(
+          "See it happen, customer by customer",
+          "A simulation takes any queue, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one.",
+        ),
+      );
     }
   }
 

@@ -41,11 +41,18 @@ export function variableInputs() {
   const count = (field, label, from, to) => ({ field, label, kind: "count", range: [from, to] });
   const fewest = Math.ceil(0.8 * servers);
   return [
-    queue.servers !== "infinite" && !queue.population && { field: "utilization", label: "Load per server", kind: "number", range: [0.1, 0.95] },
+    queue.servers !== "infinite" &&
+      !queue.population && { field: "utilization", label: "Load per server", kind: "number", range: [0.1, 0.95] },
     count("servers", "Servers", fewest, Math.max(fewest + 3, Math.ceil(1.3 * servers))),
     ...distributionsIn(queue).flatMap(distributionInputs),
     count("capacity", "Room", servers, Math.max(servers + 15, 2 * wholeOr(queue.capacity, 1))),
     queue.population && count("population", "Population", 1, 2 * wholeOr(queue.population, 10)),
-    queue.service_batch && count("service_batch.max", "Largest batch", wholeOr(queue.service_batch.min, 1), 2 * wholeOr(queue.service_batch.max, 4)),
+    queue.service_batch &&
+      count(
+        "service_batch.max",
+        "Largest batch",
+        wholeOr(queue.service_batch.min, 1),
+        2 * wholeOr(queue.service_batch.max, 4),
+      ),
   ].filter(Boolean);
 }

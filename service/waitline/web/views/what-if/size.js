@@ -8,7 +8,7 @@ import { choiceBinding, optionBinding, setOptions, state } from "../../lib/state
 import { UNITS, join, numberOrText, shareOrText, split, written } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { approximationNote, methodLine, table, warnings } from "../../ui/blocks.js";
+import { approximationNote, badge, methodLine, table, warnings } from "../../ui/blocks.js";
 import { group, selectField } from "../../ui/fields.js";
 import { keyFigures } from "../model/summary.js";
 
@@ -20,7 +20,10 @@ const FINDS = [
   ["arrival_rate", "The highest arrival rate"],
   ["service_mean", "The longest average service"],
 ];
-const SIDES = [["max", "At most"], ["min", "At least"]];
+const SIDES = [
+  ["max", "At most"],
+  ["min", "At least"],
+];
 const WANTED_HIGH = ["service_level", "throughput", "p_empty"];
 
 const find = () => choiceBinding("find", FINDS);
@@ -42,7 +45,11 @@ function target(index) {
 
 function targetFields({ name, kind, choice, side, bound }, index) {
   const label = index === 0 ? "So that" : "And";
-  const fields = [h("div.wide", selectField(label, choice)), selectField("Is", side), amountField("Limit", bound, { kind })];
+  const fields = [
+    h("div.wide", selectField(label, choice)),
+    selectField("Is", side),
+    amountField("Limit", bound, { kind }),
+  ];
   return group(name, `Target ${index + 1}`, h("div.row", fields));
 }
 
@@ -53,7 +60,11 @@ function controls() {
     "section.card",
     h("div.row", h("div.wide", selectField("Find", find()))),
     targets().map(targetFields),
-    h("div.actions", count < MOST_TARGETS && resize("Add a target", count + 1, "add-target"), count > 1 && resize("Remove the last", count - 1, "remove-target")),
+    h(
+      "div.actions",
+      count < MOST_TARGETS && resize("Add a target", count + 1, "add-target"),
+      count > 1 && resize("Remove the last", count - 1, "remove-target"),
+    ),
   );
 }
 
@@ -83,11 +94,10 @@ function verdict({ find: found, value, time_unit: unit }) {
 
 function targetTable({ analysis, binding, time_unit: unit }, asked) {
   const rows = [...new Set(asked.targets.map((each) => each.metric))].map((name) => [
-    metric(name).label,
-    name === binding?.metric ? "Decides the answer" : "",
+    [metric(name).label, " ", name === binding?.metric && badge("plain", "Decides the answer")],
     metricValue(name, analysis.metrics[name], unit),
   ]);
-  return table("Targets", ["Target", "", "Reached"], rows);
+  return table("Targets", ["Target", "Reached"], rows);
 }
 
 function result(sizing, { body }) {
@@ -104,7 +114,8 @@ function result(sizing, { body }) {
       h("p.sentence", words, h("strong", answer), "."),
       keyFigures(analysis),
       targetTable(sizing, body),
-      ["servers", "capacity"].includes(found) && h("div.actions", h("a.button", { href: addressOf({ view: "model", model }) }, "Use it in the model")),
+      ["servers", "capacity"].includes(found) &&
+        h("div.actions", h("a.button", { href: addressOf({ view: "model", model }) }, "Use it in the model")),
     ),
     approximationNote(analysis),
     warnings([...new Set([...sizing.warnings, ...analysis.warnings])]),

@@ -16,7 +16,11 @@ import { heatMap, lineChart } from "./sweep-charts.js";
 const POINTS = { first: 35, lines: 4, heat: 20 };
 
 const shownMetric = () => choiceBinding("metrics", METRIC_CHOICES);
-const drawing = () => choiceBinding("draw", [["lines", "Lines"], ["heat", "Heat map"]]);
+const drawing = () =>
+  choiceBinding("draw", [
+    ["lines", "Lines"],
+    ["heat", "Heat map"],
+  ]);
 
 /** The first or the second varied input: which it is, if any, and the bindings of its range. */
 function variation(index) {
@@ -28,16 +32,23 @@ function variation(index) {
   const input = inputs.find(({ field }) => field === choice.get());
 
   // A range belongs to the input for which it was typed, which another queue may lack.
+  const isOwnRange = () => state.options[choice.name] === input.field;
+  const afresh = (field) => ({
+    [choice.name]: field,
+    [`${name}.from`]: undefined,
+    [`${name}.to`]: undefined,
+    [`${name}.points`]: undefined,
+  });
   const rangeBinding = (part, fallback) => ({
     name: `${name}.${part}`,
-    get: () => (state.options[choice.name] === input.field ? optionBinding(`${name}.${part}`, fallback).get() : fallback),
-    set: (value) => setOptions({ [choice.name]: input.field, [`${name}.${part}`]: String(value ?? "") }, false),
+    get: () => (isOwnRange() ? optionBinding(`${name}.${part}`, fallback).get() : fallback),
+    set: (value) =>
+      setOptions({ ...(!isOwnRange() && afresh(input.field)), [`${name}.${part}`]: String(value ?? "") }, false),
   });
-  const forgotten = { [`${name}.from`]: undefined, [`${name}.to`]: undefined, [`${name}.points`]: undefined };
   return {
     name,
     input,
-    choice: { ...choice, set: (field) => setOptions({ ...forgotten, [choice.name]: field }) },
+    choice: { ...choice, set: (field) => setOptions(afresh(field)) },
     from: rangeBinding("from", input?.range[0]),
     to: rangeBinding("to", input?.range[1]),
     points: rangeBinding("points", ""),
@@ -74,7 +85,12 @@ function varyOf({ input, from, to, points, usualPoints }) {
 function request() {
   const varied = [variation(0), variation(1)].filter(({ input }) => input);
   const body = { ...structuredClone(state.model), vary: varied.map(varyOf), metrics: [shownMetric().get()] };
-  return { path: "sweep", body, inputs: varied.map(({ input }) => input), asHeatMap: varied.length > 1 && drawing().get() === "heat" };
+  return {
+    path: "sweep",
+    body,
+    inputs: varied.map(({ input }) => input),
+    asHeatMap: varied.length > 1 && drawing().get() === "heat",
+  };
 }
 
 function result(sweep, asked) {
@@ -87,7 +103,10 @@ function result(sweep, asked) {
   const hasValues = sweep.rows.some((row) => row[sweep.metrics[0]] !== null);
   const draw = asked.asHeatMap ? heatMap : lineChart;
   return [
-    card(head, hasValues ? draw(sweep, metric(name), asked.inputs) : h("p.no-chart", "No point in this range has a value.")),
+    card(
+      head,
+      hasValues ? draw(sweep, metric(name), asked.inputs) : h("p.no-chart", "No point in this range has a value."),
+    ),
     warnings(sweep.warnings),
   ];
 }
