@@ -41,7 +41,7 @@ const withoutNulls = (value) => JSON.parse(JSON.stringify(value), (_, each) => e
 
 const isScalar = (value) => typeof value === "string" || typeof value === "number";
 const isKeyOf = (table) => (value) => typeof value === "string" && Object.hasOwn(table, value);
-const listOf = (isItem) => (value) => Array.isArray(value) && value.every(isItem);
+const listOf = (isItem) => (value) => Array.isArray(value) && Array.from(value).every(isItem);
 const BY_DEPTH = [isScalar, listOf(isScalar), listOf(listOf(isScalar))];
 
 const objectOf =

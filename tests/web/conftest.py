@@ -1,0 +1,55 @@
+"""Real Chromium on a live service. A test fails on any console error, and on any request that leaves the service."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.service import running_service
+from tests.web.workbench import API_KEY, PATIENCE_MILLISECONDS, Workbench
+
+QUIET_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+NO_BROWSER = "no Chromium: put chromium on PATH, or name it in TEST_CHROMIUM"
+
+
+@pytest.fixture(scope="package")
+def browser():
+    names = [os.environ.get("TEST_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(NO_BROWSER)
+    expect.set_options(timeout=PATIENCE_MILLISECONDS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
+
+
+def _bench(browser, service):
+    with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
+        workbench = Workbench(context.new_page(), service.url)
+        yield workbench
+        assert workbench.faults == []
+
+
+@pytest.fixture
+def bench(browser, service):
+    yield from _bench(browser, service)
+
+
+@pytest.fixture(scope="package")
+def strict_service():
+    """One that wants a key, and that answers at most 20 points at once."""
+    with running_service(api_keys=API_KEY, instant_limits__points=20) as live:
+        yield live
+
+
+@pytest.fixture
+def strict_bench(browser, strict_service):
+    yield from _bench(browser, strict_service)

@@ -1,0 +1,145 @@
+"""The Model view. Expected figures come from the textbook formulas for M/M/1 and M/M/2."""
+
+import math
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.web.workbench import MARKUP, mmc
+
+
+def test_results_follow_typing_and_units(bench):
+    page = bench.open(model=mmc())
+    bench.says("Customers wait 1 min on average, and 1 in 20 waits 4.61 min or more.")  # 2 ln 10
+    expect(page.locator(".method")).to_contain_text("M/M/1Exact")
+    bench.field("queue.arrival.rate").fill("45")
+    bench.says("wait 3 min on average")
+    page.get_by_label("Unit of average time", exact=True).select_option("s")
+    bench.says("wait 12.7 ms on average")  # 0.0125 / (1 - 0.0125) s
+    bench.field("queue.service.mean").fill("0:01:00")
+    bench.says("wait 3 min on average")
+
+
+def test_curves_are_the_exact_ones_on_either_axis(bench):
+    page = bench.open(model=mmc())
+    wait = bench.traces("Wait: survival curve")["Wait"]
+    assert wait["y"] == pytest.approx([0.5 * math.exp(-time / 2) for time in wait["x"]], rel=1e-4)
+    sojourn = bench.traces("Time in system: survival curve")["Time in system"]
+    assert sojourn["y"] == pytest.approx([math.exp(-time / 2) for time in sojourn["x"]], rel=1e-4)
+    lengths = bench.traces("number in the system")["Over time"]
+    assert lengths["y"] == pytest.approx([0.5 ** (n + 1) for n in lengths["x"]])
+    page.get_by_label("Log axis").check()
+    expect(bench.chart("Wait: survival curve").locator(".ytick")).to_have_text(["0.1%", "1%", "10%", "100%"])
+
+
+def test_a_late_reply_is_never_shown(bench):
+    page = bench.open(model=mmc())
+    bench.chart("number in the system")
+    held = []
+    page.route(
+        "**/v1/analyze", lambda route: held.append(route) if "45/h" in route.request.post_data else route.fallback()
+    )
+    with page.expect_request(lambda request: "45/h" in (request.post_data or "")):
+        bench.field("queue.arrival.rate").fill("45")
+    with page.expect_event("requestfailed", lambda request: "45/h" in request.post_data):
+        bench.field("queue.arrival.rate").fill("48")
+    bench.says("wait 4 min on average")
+    held[0].fallback()
+    bench.says("wait 4 min on average")
+
+
+def test_another_unit_of_results_leaves_bare_numbers_their_meaning(bench):
+    bench.open(model=mmc(0.5, 1))
+    bench.field("time_unit").select_option("s")
+    bench.says("wait 60 s on average")
+
+
+def test_every_example_is_answered(bench):
+    page = bench.open()
+    examples = bench.field("example")
+    for name in examples.locator("option").all_text_contents()[2:]:
+        with page.expect_response(lambda response: "max_n" in (response.request.post_data or "")) as curves:
+            examples.select_option(name)
+        assert curves.value.ok, name
+
+
+def test_every_family_keeps_the_mean(bench):
+    bench.open(model=mmc())
+    family = bench.field("queue.service.type")
+    for name in family.locator("option").evaluate_all("options => options.map(option => option.value)"):
+        family.select_option(name)
+        answer = bench.run_command()
+        assert answer["metrics"]["utilization"] == pytest.approx(0.5, rel=1e-5), name
+
+
+def test_a_rate_can_be_restated_as_a_time(bench):
+    page = bench.open(model=mmc())
+    page.get_by_role("group", name="Arrivals").get_by_label("Way to give the mean").select_option("mean")
+    expect(bench.field("queue.arrival.mean")).to_have_value("2")
+    bench.says("wait 1 min on average")
+
+
+@pytest.mark.parametrize(
+    ("label", "kendall"),
+    [
+        ("Customers give up waiting", "M/M/1+M"),
+        ("They arrive in groups", "M[X]/M/1"),
+        ("They are served in batches", "M/M[1,4]/1"),
+        ("There is a server for everybody", "M/M/inf"),
+    ],
+)
+def test_the_rarer_parts_of_a_queue(bench, label, kendall):
+    page = bench.open(model=mmc())
+    page.get_by_text("Limits, patience").click()
+    page.get_by_label(label).check()
+    expect(page.locator(".kendall")).to_have_text(kendall)
+    page.get_by_label(label).uncheck()
+    expect(page.locator(".kendall")).to_have_text("M/M/1")
+
+
+def test_errors_stand_at_their_field_until_mended(bench):
+    page = bench.open(model=mmc(servers=2, capacity=5))
+    bench.field("queue.service.mean").fill("soon")
+    expect(bench.error("queue.service.mean")).to_contain_text("is not a time")
+    expect(bench.field("queue.service.mean")).to_have_attribute("aria-invalid", "true")
+    expect(page.get_by_text("All metrics")).to_be_hidden()
+    bench.field("queue.service.mean").fill("1")
+    bench.field("queue.capacity").fill("1")
+    expect(bench.error("queue.capacity")).to_contain_text("at least servers")
+    expect(bench.error("queue.service.mean")).to_be_hidden()
+
+
+def test_an_unstable_queue_offers_its_fix(bench):
+    bench.open(model=mmc("90/h"))
+    bench.says("cut the arrivals or the service time by more than 33.3%")
+    bench.press("Use 2 servers")
+    bench.says("wait 1.29 min on average")  # 0.75^2 / (1 - 0.75^2)
+    expect(bench.field("queue.servers")).to_have_value("2")
+
+
+def test_an_approximation_says_so_with_its_note(bench):
+    page = bench.open(
+        model=mmc(arrival={"type": "weibull", "mean": 2, "cv": 0.7}, service={"type": "lognormal", "mean": 1, "cv": 2})
+    )
+    expect(page.locator(".method .badge")).to_have_text("Approximate")
+    bench.says(bench.run_command()["method"]["note"])
+
+
+def test_a_queue_with_no_formula_leads_to_simulate(bench):
+    lognormal = {"type": "lognormal", "mean": 1, "cv": 2}
+    page = bench.open(model=mmc(service=lognormal, patience=lognormal, servers=3, discipline="lcfs"))
+    bench.follow("Simulate it")
+    expect(page.get_by_role("button", name="Run the simulation")).to_be_visible()
+    expect(bench.field("queue.discipline")).to_have_value("lcfs")
+
+
+def test_class_names_stay_text_on_the_page_and_in_the_command(bench):
+    page = bench.open(model=mmc("15/h"))
+    page.get_by_text("Limits, patience").click()
+    page.get_by_label("There are classes").check()
+    bench.press("Add a class")
+    bench.field("queue.classes.1.name").fill(MARKUP)
+    bench.press("Move up")
+    bench.field("queue.discipline").select_option("priority")
+    expect(page.get_by_role("columnheader", name=MARKUP)).to_be_visible()
+    assert bench.run_command()["classes"][MARKUP]["mean_wait"] == pytest.approx(0.5 / 0.75)  # Cobham's formula
