@@ -1,0 +1,121 @@
+"""Erlang C and Erlang A for many intervals at once. Times are in units of each interval's handle time."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from waitline.model.base import Array
+from waitline.model.system import CRITICAL_LOAD
+
+_DEPTH = 40
+"""A density is followed until it has fallen to exp(-40) of its peak."""
+_NODES, _WEIGHTS = special.roots_sh_legendre(24)
+_INTERVALS_AT_ONCE = 2048
+
+
+class Calls(NamedTuple):
+    load: Array
+    within: Array
+    """The threshold of the service level."""
+    patience: Array | None
+
+    def at(self, positions: NDArray[np.intp]) -> "Calls":
+        patience = None if self.patience is None else self.patience[positions]
+        return Calls(self.load[positions], self.within[positions], patience)
+
+
+class Service(NamedTuple):
+    """What the agents achieve. Where they cannot keep up, the waits are infinite."""
+
+    service_level: Array
+    utilization: Array
+    p_wait: Array
+    p_abandon: Array
+    mean_wait: Array
+    mean_wait_if_served: Array
+
+
+def service(calls: Calls, agents: Array) -> Service:
+    table = np.empty((len(Service._fields), agents.size))
+    if calls.patience is None:
+        table.T[:] = 0, 1, 1, 0, np.inf, np.inf
+        coping = np.flatnonzero(calls.load < agents * CRITICAL_LOAD)
+    else:
+        table.T[:] = 0, 1, 1, 1, 0, np.nan
+        table[Service._fields.index("mean_wait")] = calls.patience
+        coping = np.flatnonzero(agents)
+    for start in range(0, coping.size, _INTERVALS_AT_ONCE):
+        some = coping[start : start + _INTERVALS_AT_ONCE]
+        load, within, patience = calls.at(some)
+        n = agents[some]
+        table[:, some] = _erlang_c(n, load, within) if patience is None else _erlang_a(n, load, within, patience)
+    return Service(*table)
+
+
+def _erlang_c(agents: Array, load: Array, within: Array) -> Service:
+    spare = agents - load
+    p_wait = special.expit(np.log(load / spare) - _log_some_idle(agents, load))
+    wait = p_wait / spare
+    return Service(1 - p_wait * np.exp(-spare * within), load / agents, p_wait, np.zeros(load.size), wait, wait)
+
+
+def _erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Service:
+    """From the wait v that a caller would have with endless patience, by Gauss's quadrature, which never subtracts.
+
+    Its density is proportional to exp(load * patience * (1 - exp(-v / patience)) - agents * v), after Baccelli and
+    Hebuterne, and the caller is still there at its end with the chance exp(-v / patience).
+    """
+    busy = np.minimum(load, agents)
+    peak = np.log(load / busy)
+    sums = np.zeros((5, load.size))
+    for low, high in pairwise(_panels(agents, busy, peak, within / patience - peak, patience)):
+        at = np.flatnonzero(high > low)
+        past_peak = low[at] + np.outer(_NODES, (high - low)[at])
+        fall = busy[at] * _bend(past_peak) + (agents - busy)[at] * past_peak
+        density = np.outer(_WEIGHTS, (high - low)[at]) * np.exp(-patience[at] * fall)
+        wait = peak[at] + past_peak
+        served = density * np.exp(-wait)
+        parts = [density, served, -density * np.expm1(-wait), served * wait]
+        whole, answered, abandoning, waited = (part.sum(axis=0) for part in parts)
+        sums[:, at] += whole, answered, abandoning, waited, answered * (high <= within / patience - peak)[at]
+    answered, abandoning, waited, in_time = sums[1:] / sums[0]
+    log_odds = np.log(load * patience * sums[0]) + patience * busy * _bend(-peak) - _log_some_idle(agents, load)
+    p_wait, at_once = special.expit(log_odds), special.expit(-log_odds)
+    p_served = at_once + p_wait * answered
+    utilization = np.minimum(load * p_served / agents, 1)
+    p_abandon = p_wait * abandoning
+    level = np.minimum(at_once + p_wait * in_time, 1)
+    return Service(level, utilization, p_wait, p_abandon, p_abandon * patience, p_wait * waited * patience / p_served)
+
+
+def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience: Array) -> Array:
+    """The edges of stretches on which the density is smooth, in units of patience and counted from its peak."""
+    depth = _DEPTH / (agents * patience)
+    first = -np.minimum(peak, np.log1p(depth + np.sqrt(2 * depth)))
+    last = (depth + np.sqrt(depth * (depth + 8))) / 2
+    last = last / np.maximum(1, last * (agents - busy) * patience / _DEPTH)
+    edges = np.broadcast_arrays(first, first + 4, first + 12, 0.0, threshold, 3.0, 12.0, _DEPTH, last)
+    return np.sort(np.clip(edges, first, last), axis=0)
+
+
+def _bend(x: Array) -> Array:
+    """exp(-x) - 1 + x."""
+    return np.where(np.abs(x) < 1e-4, x * x * (1 / 2 - x * (1 / 6 - x / 24)), np.expm1(-x) + x)
+
+
+def _log_some_idle(agents: Array, load: Array) -> Array:
+    """The logarithm of P(some agent is idle) / P(exactly one is), which is 1 / Erlang B of one agent fewer."""
+    tail = special.gammaincc(agents, load)
+    logs: Array = np.log(np.maximum(tail, 1e-280)) + load + special.gammaln(agents) - (agents - 1) * np.log(load)
+    if (swamped := tail < 1e-280).any():
+        left, swamping = agents[swamped], load[swamped]
+        term = total = np.ones(left.size)
+        while term.max() > 1e-17:
+            left = np.maximum(left - 1, 0)
+            term = term * left / swamping
+            total = total + term
+        logs[swamped] = np.log(total)
+    return logs

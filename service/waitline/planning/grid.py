@@ -1,0 +1,138 @@
+"""The points of a sweep by their position, and the system at each. Only what varies is validated and rebuilt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from math import prod
+from typing import Literal, TypeAlias, TypeVar
+
+from waitline.model.base import LARGEST, SMALLEST
+from waitline.model.distributions import Distribution
+from waitline.model.errors import InvalidRequestError
+from waitline.model.laws import Law
+from waitline.model.queue import Queue
+from waitline.model.system import UNLIMITED, Stream, System
+from waitline.model.units import TimeUnit
+from waitline.model.validation import validate
+from waitline.planning.axes import Axis, Value, Vary, axis_of
+from waitline.planning.fields import (
+    UTILIZATION,
+    Path,
+    QueueField,
+    find_field,
+    part_at,
+    with_values,
+    without_alternatives,
+)
+from waitline.planning.rescale import load_offered, stretched, with_arrivals_times
+
+Point: TypeAlias = Sequence[Value]
+Combine = Literal["grid", "zip"]
+Built = TypeVar("Built")
+
+_PARTS_REMEMBERED = 256
+
+
+class Grid:
+    """A queue and the fields that vary. Raises `InvalidRequestError` for a path or a value that fits no point."""
+
+    def __init__(self, queue: Queue, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
+        self.axes = _axes(queue, vary, unit)
+        sizes = [axis.size for axis in self.axes]
+        if combine == "zip" and len(set(sizes)) > 1:
+            raise InvalidRequestError.at("vary", f"zip needs as many values for each field, and they have {sizes}")
+        self.size = sizes[0] if combine == "zip" else prod(sizes)
+        self._strides = [1 if combine == "zip" else prod(sizes[index + 1 :]) for index in range(len(sizes))]
+
+        parts: dict[Path, dict[int, QueueField]] = {(): {}}
+        self._load_at: int | None = None
+        for position, axis in enumerate(self.axes):
+            if axis.column == UTILIZATION:
+                self._load_at = position
+            else:
+                parts.setdefault(axis.field.part, {})[position] = axis.field
+        self._structure = _remembered(partial(_structure, queue), parts.pop(()))
+        self._laws = {
+            path: _remembered(partial(_law, part_at(queue, path), path), fields) for path, fields in parts.items()
+        }
+
+    def point(self, index: int) -> Point:
+        """The values of the varied fields at a position; on a grid, the last field changes fastest."""
+        return [axis.value(index // stride % axis.size) for axis, stride in zip(self.axes, self._strides, strict=True)]
+
+    def system(self, point: Point) -> System:
+        """Raises `InvalidRequestError` if the point is no queue."""
+        system = self._structure(point)
+        for path, law_at in self._laws.items():
+            system = _with_law(system, path, law_at(point))
+        return system if self._load_at is None else _at_load(system, point[self._load_at])
+
+
+def _axes(queue: Queue, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:
+    axes: dict[Path, Axis] = {}
+    for index, each in enumerate(vary):
+        blamed = f"vary.{index}.field"
+        try:
+            field = find_field(queue, each.field)
+            if twin := axes.get(field.quantity):
+                raise ValueError(f"this sets what {twin.column} sets; vary only one of them")
+            blamed = f"vary.{index}"
+            axes[field.quantity] = axis_of(each, field, unit)
+        except ValueError as error:
+            raise InvalidRequestError.at(blamed, str(error)) from None
+    return list(axes.values())
+
+
+def _remembered(
+    build: Callable[[dict[QueueField, Value]], Built], fields: dict[int, QueueField]
+) -> Callable[[Point], Built]:
+    """One part of the queue as a function of the point, built anew only when its own fields change."""
+
+    @lru_cache(_PARTS_REMEMBERED)
+    def built(*values: Value) -> Built:
+        return build(dict(zip(fields.values(), values, strict=True)))
+
+    return lambda point: built(*[point[position] for position in fields])
+
+
+def _structure(queue: Queue, values: dict[QueueField, Value]) -> System:
+    """The system with its servers, room and batches set, and its distributions as written."""
+    return validate(Queue, with_values(queue, {field.within: value for field, value in values.items()})).system()
+
+
+def _law(form: Distribution, path: Path, values: dict[QueueField, Value]) -> Law:
+    """A family that is written without a mean, such as uniform, is stretched to the one asked for."""
+    own = type(form).model_fields
+    written = {field.within: value for field, value in values.items() if field.within[0] in own}
+    try:
+        law = validate(type(form), with_values(without_alternatives(dict(form), list(values)), written)).law()
+    except InvalidRequestError as error:
+        raise InvalidRequestError(f"In {'.'.join(map(str, path))}, {error.detail}") from None
+    for field, value in values.items():
+        if field.within not in written:
+            scale = _positive(field.name, value)
+            law = stretched(law, (scale if field.name == "mean" else 1 / scale) / law.mean)
+    return law
+
+
+def _with_law(system: System, path: Path, law: Law) -> System:
+    if path == ("patience",):
+        return replace(system, patience=law) if system.patience else system
+    index = path[1] if len(path) > 1 else 0
+    assert isinstance(index, int)
+    streams = list(system.streams)
+    name, arrival, service = streams[index]
+    streams[index] = Stream(name, law, service) if path[-1] == "arrival" else Stream(name, arrival, law)
+    return replace(system, streams=tuple(streams))
+
+
+def _at_load(system: System, load: Value) -> System:
+    if system.servers == UNLIMITED:
+        raise InvalidRequestError.at(UTILIZATION, "infinite servers have none; vary arrival.rate instead")
+    return with_arrivals_times(system, _positive(UTILIZATION, load) / load_offered(system))
+
+
+def _positive(name: str, value: Value) -> float:
+    if not isinstance(value, float) or value < SMALLEST:
+        raise InvalidRequestError.at(name, f"must be above zero, from {SMALLEST:g} to {LARGEST:g}")
+    return value

@@ -1,0 +1,178 @@
+"""The tightest value of a dial that meets every bound, in few solves.
+
+No bound is assumed to improve in one direction. The search steps along the dial's ladder, and between two steps takes
+each metric to move one way only. So where all that fails at one step holds at the next, it closes in on the first value
+at which those bounds hold, and sees whether the others do too. If no step leads anywhere, it climbs to the top of the
+best one, which finds a narrow peak, such as that of the service level against capacity, or else the best within reach.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from math import inf
+from typing import NamedTuple
+
+from scipy import optimize
+
+from waitline.model.errors import WaitlineError
+from waitline.planning.budget import OverBudgetError
+from waitline.planning.dials import DIGITS, Dial
+from waitline.planning.targets import Bound
+
+_ROUNDING = 1e-9
+_PEAK_WIDTH = 1e-4
+_MOST_REFUSALS_IN_A_ROW = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The queue at one value of the dial, or the refusal that it met."""
+
+    value: float
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    nobody_waits: bool = False
+    approximation: str | None = None
+    refusal: WaitlineError | None = None
+
+    def shortfall(self, bounds: Sequence[Bound]) -> float:
+        """That of the bound that is furthest from being met."""
+        return inf if self.refusal else max(bound.shortfall(self.metrics[bound.target.metric]) for bound in bounds)
+
+    def missed(self, bounds: Sequence[Bound]) -> list[Bound]:
+        return [bound for bound in bounds if self.shortfall([bound]) > 0]
+
+
+class Outcome(NamedTuple):
+    trial: Trial
+    """The tightest that meets every bound; or else the nearest to that, or the refusal that ended the search."""
+    beside: Trial | None = None
+    """The next tighter value, if there is one."""
+
+
+class Search:
+    def __init__(self, dial: Dial, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
+        self._dial, self._bounds, self._attempt = dial, bounds, attempt
+        self.trials: dict[float, Trial] = {}
+
+    def run(self) -> Outcome:
+        steps = self._tight_steps()
+        if self._meets(steps[0]):
+            return Outcome(steps[0])
+        tight, refusals = steps[0], 0
+        for loose in chain(steps[1:], map(self._at, self._dial.generous[1:])):
+            refusals = refusals + 1 if loose.refusal else 0
+            if loose.refusal and (not tight.refusal or refusals == _MOST_REFUSALS_IN_A_ROW):
+                return self._before_refusal(tight, loose)
+            if found := self._between(tight, loose):
+                return found
+            if loose not in steps and self._is_spent(tight, loose):
+                break
+            tight = loose
+        return self._at_peak()
+
+    def _at(self, value: float) -> Trial:
+        if value not in self.trials:
+            try:
+                self.trials[value] = self._attempt(value)
+            except OverBudgetError:
+                raise
+            except WaitlineError as refusal:
+                self.trials[value] = Trial(value, refusal=refusal)
+        return self.trials[value]
+
+    def _meets(self, trial: Trial) -> bool:
+        return trial.shortfall(self._bounds) <= 0
+
+    def _stuck(self, before: Trial, after: Trial) -> bool:
+        """Whether some bound fails after a step that brought it no nearer."""
+        return not (before.refusal or after.refusal) and any(
+            after.shortfall([bound]) >= before.shortfall([bound]) * (1 - _ROUNDING)
+            for bound in after.missed(self._bounds)
+        )
+
+    def _is_spent(self, tight: Trial, loose: Trial) -> bool:
+        """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
+        return self._stuck(tight, loose) and (loose.nobody_waits or self._dial.find == "capacity")
+
+    def _tight_steps(self) -> list[Trial]:
+        """The steps from the tightest that is worth a look up to the dial's ordinary value."""
+        steps = [self._at(self._dial.generous[0])]
+        for value in self._dial.tighter:
+            steps.insert(0, self._at(value))
+            if steps[0].refusal or self._stuck(steps[1], steps[0]):
+                break
+        return steps
+
+    def _between(self, tight: Trial, loose: Trial) -> Outcome | None:
+        """The first value past `tight`, and up to `loose`, that meets every bound."""
+        while not loose.refusal:
+            pending = tight.missed(self._bounds)
+            if loose.shortfall(pending) > 0:
+                return None
+            beside, tight = self._edge(tight, loose, pending)
+            if self._meets(tight):
+                return Outcome(tight, beside)
+        return None
+
+    def _edge(self, tight: Trial, loose: Trial, bounds: Sequence[Bound]) -> tuple[Trial, Trial]:
+        """Two neighbouring values, of which only the more generous meets these bounds."""
+        ends = {False: tight, True: loose}
+
+        def shortfall(value: float) -> float:
+            trial = self._at(self._dial.snap(value))
+            if (trial.value - ends[False].value) * (trial.value - ends[True].value) < 0:
+                ends[trial.shortfall(bounds) <= 0] = trial
+            return min(trial.shortfall(bounds), 1e100) or -1e-12
+
+        if not (self._dial.is_whole or tight.refusal):
+            optimize.brentq(shortfall, tight.value, loose.value, xtol=1e-300, rtol=10.0**-DIGITS, disp=False)
+        while (middle := self._midway(ends[False], ends[True])) is not None:
+            shortfall(middle)
+        return ends[False], ends[True]
+
+    def _midway(self, one: Trial, other: Trial, width: float = 0.0) -> float | None:
+        """None if they are neighbours. The edge of what can be solved is not looked for to the last digit."""
+        width = _PEAK_WIDTH if one.refusal or other.refusal else width
+        if not self._dial.is_whole and abs(one.value - other.value) <= width * one.value:
+            return None
+        middle = self._dial.midway(one.value, other.value)
+        return None if middle in (one.value, other.value) else middle
+
+    def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:
+        """A step was too long for the solvers or the limits. The answer may still lie short of it."""
+        known = self._known()
+        if not known:
+            return Outcome(self._at(self._dial.generous[0]))
+        if len(known) > 1 and self._stuck(known[-2], known[-1]):
+            return self._at_peak()
+        while (value := self._midway(tight, refused)) is not None:
+            if (middle := self._at(value)).refusal:
+                refused = middle
+            elif found := self._between(tight, middle):
+                return found
+            elif self._is_spent(tight, middle):
+                return self._at_peak()
+            else:
+                tight = middle
+        return Outcome(refused, tight)
+
+    def _known(self) -> list[Trial]:
+        """The trials that were solved, tightest first."""
+        solved = [trial for trial in self.trials.values() if not trial.refusal]
+        return sorted(solved, key=lambda trial: trial.value, reverse=not self._dial.is_whole)
+
+    def _at_peak(self) -> Outcome:
+        """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""
+        while known := self._known():
+            shortfalls = [trial.shortfall(self._bounds) for trial in known]
+            least = min(shortfalls)
+            at = next(index for index, each in enumerate(shortfalls) if each <= least + _ROUNDING * max(least, 0))
+            if least <= 0 and (found := self._between(known[at - 1], known[at])):
+                return found
+            gaps = [self._midway(known[at], beside, _PEAK_WIDTH) for beside in known[max(at - 1, 0) : at + 2]]
+            fresh = [value for value in gaps if value is not None and value not in self.trials]
+            if not fresh:
+                return Outcome(known[at])
+            for value in fresh:
+                self._at(value)
+        return Outcome(self._at(self._dial.generous[0]))

@@ -1,0 +1,176 @@
+"""The staffing operation: the agents for each interval of a day, by Erlang C or Erlang A."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from waitline.analytics.report import tidy
+from waitline.model.analysis import Method
+from waitline.model.base import Array
+from waitline.model.errors import InvalidRequestError
+from waitline.model.laws import Exponential
+from waitline.model.limits import Cost, Limits
+from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, StaffingTotals
+from waitline.model.system import Stream, System
+from waitline.model.units import convert
+from waitline.planning.agents import agents_needed, people_scheduled
+from waitline.planning.budget import Budget, solving_seconds, table_cost
+from waitline.planning.call_centre import Calls, service
+from waitline.planning.columns import Columns, option_columns
+
+MOST_LOAD = 1e6
+LEAST_LOAD = 1e-18
+
+_SHORT_INTERVAL = 3
+"""In handle times. With less, much of an interval's work is done in the next."""
+
+
+def staffing_cost(request: StaffingRequest) -> Cost:
+    count, extras = len(request.intervals), _extra_columns(request)
+    load = float(_loads(request).mean())
+    each = 0.0
+    if extras.count:
+        typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
+        each = solving_seconds(typical, extras.options)
+    return table_cost(count, len(StaffingRow.model_fields) + extras.count, 1e-3 + count * each)
+
+
+def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
+    """How many people in each interval of the day?"""
+    limits.require(staffing_cost(request))
+    table = _table(request)
+    cells = {name: _cells(column) for name, column in table.items()}
+    cells["label"] = [interval.label for interval in request.intervals]
+    cells["handle_time"] = [interval.handle_time for interval in request.intervals]
+    cells["meets_targets"] = (table["agents"] >= table["agents_needed"]).tolist()
+    cells["error"] = np.where(np.isinf(table["mean_wait"]), "unstable", np.array(None)).tolist()
+    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+    remarks = _add_extras(request, rows, limits)
+    return Staffing.model_validate(
+        {
+            "time_unit": request.time_unit,
+            "method": Method(name="Erlang A" if request.mean_patience else "Erlang C", accuracy="exact"),
+            "rows": rows,
+            "totals": _totals(request, table),
+            "warnings": (*_cautions(request, table), *remarks),
+        }
+    )
+
+
+def _loads(request: StaffingRequest) -> Array:
+    loads = np.array([each.volume * (each.handle_time or 0) for each in request.intervals]) / request.interval_length
+    if loads.max() > MOST_LOAD:
+        message = f"this is {loads.max():,.0f} agents' work, and the most is {MOST_LOAD:,.0f}; check the units"
+        raise InvalidRequestError.at(f"intervals.{loads.argmax()}", message)
+    return loads
+
+
+def _table(request: StaffingRequest) -> dict[str, Array]:
+    """The numeric columns. NaN is undefined, and infinity is the wait in an interval that cannot keep up."""
+    volume = np.array([each.volume for each in request.intervals])
+    given = np.array([each.agents for each in request.intervals], np.float64)
+    load, busy = _loads(request), volume > 0
+    handle_time = np.array([each.handle_time for each in request.intervals], np.float64)[busy]
+    patience = request.mean_patience / handle_time if request.mean_patience else None
+    calls = Calls(np.maximum(load[busy], LEAST_LOAD), request.answer_within / handle_time, patience)
+
+    def column(values: Array, when_idle: Array | float) -> Array:
+        whole = np.full(volume.size, when_idle)
+        whole[busy] = values
+        return whole
+
+    need = agents_needed(calls, request)
+    needed = column(need.agents, 0.0)
+    agents = np.where(np.isnan(given), needed, given)
+    achieved = service(calls, agents[busy])
+    return {
+        "volume": volume,
+        "offered_load": load,
+        "agents": agents,
+        "agents_needed": needed,
+        "agents_fractional": column(need.fractional, 0.0),
+        "scheduled": people_scheduled(agents, request.shrinkage),
+        "service_level": column(achieved.service_level, np.nan),
+        "utilization": np.where(agents > 0, column(achieved.utilization, 0.0), np.nan),
+        "p_wait": column(achieved.p_wait, np.nan),
+        "p_abandon": column(achieved.p_abandon, np.nan),
+        "mean_wait": column(achieved.mean_wait * handle_time, np.nan),
+        "mean_wait_if_served": column(achieved.mean_wait_if_served * handle_time, np.nan),
+        "mean_in_queue": column(achieved.mean_wait * calls.load, 0.0),
+    }
+
+
+def _cells(column: Array) -> list[Any]:
+    cells: list[Any] = np.where(np.isfinite(column), column, np.array(None)).tolist()
+    return cells
+
+
+def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals:
+    volume, agents = table["volume"], table["agents"]
+    hours = convert(request.interval_length, request.time_unit, "h")
+
+    def mean(name: str, weights: Array) -> float | None:
+        counted = weights > 0
+        value = np.average(table[name][counted], weights=weights[counted]) if counted.any() else np.nan
+        return tidy(value) if np.isfinite(value) else None
+
+    return StaffingTotals(
+        volume=tidy(volume.sum()),
+        agent_hours=tidy(agents.sum() * hours),
+        scheduled_hours=tidy(table["scheduled"].sum() * hours),
+        peak_agents=int(agents.max()),
+        peak_scheduled=int(table["scheduled"].max()),
+        service_level=mean("service_level", volume),
+        utilization=mean("utilization", agents),
+        p_wait=mean("p_wait", volume),
+        p_abandon=mean("p_abandon", volume),
+        mean_wait=mean("mean_wait", volume),
+        mean_wait_if_served=mean("mean_wait_if_served", volume * (1 - table["p_abandon"])),
+        intervals_short=int((agents < table["agents_needed"]).sum()),
+    )
+
+
+def _cautions(request: StaffingRequest, table: dict[str, Array]) -> Iterator[str]:
+    def where(affected: Array) -> str:
+        first = int(affected[0])
+        name = repr(label) if (label := request.intervals[first].label) else f"interval {first} (counting from 0)"
+        return f"At {name}" if affected.size == 1 else f"At {affected.size:,} intervals, first {name}"
+
+    if (unstable := np.flatnonzero(np.isinf(table["mean_wait"]))).size:
+        yield (
+            f"{where(unstable)}, the agents cannot keep up, so the waits are null, there and in the totals. "
+            "The backlog would spill into the intervals that follow, which their rows leave out."
+        )
+    long_calls = table["offered_load"] * _SHORT_INTERVAL > table["volume"]
+    if (short := np.flatnonzero(long_calls)).size:
+        yield (
+            f"{where(short)}, the interval is shorter than {_SHORT_INTERVAL} handle times. "
+            "Each interval is treated as a steady state, which misleads here wherever the volume changes."
+        )
+    if request.explain:
+        yield "explain has no place in a row; /v1/analyze gives the working of any one interval."
+
+
+def _extra_columns(request: StaffingRequest) -> Columns:
+    return Columns(request, option_columns(request, ["service_level"]))
+
+
+def _system(load: float, handle_time: float, agents: int, patience: float | None) -> System:
+    stream = Stream("", Exponential(handle_time / load), Exponential(handle_time))
+    return System((stream,), agents, patience=Exponential(patience) if patience else None)
+
+
+def _add_extras(request: StaffingRequest, rows: list[dict[str, Any]], limits: Limits) -> list[str]:
+    """Percentiles and curves take the full solver, one interval at a time. Gives what it has to remark."""
+    columns, budget = _extra_columns(request), Budget(limits)
+    blank = dict.fromkeys(columns.names)
+    remarks: list[str] = []
+    for row in rows if blank else ():
+        row.update(blank)
+        if row["offered_load"] and row["agents"] and not row["error"]:
+            system = _system(row["offered_load"], row["handle_time"], row["agents"], request.mean_patience)
+            values, warnings = columns.read(system, budget.solve(system, columns.wanted).solution)
+            row.update(values)
+            remarks += warnings
+    return list(dict.fromkeys(remarks))

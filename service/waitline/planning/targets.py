@@ -1,0 +1,73 @@
+"""What size aims for, and how far a queue is from it."""
+
+from typing import NamedTuple, Self
+
+from pydantic import TypeAdapter, ValidationInfo, field_validator, model_validator
+
+from waitline.model.base import Frozen, Number
+from waitline.model.metrics import SHARES, parse_percentile
+from waitline.model.units import SignedRate, Time
+from waitline.model.validation import quoted
+from waitline.planning.columns import MetricColumn, split_metric
+
+_TIME: TypeAdapter[float] = TypeAdapter(Time)
+_RATE: TypeAdapter[float] = TypeAdapter(SignedRate)
+
+
+class Target(Frozen):
+    """A bound on one metric, or one on each side."""
+
+    metric: MetricColumn
+    """Any metric, such as `p_block`, `sojourn_p99` or `classes.urgent.mean_wait`."""
+    min: Number | str | None = None
+    """The least that it may be. A time or the throughput may carry its unit."""
+    max: Number | str | None = None
+    """The most that it may be. A time or the throughput may carry its unit."""
+
+    @field_validator("min", "max")
+    @classmethod
+    def _read_bound(cls, bound: float | str | None, info: ValidationInfo) -> float | str | None:
+        if bound is None or "metric" not in info.data:
+            return bound
+        _, metric = split_metric(info.data["metric"])
+        number = _with_unit(bound, metric) if isinstance(bound, str) else bound
+        if metric in SHARES and not 0 <= number <= 1:
+            raise ValueError(f"{metric} is a share, from 0 to 1; write 0.8 for 80%")
+        if number < 0:
+            raise ValueError(f"{metric} is never negative")
+        return number
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min or max")
+        if isinstance(self.min, float) and isinstance(self.max, float) and self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
+        return self
+
+    def bounds(self) -> list["Bound"]:
+        sides = (self.min, False), (self.max, True)
+        return [Bound(self, limit, is_max) for limit, is_max in sides if isinstance(limit, float)]
+
+
+class Bound(NamedTuple):
+    """One side of a target."""
+
+    target: Target
+    limit: float
+    is_max: bool
+
+    def shortfall(self, value: float) -> float:
+        """By how much a value misses, relative to the limit. Zero or less meets it."""
+        return (value - self.limit if self.is_max else self.limit - value) / (self.limit or 1)
+
+    def __str__(self) -> str:
+        return f"{self.target.metric} {'<=' if self.is_max else '>='} {self.limit:.10g}"
+
+
+def _with_unit(text: str, metric: str) -> float:
+    if metric == "throughput":
+        return _RATE.validate_python(text)
+    if parse_percentile(metric) or metric.startswith(("mean_wait", "mean_sojourn")):
+        return _TIME.validate_python(text)
+    raise ValueError(f"{metric} takes a plain number, not {quoted(text)}")
