@@ -3,14 +3,14 @@
 import { h } from "../../lib/dom.js";
 import { percent } from "../../lib/format.js";
 import { rounded } from "../../lib/units.js";
-import { card } from "../../ui/blocks.js";
+import { card, warnings } from "../../ui/blocks.js";
 import { SHARE_AXIS, axis, bars, chart, line, seriesColour } from "../../ui/chart.js";
 import { DURATIONS, survivalCard } from "../../ui/survival.js";
 
 const POINTS = 80;
 const MOST_N = 200_000;
 const NEGLIGIBLE = 0.0005;
-const NOT_GIVEN = "This method gives no such curve. A simulation can estimate it.";
+const NOT_GIVEN = "This method gives no such curve.";
 
 /** Evenly spaced times up to the 99.9th percentile, or well past the mean if that is all there is. */
 function timesFor(duration, metrics) {
@@ -27,20 +27,20 @@ function mostInSystem({ mean_in_system: inside, mean_in_queue: waiting, p_wait: 
   return Math.min(Math.ceil(reach), capacity ?? Infinity, population ?? Infinity, MOST_N);
 }
 
-export function curvesRequest({ queue, time_unit }, metrics) {
+export function curvesRequest({ queue, time_unit }, { metrics, warnings: told }) {
   const grids = { wait: timesFor("wait", metrics), sojourn: timesFor("sojourn", metrics) };
   const body = { queue, time_unit, times: [...grids.wait, ...grids.sojourn], max_n: mostInSystem(metrics, queue) };
-  return { path: "analyze", body, waitPoints: grids.wait.length };
+  return { path: "analyze", body, waitPoints: grids.wait.length, told };
 }
 
-export function curveCards({ distributions, time_unit: unit }, { waitPoints }) {
+export function curveCards({ distributions, time_unit: unit, warnings: sentences }, { waitPoints, told }) {
   const curve = (duration, index, ...part) => {
     const [times, tail] = [distributions.times?.slice(...part), distributions[`${duration}_tail`]?.slice(...part)];
     if (!times?.length) return duration === "wait" ? "Hardly anybody waits, so there is no curve." : NOT_GIVEN;
     return tail ? [line(DURATIONS[duration], times, tail, seriesColour(index))] : NOT_GIVEN;
   };
   const curves = { wait: curve("wait", 0, 0, waitPoints), sojourn: curve("sojourn", 1, waitPoints) };
-  return [survivalCard(curves, unit), lengthCard(distributions)];
+  return [survivalCard(curves, unit), lengthCard(distributions), warnings(sentences.filter((each) => !told.includes(each)))];
 }
 
 /** The counts that hold all but a negligible share at each end, and the share that lies beyond the last. */

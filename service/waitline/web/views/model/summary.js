@@ -24,7 +24,7 @@ export function keyFigures({ metrics, time_unit: unit }) {
     share("service_level", "of all arrivals"),
     metrics.p_block > 0 && share("p_block", "of all arrivals"),
     metrics.p_abandon > 0 && share("p_abandon", "of all arrivals"),
-    { label: "Time in system", value: duration(metrics.mean_sojourn, unit), note: "on average, with service" },
+    { label: "Time in system", value: duration(metrics.mean_sojourn, unit), note: "on average" },
     {
       label: "In line",
       value: number(metrics.mean_in_queue),

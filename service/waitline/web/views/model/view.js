@@ -14,7 +14,7 @@ export function modelView(leaving) {
   const curves = new AnswerPanel(curveCards, leaving, "curves");
   const summary = new AnswerPanel((analysis, request) => {
     // How far the curves should reach is known only from the metrics, so they take a second call.
-    curves.ask(curvesRequest(request.body, analysis.metrics));
+    curves.ask(curvesRequest(request.body, analysis));
     fill(metrics, metricsCard(analysis));
     announce(`${analysis.kendall}: average wait ${duration(analysis.metrics.mean_wait, analysis.time_unit)}`);
     return headline(analysis);
