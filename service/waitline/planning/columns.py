@@ -92,10 +92,10 @@ class Columns:
         self.metrics = list(headings.values())
         self.options = with_percentiles(options, metrics)
         self.wanted = wanted_by(self.options)
-        self._by_class: dict[str, dict[str, str]] = {}
+        self.by_class: dict[str, dict[str, str]] = {}
         for name, column in headings.items():
             of_class, metric = split_metric(name)
-            self._by_class.setdefault(of_class, {})[metric] = column
+            self.by_class.setdefault(of_class, {})[metric] = column
 
     @property
     def count(self) -> int:
@@ -105,10 +105,10 @@ class Columns:
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.metrics, *(name for names in self._curves.values() for name in names)]))
+        return list(dict.fromkeys([*self.metrics, *(name for names in self.curves.values() for name in names)]))
 
     @cached_property
-    def _curves(self) -> dict[str, list[str]]:
+    def curves(self) -> dict[str, list[str]]:
         times = [repr(time).removesuffix(".0") for time in self.options.times]
         counts = range(0 if self.options.max_n is None else self.options.max_n + 1)
         tails = {curve: [f"{curve}_at_{time}" for time in times] for curve in ("wait_tail", "sojourn_tail")}
@@ -118,16 +118,16 @@ class Columns:
         """The values by column, and what a reader should know about them, such as why one is null."""
         values: MetricValues = {}
         remarks = list(solution.warnings)
-        for of_class, columns in self._by_class.items():
+        for of_class, columns in self.by_class.items():
             if part := solution if of_class in ("", _only_class(system)) else solution.classes.get(of_class):
-                found, warnings = report_metrics(part, self.options, columns)
+                found, warnings = report_metrics(part, self.options, list(columns))
                 values |= {column: found.get(metric) for metric, column in columns.items()}
                 remarks += warnings
                 if None in found.values():
                     remarks += _why_null(system, part, columns)
         if self.options.times or self.options.max_n is not None:
             curves, warnings = report_distributions(solution, self.options)
-            for curve, names in self._curves.items():
+            for curve, names in self.curves.items():
                 values.update(zip(names, getattr(curves, curve) or (), strict=False))
             remarks += warnings
         return values, remarks

@@ -1,11 +1,12 @@
 """The compare operation: several queues side by side, which is also the batch call."""
 
+import json
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from waitline.analytics.explain import explain
 from waitline.model.analysis import Explanation, Options
@@ -35,12 +36,16 @@ _SCENARIOS_SAMPLED = 64
 class Scenario(Frozen):
     """One queue to compare."""
 
-    model_config = ConfigDict(ser_json_inf_nan="strings")
-
     name: Name
     """The name of its row."""
     queue: Annotated[Queue | dict[str, Any], Field(union_mode="left_to_right")]
     """The queue. One that is not valid fails in its own row, and the others are still answered."""
+
+    @field_validator("queue")
+    @classmethod
+    def _spell_out_infinities(cls, queue: Queue | dict[str, Any]) -> Queue | dict[str, Any]:
+        """A stored job would hold them as null, and so turn a `capacity` of 1e999 into a valid one."""
+        return queue if isinstance(queue, Queue) else json.loads(json.dumps(queue), parse_constant=str)
 
     def valid_queue(self, unit: TimeUnit) -> Queue:
         """Raises `InvalidRequestError` with whatever is wrong with it."""

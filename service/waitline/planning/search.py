@@ -15,11 +15,14 @@ from typing import NamedTuple
 from scipy import optimize
 
 from waitline.model.errors import WaitlineError
+from waitline.model.metrics import parse_percentile
 from waitline.planning.budget import OverBudgetError
+from waitline.planning.columns import split_metric
 from waitline.planning.dials import DIGITS, Dial
 from waitline.planning.targets import Bound
 
 _ROUNDING = 1e-9
+_FEW = 0.01
 _PEAK_WIDTH = 1e-4
 _MOST_REFUSALS_IN_A_ROW = 3
 
@@ -30,7 +33,8 @@ class Trial:
 
     value: float
     metrics: Mapping[str, float] = field(default_factory=dict)
-    nobody_waits: bool = False
+    p_hindered: float = 1.0
+    """The share who wait or are turned away."""
     approximation: str | None = None
     refusal: WaitlineError | None = None
 
@@ -40,6 +44,15 @@ class Trial:
 
     def missed(self, bounds: Sequence[Bound]) -> list[Bound]:
         return [bound for bound in bounds if self.shortfall([bound]) > 0]
+
+
+def _is_all_service(bound: Bound, tight: Trial, loose: Trial) -> bool:
+    """Whether a sojourn that misses its bound is down to the service time, which spares the dearest solves."""
+    _, metric = split_metric(bound.target.metric)
+    percentile = parse_percentile(metric)
+    counted = 1 - percentile[1] / 100 if percentile else 1
+    gain = tight.shortfall([bound]) - loose.shortfall([bound])
+    return "sojourn" in metric and loose.p_hindered < _FEW * counted and 0 <= gain < _FEW * loose.shortfall([bound])
 
 
 class Outcome(NamedTuple):
@@ -92,7 +105,9 @@ class Search:
 
     def _is_spent(self, tight: Trial, loose: Trial) -> bool:
         """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
-        return self._stuck(tight, loose) and (loose.nobody_waits or self._dial.find == "capacity")
+        if self._stuck(tight, loose) and (loose.p_hindered < _ROUNDING or self._dial.find == "capacity"):
+            return True
+        return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self._bounds))
 
     def _tight_steps(self) -> list[Trial]:
         """The steps from the tightest that is worth a look up to the dial's ordinary value."""
@@ -171,7 +186,8 @@ class Search:
                 return found
             gaps = [self._midway(known[at], beside, _PEAK_WIDTH) for beside in known[max(at - 1, 0) : at + 2]]
             fresh = [value for value in gaps if value is not None and value not in self.trials]
-            if not fresh:
+            has_levelled_off = known[at].p_hindered < _FEW and shortfalls[-1] <= least * (1 + _ROUNDING)
+            if has_levelled_off or not fresh:
                 return Outcome(known[at])
             for value in fresh:
                 self._at(value)

@@ -22,7 +22,6 @@ MOST_TARGETS = 20
 
 _USUAL_SOLVES = 12
 _SECONDS_PER_SEARCH = 2e-3
-_NEGLIGIBLE_SHARE = 1e-9
 
 
 class SizeRequest(Options):
@@ -114,8 +113,7 @@ def _attempt(dial: Dial, columns: Columns, budget: Budget, value: float) -> Tria
         if found is None and not (p_wait == 0 and split_metric(name)[1] == "mean_wait_if_delayed"):
             raise NoSolverError(f"There is no {name} for {system.kendall}. {' '.join(remarks)}".strip())
         metrics[name] = found or 0.0
-    nobody_waits = p_wait is not None and p_wait + p_block < _NEGLIGIBLE_SHARE
-    return Trial(value, metrics, nobody_waits, solution.approximation)
+    return Trial(value, metrics, 1.0 if p_wait is None else p_wait + p_block, solution.approximation)
 
 
 def _cut_short(dial: Dial, refused: Trial, known: str) -> WaitlineError:

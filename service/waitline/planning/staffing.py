@@ -22,6 +22,7 @@ from waitline.planning.columns import Columns, option_columns
 MOST_LOAD = 1e6
 LEAST_LOAD = 1e-18
 
+_ERLANG_A_SECONDS = 4e-5
 _SHORT_INTERVAL = 3
 """In handle times. With less, much of an interval's work is done in the next."""
 
@@ -29,10 +30,10 @@ _SHORT_INTERVAL = 3
 def staffing_cost(request: StaffingRequest) -> Cost:
     count, extras = len(request.intervals), _extra_columns(request)
     load = float(_loads(request).mean())
-    each = 0.0
+    each = _ERLANG_A_SECONDS if request.mean_patience else 0.0
     if extras.count:
         typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
-        each = solving_seconds(typical, extras.options)
+        each += solving_seconds(typical, extras.options)
     return table_cost(count, len(StaffingRow.model_fields) + extras.count, 1e-3 + count * each)
 
 

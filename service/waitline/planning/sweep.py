@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, pairwise
+from itertools import chain, pairwise, zip_longest
 from math import ceil, sqrt
 from statistics import fmean
 from typing import Annotated
@@ -16,11 +16,12 @@ from waitline.model.limits import Cost, Limits
 from waitline.model.queue import Queue
 from waitline.model.units import Answer
 from waitline.model.work import Round, Sharded
+from waitline.planning import closed_forms
 from waitline.planning.axes import Vary
-from waitline.planning.budget import Budget, solving_seconds, table_cost
+from waitline.planning.budget import SECONDS_PER_SOLVE, Budget, solving_seconds, table_cost
 from waitline.planning.columns import Columns, MetricColumns, chosen_columns
 from waitline.planning.fields import SCALE, UTILIZATION
-from waitline.planning.grid import Combine, Grid
+from waitline.planning.grid import Combine, Grid, Point
 from waitline.planning.rows import STATUS_COLUMNS, Row, record_failure, record_solution, summary
 
 MOST_FIELDS = 20
@@ -73,32 +74,52 @@ class _Table:
         count = stop - start
         spread = [start + int(count * (step * _GOLDEN % 1)) for step in range(_POINTS_SAMPLED)]
         sample = range(start, stop) if count <= _POINTS_SAMPLED else spread
-        return table_cost(count, self.columns.count, count * fmean(map(self._seconds_at, sample)))
+        points = list(map(self.grid.point, sample))
+        closed = self._closed_forms(points)
+        costs = [Cost() if metrics else self._cost_at(point) for point, metrics in zip(points, closed, strict=True)]
+        seconds = count * fmean(cost.seconds for cost in costs)
+        return table_cost(count, self.columns.count, seconds)
 
-    def _seconds_at(self, index: int) -> float:
+    def _cost_at(self, point: Point) -> Cost:
+        """Next to nothing, for a point that is going to fail."""
         with suppress(WaitlineError):
-            return solving_seconds(self.grid.system(self.grid.point(index)), self.columns.options)
-        return 0.0
+            return Cost(seconds=solving_seconds(self.grid.system(point), self.columns.options))
+        return Cost(seconds=SECONDS_PER_SOLVE)
 
-    def rows(self, start: int, stop: int, limits: Limits) -> Iterator[Row]:
-        budget = Budget(limits)
-        blank: Row = dict.fromkeys([*self.fields, *self.columns.names, *STATUS_COLUMNS])
-        for index in range(start, stop):
-            point, row = self.grid.point(index), blank.copy()
-            row.update(zip(self.fields, point, strict=True))
-            try:
-                system = self.grid.system(point)
-                record_solution(row, self.columns, system, budget.solve(system, self.columns.wanted))
-            except WaitlineError as error:
-                record_failure(row, error)
-            yield row
+    def _closed_forms(self, points: list[Point]) -> list[list[float] | None]:
+        queue = self.request.queue
+        if not closed_forms.applies(queue, self.fields, self.columns):
+            return [None] * len(points)
+        return closed_forms.metrics_at(queue, self.fields, self.columns, points)
+
+    def rows(self, start: int, stop: int, limits: Limits) -> list[Row]:
+        headings, budget = [*self.fields, *self.columns.names, *STATUS_COLUMNS], Budget(limits)
+        points = list(map(self.grid.point, range(start, stop)))
+        return [
+            dict(zip(headings, (*point, *metrics, "exact", None, None), strict=True))
+            if metrics
+            else self._solved(dict(zip_longest(headings, point)), point, budget)
+            for point, metrics in zip(points, self._closed_forms(points), strict=True)
+        ]
+
+    def _solved(self, row: Row, point: Point, budget: Budget) -> Row:
+        try:
+            system = self.grid.system(point)
+            record_solution(row, self.columns, system, budget.solve(system, self.columns.wanted))
+        except WaitlineError as error:
+            record_failure(row, error)
+        return row
 
     def answer(self, rows: Iterable[Row]) -> Sweep:
         """Everything but the rows themselves."""
         notes = summary(rows, "points", lambda row: ", ".join(f"{field} = {row[field]}" for field in self.fields))
-        warnings = (*self._cautions(), *notes)
-        unit = self.request.time_unit
-        return Sweep(time_unit=unit, warnings=warnings, fields=self.fields, metrics=self.columns.names, rows=[])
+        return Sweep(
+            time_unit=self.request.time_unit,
+            warnings=(*self._cautions(), *notes),
+            fields=self.fields,
+            metrics=self.columns.names,
+            rows=[],
+        )
 
     def _cautions(self) -> Iterator[str]:
         queue = self.request.queue
@@ -122,7 +143,7 @@ def sweep(request: SweepRequest, limits: Limits) -> Sweep:
     """What if these inputs vary?"""
     table = _Table(request)
     limits.require(table.cost(0, table.grid.size))
-    rows = list(table.rows(0, table.grid.size, limits))
+    rows = table.rows(0, table.grid.size, limits)
     return table.answer(rows).model_copy(update={"rows": rows})
 
 
@@ -144,7 +165,7 @@ def _cut(start: int, stop: int, pieces: float) -> Iterator[tuple[int, int]]:
 
 def _work(request: SweepRequest, shard: Json, limits: Limits) -> list[Row]:
     start, stop = shard
-    return list(_Table(request).rows(start, stop, limits))
+    return _Table(request).rows(start, stop, limits)
 
 
 def _advance(request: SweepRequest, _: Json, results: Iterable[Json]) -> Sweep:
