@@ -86,7 +86,7 @@ export class AnswerPanel {
     this.element.ariaBusy = "true";
     try {
       const answer = await getAnswer(signal);
-      if (!signal.aborted) this.#settle([this.#render(answer, request), this.#jobLink], { answered: true });
+      if (!signal.aborted) this.#settle([this.#jobLink, this.#render(answer, request)], { answered: true });
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof Problem)) throw error;
@@ -101,7 +101,7 @@ export class AnswerPanel {
     const href = addressOf({ ...asked, options: { ...asked.options, [this.#jobOption]: id } });
     const progress = progressCard(id);
     this.#jobLink = h("p.job-link", h("a", { href }, "Link to this job"), h("code", id));
-    this.#settle([progress.element, this.#jobLink]);
+    this.#settle([this.#jobLink, progress.element]);
     return resultOf(id, request.path, progress.report, signal);
   }
 

@@ -8,6 +8,7 @@ import { checkbox } from "./fields.js";
 export const DURATIONS = { wait: "Wait", sojourn: "Time in system" };
 
 const MOST_DECADES = 6;
+const CORNER_LEGEND = { orientation: "v", x: 1, xanchor: "right", y: 1, yanchor: "top" };
 
 let logarithmic = false;
 
@@ -36,5 +37,9 @@ function survivalChart(label, traces, timeUnit) {
   const least = Math.min(0.1, ...traces[0].y.filter((share) => share > 0));
   const range = [Math.max(Math.log10(least), -MOST_DECADES) - 0.1, 0.05];
   const yaxis = axis("", logarithmic ? { ...LOG_SHARE_AXIS, range } : SHARE_AXIS);
-  return chart(`${label}: survival curve`, traces, { xaxis: axis(`${label} (${timeUnit})`), yaxis });
+  return chart(`${label}: survival curve`, traces, {
+    xaxis: axis(`${label} (${timeUnit})`),
+    yaxis,
+    legend: CORNER_LEGEND,
+  });
 }

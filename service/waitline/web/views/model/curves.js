@@ -40,7 +40,11 @@ export function curveCards({ distributions, time_unit: unit, warnings: sentences
     return tail ? [line(DURATIONS[duration], times, tail, seriesColour(index))] : NOT_GIVEN;
   };
   const curves = { wait: curve("wait", 0, 0, waitPoints), sojourn: curve("sojourn", 1, waitPoints) };
-  return [survivalCard(curves, unit), lengthCard(distributions), warnings(sentences.filter((each) => !told.includes(each)))];
+  return [
+    survivalCard(curves, unit),
+    lengthCard(distributions),
+    warnings(sentences.filter((each) => !told.includes(each))),
+  ];
 }
 
 /** The counts that hold all but a negligible share at each end, and the share that lies beyond the last. */

@@ -6,8 +6,8 @@ import { card } from "../../ui/blocks.js";
 import { SHARE_AXIS, axis, bars, chart, colour, histogram, line, seriesColour } from "../../ui/chart.js";
 import { DURATIONS, survivalCard } from "../../ui/survival.js";
 
-const PATH_STEPS = 400;
-const TIMELINE_CUSTOMERS = 30;
+const PATH_STEPS = 120;
+const TIMELINE_CUSTOMERS = 20;
 
 function pathChart({ times, in_system: inside }, unit) {
   const steps = line("In the system", times.slice(0, PATH_STEPS), inside.slice(0, PATH_STEPS), seriesColour(0), {
@@ -62,17 +62,23 @@ function histogramCard(histograms, unit) {
   );
 }
 
-/** The simulated curve, the exact one, its tail, and the fits. Fits after the best wait in the legend for a click. */
+/** The simulated curve, the exact one, its tail, and the fits. The tail may start far above 1, so it is left out there. */
 function survivalTraces({ times, survival, exact_survival: exact, dominant_tail: tail }, color, fits) {
-  const hidden = (trace) => ({ ...trace, visible: "legendonly" });
   const fitted = (fits ?? []).map((fit, rank) =>
     line(`${capitalized(fit.family)} fit`, times, fit.survival, seriesColour(rank + 2), { width: 1.5, dash: "dot" }),
   );
   return [
     line("Simulated", times, survival, color, { width: 3 }),
     exact && line("Exact", times, exact, colour("text"), { width: 1.25, dash: "dash" }),
-    tail && hidden(line("Exact tail", times, tail, colour("muted"), { width: 1 })),
-    ...fitted.map((trace, rank) => (rank === 0 ? trace : hidden(trace))),
+    tail &&
+      line(
+        "Exact tail",
+        times,
+        tail.map((share) => (share > 1 ? null : share)),
+        colour("muted"),
+        { width: 1 },
+      ),
+    ...fitted,
   ];
 }
 
