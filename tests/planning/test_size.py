@@ -55,6 +55,7 @@ def test_rates_and_means_match_the_closed_form_and_meet_the_target():
         (queue(poisson(20), exponential(1), patience=exponential(1)), "servers", [most("p_abandon", 0.6)]),
         (queue(poisson(20), exponential(1), capacity=22), "servers", [most("p_block", 0.001)]),
         (queue(poisson(0.2), exponential(1), population=30), "servers", [most("mean_wait", 0.1)]),
+        (queue(poisson(1), exponential(1), population=12), "servers", [most("utilization", 0.22)]),
         *[(queue(poisson(0.95), exponential(1)), "capacity", [least("service_level", x / 100)]) for x in range(76, 84)],
     ],
 )
@@ -92,6 +93,11 @@ def test_a_target_that_never_binds_still_has_an_answer(find, value):
     answer = sized(MM1, find, most("p_block", 1))
     assert (answer["value"], answer["binding"]) == (value, None)
     assert "No target binds" in answer["warnings"][0]
+
+
+def test_a_rate_that_nothing_bounds_is_the_end_of_the_search():
+    answer = sized(MM1 | {"servers": 3, "patience": exponential(3)}, "arrival_rate", most("p_block", 0))
+    assert (answer["value"], answer["binding"]) == (30_000, None)
 
 
 def test_a_class_can_have_a_target_of_its_own():

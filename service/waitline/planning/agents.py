@@ -54,7 +54,7 @@ def _fractional(calls: Calls, agents: Array, targets: StaffingOptions) -> Array:
     after = _shortfalls(service(calls, agents), targets)
     shares = np.divide(before, before - after, out=np.zeros(before.shape), where=before > 0)
     line = fewer + (agents - fewer) * shares.max(axis=0)
-    return np.clip(np.round(line, 6), agents - 1 + 1e-6, agents)
+    return np.asarray(np.clip(np.round(line, 6), agents - 1 + 1e-6, agents))
 
 
 def people_scheduled(agents: Array, shrinkage: float) -> Array:

@@ -18,7 +18,7 @@ DIGITS = 10
 _MOST_COUNT = 10**9
 _LOADS_BELOW = (0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
 _LOADS_UP_TO_ONE = (0.9, 0.97, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
-_LOADS_PAST_ONE = (0.9, 1, 1.2, 1.5, 2, 4, 10, 100, 1e3, 1e4, 1e6)
+_LOADS_PAST_ONE = (0.9, 1, 1.2, 1.5, 2, 4, 10, 100, 1e3, 1e4)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _servers(queue: Queue) -> Dial:
     least = 1 if alone.limits_itself else min(alone.fewest_stable_servers, _MOST_COUNT)
     if has_no_room and queue.service_batch:
         least = queue.service_batch.min
-    most = max(least, min(_MOST_COUNT if has_no_room else queue.capacity or _MOST_COUNT, alone.population))
+    most = max(least, _MOST_COUNT if has_no_room else queue.capacity or _MOST_COUNT)
     busy = alone.load if alone.population == UNLIMITED else load_offered(alone) / (1 + alone.load)
     first = min(max(ceil(busy), least), most)
     remarks = ["The queue has no waiting room, so its capacity follows the servers."] if has_no_room else []

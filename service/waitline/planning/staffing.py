@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waitline.analytics.report import tidy
 from waitline.model.analysis import Method
@@ -133,7 +134,7 @@ def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals
 
 
 def _cautions(request: StaffingRequest, table: dict[str, Array]) -> Iterator[str]:
-    def where(affected: Array) -> str:
+    def where(affected: NDArray[np.intp]) -> str:
         first = int(affected[0])
         name = repr(label) if (label := request.intervals[first].label) else f"interval {first} (counting from 0)"
         return f"At {name}" if affected.size == 1 else f"At {affected.size:,} intervals, first {name}"
