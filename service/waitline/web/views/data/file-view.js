@@ -42,12 +42,12 @@ function readingCard({ columns, rows_read: read, rows_skipped: skipped }) {
   return card(
     {
       title: "How the file was read",
-      subtitle: `${counted(read, "row")} read, ${skipped.length ? "some" : "none"} skipped`,
+      subtitle: `${counted(read, "row")} read, ${skipped.length || "none"} skipped`,
     },
     table("Columns", ["Used as", "Column"], roles, ".prose"),
     reasons.length > 0 && table("Skipped rows", ["Skipped line", "Why"], reasons, ".prose"),
     skipped.length > reasons.length &&
-      h("p.hint", `These are the first ${reasons.length}. The command below lists more.`),
+      h("p.hint", `These are the first ${reasons.length}. The command below lists them all.`),
   );
 }
 

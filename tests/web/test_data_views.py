@@ -1,0 +1,76 @@
+"""Fitting a file, and staffing a sheet."""
+
+import csv
+import math
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.web.workbench import MARKUP, mmc
+
+DROP = """(zone, text) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([text], "dropped.csv"));
+  zone.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+}"""
+QUANTILES = [-math.log((rank + 0.5) / 200) for rank in range(200)]
+SECONDS = [30 * 200 * each / sum(QUANTILES) for each in QUANTILES]
+"""As exponential as 200 values can be, with a mean of 30."""
+
+
+def durations(*extra_rows):
+    return "\n".join(["duration", *(f"{each:.5f}" for each in SECONDS), *extra_rows])
+
+
+def test_a_dropped_file_is_fitted_and_goes_into_the_model_in_its_own_unit(bench):
+    page = bench.open("fit", mmc("60/h"))
+    page.locator(".drop").evaluate(DROP, durations())
+    assert {"Your data", "Exponential"} <= bench.traces("histogram and fits").keys()
+    bench.says("200 rows read, none skipped")
+    page.get_by_role("row").filter(has_text="Exponential").filter(has_not_text="Hyper").get_by_text(
+        "Use for service"
+    ).click()
+    bench.says("Customers wait 30 s on average")  # M/M/1 at load 0.5, in a model whose unit is minutes
+
+
+def test_skipped_rows_are_listed_and_the_command_sends_the_file(bench, tmp_path):
+    name, text = "Ann's $(calls).csv", durations(MARKUP)
+    (tmp_path / name).write_text(text)
+    page = bench.open("fit")
+    bench.choose_file(name, text)
+    expect(page.get_by_role("group", name="Skipped rows").get_by_role("rowheader")).to_have_text("202")
+    assert bench.run_command(tmp_path)["summary"]["mean"] == pytest.approx(30)
+
+
+def test_an_option_settles_a_file_that_cannot_be_read_unaided(bench):
+    page = bench.open("fit")
+    bench.choose_file("two.csv", "\n".join(["north,south", *(f"{each:.5f},{2 * each:.5f}" for each in SECONDS)]))
+    bench.says("The file could not be read")
+    expect(bench.field("column")).to_be_visible()
+    bench.field("column").fill("south")
+    expect(page.locator(".figure").filter(has_text="Average")).to_contain_text("60 s")
+
+
+def test_a_log_becomes_a_queue(bench):
+    rows = [
+        f"2024-03-05 09:{minute:02}:00,2024-03-05 09:{minute:02}:00,2024-03-05 09:{minute:02}:30"
+        for minute in range(60)
+    ]
+    page = bench.open("fit")
+    bench.choose_file("log.csv", "\n".join(["arrival,start,end", *rows]))
+    bench.follow("Use this queue")
+    expect(page.locator(".kendall")).to_have_text("D/D/1")
+    expect(page.locator(".figure").filter(has_text="Servers busy")).to_contain_text("50%")
+
+
+def test_a_staffing_sheet_gives_agents_by_interval(bench):
+    """By Erlang C, 10 erlangs of 3-minute calls need 14 agents to answer 80% within 20 s."""
+    page = bench.open("staffing")
+    bench.choose_file("day.csv", f"interval,calls,aht\n{MARKUP},100,180\n09:30,0,180\n")
+    bench.says("The busiest interval has 14 agents")
+    bench.field("shrinkage").fill("30")
+    bench.says("10 to schedule")  # 20 people for half an hour
+    assert bench.traces("Agents by interval")["Agents"]["y"] == [14, 0]
+    expect(bench.chart("Agents by interval").locator(".xtick").first).to_have_text(MARKUP)
+    expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
+    assert [row["scheduled"] for row in csv.DictReader(bench.download().splitlines())] == ["20", "0"]
