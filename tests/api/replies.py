@@ -1,0 +1,25 @@
+"""Requests and checks that the HTTP tests share."""
+
+from tests.queues import erlang, poisson, queue
+
+M_E3_1 = {"queue": queue(poisson(0.3), erlang(3, 3))}
+"""By Pollaczek and Khinchine its mean wait is 0.3 * 12 / (2 * 0.1) = 18."""
+
+
+def sweep_of(points):
+    return M_E3_1 | {"vary": [{"field": "utilization", "from": 0.1, "to": 0.9, "points": points}]}
+
+
+def problem(reply, status, code):
+    """The reply's problem, which must have this status and code."""
+    assert reply.status_code == status, reply.text
+    assert reply.headers["content-type"] == "application/problem+json"
+    body = reply.json()
+    assert (body["status"], body["code"]) == (status, code), body
+    return body
+
+
+def job_result(client, name, **request):
+    job = client.post(f"/v1/jobs/{name}", params={"wait": 170, **request.pop("params", {})}, **request).json()
+    assert job["status"] == "succeeded", job
+    return job["result"]

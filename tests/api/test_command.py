@@ -1,0 +1,74 @@
+import signal
+import socket
+import subprocess
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.api.replies import M_E3_1, job_result, sweep_of
+from tests.service import WAITLINE, environment, eventually, running_service
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def complaint(folder, *arguments, **settings):
+    """The one line with which the command fails."""
+    ended = subprocess.run(
+        [*WAITLINE, *arguments], cwd=folder, env=environment(**settings), capture_output=True, text=True, timeout=120
+    )
+    assert ended.returncode == 1
+    (line,) = ended.stderr.splitlines()
+    return line
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_no_process(stop):
+    with running_service() as service:
+        service.await_workers(1)
+        family = service.family()
+        service.process.send_signal(stop)
+        assert service.process.wait(60) == 0
+        eventually(lambda: not any(map(is_alive, family)), 10)
+        assert "Traceback" not in service.log
+
+
+def test_a_taken_port_is_one_line(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"Cannot listen on 127.0.0.1:{port}" in complaint(tmp_path, "serve", "--port", str(port))
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_an_unreachable_redis_is_one_line_without_its_password(tmp_path, command):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        line = complaint(tmp_path, command, port=0, redis_url=f"redis://:hidden@127.0.0.1:{deaf.getsockname()[1]}")
+    assert "Redis" in line
+    assert "hidden" not in line
+
+
+def test_a_bad_setting_is_named(tmp_path):
+    assert "WAITLINE_JOB_LIMITS__POINTS" in complaint(tmp_path, "serve", port=0, job_limits__points=0)
+
+
+def test_results_outlive_a_restart(tmp_path):
+    with running_service(data_dir=tmp_path) as service, service.client() as client:
+        result = job_result(client, "analyze", json=M_E3_1)
+    with running_service(workers=0, data_dir=tmp_path) as service, service.client() as client:
+        (job,) = client.get("/v1/jobs").json()["jobs"]
+        assert client.get(f"/v1/jobs/{job['id']}/result").json() == result
+
+
+def test_solver_processes_that_die_are_replaced():
+    with running_service(workers=0) as service, service.client() as client:
+        solvers = [process for process in service.family() if "lanes" in " ".join(process.cmdline())]
+        assert solvers
+        for process in solvers:
+            process.kill()
+        eventually(lambda: not any(process.is_running() for process in solvers))
+        assert len(client.post("/v1/sweep", json=sweep_of(2000)).json()["rows"]) == 2000
