@@ -102,5 +102,8 @@ def test_an_extreme_number_gets_a_finite_answer_or_a_refusal(client, name, valid
         reduce(getitem, path[:-1], request)[path[-1]] = value
         reply = client.post(route, content=json.dumps(request))
         answer = json.loads(reply.text, parse_constant=pytest.fail)
-        assert reply.status_code in ([422] if value in NOT_FINITE else [200, 422]), (value, answer)
+        assert reply.status_code in (200, 422), (value, answer)
+        if value in NOT_FINITE:  # A bad scenario is refused in its own row, and spoils no other.
+            code = answer["rows"][0]["error"] if path[0] == "scenarios" else answer.get("code")
+            assert code == "invalid_request", (value, answer)
         assert (answer.get("error") or {}).get("code") != "job_failed", (value, answer)
