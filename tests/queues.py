@@ -1,10 +1,12 @@
-"""Short ways to write requests, and to analyze them without HTTP."""
+"""Short ways to write requests, and to answer them without HTTP."""
 
 from waitline.analytics import SOLVERS, analyze_system
+from waitline.analytics.networks import NetworkRequest, network
 from waitline.model.analysis import AnalyzeRequest
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.queue import Queue
 from waitline.model.validation import validate
+from waitline.simulation import SHARDED_SIMULATION, SimulateRequest
 
 
 def exponential(mean):
@@ -40,3 +42,12 @@ def analyzed(queue, solver=None, **options):
     """The analysis of a queue, by the table's choice or by one solver."""
     request = validate(AnalyzeRequest, {"queue": queue, **options})
     return analyze_system(request.queue.system(), request, JOB_LIMITS, table=[solver] if solver else SOLVERS)
+
+
+def analyzed_network(model, **options):
+    return network(validate(NetworkRequest, {"network": model, **options}), JOB_LIMITS)
+
+
+def simulated(model, **settings):
+    """`model` holds a `queue` or a `network`."""
+    return SHARDED_SIMULATION.run(validate(SimulateRequest, {"seed": 1, **model, **settings}), JOB_LIMITS)

@@ -3,9 +3,10 @@
 from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
 from waitline.analytics.report import Report, report_metrics
 from waitline.analytics.solver import Curve, Solution, Solver, Wanted
-from waitline.analytics.table import SOLVERS, Solved, solve
+from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, solve
 
 __all__ = [
+    "EXACT_SOLVERS",
     "SOLVERS",
     "Curve",
     "Report",

@@ -44,7 +44,7 @@ def log_poisson_mass(count: int, mean: float) -> float:
 def poisson_masses(mean: float, start: int, stop: int) -> Array:
     """P(N = start), ..., P(N = stop - 1), from the likeliest of them outward."""
     if mean == 0 or stop <= start:
-        return (np.arange(start, stop) == 0).astype(np.float64)
+        return np.asarray(np.arange(start, stop) == 0, np.float64)
     anchor = min(max(floor(mean), start), stop - 1)
     logs = outward_sums(np.log(mean / np.arange(start + 1, stop)), anchor - start)
     return np.exp(logs + log_poisson_mass(anchor, mean))

@@ -14,7 +14,7 @@ _GAUSS_NODES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 def on_grid(law: Law, step: float, points: int) -> Array:
     """min(X, points * step), with each value shared between its two neighbours so that the mean is kept."""
-    edges = step * np.arange(points + 1)
+    edges = step * np.arange(points + 1, dtype=np.float64)
     beyond = np.clip(-np.diff(law.excess(edges)) / step, 0, 1)
     masses = -np.diff(beyond, prepend=1.0, append=0.0)
     # Where the time is hardly ever this short, those differences are all rounding.

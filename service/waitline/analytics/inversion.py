@@ -70,7 +70,7 @@ class Inversion(NamedTuple):
             if not noise <= allowed or abs(sums[-1] - sums[-2]) <= max(allowed / 100, 3 * noise):
                 break
             line = line._replace(size=4 * line.size)
-        part = min(_limit(*sums, allowed=allowed) if noise <= allowed else nan, mass)
+        part = min(_limit(sums[0], sums[1], sums[2], allowed) if noise <= allowed else nan, mass)
         return known + part * (1 - exp(-damping) * (part / mass) ** 2)  # Less the aliasing of an exponential tail.
 
 

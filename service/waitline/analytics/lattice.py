@@ -43,7 +43,7 @@ class Walk(NamedTuple):
 
 def circle(tilt: float, size: int) -> ComplexArray:
     """The logarithms of the points at which a real FFT of this size evaluates a series, on the radius exp(tilt)."""
-    return tilt - 2j * np.pi / size * np.arange(size // 2 + 1)
+    return np.asarray(tilt - 2j * np.pi / size * np.arange(size // 2 + 1))
 
 
 def closed_form_walk(log_mgf: Callable[[ComplexArray], ComplexArray], least_size: int) -> Walk:
@@ -127,7 +127,7 @@ class Maximum:
         within = sums[np.minimum(starts, last + 1)] - sums[np.minimum(starts + width, last + 1)]
         first_beyond = np.maximum(starts, last + 1)
         beyond = self.tail.at(first_beyond) - self.tail.at(np.maximum(starts + width, first_beyond))
-        return (within + beyond * (1 + self._odds)) / width
+        return np.asarray((within + beyond * (1 + self._odds)) / width)
 
 
 NEVER_RISES = Maximum(np.zeros(2), inf)

@@ -100,7 +100,12 @@ def over_classes(classes: dict[str, Solution], p_empty: float | None) -> Solutio
     values["mean_wait_if_delayed"] = values["mean_wait"] / (values["p_wait"] or np.nan)
     metrics: MetricValues = {name: None if np.isnan(value) else float(value) for name, value in values.items()}
     wait, sojourn = _mixed(shares, [part.wait for part in parts]), _mixed(shares, [part.sojourn for part in parts])
-    return Solution(metrics | {"p_empty": p_empty}, wait, sojourn, classes=classes)
+
+    def service_level(within: float) -> float | None:
+        levels = [part.started_within(within) for part in parts]
+        return None if None in levels else float(shares @ np.array(levels, np.float64))
+
+    return Solution(metrics | {"p_empty": p_empty}, wait, sojourn, service_level=service_level, classes=classes)
 
 
 def _mixed(shares: Array, curves: list[Curve | None]) -> Curve | None:

@@ -62,20 +62,11 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
     elif options.answer_within is None:
         report.warnings.append(f"{name} is null, because it needs answer_within.")
         return None
-    elif (level := _service_level(solution, options.answer_within)) is not None:
+    elif (level := solution.started_within(options.answer_within)) is not None:
         return level
     if _cannot_give(name) not in report.warnings:
         report.warnings.append(_cannot_give(name))
     return None
-
-
-def _service_level(solution: Solution, within: float) -> float | None:
-    if solution.service_level:
-        return solution.service_level(within)
-    p_block = solution.metrics["p_block"]
-    if solution.wait is None or p_block is None or solution.metrics["p_abandon"]:
-        return None
-    return (1 - p_block) * (1 - float(solution.wait.tail(np.array([within]))[0]))
 
 
 def _tail_at(curve: Curve, times: Array, mean: float | None) -> Array:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from waitline.model.analysis import Accuracy
 from waitline.model.base import Array
 from waitline.model.laws import Law
@@ -36,8 +38,8 @@ class Solution:
     sojourn: Curve | None = None
     sojourn_with: Callable[[Law], Curve] | None = None
     """The sojourn of a customer with this service time, for classes that share one wait."""
-    service_level: Callable[[float], float] | None = None
-    """Needed only where customers abandon; otherwise it follows from `wait` and `p_block`."""
+    service_level: Callable[[float], float | None] | None = None
+    """Needed only under abandonment, sharing or preemption; otherwise it follows from `wait` and `p_block`."""
     in_system: Callable[[int], Array] | None = None
     """P(N = 0), ..., P(N = max_n) over time."""
     in_system_at_arrival: Callable[[int], Array] | None = None
@@ -47,6 +49,15 @@ class Solution:
     approximation: str | None = None
     """What was assumed and how far off it can be. A solution without this is called exact."""
     warnings: tuple[str, ...] = ()
+
+    def started_within(self, time: float) -> float | None:
+        """The service level, if the method can give it."""
+        if self.service_level:
+            return self.service_level(time)
+        p_block = self.metrics["p_block"]
+        if self.wait is None or p_block is None or self.metrics["p_abandon"]:
+            return None
+        return (1 - p_block) * (1 - float(self.wait.tail(np.array([time]))[0]))
 
 
 class Wanted(NamedTuple):
@@ -74,6 +85,9 @@ class Solver:
     cost: Callable[[System, Wanted], Cost]
     solve: Callable[[System], Solution]
     """Given only stable systems that it accepts."""
+
+    def takes(self, system: System, features: frozenset[Feature]) -> bool:
+        return features <= self.features and self.accepts(system)
 
 
 def usual_metrics(

@@ -17,6 +17,8 @@ from waitline.analytics.solvers import (
     erlang_arrivals,
     erlang_c,
     erlang_service,
+    fitted_room,
+    fitted_servers,
     lindley_grid,
     many_server_priorities,
     no_waiting,
@@ -34,7 +36,7 @@ from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import SHARES
 from waitline.model.system import System
 
-SOLVERS: tuple[Solver, ...] = (
+EXACT_SOLVERS: tuple[Solver, ...] = (
     erlang_c.SOLVER,
     erlang_service.SOLVER,
     erlang_arrivals.SOLVER,
@@ -51,7 +53,12 @@ SOLVERS: tuple[Solver, ...] = (
     processor_sharing.SOLVER,
     priorities.SOLVER,
     many_server_priorities.SOLVER,
+)
+SOLVERS = (
+    *EXACT_SOLVERS,
     lindley_grid.SOLVER,
+    with_classes(fitted_servers.leaning_on((*EXACT_SOLVERS, lindley_grid.SOLVER))),
+    with_classes(fitted_room.SOLVER),
 )
 
 _PLAIN_METRICS = Wanted()
@@ -72,7 +79,7 @@ def candidates(system: System, table: Sequence[Solver] = SOLVERS) -> Iterator[So
     """The solvers that take this system, best first. Raises `UnstableError` if it has no steady state."""
     system.require_stable()
     features = system.features
-    return (solver for solver in table if features <= solver.features and solver.accepts(system))
+    return (solver for solver in table if solver.takes(system, features))
 
 
 def no_solver(system: System, failures: Sequence[str] = ()) -> NoSolverError:

@@ -103,9 +103,10 @@ def _add_reading(app: FastAPI, jobs: JobClient) -> None:
             return StreamingResponse(_csv(result, offset, limit), media_type=tables.MEDIA_TYPE)
         return StreamingResponse(result.json(offset, limit), media_type=JSON)
 
+    text = {"type": "string"}
     events = {
         "description": "The job, without its result, now and at each change until it ends. An `error` holds a problem.",
-        "content": {EVENT_STREAM: {"schema": {"type": "string"}}},
+        "content": {EVENT_STREAM: {"schema": {"type": "object", "properties": {"event": text, "data": text}}}},
     }
 
     @app.get("/v1/jobs/{id}/events", tags=["jobs"], response_class=Response, responses={200: events, **faults})

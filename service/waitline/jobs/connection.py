@@ -33,7 +33,7 @@ class StartupError(Exception):
 def address(url: str) -> str:
     """Where the URL points, without its password. Raises `StartupError` if it is no Redis URL."""
     try:
-        options, parts = parse_url(url), urlsplit(url)
+        options, parts = parse_url(url), urlsplit(url)  # type: ignore[no-untyped-call]
         if "path" in options:
             return str(options["path"])
         if "@" not in parts.path + parts.fragment and ("@" not in parts.query or "password" in options):

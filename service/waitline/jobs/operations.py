@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic
 
-from waitline import analytics, planning
+from waitline import analytics, data, planning, simulation
+from waitline.analytics import networks
 from waitline.model.analysis import Analysis, AnalyzeRequest
 from waitline.model.limits import Cost, Limits
+from waitline.model.staffing import Staffing, StaffingRequest
 from waitline.model.work import AnswerT, RequestT, Sharded
 
 
@@ -25,7 +28,7 @@ class Operation(Generic[RequestT, AnswerT]):
     sharded: Sharded[RequestT, AnswerT] | None = None
     """How its job is cut up. Without this, the job is one call of `run`."""
     settle: Callable[[RequestT], RequestT] | None = None
-    """Fixes what is left to chance, such as the seed, once, before the job is stored."""
+    """Runs once before a job is stored: fixes what is left to chance, such as the seed, or checks a file."""
     instant: bool = True
     has_job: bool = True
     takes_file: bool = False
@@ -54,6 +57,7 @@ _ALL: list[Operation[Any, Any]] = [
         planning.sweep_cost,
         planning.sweep,
         sharded=planning.SHARDED_SWEEP,
+        settle=planning.settle_sweep,
     ),
     Operation(
         "size",
@@ -62,6 +66,72 @@ _ALL: list[Operation[Any, Any]] = [
         planning.Sizing,
         planning.size_cost,
         planning.size,
+    ),
+    Operation(
+        "staffing",
+        "How many people in each interval of the day?",
+        StaffingRequest,
+        Staffing,
+        planning.staffing_cost,
+        planning.staffing,
+    ),
+    Operation(
+        "staffing/csv",
+        "How many people in each interval of this sheet?",
+        data.StaffingFileRequest,
+        data.FileStaffing,
+        data.file_cost,
+        partial(data.staffing_file, staff=planning.staffing),
+        settle=data.checked_staffing_file,
+        takes_file=True,
+    ),
+    Operation(
+        "describe",
+        "What are this distribution's moments, curves and phase-type form?",
+        data.DescribeRequest,
+        data.Description,
+        data.describe_cost,
+        data.describe,
+        has_job=False,
+    ),
+    Operation("fit", "Which distribution does my data show?", data.FitRequest, data.Fitting, data.fit_cost, data.fit),
+    Operation(
+        "fit/csv",
+        "Which distribution, or which queue, does my file show?",
+        data.FitFileRequest,
+        data.FileFitting,
+        data.file_cost,
+        data.fit_file,
+        settle=data.checked_fit_file,
+        takes_file=True,
+    ),
+    Operation(
+        "network",
+        "How does this network of queues behave?",
+        networks.NetworkRequest,
+        networks.NetworkAnalysis,
+        networks.network_cost,
+        networks.network,
+    ),
+    Operation(
+        "simulate",
+        "Simulate a queue or a network",
+        simulation.SimulateRequest,
+        simulation.Simulation,
+        simulation.simulation_cost,
+        simulation.SHARDED_SIMULATION.run,
+        sharded=simulation.SHARDED_SIMULATION,
+        settle=simulation.with_seed,
+        instant=False,
+    ),
+    Operation(
+        "replay",
+        "Replay a recorded trace",
+        simulation.ReplayRequest,
+        simulation.Replay,
+        simulation.replay_cost,
+        simulation.replay,
+        instant=False,
     ),
 ]
 

@@ -21,6 +21,7 @@ from waitline.jobs.operations import OPERATIONS
 from waitline.jobs.processes import LOOK_INTERVAL, SUPERVISOR, die_with
 from waitline.jobs.turn import Operations
 from waitline.jobs.worker import Worker
+from waitline.simulation import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +39,7 @@ def run_workers(url: str, count: int, operations: Operations = OPERATIONS) -> No
         die_with(int(supervisor))
     require_redis(url)
     threadpool_limits(1)
-    with suppress(ImportError):
-        from waitline.simulation import warm_up
-
-        warm_up()
+    warm_up()
     gc.freeze()  # A child's collector would otherwise touch, and so copy, every page that it shares with its parent.
     _Pool(url, operations).run(count)
 

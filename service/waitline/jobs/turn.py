@@ -43,7 +43,7 @@ def take_turn(redis: Redis, worker: str, job_id: str, operations: Operations, mu
     while not must_stop() and (claim := script(args=["claim", worker, job_id, int(time.monotonic() > end)])):
         lease, record, given = claim
         outcome = steps.attempt(lease.decode(), record, given)
-        saved = [to_json(outcome.described), outcome.body, *chain.from_iterable(outcome.pages.items())]
+        saved: list[Any] = [to_json(outcome.described), outcome.body, *chain.from_iterable(outcome.pages.items())]
         script(args=["save", worker, job_id, lease, *saved])
 
 

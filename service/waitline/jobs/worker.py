@@ -47,7 +47,7 @@ class Worker(rq.Worker):
     def bootstrap(self, *_: Any, **__: Any) -> None:
         """No log handlers of RQ's own, and no thread for its commands, which would stall a shutdown."""
         with suppress(RedisError):  # Only `rq info` reads this.
-            self.register_birth()
+            self.register_birth()  # type: ignore[no-untyped-call]
 
     def teardown(self) -> None:
         """The pool strikes a worker off, however it ends. Doing it here would wait for a Redis that is away."""
@@ -55,7 +55,7 @@ class Worker(rq.Worker):
     def run_maintenance_tasks(self) -> None:
         """The ledger mends itself at each heartbeat. RQ's way takes a lock that outlives a killed worker by 899 s."""
         clean_worker_registry(self.queues[0])
-        self.last_cleaned_at = rq.utils.now()
+        self.last_cleaned_at = rq.utils.now()  # type: ignore[assignment]
 
     def heartbeat(self, *_: Any, **__: Any) -> None:
         """RQ calls this four times for each job; one report in a while is enough."""

@@ -36,6 +36,9 @@ def _whole(value: object) -> object:
 WHOLE = BeforeValidator(_whole)
 """Follows a strict integer's bounds, so that it may be written `3` or `3.0`, but not `"3"` or `true`."""
 
+ABSENT: Any = Field(default=None, exclude_if=lambda value: value is None)
+"""The default of a request's field that answers repeat, and leave out when it is not given."""
+
 
 def _sum_to_one(probabilities: tuple[float, ...]) -> tuple[float, ...]:
     if abs((total := fsum(probabilities)) - 1) > PROBABILITY_SLACK:
@@ -55,6 +58,15 @@ def normalized(weights: Iterable[float]) -> Array:
     """The weights as an array that sums to 1."""
     array = np.fromiter(weights, np.float64)
     return array / float(array.sum())
+
+
+def reached(rates: Array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which phases, or stations, can be reached from the sources along positive rates."""
+    found = frontier = sources
+    while frontier.any():
+        frontier = (rates[frontier] > 0).any(axis=0) & ~found
+        found = found | frontier
+    return found
 
 
 def require_one_of(model: BaseModel, *fields: str) -> None:

@@ -5,11 +5,11 @@ from math import sqrt
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from waitline.model import laws
 from waitline.model.base import (
+    ABSENT,
     PROBABILITY_SLACK,
     SMALLEST,
     Array,
@@ -19,6 +19,7 @@ from waitline.model.base import (
     Probabilities,
     Probability,
     normalized,
+    reached,
     require_one_of,
 )
 from waitline.model.laws import Law
@@ -39,9 +40,9 @@ class _Form(Frozen):
 
 
 class _Scaled(_Form):
-    mean: PositiveTime | None = None
+    mean: PositiveTime | None = ABSENT
     """The mean of the whole time. Give this or `rate`."""
-    rate: Rate | None = None
+    rate: Rate | None = ABSENT
     """1 / mean of the whole time, never of one phase. Give this or `mean`."""
 
     @model_validator(mode="after")
@@ -57,11 +58,11 @@ class _Scaled(_Form):
 
 
 class _Spread(_Scaled):
-    std: Time | None = None
+    std: Time | None = ABSENT
     """The standard deviation of the time. Give one of `std`, `cv` and `scv`."""
-    cv: Annotated[Number, Field(ge=0, le=MOST_CV)] | None = None
+    cv: Annotated[Number, Field(ge=0, le=MOST_CV)] | None = ABSENT
     """The coefficient of variation, std / mean."""
-    scv: Annotated[Number, Field(ge=0, le=MOST_CV**2)] | None = None
+    scv: Annotated[Number, Field(ge=0, le=MOST_CV**2)] | None = ABSENT
     """The squared coefficient of variation."""
 
     @model_validator(mode="after")
@@ -109,7 +110,7 @@ class ErlangDistribution(_Scaled):
     """The family."""
     phases: Count
     """The number of phases."""
-    phase_rate: Rate | None = None
+    phase_rate: Rate | None = ABSENT
     """The rate of each phase, in place of `mean` or `rate`."""
 
     def _scale_fields(self) -> tuple[str, ...]:
@@ -263,7 +264,7 @@ class PhaseTypeDistribution(_Form):
             (leaving < SMALLEST, "needs a negative rate on the diagonal"),
             (((generator + np.diag(leaving)) < 0).any(axis=1), "has a negative rate off the diagonal"),
             (generator.sum(axis=1) > PROBABILITY_SLACK * leaving, "sums to more than 0"),
-            (~_reached(generator.T, -generator.sum(axis=1) > PROBABILITY_SLACK * leaving), "has no way to end"),
+            (~reached(generator.T, -generator.sum(axis=1) > PROBABILITY_SLACK * leaving), "has no way to end"),
         ]:
             if faulty.any():
                 raise ValueError(f"row {np.argmax(faulty)} of the generator (counting from 0) {fault}")
@@ -320,15 +321,6 @@ def _in_series(rates: tuple[float, ...], continuing: tuple[float, ...]) -> Law:
 
 def _phase_type(initial: Array, generator: Array) -> Law:
     """The law without the phases that are never entered."""
-    used = _reached(generator, initial > 0)
+    used = reached(generator, initial > 0)
     initial, generator = initial[used], generator[np.ix_(used, used)]
     return laws.PhaseType(initial, generator) if initial.size > 1 else laws.Exponential(float(-1 / generator[0, 0]))
-
-
-def _reached(rates: Array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which phases can be reached from the sources along positive rates."""
-    reached = frontier = sources
-    while frontier.any():
-        frontier = (rates[frontier] > 0).any(axis=0) & ~reached
-        reached = reached | frontier
-    return reached

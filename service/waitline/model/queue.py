@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from waitline.model.base import Count, Frozen, Name, Probabilities, normalized, require_distinct
+from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, normalized, require_distinct
 from waitline.model.distributions import Distribution, MomentsDistribution
 from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Stream, System
 
@@ -84,25 +84,25 @@ class CustomerClass(Frozen):
 class Queue(Frozen):
     """One line before one or more servers."""
 
-    arrival: Distribution | None = None
+    arrival: Distribution | None = ABSENT
     """The time between arrivals, or between batches. With `population`, each idle source's time until it arrives."""
-    service: Distribution | None = None
+    service: Distribution | None = ABSENT
     """The service time, of a whole batch with `service_batch`."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
-    capacity: Count | None = None
+    capacity: Count | None = ABSENT
     """The most customers in the system, those in service included. Unlimited if left out."""
-    population: Count | None = None
+    population: Count | None = ABSENT
     """The number of sources. One that is turned away becomes idle again. Unlimited if left out."""
-    patience: Distribution | None = None
+    patience: Distribution | None = ABSENT
     """How long a customer waits for service to start before leaving. For ever if left out."""
-    arrival_batch: ArrivalBatch | None = None
+    arrival_batch: ArrivalBatch | None = ABSENT
     """How many arrive together. One if left out."""
-    service_batch: ServiceBatch | None = None
+    service_batch: ServiceBatch | None = ABSENT
     """How many are served together. One if left out."""
     discipline: Discipline = "fcfs"
     """Who is served next. A preempted customer resumes where it stopped."""
-    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = None
+    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, highest priority first, in place of `arrival` and `service`."""
 
     @model_validator(mode="after")

@@ -31,11 +31,11 @@ class Interval(Frozen):
 class StaffingOptions(Options):
     """The targets and assumptions that hold for every interval."""
 
-    interval_length: PositiveTime
+    interval_length: PositiveTime = Field(examples=["30min"])
     """How long each interval lasts."""
-    service_level: Annotated[Number, Field(gt=0, lt=1)]
+    service_level: Annotated[Number, Field(gt=0, lt=1, examples=[0.8])]
     """The least share of all calls to answer within `answer_within`: 0.8 for 80%."""
-    answer_within: Time
+    answer_within: Time = Field(examples=["20s"])
     """The threshold of `service_level`."""
     max_occupancy: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     """The largest share of their time that agents may be busy, which rows report as `utilization`."""

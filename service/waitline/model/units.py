@@ -21,7 +21,7 @@ _SPELLINGS = {
     "h": "h hr hrs hour hours",
     "d": "d day days",
 }
-_UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _TIME = re.compile(rf"({_NUMBER})\s*([a-z]*)")
@@ -42,7 +42,7 @@ def parse_time(text: str, unit: str) -> float:
     if clock := _match(_CLOCK, text):
         hours, minutes, seconds = map(float, clock.groups())
         return convert(3600 * hours + 60 * minutes + seconds, "s", unit)
-    if (time := _match(_TIME, text)) and (own_unit := _UNIT_OF.get(time[2] or unit)):
+    if (time := _match(_TIME, text)) and (own_unit := UNIT_OF.get(time[2] or unit)):
         return convert(float(time[1]), own_unit, unit)
     raise ValueError(f"{quoted(text)} is not a time; write 150, '2.5min' or '0:02:30', in ms, s, min, h or d")
 
@@ -50,7 +50,7 @@ def parse_time(text: str, unit: str) -> float:
 def parse_rate(text: str, unit: str) -> float:
     """Read `16/h`, `100/30min` or a bare number as a rate per `unit`."""
     rate = _match(_RATE, text)
-    if rate and (own_unit := _UNIT_OF.get(rate[3] or unit)) and (span := float(rate[2] or 1)) > 0:
+    if rate and (own_unit := UNIT_OF.get(rate[3] or unit)) and (span := float(rate[2] or 1)) > 0:
         return convert(float(rate[1]) / span, unit, own_unit)
     raise ValueError(f"{quoted(text)} is not a rate; write 0.3, '16/h' or '100/30min', per ms, s, min, h or d")
 

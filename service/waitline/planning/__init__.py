@@ -3,7 +3,7 @@
 from waitline.planning.compare import CompareRequest, Comparison, compare, compare_cost
 from waitline.planning.size import SizeRequest, Sizing, size, size_cost
 from waitline.planning.staffing import staffing, staffing_cost
-from waitline.planning.sweep import SHARDED_SWEEP, Sweep, SweepRequest, sweep, sweep_cost
+from waitline.planning.sweep import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
 
 __all__ = [
     "SHARDED_SWEEP",
@@ -15,6 +15,7 @@ __all__ = [
     "SweepRequest",
     "compare",
     "compare_cost",
+    "settle_sweep",
     "size",
     "size_cost",
     "staffing",

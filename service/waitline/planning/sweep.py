@@ -11,7 +11,7 @@ from pydantic import Field
 
 from waitline.model.analysis import Options
 from waitline.model.base import Json
-from waitline.model.errors import WaitlineError
+from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
 from waitline.model.limits import Cost, Limits
 from waitline.model.queue import Queue
 from waitline.model.units import Answer
@@ -23,6 +23,8 @@ from waitline.planning.columns import Columns, MetricColumns, chosen_columns
 from waitline.planning.fields import SCALE, UTILIZATION
 from waitline.planning.grid import Combine, Grid, Point
 from waitline.planning.rows import STATUS_COLUMNS, Row, record_failure, record_solution, summary
+from waitline.planning.simulated_rows import record_simulation, simulated_columns, simulating_cost
+from waitline.simulation import RunSettings, with_seed
 
 MOST_FIELDS = 20
 SHARD_SECONDS = 1.0
@@ -44,6 +46,9 @@ class SweepRequest(Options):
     """`grid` takes every combination, the last field fastest. `zip` takes the first values together, and so on."""
     metrics: MetricColumns | None = None
     """The metrics of each row, percentiles such as `wait_p95` included. All of them if left out."""
+    simulate: RunSettings | None = None
+    """As a job, simulate each point too, all on the same random numbers. Each metric gains the columns `_estimate`,
+    `_low`, `_high`, `_exact` and `_relative_error`."""
 
 
 class Sweep(Answer):
@@ -53,6 +58,8 @@ class Sweep(Answer):
     """The columns of the varied fields."""
     metrics: list[str]
     """The columns of the metrics. Where `utilization` varies, the metric of that name is `achieved_utilization`."""
+    seed: int | None = None
+    """The seed of the simulations, if there were any."""
     rows: list[Row]
     """One for each point: the varied fields, the metrics, `accuracy`, `error` (the problem's code, if it failed)
     and `note` (why it failed, why a metric is null, or what was approximated)."""
@@ -68,6 +75,7 @@ class _Table:
         classes = [each.name for each in request.queue.classes or ()]
         renamed = {UTILIZATION: _ACHIEVED_UTILIZATION} if UTILIZATION in self.fields else {}
         self.columns = Columns(request, chosen_columns(request, request.metrics, classes), renamed)
+        self.simulated = simulated_columns(self.columns) if request.simulate else []
 
     def cost(self, start: int, stop: int) -> Cost:
         """From a sample, whose steps of the golden ratio fall in with no field's cycle."""
@@ -78,22 +86,27 @@ class _Table:
         closed = self._closed_forms(points)
         costs = [Cost() if metrics else self._cost_at(point) for point, metrics in zip(points, closed, strict=True)]
         seconds = count * fmean(cost.seconds for cost in costs)
-        return table_cost(count, self.columns.count, seconds)
+        customers = ceil(count * fmean(cost.customers for cost in costs))
+        return table_cost(count, self.columns.count + len(self.simulated), seconds)._replace(customers=customers)
 
     def _cost_at(self, point: Point) -> Cost:
         """Next to nothing, for a point that is going to fail."""
         with suppress(WaitlineError):
-            return Cost(seconds=solving_seconds(self.grid.system(point), self.columns.options))
-        return Cost(seconds=SECONDS_PER_SOLVE)
+            system, settings = self.grid.system(point), self.request.simulate
+            cost = simulating_cost(system, self.columns, settings) if settings else Cost()
+            return cost._replace(seconds=cost.seconds + solving_seconds(system, self.columns.options))
+        return Cost(
+            seconds=SECONDS_PER_SOLVE, customers=self.request.simulate.customers if self.request.simulate else 0
+        )
 
     def _closed_forms(self, points: list[Point]) -> list[list[float] | None]:
         queue = self.request.queue
-        if not closed_forms.applies(queue, self.fields, self.columns):
+        if self.simulated or not closed_forms.applies(queue, self.fields, self.columns):
             return [None] * len(points)
         return closed_forms.metrics_at(queue, self.fields, self.columns, points)
 
     def rows(self, start: int, stop: int, limits: Limits) -> list[Row]:
-        headings, budget = [*self.fields, *self.columns.names, *STATUS_COLUMNS], Budget(limits)
+        headings, budget = [*self.fields, *self.columns.names, *self.simulated, *STATUS_COLUMNS], Budget(limits)
         points = list(map(self.grid.point, range(start, stop)))
         return [
             dict(zip(headings, (*point, *metrics, "exact", None, None), strict=True))
@@ -105,7 +118,11 @@ class _Table:
     def _solved(self, row: Row, point: Point, budget: Budget) -> Row:
         try:
             system = self.grid.system(point)
-            record_solution(row, self.columns, system, budget.solve(system, self.columns.wanted))
+            settings = self.request.simulate
+            with suppress(*((NoSolverError, TooCostlyError) if settings else ())):
+                record_solution(row, self.columns, system, budget.solve(system, self.columns.wanted))
+            if settings:
+                record_simulation(row, system, self.columns, settings, budget.limits)
         except WaitlineError as error:
             record_failure(row, error)
         return row
@@ -118,6 +135,7 @@ class _Table:
             warnings=(*self._cautions(), *notes),
             fields=self.fields,
             metrics=self.columns.names,
+            seed=self.request.simulate.seed if self.request.simulate else None,
             rows=[],
         )
 
@@ -134,6 +152,10 @@ class _Table:
             yield "explain has no place in a row; /v1/analyze gives the working of any one point."
 
 
+def settle_sweep(request: SweepRequest) -> SweepRequest:
+    return request.model_copy(update={"simulate": with_seed(request.simulate)}) if request.simulate else request
+
+
 def sweep_cost(request: SweepRequest) -> Cost:
     table = _Table(request)
     return table.cost(0, table.grid.size)
@@ -141,7 +163,7 @@ def sweep_cost(request: SweepRequest) -> Cost:
 
 def sweep(request: SweepRequest, limits: Limits) -> Sweep:
     """What if these inputs vary?"""
-    table = _Table(request)
+    table = _Table(settle_sweep(request))
     limits.require(table.cost(0, table.grid.size))
     rows = table.rows(0, table.grid.size, limits)
     return table.answer(rows).model_copy(update={"rows": rows})

@@ -65,7 +65,7 @@ class SteadyState:
         return levels
 
     def until_negligible(self, most: int) -> list[Array]:
-        """The levels until the rest hardly count beside the last of the first ones; none if that is over `most` more."""
+        """The levels until the rest hardly count; none if that takes over `most` more than the first ones."""
         assert self.onward is not None
         levels, least = list(self.levels), 1e-19 * self.levels[-1].sum()
         while levels[-1].sum() > least:
@@ -119,7 +119,7 @@ def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
 
 def _time_above(land: Array, folded: Array, down: Array) -> Array:
     """The mean time in each state of a level, from landing in it until the chain first falls below it."""
-    return np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0)
+    return np.asarray(np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0))
 
 
 def _stationary(rates: Array) -> Array:
@@ -129,7 +129,7 @@ def _stationary(rates: Array) -> Array:
         rates[:state, state] /= max(rates[state, :state].sum(), 1e-300)
         sources = np.flatnonzero(rates[:state, state])
         rates[sources, :state] += np.outer(rates[sources, state], rates[state, :state])
-    row = np.eye(1, len(rates))[0]
+    row: Array = np.eye(1, len(rates))[0]
     for state in range(1, len(rates)):
         row[state] = row[:state] @ rates[:state, state]
         row /= row.sum()

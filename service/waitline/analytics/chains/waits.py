@@ -84,7 +84,7 @@ class _Ticks:
             if still <= least and own.sum() < 1e-20:
                 yield 0.0, 0.0
                 return
-            advanced, waiting = advance @ waiting, stay @ waiting
+            advanced, waiting = np.asarray(advance @ waiting), np.asarray(stay @ waiting)
             waiting[:, :-1] += advanced[:, 1:]
             own = own_stay @ own + advanced[:, :1].sum() * self.service.initial
 

@@ -65,7 +65,8 @@ class _Line:
         return exp(-self.leaving * time) * self._not_through(self.chances, self.serving, time)
 
     def served_within(self, time: float) -> float:
-        return self.p_prompt + self.served.sum() - self._not_through(self.served, self.serving + self.leaving, time)
+        later = self._not_through(self.served, self.serving + self.leaving, time)
+        return self.p_prompt + float(self.served.sum()) - later
 
     def _not_through(self, weights: Array, slowest: float, time: float) -> float:
         """Stages whose rates rise evenly from `slowest` take a time whose exponential is a beta variable."""
@@ -88,10 +89,14 @@ class _Line:
 def solve(system: System) -> Solution:
     """A birth-death chain, at any load. Sources that are idle arrive, so with a population arrivals see fewer."""
     chain = BirthDeath(system)
-    first, over_time = chain.span.start, chain.over_time
-    coming = chain.births(chain.inside) * over_time
-    seen = coming / coming.sum()
-    admitted = seen[chain.inside < system.capacity]
+    coming = chain.births(chain.inside) * chain.over_time
+    arrival_rate = float(coming.sum()) * system.service.rate
+    return from_numbers(system, arrival_rate, chain.over_time, coming / coming.sum(), chain.span.start)
+
+
+def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:
+    """Exponential servers with `first`, `first` + 1, ... inside for these shares of time and of arrivals."""
+    admitted = seen[: system.capacity - first]
     p_admit, free = float(admitted.sum()), max(system.servers - first, 0)
     places = np.append(np.zeros(max(first - system.servers, 0)), admitted[free:]) / p_admit
     line = _Line(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
@@ -106,7 +111,7 @@ def solve(system: System) -> Solution:
         var_wait=float(line.chances @ (spreads + (means - mean_wait) ** 2)) + line.p_prompt * mean_wait**2,
         p_block=float(seen[admitted.size :].sum()),
         p_admit=p_admit,
-        arrival_rate=float(coming.sum()) * system.service.rate,
+        arrival_rate=arrival_rate,
     )
     return Solution(
         _with_abandonment(metrics, line, p_admit) if system.patience else metrics,

@@ -23,7 +23,7 @@ def solve(system: System) -> Solution:
 
     def in_system(max_n: int) -> Array:
         counts = np.arange(max_n + 1.0)
-        return share_at_most * (counts == most) + (1 - share_at_most) * (counts == most - 1)
+        return np.asarray(share_at_most * (counts == most) + (1 - share_at_most) * (counts == most - 1))
 
     return Solution(
         usual_metrics(system, p_empty=float(in_system(0)[0]), p_wait=0.0, mean_wait=0.0, var_wait=0.0),

@@ -34,7 +34,9 @@ def solve(system: System) -> Solution:
         services, into_next = divmod(time, service)
         level, mean = (floor(services) + 1) * phases, rate * (service - into_next)
         counts, chances = poisson_window(mean, min(level, 10**15))
-        return float(chances @ count.tail.at(float(level) - 1 - counts) + special.gammainc(float(level), mean))
+        return float(
+            chances @ count.tail.at(float(level) - 1 - counts.astype(np.float64)) + special.gammainc(float(level), mean)
+        )
 
     def wait_tail(times: Array) -> Array:
         return np.array([outlasts(time) if time >= 0 else 1.0 for time in times])

@@ -51,7 +51,7 @@ class _Grid:
         return lattice.maximum(lattice.tabulated_walk(self.service, self.gaps, _FFT_TOLERANCE))
 
     def sojourn_beyond(self, level: float) -> float:
-        return float(self.service @ self.wait.tail.at(level - np.arange(self.service.size)))
+        return float(self.service @ self.wait.tail.at(level - np.arange(self.service.size, dtype=np.float64)))
 
     def moments(self, is_exact: bool) -> Array:
         """The mean wait, its variance and the chance of waiting."""
@@ -166,7 +166,7 @@ def _tail_scale(moments: Array) -> float:
 def _far_tail(system: System, longest: float) -> tuple[Array, float]:
     """What service beyond `longest` adds to the mean wait, its variance and p_wait; and the share of no-waits kept."""
     arrival, service = system.arrival, system.service
-    times, widths = gauss_panels(longest * 2.0 ** np.arange(60))
+    times, widths = gauss_panels(longest * 2.0 ** np.arange(60, dtype=np.float64))
     beyond = widths * service.tail(times)
     whole = np.array([service.moment(order) for order in (1, 2, 3)])
     cut = whole - [order * float(times ** (order - 1) @ beyond) for order in (1, 2, 3)]

@@ -24,11 +24,16 @@ def solve(system: System) -> Solution:
         solution = solve_twin(system)
     else:
         solution = Solution(usual_metrics(system, p_empty=None, p_wait=0.0, mean_wait=0.0, var_wait=0.0))
+    return with_own_service(solution, system.service)
+
+
+def with_own_service(solution: Solution, service: Law) -> Solution:
+    """Where nobody waits, the sojourn is the service."""
     return replace(
         solution,
-        metrics=solution.metrics | {"var_sojourn": system.service.variance},
+        metrics=solution.metrics | {"var_sojourn": service.variance},
         wait=Curve(np.zeros_like),
-        sojourn=_just_service(system.service),
+        sojourn=_just_service(service),
         sojourn_with=_just_service,
     )
 

@@ -151,7 +151,7 @@ def cost(system: System, wanted: Wanted) -> Cost:
     levels = system.servers + 1 if system.capacity == UNLIMITED else system.capacity + 1
     operations = _full_levels(system) * states**2 * (states + 6 * narrow + 300)
     seconds = 1e-3 + 2e-4 * system.servers + 7e-5 * levels + 2e-5 * wanted.max_n
-    places = levels - system.servers
+    places: float = levels - system.servers
     if system.capacity == UNLIMITED:
         operations += (5 - log(1 - system.load)) * states**2 * (4 * states + 10 * narrow)
         places = min(40 * system.mean_batch * (1 + system.arrival.scv) / (1 - system.load), _MOST_LEVELS_FOR_WAITS)
@@ -169,13 +169,14 @@ def _ticks_per_service(system: System) -> float:
     return float(-system.service.as_phases().generator.diagonal().min() * system.service.mean)
 
 
-def accepts(system: System) -> bool:
+def is_within(system: System, seconds: float = MOST_SECONDS) -> bool:
+    """Whether the queue is phase-type, fits in memory and is solved in about so long."""
     if not (system.arrival.phase_count and system.service.phase_count):
         return False
     _, states, narrow = _size(system)
     if states > MOST_STATES_A_LEVEL or 3 * _full_levels(system) * states * narrow > MOST_NUMBERS_HELD:
         return False
-    return cost(system, Wanted()).seconds <= MOST_SECONDS
+    return cost(system, Wanted()).seconds <= seconds
 
 
 SOLVER = Solver(
@@ -188,7 +189,7 @@ SOLVER = Solver(
         "and about ten minutes"
     ),
     features=frozenset({"many_servers", "capacity", "arrival_batch"}),
-    accepts=accepts,
+    accepts=is_within,
     cost=cost,
     solve=solve,
 )

@@ -86,7 +86,7 @@ class Waits:
             return None
         phases = service.as_phases()
         found = self.system.arrival.rate * np.linalg.solve(-phases.generator.T, phases.initial)
-        return PhaseType(found, phases.generator + np.outer(phases.exits, found))
+        return PhaseType(np.asarray(found), phases.generator + np.outer(phases.exits, found))
 
     @cached_property
     def _sojourn_as_chain(self) -> PhaseType:

@@ -84,9 +84,14 @@ def _interrupted(system: System, rank: Rank) -> Solution:
         var_wait=delay_variance + gain**2 * service.variance + higher.stretched_moments(service.mean, 0)[1],
     )
     metrics["var_sojourn"] = delay_variance + higher.stretched_moments(service.mean, service.variance)[1]
+
+    def service_level(within: float) -> float:
+        return 1 - float(rank.curves(service)[0].tail(np.array([within]))[0])
+
     if any(isinstance(stream.service, Discrete) for stream in higher.streams):
-        return Solution(metrics)
-    return Solution(metrics, *_interrupted_curves(rank, p_wait))
+        return Solution(metrics, service_level=service_level)
+    wait, sojourn = _interrupted_curves(rank, p_wait)
+    return Solution(metrics, wait, sojourn, service_level=service_level)
 
 
 def _interrupted_curves(rank: Rank, p_wait: float) -> tuple[Curve, Curve]:

@@ -18,6 +18,11 @@ def solve(system: System) -> Solution:
     service = pooled(system).service
     slowdown = (twin.metrics["mean_wait"] or 0.0) / service.mean
     p_wait = _p_shares(system, service)
+    p_block = twin.metrics["p_block"] or 0.0
+
+    def service_level(within: float) -> float:
+        return 1 - p_block  # Every admitted customer starts at once.
+
     classes = {
         stream.name: Solution(
             class_metrics(
@@ -26,14 +31,16 @@ def solve(system: System) -> Solution:
                 p_wait=_p_shares(system, stream.service),
                 mean_wait=slowdown * stream.service.mean,
                 var_wait=None,
-                p_block=twin.metrics["p_block"] or 0.0,
-            )
+                p_block=p_block,
+            ),
+            service_level=service_level,
         )
         for stream in (system.streams if len(system.streams) > 1 else ())
     }
     delayed = {"p_wait": p_wait, "mean_wait_if_delayed": slowdown * service.mean / p_wait if p_wait else None}
     return Solution(
         twin.metrics | delayed | {"var_wait": None, "var_sojourn": None},
+        service_level=service_level,
         in_system=twin.in_system,
         in_system_at_arrival=twin.in_system_at_arrival,
         classes=classes,

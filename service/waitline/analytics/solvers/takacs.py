@@ -41,7 +41,7 @@ def solve(system: System) -> Solution:
     close = np.abs(busy - root) < _CLOSE * servers
     slopes = (servers * end / busy - 1) / np.where(close, 1, root - busy)
     if close.any():  # There the quotient is 0 / 0, so take the derivative by a complex step.
-        slopes[close] = -balance((busy[close] + root) / 2 + 1j * _CLOSE * root).imag / (_CLOSE * root)
+        slopes[close] = -balance(np.asarray((busy[close] + root) / 2 + 1j * _CLOSE * root)).imag / (_CLOSE * root)
     logs = np.cumsum(np.log((servers + 1 - busy) / busy * end) - np.log(np.maximum(outlive, 1e-300)))
     p_wait = float(special.expit(-special.logsumexp(logs + np.log(busy * slopes / end * root / servers))))
     if servers > 1:

@@ -32,7 +32,7 @@ class Line(NamedTuple):
 
     @property
     def points(self) -> ComplexArray:
-        return self.real + 1j * self.step * np.arange(self.size)
+        return np.asarray(self.real + 1j * self.step * np.arange(self.size))
 
 
 class Law(ABC):
@@ -96,6 +96,11 @@ class Law(ABC):
     @abstractmethod
     def pdf(self, times: Array) -> Array:
         """The density, which may be infinite at 0; NaN for a family that has none."""
+
+    def log_pdf(self, times: Array) -> Array:
+        """For times above 0. The families that are fitted to data keep it finite where the density underflows."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.pdf(times))
 
     @abstractmethod
     def excess(self, times: Array) -> Array:

@@ -77,6 +77,9 @@ class Lognormal(_Unbounded):
     def pdf(self, times: Array) -> Array:
         return np.exp(-(self._score(times) ** 2) / 2) / (np.where(times > 0, times, 1) * self.sigma * sqrt(2 * pi))
 
+    def log_pdf(self, times: Array) -> Array:
+        return -(self._score(times) ** 2) / 2 - np.log(times * self.sigma * sqrt(2 * pi))
+
     def excess(self, times: Array) -> Array:
         score = self._score(times)
         return self.mean * special.ndtr(self.sigma - score) - times * special.ndtr(-score)
@@ -129,6 +132,10 @@ class Weibull(_Unbounded):
         hazard = self._hazard_until(times)
         density = self.shape * hazard * np.exp(-hazard) / np.where(times > 0, times, 1)
         return np.where((times == 0) & (self.shape < 1), inf, density)
+
+    def log_pdf(self, times: Array) -> Array:
+        log_hazard = self.shape * np.log(times / self.scale)
+        return np.asarray(log_hazard - np.exp(np.minimum(log_hazard, 600)) + np.log(self.shape / times))
 
     def excess(self, times: Array) -> Array:
         hazard = self._hazard_until(times)

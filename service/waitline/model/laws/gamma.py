@@ -1,7 +1,7 @@
 """Gamma times, and their special cases, Erlang and exponential."""
 
 from dataclasses import dataclass, field, replace
-from math import log1p, prod, sqrt
+from math import lgamma, log, log1p, prod, sqrt
 from typing import Self
 
 import numpy as np
@@ -57,8 +57,11 @@ class Gamma(Law):
         return np.asarray(special.gammainc(self.shape, self.phase_rate * times))
 
     def pdf(self, times: Array) -> Array:
+        return np.exp(self.log_pdf(times))
+
+    def log_pdf(self, times: Array) -> Array:
         scaled = self.phase_rate * times
-        return self.phase_rate * np.exp(special.xlogy(self.shape - 1, scaled) - scaled - special.gammaln(self.shape))
+        return np.asarray(special.xlogy(self.shape - 1, scaled) - scaled + log(self.phase_rate) - lgamma(self.shape))
 
     def excess(self, times: Array) -> Array:
         return self.mean * special.gammaincc(self.shape + 1, self.phase_rate * times) - times * self.tail(times)
@@ -119,4 +122,6 @@ class Exponential(Erlang):
         return "M"
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
-        return random.exponential(self.mean, size)
+        draws = random.standard_exponential(size)
+        draws *= self.mean
+        return draws

@@ -1,10 +1,10 @@
-"""Mixtures of times, hyperexponential ones among them, and the phase-type time that two moments stand for."""
+"""Mixtures of times, hyperexponential ones among them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, fsum, sqrt
+from math import fsum, log
 from typing import Self, TypeVar
 
 import numpy as np
@@ -13,8 +13,7 @@ from scipy import linalg
 
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws.base import Law, Line, Phases
-from waitline.model.laws.discrete import Deterministic
-from waitline.model.laws.gamma import Erlang, Exponential, erlang, gamma
+from waitline.model.laws.gamma import Erlang
 
 _Scalar = TypeVar("_Scalar", np.float64, np.complex128)
 
@@ -56,6 +55,9 @@ class Mixture(Law):
 
     def pdf(self, times: Array) -> Array:
         return self._mix([branch.pdf(times) for branch in self.branches])
+
+    def log_pdf(self, times: Array) -> Array:
+        return np.asarray(np.logaddexp.reduce([log(weight) + branch.log_pdf(times) for weight, branch in self._parts]))
 
     def excess(self, times: Array) -> Array:
         return self._mix([branch.excess(times) for branch in self.branches])
@@ -135,19 +137,3 @@ def mixture(weights: Sequence[float], branches: Sequence[Law]) -> Law:
     erlangs = tuple(branch for branch in merged if isinstance(branch, Erlang))
     shares = tuple(merged.values())
     return ErlangMixture(shares, erlangs) if len(erlangs) == len(merged) else Mixture(shares, tuple(merged))
-
-
-def match_two_moments(mean: float, scv: float) -> Law:
-    """The constant, Erlang, mixture of two neighbouring Erlangs, or balanced hyperexponential with these moments."""
-    if scv == 0:
-        return Deterministic(mean)
-    if isinstance(whole := gamma(1 / scv, mean), Erlang):
-        return whole
-    if scv > 1:
-        rare = 1 / (scv + 1) / (1 + sqrt((scv - 1) / (scv + 1)))
-        return ErlangMixture((1 - rare, rare), (Exponential(mean / (2 * (1 - rare))), Exponential(mean / (2 * rare))))
-    phases = ceil(1 / scv)
-    shorter = (phases * scv - sqrt(phases * (1 - (phases - 1) * scv))) / (1 + scv)
-    phase_mean = mean / (phases - shorter)
-    branches = erlang(phases - 1, (phases - 1) * phase_mean), erlang(phases, phases * phase_mean)
-    return ErlangMixture((shorter, 1 - shorter), branches)

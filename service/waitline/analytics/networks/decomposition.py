@@ -1,0 +1,56 @@
+"""Open networks with general times, approximately: each flow is known by its rate and its variability alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.laws import Exponential, match_two_moments
+from waitline.model.network import Graph
+from waitline.model.system import System
+
+NOTE = (
+    "Two-moment decomposition: each station is solved alone, with renewal arrivals whose variability follows from "
+    "the flows into it. MEASURED"
+)
+
+_LEAST_SCV = 0.02
+
+
+def _arrival_variability(graph: Graph) -> Array:
+    """The scv that each station feels, by linear equations in the manner of Whitt's network analyser.
+
+    A station passes on a blend of its arrivals' variability and its service's. The blend depends on who is looking:
+    a downstream station under heavier load averages over a longer time, and so sees more of the arrivals'.
+    """
+    flows, routing = graph.flows, graph.routing
+    loads = np.minimum(graph.demands * graph.entering.sum(), 0.999)
+    servers = np.array([min(node.servers, 10**9) for node in graph.nodes], np.float64)
+    service = np.array([node.service.scv if node.discipline != "processor_sharing" else 1.0 for node in graph.nodes])
+    own = np.array([node.arrival.scv if node.arrival else 1.0 for node in graph.nodes])
+    smoothing = _smoothing(loads, servers)
+    shares = flows[:, None] * routing / flows  # Of the arrivals at each station (a column), those from each other.
+    merged = 1 / (1 + 4 * (1 - loads) ** 2 * (1 / ((shares**2).sum(axis=0) + (graph.entering / flows) ** 2) - 1))
+    through = merged * shares * routing
+    known = merged * graph.entering / flows * (own - 1) + (through * smoothing * (service - 1)[:, None]).sum(axis=0)
+    return 1 + np.linalg.solve(np.eye(flows.size) - (through * (1 - smoothing)).T, known)
+
+
+def _smoothing(loads: Array, servers: Array) -> Array:
+    """How much of its own service's variability a station (a row) shows to another (a column)."""
+    upstream, downstream = loads[:, None], loads[None, :]
+    shown = upstream**2 / np.sqrt(servers)[:, None]
+    return np.asarray(shown * np.minimum((1 - downstream) / (1 - upstream), 1) ** 2)
+
+
+def alone(graph: Graph) -> list[System]:
+    """Each station as a queue of its own. One that only outsiders reach keeps their true arrivals."""
+    systems = []
+    felt = zip(graph.flows.tolist(), _arrival_variability(graph).tolist(), graph.routing.sum(axis=0) > 0, strict=True)
+    for node, (flow, scv, is_fed_from_inside) in zip(graph.nodes, felt, strict=True):
+        stand_in = match_two_moments(1 / flow, max(round(scv, 6), _LEAST_SCV))
+        system = node.fed_by(node.arrival if node.arrival and not is_fed_from_inside else stand_in)
+        if node.discipline == "processor_sharing":  # Sharing all but hides the shape of the service time.
+            system = System.of(system.arrival, Exponential(node.service.mean), node.servers)
+        systems.append(replace(system, discipline="fcfs"))
+    return systems

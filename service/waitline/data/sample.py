@@ -1,0 +1,135 @@
+"""Measured durations, and how likely they are under a law, allowing for the tick of the clock that measured them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.grids import common_step
+from waitline.model.base import Array
+from waitline.model.laws import Law
+
+_MOST_BLURRED = 200
+_PIECES = 8
+_FELT_TICK = 0.02
+"""Below this share of the standard deviation, rounding changes no fit."""
+_MOST_POOLED = 600
+
+
+class Points(NamedTuple):
+    """Positive values, rising, each with a weight."""
+
+    values: Array
+    weights: Array
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.weights))
+
+    def pooled(self) -> "Points":
+        """With neighbours merged into their mean, for iterative fits."""
+        if self.values.size <= _MOST_POOLED:
+            return self
+        edges = np.geomspace(self.values[0], self.values[-1], _MOST_POOLED // 2)
+        by_rank = self.values[:: 2 * self.values.size // _MOST_POOLED]
+        bins = np.searchsorted(np.union1d(edges, by_rank), self.values)
+        weights, sums = np.bincount(bins, self.weights), np.bincount(bins, self.weights * self.values)
+        return Points(sums[weights > 0] / weights[weights > 0], weights[weights > 0].astype(np.float64))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Where a coarse clock shows, by zeros or by ties, the shortest values are *blurred*: each stands for all the
+    durations that the clock could have shown so. That keeps a zero from ruling out a lognormal, and ties from
+    drawing a mixture onto them."""
+
+    values: Array
+    """Distinct and rising."""
+    counts: Array
+    of_two_readings: bool
+    """Whether each is the difference of two readings of a clock, and so off by up to a tick, not half of one."""
+
+    @classmethod
+    def of(cls, durations: Array, of_two_readings: bool = False) -> "Sample":
+        values, counts = np.unique(durations, return_counts=True)
+        return cls(values, counts.astype(np.float64), of_two_readings)
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.counts))
+
+    @cached_property
+    def scv(self) -> float:
+        return float(np.average((self.values / self.mean - 1) ** 2, weights=self.counts))
+
+    @cached_property
+    def _blur(self) -> tuple[float, int]:
+        """The tick, and how many of the values it blurs."""
+        shortest, has_zeros = self.values[:_MOST_BLURRED], self.values[0] == 0
+        tick = common_step(shortest) or 0.0
+        is_coarse = tick > _FELT_TICK * self.mean * self.scv**0.5 and self.count >= 2 * self.values.size
+        if is_coarse or (has_zeros and tick >= shortest[1] / 10):
+            return tick, shortest.size
+        return (float(self.values[1]), 1) if has_zeros else (0.0, 0)
+
+    @property
+    def tick(self) -> float:
+        """0 where nothing is blurred."""
+        return self._blur[0]
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        """For each blurred value, the edges of the pieces that it stands for, and how often each piece shows as it."""
+        tick, blurred = self._blur
+        reach = 1.0 if self.of_two_readings else 0.5
+        offsets = np.tile(np.linspace(-reach, reach, _PIECES + 1), (blurred, 1))
+        if blurred and self.values[0] == 0:
+            offsets[0] = reach * np.linspace(0, 1, _PIECES + 1) ** 2
+        middles = (offsets[:, 1:] + offsets[:, :-1]) / 2
+        shown = 1 - np.abs(middles) if self.of_two_readings else np.ones_like(middles)
+        return np.maximum(self.values[:blurred, None] + tick * offsets, 0), shown
+
+    def _masses(self, law: Law | None) -> Array:
+        edges, shown = self._pieces
+        if law is None:
+            return np.asarray(np.diff(edges) * shown)
+        below, beyond = (curve(edges.ravel()).reshape(edges.shape) for curve in (law.cdf, law.tail))
+        return np.asarray(np.maximum(np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(beyond)), 0) * shown)
+
+    def points(self, law: Law | None = None) -> Points:
+        """The values, with each blurred one shared among its pieces as the law would have it. The mean is kept."""
+        edges, blurred = self._pieces[0], self._blur[1]
+        if not blurred:
+            return Points(self.values, self.counts)
+        masses = self._masses(law) + 1e-300
+        shares = self.counts[:blurred, None] * masses / masses.sum(axis=1, keepdims=True)
+        values = np.append((edges[:, 1:] + edges[:, :-1]) / 2, self.values[blurred:])
+        order = np.argsort(values, kind="stable")
+        spread = Points(values[order], np.append(shares, self.counts[blurred:])[order])
+        return Points(spread.values * (self.mean / spread.mean), spread.weights)
+
+    def log_likelihood(self, law: Law) -> float:
+        """A blurred value counts with the mean density over its tick."""
+        tick, blurred = self._blur
+        logs = law.log_pdf(np.where(self.values > 0, self.values, tick / 4))
+        masses = self._masses(law).sum(axis=1)
+        known = np.flatnonzero(masses > 1e-250) if blurred else np.empty(0, np.intp)
+        logs[known] = np.log(masses[known] / tick)
+        return float(self.counts @ logs)
+
+    def distance(self, law: Law) -> float:
+        """Kolmogorov and Smirnov's: the largest gap between the law's distribution function and the sample's."""
+        tick, blurred = self._blur
+        seen = np.cumsum(self.counts) / self.count
+        expected = law.cdf(self.values[blurred:])
+        gaps = [seen[blurred:] - expected, expected - (seen - self.counts / self.count)[blurred:]]
+        offsets = np.array([1, 3, 5, 7]) / 8 if self.of_two_readings else np.array([0.5])
+        for side, share in (0, seen), (1, seen - self.counts / self.count):
+            at = np.maximum(self.values[:blurred, None] + tick * (offsets - side), 0)
+            gaps.append(np.abs(law.cdf(at.ravel()).reshape(at.shape).mean(axis=1) - share[:blurred]))
+        return float(np.concatenate(gaps).max())

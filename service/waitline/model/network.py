@@ -1,0 +1,206 @@
+"""How a request writes a network of queues, and the form of it that analysis and simulation share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from waitline.model.base import PROBABILITY_SLACK, Array, Count, Frozen, Name, Probability, reached, require_distinct
+from waitline.model.distributions import Distribution
+from waitline.model.errors import UnstableError
+from waitline.model.laws import Exponential, Law
+from waitline.model.queue import Servers, server_count
+from waitline.model.system import UNLIMITED, Discipline, System
+from waitline.model.validation import quoted, suggest
+
+MOST_STATIONS = 2000
+
+
+class Station(Frozen):
+    """One queue of a network."""
+
+    name: Name
+    """The name by which routes and the answer know it."""
+    service: Distribution
+    """The service time of one visit."""
+    servers: Servers = 1
+    """A whole number, or `infinite`."""
+    arrival: Distribution | None = None
+    """The time between arrivals from outside, if any come here."""
+    capacity: Count | None = None
+    """The most customers at the station, those in service included. One who finds it full is lost."""
+    discipline: Literal["fcfs", "lcfs", "random", "processor_sharing"] = "fcfs"
+    """Who is served next."""
+
+
+class Route(Frozen):
+    """Where some go after a station. What is not routed leaves."""
+
+    source: Name = Field(alias="from")
+    """The station that they leave."""
+    to: Name
+    """The station that they go to."""
+    probability: Probability = 1
+    """The share of those leaving who go this way."""
+
+
+class Network(Frozen):
+    """Stations and the routes between them."""
+
+    stations: Annotated[tuple[Station, ...], Field(min_length=1, max_length=MOST_STATIONS)]
+    """The stations."""
+    routing: tuple[Route, ...] = ()
+    """The routes."""
+    population: Count | None = None
+    """Makes the network closed, with this many customers. A cycle is counted at the first station."""
+
+    @model_validator(mode="after")
+    def _check_sense(self) -> Self:
+        require_distinct((station.name for station in self.stations), "station")
+        routing = self._routing()
+        for faults in (
+            self._station_faults(routing),
+            (self._closed_faults if self.population else self._open_faults)(routing),
+        ):
+            if fault := next(faults, None):
+                raise ValueError(fault)
+        return self
+
+    def _routing(self) -> Array:
+        index = {station.name: position for position, station in enumerate(self.stations)}
+        routing, seen = np.zeros((len(index), len(index))), set()
+        for route in self.routing:
+            for name in route.source, route.to:
+                if name not in index:
+                    raise ValueError(
+                        f"routing names the unknown station {quoted(name)}; {suggest(name, list(index)[:200])}"
+                    )
+            if (route.source, route.to) in seen:
+                raise ValueError(f"the route from {route.source!r} to {route.to!r} stands twice")
+            seen.add((route.source, route.to))
+            routing[index[route.source], index[route.to]] = route.probability
+        return routing
+
+    def _station_faults(self, routing: Array) -> Iterator[str]:
+        for station, routed in zip(self.stations, routing.sum(axis=1), strict=True):
+            if routed > 1 + PROBABILITY_SLACK:
+                yield f"the probabilities out of {station.name!r} sum to {routed:.12g}, which is more than 1"
+            if station.capacity and station.servers != "infinite" and station.capacity < station.servers:
+                yield f"the capacity of {station.name!r} counts those in service, so it must be at least its servers"
+
+    def _open_faults(self, routing: Array) -> Iterator[str]:
+        entered = np.array([station.arrival is not None for station in self.stations])
+        if not entered.any():
+            yield "nobody enters; give a station an arrival, or the network a population"
+        for name in self._names(~reached(routing.T, routing.sum(axis=1) < 1 - PROBABILITY_SLACK)):
+            yield f"there is no way out from {name!r}: its routes lead only into a loop"
+        for name in self._names(~reached(routing, entered)):
+            yield f"nobody ever comes to {name!r}; give it an arrival or a route"
+
+    def _closed_faults(self, routing: Array) -> Iterator[str]:
+        for station, routed in zip(self.stations, routing.sum(axis=1), strict=True):
+            if station.arrival:
+                yield f"a closed network takes no arrivals, and {station.name!r} has some"
+            if routed < 1 - PROBABILITY_SLACK:
+                yield f"a closed network must not leak, and the routes out of {station.name!r} sum to {routed:.12g}"
+            if station.capacity and self.population and station.capacity < self.population:
+                yield f"a closed network must not leak, and {station.name!r} would lose those who find it full"
+        first = np.arange(len(self.stations)) == 0
+        for name in self._names(~reached(routing.T, first)):
+            yield f"there is no way from {name!r} back to the first station: its routes lead only into a loop"
+        for name in self._names(~reached(routing, first)):
+            yield f"nobody ever comes to {name!r}; give it a route"
+
+    def _names(self, chosen: NDArray[np.bool_]) -> list[str]:
+        return [self.stations[index].name for index in np.flatnonzero(chosen)]
+
+    def graph(self) -> "Graph":
+        """This network for the solvers and the simulator."""
+        routing, population = self._routing(), self.population or UNLIMITED
+        routed = routing.sum(axis=1, keepdims=True)
+        nodes = []
+        for each in self.stations:
+            servers, capacity = server_count(each.servers), UNLIMITED if self.population else each.capacity or UNLIMITED
+            discipline = "fcfs" if servers >= min(capacity, population) else each.discipline
+            arrival = each.arrival.law() if each.arrival else None
+            nodes.append(Node(each.name, arrival, each.service.law(), servers, capacity, discipline))
+        return Graph(tuple(nodes), routing / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1), population)
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    arrival: Law | None
+    service: Law
+    servers: int
+    capacity: int
+    discipline: Discipline
+
+    def fed_by(self, arrival: Law) -> System:
+        """The station as a queue of its own, with these gaps between all its arrivals."""
+        return replace(System.of(arrival, self.service, self.servers, self.capacity), discipline=self.discipline)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    nodes: tuple[Node, ...]
+    routing: Array
+    population: int
+
+    @property
+    def is_closed(self) -> bool:
+        return self.population < UNLIMITED
+
+    @cached_property
+    def entering(self) -> Array:
+        """The rate of arrivals from outside, at each station."""
+        return np.array([node.arrival.rate if node.arrival else 0.0 for node in self.nodes])
+
+    @cached_property
+    def visits(self) -> Array:
+        """Visits to each station for each customer, or each cycle, if nobody were lost."""
+        onward, starts = self.routing.copy(), np.eye(1, len(self.nodes))[0]
+        if self.is_closed:
+            onward[:, 0] = 0
+        else:
+            starts = self.entering / self.entering.sum()
+        return np.maximum(np.linalg.solve(np.eye(len(self.nodes)) - onward.T, starts), 1e-100)
+
+    @cached_property
+    def demands(self) -> Array:
+        """The time that each customer, or each cycle, keeps each station's servers all busy; 0 for infinite ones."""
+        return self.visits * [
+            node.service.mean / node.servers if node.servers < UNLIMITED else 0 for node in self.nodes
+        ]
+
+    @property
+    def flows(self) -> Array:
+        """In an open network, the rate of all arrivals at each station, if nobody were lost."""
+        return self.visits * float(self.entering.sum())
+
+    def require_stable(self) -> None:
+        """Refuse the most overloaded station. Past a finite one the flow is unknown, so only a simulation can tell."""
+        if self.is_closed:
+            return
+        finite = np.array([node.capacity < UNLIMITED for node in self.nodes])
+        known = np.flatnonzero(~reached(self.routing, finite))
+        if known.size:
+            worst = known[self.demands[known].argmax()]
+            require_station_stable(self.nodes[worst], float(self.flows[worst]))
+
+
+def require_station_stable(node: Node, flow: float) -> None:
+    system = node.fed_by(Exponential(1 / flow))
+    if not system.is_stable:
+        fewest = system.fewest_stable_servers
+        raise UnstableError(
+            f"The load per server at {node.name!r} is {system.load:.6g}, so its queue grows without bound. "
+            f"Give it at least {fewest} servers, or less work.",
+            station=node.name,
+            load=system.load,
+            min_servers=fewest,
+        )

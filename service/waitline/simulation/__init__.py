@@ -1,0 +1,24 @@
+"""Answers by simulation: compiled kernels and their statistics."""
+
+from waitline.simulation.answers import Estimate, Estimates, Simulation
+from waitline.simulation.replay import Replay, ReplayRequest, replay, replay_cost
+from waitline.simulation.requests import RunSettings, SimulateRequest, with_seed
+from waitline.simulation.simulate import SHARDED_SIMULATION, simulate_system, simulation_cost, system_cost, warm_up
+
+__all__ = [
+    "SHARDED_SIMULATION",
+    "Estimate",
+    "Estimates",
+    "Replay",
+    "ReplayRequest",
+    "RunSettings",
+    "SimulateRequest",
+    "Simulation",
+    "replay",
+    "replay_cost",
+    "simulate_system",
+    "simulation_cost",
+    "system_cost",
+    "warm_up",
+    "with_seed",
+]

@@ -1,0 +1,1 @@
+"""The compiled loops, and the records that they work on."""

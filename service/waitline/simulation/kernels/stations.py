@@ -1,0 +1,193 @@
+"""What happens inside one station: joining, being served or interrupted, and leaving."""
+
+from waitline.simulation.kernels.calendar import FINISH, GIVE_UP, cancel
+from waitline.simulation.kernels.compiling import step
+from waitline.simulation.kernels.heaps import put, take
+from waitline.simulation.kernels.tally import MEASURING, START, count_stay, draw, note
+from waitline.simulation.kernels.world import (
+    LCFS,
+    NONE,
+    PREEMPTIVE,
+    PRIORITY,
+    RANDOM,
+    SHARING,
+    World,
+    in_service_heap,
+    schedule,
+)
+
+
+@step
+def catch_up(world: World, index: int) -> None:
+    """Integrate a station's path up to now. Call it before any change there."""
+    station, run = world.stations[index], world.tally.runs[0]
+    span, station.changed = run.now - station.changed, run.now
+    shares = station.discipline == SHARING
+    speed = station.servers / station.inside if shares and station.inside > station.servers else 1.0
+    station.lag += span * (1 - speed)
+    if run.stage == MEASURING:
+        for each in range(index * world.rules.classes, (index + 1) * world.rules.classes):
+            group, sums = world.groups[each], world.tally.sums[each]
+            sums.elapsed += span
+            sums.empty_time += span * (station.inside == 0)
+            sums.inside_time += span * group.inside
+            sums.busy_time += span * (speed * group.inside if shares else group.busy)
+            sums.waiting_time += span * ((1 - speed) * group.inside if shares else group.inside - group.in_service)
+
+
+@step
+def join(world: World, item: int) -> bool:
+    """Start a customer's service or put it in line, unless its station is full. `serve` must follow."""
+    customer, run, rules = world.customers[item], world.tally.runs[0], world.rules
+    station, group, sums = (
+        world.stations[customer.station],
+        world.groups[customer.group],
+        world.tally.sums[customer.group],
+    )
+    customer.service = customer.left_to_do = draw(world.draws, group.services, run)
+    patience = draw(world.draws, rules.patience, run) if rules.patience != NONE else 0.0
+    customer.is_counted, fits = run.stage == MEASURING, station.inside < station.capacity
+    if customer.is_counted:
+        sums.arrived += 1
+        sums.offered += customer.service
+        sums.blocked += not fits
+        run.pending += fits
+    if not fits:
+        return False
+    station.inside += 1
+    group.inside += 1
+    rules.events += 1
+    customer.order, customer.since, customer.waited, customer.has_started = rules.events, run.now, 0.0, False
+    if station.discipline == SHARING:
+        _note_start(world, item)
+        customer.since = station.lag
+    elif station.busy < station.servers and station.most == 1 and rules.batches == NONE:
+        station.busy, customer.holds_server = station.busy + 1, True  # The line is empty, and nobody else comes now.
+        _start(world, item)
+        return True
+    _wait_in_line(world, item)
+    if rules.patience != NONE:
+        schedule(world, item, run.now + patience, GIVE_UP)
+    else:
+        cancel(world.calendar, item)
+    return True
+
+
+@step
+def _wait_in_line(world: World, item: int) -> None:
+    """Under sharing, the line holds everybody, by when each will be done on a clock that leaves out the lag."""
+    customer = world.customers[item]
+    station, key = world.stations[customer.station], 0.0
+    if station.discipline == SHARING:
+        key = world.tally.runs[0].now - station.lag + customer.service
+    elif station.discipline >= PRIORITY:
+        key = float(customer.group)
+    put(world.heaps, customer.station, item, key, -customer.order if station.discipline == LCFS else customer.order)
+
+
+@step
+def serve(world: World, index: int) -> None:
+    """Start whatever services can start."""
+    station, heaps = world.stations[index], world.heaps
+    if station.discipline == SHARING:
+        _time_next_finish(world, index)
+        return
+    while heaps.sizes[index] >= station.least and (station.busy < station.servers or _preempts(world, index)):
+        station.busy += 1
+        service = 0.0
+        for member in range(min(heaps.sizes[index], station.most)):
+            chance = (
+                draw(world.draws, world.rules.choices, world.tally.runs[0]) if station.discipline == RANDOM else 0.0
+            )
+            item = heaps.entries[index, int(chance * heaps.sizes[index])].item
+            customer = world.customers[item]
+            if member:  # A batch takes the time that its first member drew.
+                customer.service = customer.left_to_do = service
+            service, customer.holds_server = customer.service, member == 0
+            take(heaps, index, item)
+            _start(world, item)
+
+
+@step
+def _start(world: World, item: int) -> None:
+    customer, now = world.customers[item], world.tally.runs[0].now
+    world.groups[customer.group].in_service += 1
+    world.groups[customer.group].busy += customer.holds_server
+    customer.waited += now - customer.since
+    customer.since = now
+    if not customer.has_started:
+        _note_start(world, item)
+    if world.stations[customer.station].discipline == PREEMPTIVE:
+        put(world.heaps, in_service_heap(world), item, -float(customer.group), -customer.order)
+    schedule(world, item, now + customer.left_to_do, FINISH)
+
+
+@step
+def _note_start(world: World, item: int) -> None:
+    customer, run = world.customers[item], world.tally.runs[0]
+    customer.has_started = True
+    if customer.is_counted:
+        world.tally.sums[customer.group].prompt += customer.waited <= run.within
+    if customer.waited_before < 0:
+        customer.waited_before = 0.0
+        note(world.tally, customer.ticket, START, run.now)
+
+
+@step
+def _preempts(world: World, index: int) -> bool:
+    """Send the last of the lowest class in service back to the line, if the first in line outranks it."""
+    heaps = world.heaps
+    if world.stations[index].discipline != PREEMPTIVE:
+        return False
+    item = heaps.entries[in_service_heap(world), 0].item
+    customer, now = world.customers[item], world.tally.runs[0].now
+    if heaps.entries[index, 0].key >= customer.group:
+        return False
+    _stop_serving(world, item)
+    cancel(world.calendar, item)
+    customer.left_to_do, customer.since = max(customer.left_to_do - (now - customer.since), 0.0), now
+    _wait_in_line(world, item)
+    return True
+
+
+@step
+def _stop_serving(world: World, item: int) -> None:
+    customer = world.customers[item]
+    world.stations[customer.station].busy -= customer.holds_server
+    world.groups[customer.group].busy -= customer.holds_server
+    world.groups[customer.group].in_service -= 1
+    if world.stations[customer.station].discipline == PREEMPTIVE:
+        take(world.heaps, in_service_heap(world), item)
+
+
+@step
+def _time_next_finish(world: World, index: int) -> None:
+    """Under sharing only the next to finish is in the calendar, and it is timed afresh at every change."""
+    station, heaps, now = world.stations[index], world.heaps, world.tally.runs[0].now
+    if station.inside:
+        first = heaps.entries[index, 0]
+        if station.timed != NONE and station.timed != first.item:
+            cancel(world.calendar, station.timed)
+        station.timed = first.item
+        to_do = max(first.key - (now - station.lag), 0.0)
+        schedule(world, first.item, now + to_do * max(station.inside / station.servers, 1.0), FINISH)
+
+
+@step
+def leave(world: World, item: int, served: bool) -> None:
+    """Take a customer out of its station and count its visit. `serve` must follow."""
+    customer, run = world.customers[item], world.tally.runs[0]
+    station = world.stations[customer.station]
+    if station.discipline == SHARING:
+        customer.waited, station.timed = station.lag - customer.since, NONE
+    elif not served:
+        customer.waited, customer.service = run.now - customer.since, 0.0
+    if served and station.discipline != SHARING:
+        _stop_serving(world, item)
+    else:
+        take(world.heaps, customer.station, item)
+    station.inside -= 1
+    world.groups[customer.group].inside -= 1
+    if customer.is_counted:
+        run.pending -= 1
+        count_stay(world.tally, customer.group, customer.waited, customer.waited + customer.service, served)

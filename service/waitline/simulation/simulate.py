@@ -1,0 +1,167 @@
+"""The simulate operation, in rounds of shards."""
+
+from collections.abc import Iterable, Iterator
+from math import ceil
+
+from waitline.model.analysis import Options
+from waitline.model.base import Json
+from waitline.model.laws import Exponential
+from waitline.model.limits import Cost, Limits
+from waitline.model.metrics import parse_percentile
+from waitline.model.system import System
+from waitline.model.work import Round, Sharded
+from waitline.simulation.answers import Estimate, PrecisionOutcome, Simulation
+from waitline.simulation.findings import Findings
+from waitline.simulation.formulas import named
+from waitline.simulation.plant import Plant
+from waitline.simulation.recordings import recorded
+from waitline.simulation.requests import Precision, RunSettings, SimulateRequest
+from waitline.simulation.runs import Counts, Gauges, Run
+from waitline.simulation.study import SHARD_SECONDS, Study, folded, packed, unpacked
+from waitline.simulation.theory import beside, exact_analysis
+
+_SHARDS_A_ROUND = 400
+"""More would fill Redis with counts that are waiting to be folded."""
+_MOST_GROWTH = 10
+_MARGIN = 1.2
+
+
+def _study(request: SimulateRequest) -> Study:
+    """Raises `UnstableError` for what has no steady state."""
+    if request.network:
+        (graph := request.network.graph()).require_stable()
+        plant = Plant.of_network(graph)
+    else:
+        assert request.queue
+        (system := request.queue.system()).require_stable()
+        plant = Plant((system,))
+    options = request
+    if (watched := request.precision and parse_percentile(request.precision.metric)) and watched[
+        1
+    ] not in request.percentiles:
+        options = request.model_copy(update={"percentiles": (*request.percentiles, watched[1])})
+    needs_bins = bool({"histograms", "wait_fits"} & set(request.record))
+    return Study(plant, options, request, needs_bins, records=bool(request.record))
+
+
+def simulation_cost(request: SimulateRequest) -> Cost:
+    return _study(request).cost()
+
+
+def _start(request: SimulateRequest, limits: Limits) -> Round:
+    study = _study(request)
+    limits.require(study.cost())
+    affordable = min(limits.customers, limits.seconds / study.seconds_per_customer)
+    most = min(request.precision.max_customers, int(affordable)) if request.precision else request.customers
+    state: Json = {"folds": [], "recording": None, "runs": 0, "customers": 0, "most": most}
+    return _next_round(request, study, state, request.customers)
+
+
+def _next_round(request: SimulateRequest, study: Study, state: Json, goal: int) -> Round:
+    wanting = goal - state["customers"]
+    customers = ceil(wanting / ceil(study.seconds(wanting, 0) / (_SHARDS_A_ROUND * SHARD_SECONDS)))
+    shards = study.shards(customers, state["runs"])
+    done = state | {
+        "runs": state["runs"] + shards[0]["runs"],
+        "customers": state["customers"] + customers,
+        "goal": goal,
+    }
+    is_pilot = request.precision and state["runs"] == 0
+    return Round(shards, done, done["customers"] / goal * (0.05 if is_pilot else 0.99))
+
+
+def _work(request: SimulateRequest, shard: Json, limits: Limits) -> Json:
+    folds, recording = _study(request).work(shard)
+    return {"folds": packed(folds), "recording": recording}
+
+
+def _advance(request: SimulateRequest, state: Json, results: Iterable[Json]) -> Round | Simulation:
+    study, state = _study(request), dict(state)
+
+    def counted() -> Iterator[tuple[int, Counts]]:
+        yield from unpacked(state["folds"])
+        for result in results:
+            state["recording"] = state["recording"] or result["recording"]
+            yield from unpacked(result["folds"])
+
+    findings = Findings(study, folded(counted()))
+    findings.require_stable()
+    goal, outcome = state["goal"], None
+    if request.precision and state["customers"] >= goal:
+        outcome = _outcome(findings, request.precision)
+        if not outcome.reached:
+            growth = (
+                _MARGIN * (outcome.relative / request.precision.relative) ** 2 if outcome.relative else _MOST_GROWTH
+            )
+            goal = min(ceil(goal * min(growth, _MOST_GROWTH)), state["most"])
+    if state["customers"] < goal:
+        return _next_round(request, study, state | {"folds": packed(findings.folds)}, goal)
+    extras = recorded(findings, request.record, state["recording"]) | {"precision": outcome}
+    return _answer(
+        findings, state["runs"], extras | {"stand_ins": request.queue and (request.queue.stand_ins() or None)}
+    )
+
+
+def _outcome(findings: Findings, precision: Precision) -> PrecisionOutcome:
+    found: Estimate | None = getattr(findings.metrics, precision.metric, None)
+    relative = None
+    if found and (found.estimate or found.high == 0):
+        relative = max(found.high - found.estimate, found.estimate - found.low) / (found.estimate or 1)
+    reached = relative is not None and relative <= precision.relative
+    return PrecisionOutcome(stopped_by="precision" if reached else "max_customers", reached=reached, relative=relative)
+
+
+def _answer(findings: Findings, runs: int, extras: dict[str, Json]) -> Simulation:
+    study, plant = findings.study, findings.study.plant
+    metrics, by_name, exact = findings.metrics, findings.by_name, exact_analysis(plant, study.options)
+    if exact:
+        extras |= {"theory": beside(metrics, exact.metrics), "explanation": exact.explanation}
+        extras["theory_by_name"] = {name: beside(by_name[name], each) for name, each in exact.by_name.items()} or None
+    if plant.graph:
+        busy = {name: each.utilization.estimate for name, each in by_name.items() if each.utilization}
+        extras |= {"stations": by_name, "bottleneck": max(busy, key=lambda name: busy[name], default=None)}
+    else:
+        extras |= {"classes": by_name or None, "kendall": plant.stations[0].kendall}
+    warnings = list(findings.doubts())
+    if (outcome := extras.get("precision")) and not outcome.reached:
+        warnings.append("The limit on customers was hit before the interval was as narrow as asked.")
+    if extras.get("wait_fits") == []:
+        warnings.append("Too few different waits were seen to fit anything to them.")
+    return Simulation(
+        time_unit=study.options.time_unit,
+        warnings=tuple(warnings),
+        seed=study.settings.seed or 0,
+        customers=int(named(findings.whole_sums)["arrived"].sum()),
+        replications=runs,
+        warmup=study.warmup,
+        confidence=study.settings.confidence,
+        metrics=metrics,
+        littles_law=findings.littles_law,
+        distributions=findings.distributions(),
+        **extras,
+    )
+
+
+SHARDED_SIMULATION = Sharded(_start, _work, _advance)
+
+
+def system_cost(system: System, options: Options, settings: RunSettings) -> Cost:
+    """What `simulate_system` would cost. Raises `UnstableError` for what has no steady state."""
+    system.require_stable()
+    return Study(Plant((system,)), options, settings).cost()
+
+
+def simulate_system(system: System, options: Options, settings: RunSettings, limits: Limits) -> Simulation:
+    """A whole simulation in this process, as of one point of a sweep. `settings` must have a seed."""
+    limits.require(system_cost(system, options, settings))
+    study = Study(Plant((system,)), options, settings)
+    shards = study.shards(settings.customers, 0)
+    folds = folded(item for shard in shards for item in study.work(shard)[0].items())
+    return _answer(Findings(study, folds), shards[0]["runs"], {})
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache, so that forked workers need not."""
+    plant = Plant((System.of(Exponential(2), Exponential(1)),))
+    for general in False, True:
+        Run(plant, Gauges(), seed=0, index=0, general=general).measure(0, 1)
