@@ -28,6 +28,12 @@ def eventually(condition, seconds=60.0):
     return value
 
 
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def environment(**settings):
     """This process's variables, with just these Waitline settings."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("WAITLINE_")}
@@ -72,7 +78,7 @@ def running_service(workers=1, command=WAITLINE, **settings):
                 [*command, "serve"], cwd=folder, env=variables, stdout=subprocess.PIPE, stderr=log, text=True
             )
         )
-        stack.callback(_stop, process)
+        stack.callback(stop, process)
         service = Service(process.stdout.readline().rpartition(" ")[2].strip(), process, folder / "log")
         assert service.url, service.log
         with service.client() as client:
@@ -80,7 +86,7 @@ def running_service(workers=1, command=WAITLINE, **settings):
         yield service
 
 
-def _stop(process):
+def stop(process):
     family = []
     with suppress(psutil.NoSuchProcess):
         family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []

@@ -1,19 +1,11 @@
 import signal
 import socket
 import subprocess
-from contextlib import suppress
 
-import psutil
 import pytest
 
 from tests.api.replies import M_E3_1, job_result, sweep_of
-from tests.service import WAITLINE, environment, eventually, running_service
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
+from tests.service import WAITLINE, environment, eventually, is_alive, running_service
 
 
 def complaint(folder, *arguments, **settings):

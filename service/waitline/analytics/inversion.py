@@ -70,8 +70,9 @@ class Inversion(NamedTuple):
             if not noise <= allowed or abs(sums[-1] - sums[-2]) <= max(allowed / 100, 3 * noise):
                 break
             line = line._replace(size=4 * line.size)
-        part = min(_limit(sums[0], sums[1], sums[2], allowed) if noise <= allowed else nan, mass)
-        return known + part * (1 - exp(-damping) * (part / mass) ** 2)  # Less the aliasing of an exponential tail.
+        part = _limit(sums[0], sums[1], sums[2], allowed) if noise <= allowed else nan
+        aliased = exp(-damping) * min(part / mass, 1) ** 2  # As it is for an exponential tail.
+        return known + min(part * (1 - aliased), mass)
 
 
 def affordable_terms(laws: Iterable[Law]) -> int:

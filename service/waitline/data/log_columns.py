@@ -96,7 +96,9 @@ def _is_label(column: Column) -> bool:
 
 
 def _is_compact_date(column: Column) -> bool:
-    return all(len(cell) == 8 and is_date(cell) for cell in column.sampled)
+    """20240305, or under a heading that says so, a spreadsheet's 45356."""
+    lengths = (5, 8) if column.words & {"date", "datum"} else (8,)
+    return all(len(cell) in lengths and is_date(cell) for cell in column.sampled)
 
 
 def _unheaded_moments(sheet: Sheet, free: list[Column], found: dict[str, Column], dated: bool) -> dict[str, Column]:

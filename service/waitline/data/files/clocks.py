@@ -18,7 +18,7 @@ from waitline.model.units import convert
 ClockUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Ticks = NDArray[np.int64]
 
-_EPOCHS: dict[ClockUnit, float] = {"s": SECOND, "ms": 1e6, "us": 1e3, "ns": 1}
+_EPOCHS: dict[str, float] = {"s": SECOND, "ms": 1e6, "us": 1e3, "ns": 1}
 """The nanoseconds in each unit in which people count from 1970."""
 _RECENT = 6e17, 4.2e18
 """From 1989 to 2103."""
@@ -56,7 +56,7 @@ def is_epoch(values: Array) -> bool:
     return _epoch_unit(values) is not None
 
 
-def _epoch_unit(values: Array) -> ClockUnit | None:
+def _epoch_unit(values: Array) -> str | None:
     middle = float(np.median(values[~np.isnan(values)])) if not np.isnan(values).all() else 0.0
     return next((unit for unit, size in _EPOCHS.items() if _RECENT[0] < middle * size < _RECENT[1]), None)
 
@@ -65,7 +65,12 @@ def read_clock(
     sheet: Sheet, column: Column, dates: Column | None, request: FileRequest, unit: ClockUnit | None
 ) -> Written:
     if column.kind == "number":
-        return Written(_counted(numbers(sheet, column, request), column, request, unit), None)
+        values = numbers(sheet, column, request)
+        stated = unit or _epoch_unit(values) or unit_in(column.words)
+        if not stated and _could_be_days(values[~np.isnan(values)]):
+            sheet.warnings.append(f"{column.name!r} was taken as a spreadsheet's days. If it is not, give clock_unit.")
+            stated = "d"
+        return Written(_counted(values, stated or request.duration_unit or request.time_unit), None)
     parts = [split_moment(cell) if len(cell) <= LONGEST_VALUE else None for cell in column.cells]
     if column.kind in ("stamp", "date"):  # A spreadsheet writes midnight as the date alone.
         parts = [part or (cell[:LONGEST_VALUE], 0) for part, cell in zip(parts, column.cells, strict=True)]
@@ -80,22 +85,14 @@ def read_clock(
     return Written(times, [(split_moment(text := cell[:LONGEST_VALUE]) or (text,))[0] for cell in dates.cells])
 
 
-def _counted(values: Array, column: Column, request: FileRequest, given: ClockUnit | None) -> Moments:
+def _counted(values: Array, unit: str) -> Moments:
     """Numbers since 1970, or since any other start."""
-    stated = given or _epoch_unit(values) or unit_in(column.words) or request.duration_unit
-    if not stated and _could_be_days(values[~np.isnan(values)]):
-        raise unreadable(
-            f"The column {column.name!r} could hold a spreadsheet's days or plain times. "
-            "Give clock_unit=d for days, or else their unit.",
-            "clock_unit",
-        )
-    size = {str(unit): each for unit, each in _EPOCHS.items()}.get(stated or "")
-    size = size or SECOND * convert(1, stated or request.time_unit, "s")
-    known = np.abs(values) < 4.5e18 / size
+    size = _EPOCHS.get(unit) or SECOND * convert(1, unit, "s")
+    known = np.abs(values) < 5.2e18 / size
     values = np.where(known, values, 0)
     # Digits that a float cannot hold at this size are rounded away, or they would hide the clock's tick.
     noise = float(np.spacing(np.abs(values).max())) * size
-    grain = int(10 ** max(np.ceil(np.log10(2 * noise + 1e-9)), 6 if stated == "d" else 0))
+    grain = int(10 ** max(np.ceil(np.log10(2 * noise + 1e-9)), 6 if unit == "d" else 0))
     whole = np.floor(values)
     ticks = whole.astype(np.int64) * round(size) + np.rint((values - whole) * size / grain).astype(np.int64) * grain
     return Moments(ticks, known)

@@ -51,7 +51,7 @@ def claims(words: frozenset[str], role: Role) -> bool:
 
 def is_known(heading: str) -> bool:
     words = words_of(heading)
-    return unit_in(words) is not None or any(claims(words, role) for role in _WORDS)
+    return any(claims(words, role) for role in _WORDS) or (unit_in(words) is not None and len(words) > 1)
 
 
 def only_counts_rows(words: frozenset[str]) -> bool:

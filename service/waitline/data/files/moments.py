@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from functools import lru_cache
+from typing import get_args
 
 from waitline.data.files.options import DateOrder
 
@@ -19,6 +20,7 @@ _MONTH_OF = {name[:length]: str(month) for month, name in enumerate(_MONTHS.spli
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat\b|(?<=\d)t$")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)", re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
+_SPREADSHEET_1970 = 25_569
 
 
 def split_moment(cell: str) -> tuple[str, int] | None:
@@ -37,6 +39,8 @@ def split_moment(cell: str) -> tuple[str, int] | None:
 @lru_cache(4096)
 def readings(text: str) -> dict[DateOrder, int]:
     """The day since 1970 under each order of day and month that makes this a date."""
+    if text.isascii() and text.isdigit() and len(text) == 5:  # A spreadsheet's count of days.
+        return dict.fromkeys(get_args(DateOrder), int(text) - _SPREADSHEET_1970)
     plain = _FILLER.sub(" ", text.lower()).strip(" ,_")
     if numeric := _NUMERIC.fullmatch(plain):
         first, _, second, third = (part for part in numeric.groups() if part is not None)

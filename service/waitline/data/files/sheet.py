@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 
-from waitline.data.files.headings import is_known, words_of
+from waitline.data.files.headings import is_known, unit_in, words_of
 from waitline.data.files.kinds import Kind, kind_of, usual_kind
 from waitline.data.files.options import FileRequest, Reading, RowNote, unreadable
 from waitline.data.files.text import decode
@@ -105,6 +105,8 @@ def read_sheet(request: FileRequest, may_be_one_column: bool, most_rows: int | N
         raise unreadable("The file is empty.")
     place = _heading_place(rows[:_SNIFFED])
     heading, body = ([], rows) if place is None else (rows[place][1], rows[place + 1 :])
+    if heading and body and _holds_units(body[0][1]):
+        heading = [f"{name} {unit}".strip() for name, unit in zip_longest(heading, body.pop(0)[1], fillvalue="")]
     width = len(heading) or Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     left_out = {line: reason for line, cells in body if (reason := _misfit(cells, width))}
     if not (body := [row for row in body if row[0] not in left_out]):
@@ -121,7 +123,7 @@ def read_sheet(request: FileRequest, may_be_one_column: bool, most_rows: int | N
 
 
 def _rows(text: str, delimiter: str, warnings: list[str]) -> Iterator[Row]:
-    """Without the empty ones, and without comments."""
+    """Without the empty ones."""
     reader, line = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
@@ -173,6 +175,11 @@ def _heading_place(rows: list[Row]) -> int | None:
         if "text" in found and set(found) <= {"text", "empty"}:
             best = max(best or (0, 0, 0), (found.count("text"), sum(map(is_known, cells)) > 0, place))
     return 0 if best else None
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """As the second row of a heading does."""
+    return all(kind_of(cell) in ("text", "empty") for cell in cells) and any(unit_in(words_of(c)) for c in cells)
 
 
 def _misfit(cells: list[str], width: int) -> str | None:

@@ -18,12 +18,13 @@ _MARKS = {
 _NOT_TEXT = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "This is a workbook, such as an .xlsx, or a zip file. Save the sheet as CSV.",
     (b"\x1f\x8b",): "This file is compressed. Unpack it, and send the CSV inside.",
-    (b"%PDF",): "This is a PDF. Save the data as CSV.",
+    (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): "This is a PDF or a picture, not text. Save the data as CSV.",
 }
 _CHARACTER_SETS = re.compile(r"utf-(8|16|32)|cp\d|iso8859|ascii|mac-|koi8|shift_jis|euc|gb|big5")
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+_FULL_WIDTH = {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: ".", 0xFF1A: ":"}
 _SNIFFED = 1 << 16
 
 
@@ -39,7 +40,7 @@ def decode(content: bytes, given: str | None) -> tuple[str, str]:
         raise unreadable(f"The file is not in {encoding} throughout. Give its encoding.", "encoding") from None
     if _CONTROLS.search(text := text.replace("\ufeff", "").rstrip("\x00\x1a")):
         raise unreadable("The file is not text. Save it as CSV, or give its encoding.", "encoding")
-    return text, encoding
+    return text if text.isascii() else text.translate(_FULL_WIDTH), encoding
 
 
 def _named(encoding: str) -> str:
