@@ -13,6 +13,12 @@ def median_seconds(work, repeats=7):
     return statistics.median(seconds(work) for _ in range(repeats))
 
 
+def side_by_side(first, second, repeats=7):
+    """The median times of two works, run in turns so that both meet the same noise."""
+    rounds = [(seconds(first), seconds(second)) for _ in range(repeats + 1)]
+    return tuple(map(statistics.median, zip(*rounds[1:], strict=True)))
+
+
 def seconds(work):
     started = time.perf_counter()
     work()

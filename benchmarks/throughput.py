@@ -16,7 +16,7 @@ from benchmarks.harness import Caller, report
 from tests.api.replies import M_E3_1
 from tests.service import running_service
 
-ROUNDS, SECONDS = 5, 4
+ROUNDS, SECONDS = 15, 2
 
 bare = FastAPI()
 
@@ -28,7 +28,9 @@ async def echo(body: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def echo_server():
+    """Uvicorn takes an inherited socket for a Unix one, so Nagle's delay, which would slow the echo, is ended here."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         command = [sys.executable, "-m", "uvicorn", "benchmarks.throughput:bare", "--log-level", "warning"]
         with subprocess.Popen([*command, "--fd", str(listener.fileno())], pass_fds=[listener.fileno()]) as server:
             try:

@@ -1,5 +1,6 @@
 """The `waitline` command."""
 
+import gc
 import ipaddress
 import json
 import logging
@@ -61,6 +62,7 @@ def serve(**flags: Any) -> None:
             ws="none",
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )
+        gc.freeze()  # Spares the collector the modules, and requests its long pauses.
         uvicorn.Server(server).run([listener])
 
 

@@ -51,9 +51,7 @@ SAVINGS = {
         encoding: lambda heading, rows, encoding=encoding: csv_text(heading, rows).encode(encoding)
         for encoding in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
     },
-    "Cyrillic title": lambda heading, rows: ("Звонки за неделю\n" + csv_text(heading, rows)).encode(
-        "cp1251", "ignore"
-    ),
+    "Cyrillic title": lambda heading, rows: ("Звонки за неделю\n" + csv_text(heading, rows)).encode("cp1251", "ignore"),
     "semicolons": lambda heading, rows: csv_text(heading, rows, ";"),
     "tabs": lambda heading, rows: csv_text(heading, rows, "\t"),
     "declared delimiter": lambda heading, rows: "sep=;\n" + csv_text(heading, rows, ";"),

@@ -35,12 +35,12 @@ def system_cost(system: System, options: Options) -> Cost:
 
 
 def analysis_cost(request: AnalyzeRequest) -> Cost:
-    return system_cost(request.queue.system(), request)
+    return system_cost(request.system, request)
 
 
 def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
     """How does this queue behave?"""
-    return analyze_system(request.queue.system(), request, limits, request.queue.stand_ins())
+    return analyze_system(request.system, request, limits, request.queue.stand_ins())
 
 
 def analyze_system(

@@ -46,13 +46,16 @@ def poisson_masses(mean: float, start: int, stop: int) -> Array:
     if mean == 0 or stop <= start:
         return np.asarray(np.arange(start, stop) == 0, np.float64)
     anchor = min(max(floor(mean), start), stop - 1)
-    logs = outward_sums(np.log(mean / np.arange(start + 1, stop)), anchor - start)
+    logs = outward_sums(np.log(mean / np.arange(start + 1.0, stop)), anchor - start)
     return np.exp(logs + log_poisson_mass(anchor, mean))
 
 
 def outward_sums(steps: Array, anchor: int) -> Array:
     """The sequence with these steps that is 0 at position `anchor`, summed from there to keep rounding small."""
-    return np.concatenate([-np.cumsum(steps[:anchor][::-1])[::-1], [0], np.cumsum(steps[anchor:])])
+    sums = np.zeros(steps.size + 1)
+    np.add.accumulate(-steps[:anchor][::-1], out=sums[:anchor][::-1])
+    np.add.accumulate(steps[anchor:], out=sums[anchor + 1 :])
+    return sums
 
 
 def poisson_reach(mean: float) -> float:
@@ -75,9 +78,11 @@ class CountTail(NamedTuple):
 
     def at(self, levels: NDArray[np.int64] | Array) -> Array:
         """For whole levels, negative ones too."""
-        last = self.head.size - 1
-        within = self.head[np.clip(levels, 0, last).astype(np.int64)]
-        return np.where(levels < 0, 1.0, within * np.exp(-min(self.decay, 1e3) * np.maximum(levels - last, 0)))
+        within = np.minimum(levels, self.head.size - 1)
+        tail = self.head.take(within.astype(np.int64, copy=False), mode="clip")
+        tail *= np.exp(min(self.decay, 1e3) * (within - levels))
+        tail[levels < 0] = 1
+        return tail
 
     def outlasts(self, mean: float, more: int = 0) -> float:
         """The chance that N + `more` exceeds a Poisson count: that so many exponential phases outlast a time."""
@@ -85,4 +90,6 @@ class CountTail(NamedTuple):
         if tilted - poisson_reach(tilted) > stop:
             return float(self.head[-1]) * exp(self.decay * (stop - 1) + mean * expm1(-self.decay))
         counts, chances = poisson_window(mean, stop + ceil(UNDERFLOWS / self.decay))
+        if counts.size and more <= counts[0] and counts[-1] < stop:
+            return float(chances @ self.head[counts[0] - more : counts[-1] + 1 - more])
         return float(chances @ self.at(counts - more))

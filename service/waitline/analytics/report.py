@@ -57,7 +57,8 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
     if percentile := parse_percentile(name):
         duration, percent = percentile
         if curve := solution.wait if duration == "wait" else solution.sojourn:
-            return tidy(quantile(curve, percent / 100, solution.metrics[f"mean_{duration}"] or 0.0), digits=10)
+            mean, variance = (solution.metrics[f"{moment}_{duration}"] for moment in ("mean", "var"))
+            return tidy(quantile(curve, percent / 100, mean or 0.0, variance), digits=10)
         name = f"percentiles of the {duration}"
     elif options.answer_within is None:
         report.warnings.append(f"{name} is null, because it needs answer_within.")

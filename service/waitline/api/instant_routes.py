@@ -3,15 +3,41 @@
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from waitline.api import schema
+from waitline.api import problems, schema
 from waitline.api.calls import Call, read_call
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
 from waitline.api.query import from_query, parameters
 from waitline.jobs.operations import ANALYZE, OPERATIONS, Operation
+from waitline.model.errors import WaitlineError
 from waitline.model.kendall import KendallRequest
 from waitline.model.validation import validate
+
+
+class _Shortcut:
+    """Takes a POST straight to its endpoint. The way through FastAPI's routing and its search for parameters, which
+    these routes do not have, would take as long as solving a small queue."""
+
+    def __init__(self, app: ASGIApp, routes: list[BaseRoute]) -> None:
+        self._app = app
+        self._routes = {route.path: route for route in routes if isinstance(route, APIRoute)}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST" or (route := self._routes.get(scope["path"])) is None:
+            return await self._app(scope, receive, send)
+        scope["route"] = route
+        try:
+            response = await route.endpoint(Request(scope, receive))
+        except WaitlineError as refusal:
+            response = problems.response(refusal.problem())
+        except ClientDisconnect:
+            return None
+        return await response(scope, receive, send)
 
 
 def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
@@ -31,9 +57,11 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
         async def answer(request: Request) -> Response:
             return await respond(await read_call(request, operation, config.bodies, as_job=False))
 
+    first = len(app.routes)
     for operation in OPERATIONS.values():
         if operation.instant:
             add_route(operation)
+    app.add_middleware(_Shortcut, routes=app.routes[first:])
 
     @app.get(
         "/v1/analyze",

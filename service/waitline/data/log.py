@@ -123,8 +123,7 @@ class _Reader:
             return np.full(arrival.ticks.size, np.nan)
         since, column = self.moments[role].ticks - arrival.ticks, self.columns[role]
         if "clock" in (column.kind, self.columns[self.first].kind) and f"{role}_date" not in self.columns:
-            is_elapsed = self.written[role].dates is None and not self.written[role].wraps
-            since = since if is_elapsed else (since + 6 * _HOUR) % DAY - 6 * _HOUR
+            since = since if self.written[role].is_elapsed else (since + 6 * _HOUR) % DAY - 6 * _HOUR
         known = np.where(self.moments[role].known, since, np.nan)
         self.doubts = faults_in(column, known, "a time") | self.doubts
         return known
@@ -148,7 +147,7 @@ class _Reader:
         if group := self.columns.get("group"):
             codes = {name: code for code, name in enumerate(sorted({cell.casefold() for cell in group.cells}))}
             period = np.array([codes[cell.casefold()] for cell in group.cells], np.intp)
-            is_dated = self.written[self.first].dates is not None or self.columns[self.first].kind == "number"
+            is_dated = not self.written[self.first].wraps
             if not self.request.group_column and is_dated and _overlap(period[arrival.known], ticks[arrival.known]):
                 self.warnings.append(f"The groups in {group.name!r} overlap in time, so they were not kept apart.")
                 period[:] = 0

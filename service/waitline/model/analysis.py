@@ -1,5 +1,6 @@
 """The request and the answer of analyze, and the options that planning and simulation share with it."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -7,6 +8,7 @@ from pydantic import Field
 from waitline.model.base import WHOLE, Frozen
 from waitline.model.metrics import Metrics, Percentile
 from waitline.model.queue import Queue
+from waitline.model.system import System
 from waitline.model.units import Answer, Request, Time
 
 MOST_PERCENTILES = 100
@@ -38,6 +40,11 @@ class AnalyzeRequest(Options):
 
     queue: Queue
     """The queue."""
+
+    @cached_property
+    def system(self) -> System:
+        """Built once for both the estimate of cost and the answer."""
+        return self.queue.system()
 
 
 class Method(Frozen):

@@ -4,18 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from waitline.analytics.solver import LostAccuracyError
 from waitline.model.base import Array
 
-Indices = NDArray[np.intp]
-
 _MOST_REDUCTIONS = 60
+_LARGE = 64
 
 
 class Level(NamedTuple):
@@ -49,7 +47,11 @@ class SteadyState:
         return self._summed(self.levels[-1] @ self.rise)
 
     def _summed(self, row: Array) -> Array:
-        return np.asarray(np.linalg.solve(np.eye(row.size) - self.ratio.T, row))
+        return np.asarray(linalg.lu_solve(self._factors, row, check_finite=False))
+
+    @cached_property
+    def _factors(self) -> tuple[Any, Any]:
+        return linalg.lu_factor(np.eye(len(self.ratio)) - self.ratio.T, check_finite=False)
 
     def beyond(self, weighted: bool = False) -> Array:
         """The sum of the levels past the last; if `weighted`, each times its distance from the last."""
@@ -82,7 +84,8 @@ def kron(outer: Array, inner: Array) -> Array:
 
 
 def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> SteadyState:
-    """Solve levels 0 to `last`. If `endless`, the levels past it are all like `level_at(last + 1)`.
+    """Solve levels 0 to `last`. If `endless`, all later ones are like `level_at(last + 1)`, and the last
+    rises as they do.
 
     From the top down, each level is folded into the one below it; then the probabilities unfold from level 0 up,
     rescaled as they go so that no load overflows them.
@@ -91,13 +94,13 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
     folded, onward = level.within, None
     if endless:
         above = level_at(last + 1)
-        onward = _time_above(above.land, above.within + above.rise @ _first_descent(above), above.down)
-        folded = level.within + level.rise @ (onward @ above.down)
+        returns = _returns(above)
+        folded, onward = level.within + returns, _time_above(above.land, above.within + returns, above.down)
     top_rise = level.rise
     for index in reversed(range(last)):
         above, level = level, level_at(index)
         onwards.append((level.rise, _time_above(level.land, folded, above.down)))
-        folded = level.within + level.rise @ (onwards[-1][1] @ above.down)
+        folded = level.within + _risen(level.rise, onwards[-1][1] @ above.down)
     rows, log_scales = [_stationary(folded)], [0.0]
     for rise, time_above in reversed(onwards):
         row = rows[-1] @ rise @ time_above
@@ -107,6 +110,13 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
     scales = np.exp(np.array(log_scales) - max(log_scales))
     scales /= scales.sum() + scales[-1] * SteadyState(rows, top_rise, onward).beyond().sum()
     return SteadyState([row * scale for row, scale in zip(rows, scales, strict=True)], top_rise, onward)
+
+
+def _risen(rise: Array, then: Array) -> Array:
+    """`rise @ then`. Without batches each state rises in one way, and the product is just a choice of rows."""
+    if len(rise) < _LARGE or np.count_nonzero(rise, axis=1).max() > 1:
+        return rise @ then
+    return np.asarray(rise.max(axis=1)[:, None] * then[rise.argmax(axis=1)])
 
 
 def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
@@ -136,46 +146,49 @@ def _stationary(rates: Array) -> Array:
     return row
 
 
-def _first_descent(level: Level) -> Array:
-    """`land @ G`, for the matrix G of where the chain first enters the level below.
+def _returns(level: Level) -> Array:
+    """`rise @ land @ G`, for the matrix G of where the chain first enters the level below.
 
     Cyclic reduction, with G's eigenvalue 1 shifted to 0: that speeds it up, and keeps it accurate at the critical
     load. Only the rows and columns in which `down` has rates, and the narrow middle of rising, are carried along.
     """
     rows, columns = np.flatnonzero(level.down.any(axis=1)), np.flatnonzero(level.down.any(axis=0))
-    rise, land, narrow = level.rise, level.land, len(level.land)
+    rise, land = level.rise, level.land
     rising, shift = rise @ land.sum(axis=1), np.full(columns.size, 1 / columns.size)
-    down = first_down = level.down[np.ix_(rows, columns)] - np.outer(level.down[rows].sum(axis=1), shift)
+    down = level.down[np.ix_(rows, columns)] - np.outer(level.down[rows].sum(axis=1), shift)
     staying = _with_diagonal(level.within, level.down.sum(axis=1) + rising)
     staying[:, columns] -= np.outer(rising, shift)
-    lowest, middle, rises, lands = staying.copy(), np.eye(narrow), _Sparse(rise), _Sparse(land)
+    descents, rises, lands = np.outer(land.sum(axis=1), shift), _Sparse(rise), _Sparse(land)
+    middle: Array | None = None  # The identity, to begin with.
+    inverse, size = linalg.inv(staying, check_finite=False), 0.0
     for _ in range(_MOST_REDUCTIONS):
-        inverse = linalg.inv(staying, check_finite=False)
-        from_landing, from_falling = lands.times(inverse), inverse[columns]
-        onward = middle @ from_landing
+        onward = lands.times(inverse) if middle is None else middle @ lands.times(inverse)
         round_trip = onward[:, rows] @ down
-        lowest[:, columns] -= (change := rises.times(round_trip))
-        if np.abs(round_trip).max() < 1e-16:
-            return np.maximum(_descent(lands, lowest, first_down, rows, columns, shift), 0)
-        staying[:, columns] -= change
-        staying[rows] -= lands.after(down @ (rises.after(from_falling) @ middle))
-        middle, down = rises.after(onward) @ middle, down @ (from_falling[:, rows] @ down)
+        descents += round_trip
+        before, size = size, float(np.abs(round_trip).max())
+        upcoming = size * min(size / before, 1) ** 2 if before else size  # Each step squares the last one's gain.
+        if size < 1e-16 or (size < 1e-7 and upcoming < 1e-16):
+            returns = np.zeros_like(level.within)
+            returns[:, columns] = rises.times(np.maximum(descents, 0))
+            return returns
+        falling = down @ inverse[columns]
+        turning, climbing = rises.after(falling), rises.after(onward)
+        turning, middle = (turning, climbing) if middle is None else (turning @ middle, climbing @ middle)
+        down = falling[:, rows] @ down
+        if upcoming * size > 1e-17:  # Otherwise the next step's change is too small to feel this one's.
+            staying[:, columns] -= rises.times(round_trip)
+            staying[rows] -= lands.after(turning)
+            inverse = linalg.inv(staying, check_finite=False)
     raise LostAccuracyError("its cyclic reduction did not settle")
-
-
-def _descent(land: "_Sparse", lowest: Array, down: Array, rows: Indices, columns: Indices, shift: Array) -> Array:
-    landed = np.linalg.solve(lowest.T, land.dense.T).T
-    descent = np.zeros_like(land.dense)
-    descent[:, columns] = landed[:, rows] @ down + np.outer(land.dense.sum(axis=1), shift)
-    return descent
 
 
 class _Sparse:
     """A matrix with few entries in each row, for products with dense ones."""
 
     def __init__(self, dense: Array) -> None:
-        self.dense, self._rows = dense, sparse.csr_array(dense)
-        self._columns = sparse.csr_array(dense.T)
+        rows, columns = np.nonzero(dense)
+        self._rows = sparse.csr_array((dense[rows, columns], (rows, columns)), dense.shape)
+        self._columns = self._rows.T
 
     def times(self, other: Array) -> Array:
         return np.asarray(self._rows @ other)

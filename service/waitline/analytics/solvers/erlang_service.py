@@ -66,13 +66,13 @@ class PhasesFound:
         )
 
     def wait_tail(self, times: Array) -> Array:
-        return np.array([self.count.tail.outlasts(self.rate * time) for time in times])
+        return np.array([self.count.tail.outlasts(self.rate * time) for time in times.tolist()])
 
     def sojourn_tail(self, times: Array) -> Array:
         return np.array(
             [
                 sum(w * self.count.tail.outlasts(self.rate * time, each.shape) for w, each in self.branches)
-                for time in times
+                for time in times.tolist()
             ]
         )
 

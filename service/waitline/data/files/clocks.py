@@ -1,5 +1,7 @@
 """Columns as moments on one clock."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -22,6 +24,7 @@ _EPOCHS: dict[str, float] = {"s": SECOND, "ms": 1e6, "us": 1e3, "ns": 1}
 """The nanoseconds in each unit in which people count from 1970."""
 _RECENT = 6e17, 4.2e18
 """From 1989 to 2103."""
+_ALL_ISO = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*+", re.ASCII)
 _SPREADSHEET_DAYS = 30_000, 60_000
 
 
@@ -38,9 +41,11 @@ class Written:
 
     times: Moments
     dates: list[str] | None
-    """Each row's date as it is written. None for numbers, and for times of day alone."""
+    """Each row's date as it is written. None where `times` need none, or have none."""
     wraps: bool = False
     """Whether these are times of day with no date."""
+    is_elapsed: bool = False
+    """Whether these are hours since some start, such as 26:10:00."""
 
     def moments(self, order: DateOrder) -> Moments:
         if self.dates is None:
@@ -71,6 +76,10 @@ def read_clock(
             sheet.warnings.append(f"{column.name!r} was taken as a spreadsheet's days. If it is not, give clock_unit.")
             stated = "d"
         return Written(_counted(values, stated or request.duration_unit or request.time_unit), None)
+    if _ALL_ISO.fullmatch("\n".join([*column.cells, ""])):
+        with suppress(ValueError):  # The usual column, at NumPy's speed.
+            ticks = np.array(column.cells, "datetime64[ns]").astype(np.int64)
+            return Written(Moments(ticks, np.ones(ticks.size, np.bool_)), None)
     parts = [split_moment(cell) if len(cell) <= LONGEST_VALUE else None for cell in column.cells]
     if column.kind in ("stamp", "date"):  # A spreadsheet writes midnight as the date alone.
         parts = [part or (cell[:LONGEST_VALUE], 0) for part, cell in zip(parts, column.cells, strict=True)]
@@ -81,7 +90,7 @@ def read_clock(
         return Written(Moments(ticks, known), own)
     times = Moments(ticks, known & np.array([not text for text in own]))
     if dates is None:
-        return Written(times, None, wraps=bool(ticks.max() < DAY))
+        return Written(times, None, wraps=bool(ticks.max() < DAY), is_elapsed=bool(ticks.max() >= DAY))
     return Written(times, [(split_moment(text := cell[:LONGEST_VALUE]) or (text,))[0] for cell in dates.cells])
 
 
