@@ -71,6 +71,6 @@ def test_a_staffing_sheet_gives_agents_by_interval(bench):
     bench.field("shrinkage").fill("30")
     bench.says("10 to schedule")  # 20 people for half an hour
     assert bench.traces("Agents by interval")["Agents"]["y"] == [14, 0]
-    expect(bench.chart("Agents by interval").locator(".xtick").first).to_have_text(MARKUP)
+    expect(bench.chart("Agents by interval").locator(".xtick text").first).to_have_text(MARKUP)
     expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
     assert [row["scheduled"] for row in csv.DictReader(bench.download().splitlines())] == ["20", "0"]

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
-from pydantic.json_schema import JsonSchemaMode, models_json_schema
+from pydantic.json_schema import models_json_schema
 
 from waitline.api import problems as problem_replies
 from waitline.api import tables
@@ -41,12 +41,12 @@ _KEYS = {
     "header": {"type": "apiKey", "in": "header", "name": "X-API-Key", "description": "The same key, as a header."},
 }
 
-_named: dict[tuple[type[BaseModel], JsonSchemaMode], None] = {}
+_named: dict[type[BaseModel], None] = {}
 """Every model that a route has named, in order."""
 
 
-def _reference(model: type[BaseModel], mode: JsonSchemaMode = "serialization") -> Json:
-    _named[model, mode] = None
+def _reference(model: type[BaseModel]) -> Json:
+    _named[model] = None
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 
 
@@ -75,7 +75,7 @@ def any_answer() -> Json:
 def request_of(operation: Operation[Any, Any]) -> Json:
     example = EXAMPLES[operation.name]
     if not operation.takes_file:
-        content = {JSON: {"schema": _reference(operation.request, "validation"), "example": example}}
+        content = {JSON: {"schema": _reference(operation.request), "example": example}}
         return {"requestBody": {"required": True, "content": content}}
     file = {"type": "string", "format": "binary", "description": "The CSV file."}
     content = {
@@ -94,7 +94,8 @@ def add_to(app: FastAPI) -> None:
     @cache
     def describe() -> dict[str, Any]:
         document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-        _, definitions = models_json_schema(list(_named), ref_template=_REFERENCE)
+        # One mode for all, so that a client can put a fitted distribution straight into a request.
+        _, definitions = models_json_schema([(model, "validation") for model in _named], ref_template=_REFERENCE)
         document["components"] = {"schemas": definitions["$defs"], "securitySchemes": _KEYS}
         for path, route in _routes(document):
             if path.startswith(GUARDED):

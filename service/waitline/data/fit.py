@@ -96,7 +96,7 @@ class Fitting(Answer):
     """The distributions that fit some durations."""
 
     summary: Summary
-    """The data themselves."""
+    """The count and the moments of the durations."""
     fits: list[Fit]
     """Best first, by `aic`."""
     histogram: Bars | None

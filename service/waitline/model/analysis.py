@@ -121,7 +121,7 @@ class Explanation(Frozen):
     """The working behind an answer. What does not apply is null."""
 
     stability: Stability
-    """Why the queue has a steady state."""
+    """The condition for a steady state, and the load."""
     roots: list[Complex] | None = None
     """The roots of the characteristic equation inside the unit circle, largest first."""
     coefficients: list[Complex] | None = None

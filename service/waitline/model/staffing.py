@@ -39,7 +39,7 @@ class StaffingOptions(Options):
     """The threshold of `service_level`."""
     max_occupancy: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     """The largest share of their time that agents may be busy, which rows report as `utilization`."""
-    max_abandon: Annotated[Number, Field(gt=0, le=1)] | None = None
+    max_abandon: Annotated[Number, Field(ge=1e-12, le=1)] | None = None
     """The largest share of callers who may hang up. It needs `mean_patience`."""
     mean_patience: PositiveTime | None = None
     """How long a caller waits, on average, before hanging up. With it the model is Erlang A; without, Erlang C."""

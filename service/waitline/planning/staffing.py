@@ -171,7 +171,7 @@ def _add_extras(request: StaffingRequest, rows: list[dict[str, Any]], limits: Li
     for row in rows if blank else ():
         row.update(blank)
         if row["offered_load"] and row["agents"] and not row["error"]:
-            system = _system(row["offered_load"], row["handle_time"], row["agents"], request.mean_patience)
+            system = _system(row["offered_load"], row["handle_time"], int(row["agents"]), request.mean_patience)
             values, warnings = columns.read(system, budget.solve(system, columns.wanted).solution)
             row.update(values)
             remarks += warnings

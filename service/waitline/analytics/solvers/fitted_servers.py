@@ -1,4 +1,7 @@
-"""G/G/c, approximately: one server that is c times as fast, times the gain from pooling in queues that are solved."""
+"""G/G/c, approximately: one server that is c times as fast, times the gain from pooling in queues that are solved.
+
+The constants were tuned on simulated queues other than those that `benchmarks.accuracy` measures.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -24,10 +27,10 @@ _MEASURED = (
 MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('MM', 'MW')}"
 SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('SM', 'SW')}"
 
-_GRAIN = 1.5
+_GRAIN = 3.0
 """The variance that whole customers add to the number busy, however regular they are."""
 _NEARNESS_POWER = 0.4
-"""Below 1, because the first bit of variability in a service changes the most. Both were tuned on simulations."""
+"""Below 1, because the first bit of variability in a service changes the most, and more so under regular arrivals."""
 _AGES = np.geomspace(1e-5, 1e4, 800)
 
 Solve = Callable[[System], Solution]
@@ -37,7 +40,7 @@ class _Pooling(NamedTuple):
     """How a queue compares with its one fast server."""
 
     exponent: float
-    """The logarithm of the ratio of their mean waits, as a multiple of `_rough_gain`."""
+    """The logarithm of the ratio of their mean waits, less `_ripple`, as a multiple of `_rough_gain`."""
     delay: float
     """The ratio of the mean waits of those who wait."""
 
@@ -46,13 +49,23 @@ def _one_fast_server(system: System) -> System:
     return System.of(system.arrival, system.service.scaled(1 / system.servers))
 
 
+def _peakedness(system: System) -> float:
+    """The variance over the mean of the number that infinite servers would hold."""
+    overlap = float(np.trapezoid(system.service.tail(system.service.mean * _AGES) ** 2, _AGES))
+    return 1 + (system.arrival.scv - 1) * min(overlap, 1)
+
+
+def _ripple(system: System) -> float:
+    """What regular arrivals lose at many servers, whose endings are rougher together than one fast server's."""
+    added = max(_peakedness(system) - system.arrival.scv, 0) / (system.arrival.scv + system.service.scv + 1e-9)
+    return float(1.1 * (1 - 1 / system.servers) * (1 - system.load) ** 0.2 * log(1 + added))
+
+
 def _rough_gain(system: System) -> float:
     """The logarithm of that ratio by Hayward's rule: M/M/c, with the servers divided by the peakedness. It is larger
     where, of several services under way, one tends to end soon."""
     service, load = system.service, system.load
-    overlap = float(np.trapezoid(service.tail(service.mean * _AGES) ** 2, _AGES))
-    peakedness = 1 + (system.arrival.scv - 1) * min(overlap, 1)
-    servers = 1 + (system.servers - 1) / (peakedness + _GRAIN / system.servers)
+    servers = 1 + (system.servers - 1) / (_peakedness(system) + _GRAIN / system.servers)
     offered = servers * load
     log_all_busy = servers * log(offered) - offered - float(special.gammaln(servers + 1)) - log(1 - load)
     gain = log_all_busy - log(float(special.gammaincc(servers, offered)) + exp(log_all_busy)) - log(load)
@@ -65,7 +78,8 @@ def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling
     waits, delays = ([each[name] or 0.0 for each in (ours, fast)] for name in ("mean_wait", "mean_wait_if_delayed"))
     if min(*waits, *delays) <= 0:
         return None
-    return _Pooling(log(waits[0] / waits[1]) / min(_rough_gain(system), -1e-12), delays[0] / delays[1])
+    gain = log(waits[0] / waits[1]) - _ripple(system)
+    return _Pooling(gain / min(_rough_gain(system), -1e-12), delays[0] / delays[1])
 
 
 def _with_fixed_service(system: System) -> tuple[System, System]:
@@ -83,15 +97,14 @@ def _solve(system: System, solve_known: Solve) -> Solution:
     note = MATCHED_NOTE if has_same_variability(fitted, system) else SMOOTHED_NOTE
     if (pooling := _pooling(fitted, solution, solve_known)) is None:
         return adjusted(system, solution, note, 0.0, 0.0, 0.0)
-    if (
-        nearness := (system.service.scv / fitted.service.scv) ** _NEARNESS_POWER
-    ) < 1 - 1e-6 and system.arrival.scv > 1e-3:
+    nearness = (system.service.scv / fitted.service.scv) ** (_NEARNESS_POWER * min(system.arrival.scv, 1))
+    if nearness < 1 - 1e-6 and system.arrival.scv > 1e-3:
         many, one = _with_fixed_service(system)
         with suppress(LostAccuracyError):
             if fixed := _pooling(many, solve_known(one), solve_known):
                 pooling = _Pooling(*(a + nearness * (b - a) for a, b in zip(fixed, pooling, strict=True)))
     fast = solve_known(_one_fast_server(system)).metrics
-    mean_wait = (fast["mean_wait"] or 0.0) * exp(pooling.exponent * _rough_gain(system))
+    mean_wait = (fast["mean_wait"] or 0.0) * exp(pooling.exponent * _rough_gain(system) + _ripple(system))
     delay = (fast["mean_wait_if_delayed"] or 1.0) * pooling.delay
     return adjusted(system, solution, note, mean_wait, min(mean_wait / delay, 1.0), 0.0)
 

@@ -1,0 +1,128 @@
+"""NaN, infinities, huge and tiny numbers, negatives and zero, in every numeric field of every request."""
+
+import json
+from copy import deepcopy
+from functools import reduce
+from operator import getitem
+
+import pytest
+
+from tests.api.replies import M_E3_1
+from tests.queues import exponential, poisson, queue
+from tests.reference import CASES
+from waitline.api import ApiConfig, create_app
+from waitline.api.examples import EXAMPLES
+from waitline.jobs.operations import OPERATIONS
+
+NOT_FINITE = [float("nan"), float("inf"), float("-inf")]
+EXTREME = [1e308, -1e308, 10**30, 5e-324, -1, 0]
+DOCUMENT = create_app(ApiConfig()).openapi()
+
+FORMS = [
+    *({"type": family, scale: 1} for family in ("exponential", "deterministic") for scale in ("mean", "rate")),
+    *({"type": "erlang", "phases": 2, scale: 1} for scale in ("mean", "rate", "phase_rate")),
+    *(
+        {"type": family, scale: 1, spread: 0.7}
+        for family in ("gamma", "lognormal", "weibull", "moments")
+        for scale, spread in [("mean", "std"), ("rate", "cv"), ("mean", "scv")]
+    ),
+    {"type": "uniform", "low": 1, "high": 2},
+    {"type": "hypoexponential", "rates": [1, 2]},
+    {"type": "hyperexponential", "rates": [1, 2], "probabilities": [0.5, 0.5]},
+    {"type": "coxian", "rates": [1, 2], "continue_probabilities": [0.5]},
+    {"type": "phase_type", "initial": [1, 0], "generator": [[-2, 1], [0, -1]]},
+    {"type": "empirical", "samples": [1, 2]},
+]
+OPTIONS = {"percentiles": [90], "answer_within": 1, "times": [1], "max_n": 3}
+RUN = {"customers": 2000, "replications": 2, "warmup": 10, "seed": 1, "confidence": 0.9}
+CROWD = queue(poisson(0.3), exponential(1), servers=2, capacity=9, patience=exponential(1))
+BATCHES = {"arrival_batch": {"sizes": [2], "probabilities": [1]}, "service_batch": {"min": 1, "max": 2}}
+LOOP = {
+    "stations": [{"name": "a", "service": exponential(1), "servers": 2, "capacity": 5}],
+    "routing": [{"from": "a", "to": "a", "probability": 1}],
+    "population": 3,
+}
+TARGETS = {"max_occupancy": 0.9, "max_abandon": 0.1, "mean_patience": 60, "interval_length": 1800}
+WITH_EVERY_FIELD = [
+    *(("describe", {"distribution": form, "times": [1], "percentiles": [90]}) for form in FORMS),
+    *(("analyze", {"queue": queue(poisson(0.3), form)} | OPTIONS) for form in FORMS),
+    ("analyze", {"queue": CROWD | {"population": 20}}),
+    ("simulate", {"queue": CROWD | BATCHES} | RUN | OPTIONS),
+    ("simulate", M_E3_1 | RUN | {"precision": {"metric": "mean_wait", "relative": 0.5, "max_customers": 5000}}),
+    ("network", {"network": LOOP} | OPTIONS),
+    ("sweep", M_E3_1 | OPTIONS | {"vary": [{"field": "servers", "values": [2]}], "simulate": RUN}),
+    ("compare", EXAMPLES["compare"] | OPTIONS),
+    ("size", M_E3_1 | OPTIONS | {"find": "servers", "targets": [{"metric": "p_empty", "min": 0.1, "max": 0.9}]}),
+    (
+        "staffing",
+        EXAMPLES["staffing"] | OPTIONS | TARGETS | {"intervals": [{"volume": 9, "handle_time": 9, "agents": 2}]},
+    ),
+    ("replay", EXAMPLES["replay"] | {"capacity": 3} | OPTIONS),
+]
+
+
+def numeric_paths(value, path=()):
+    """Where a request holds a number; in a list of numbers, only the first."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from numeric_paths(inner, (*path, key))
+    elif isinstance(value, list):
+        for index, inner in enumerate(value[:1]):
+            yield from numeric_paths(inner, (*path, index))
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        yield path
+
+
+def numeric_fields():
+    """Each numeric field here, in the examples and in the reference cases, once for each operation and family."""
+    requests = [(name, EXAMPLES[name]) for name in OPERATIONS] + WITH_EVERY_FIELD
+    requests += [(case["route"].rpartition("/")[2], case["request"]) for case in CASES if "code" not in case["expect"]]
+    fields = {}
+    for name, request in requests:
+        for path in numeric_paths(request):
+            holder = reduce(getitem, path[:-1], request)
+            family = holder.get("type", "") if isinstance(holder, dict) else ""
+            fields.setdefault(f"{name}-{'.'.join(map(str, path))}-{family}", (name, request, path))
+    return [pytest.param(*field, id=label) for label, field in fields.items()]
+
+
+@pytest.mark.parametrize(("name", "valid", "path"), numeric_fields())
+def test_an_extreme_number_gets_a_finite_answer_or_a_refusal(client, name, valid, path):
+    route = f"/v1/{name}" if OPERATIONS[name].instant else f"/v1/jobs/{name}?wait=170"
+    for value in NOT_FINITE + EXTREME:
+        request = deepcopy(valid)
+        reduce(getitem, path[:-1], request)[path[-1]] = value
+        reply = client.post(route, content=json.dumps(request))
+        answer = json.loads(reply.text, parse_constant=pytest.fail)
+        assert reply.status_code in (200, 422), (value, answer)
+        if value in NOT_FINITE:  # A bad scenario is refused in its own row, and spoils no other.
+            code = answer["rows"][0]["error"] if path[0] == "scenarios" else answer.get("code")
+            assert code == "invalid_request", (value, answer)
+        assert (answer.get("error") or {}).get("code") != "job_failed", (value, answer)
+
+
+def test_no_numeric_field_is_left_out():
+    def numeric(schema, name):
+        if "$ref" in schema:
+            fields = DOCUMENT["components"]["schemas"][schema["$ref"].rpartition("/")[2]]["properties"]
+            return {each for name, field in fields.items() for each in numeric(field, name)}
+        inner = [*schema.get("anyOf", []), *schema.get("oneOf", []), *filter(None, [schema.get("items")])]
+        own = {name} if schema.get("type") in ("number", "integer") else set()
+        return own.union(*(numeric(each, name) for each in inner))
+
+    for name, operation in OPERATIONS.items():
+        if not operation.takes_file:
+            tried = {step for field in numeric_fields() for step in field.values[2]}
+            assert numeric({"$ref": f"/{operation.request.__name__}"}, "") <= tried, name
+
+
+@pytest.mark.parametrize(("method", "path"), [("get", "/v1/analyze"), ("post", "/v1/staffing/csv")])
+def test_an_extreme_parameter_gets_a_finite_answer_or_a_refusal(client, method, path):
+    parameters = DOCUMENT["paths"][path][method]["parameters"]
+    valid = {each["name"]: each["example"] for each in parameters if "example" in each}
+    for parameter in parameters:
+        for value in NOT_FINITE + EXTREME:
+            query = valid | {parameter["name"]: value}
+            reply = client.request(method, path, params=query, content=EXAMPLES["staffing/csv"] * (method == "post"))
+            assert json.loads(reply.text, parse_constant=pytest.fail)
+            assert reply.status_code in ((422,) if value in NOT_FINITE else (200, 422)), query
