@@ -101,6 +101,12 @@ def test_with_patience_and_nobody_on_duty_everybody_hangs_up():
     assert row["mean_wait"] == pytest.approx(60)
 
 
+def test_erlang_a_has_percentiles_too():
+    (row,) = staffed({"volume": 100, "agents": 9}, mean_patience=180, percentiles=[95])["rows"]
+    model = queue(poisson(100 / 1800), exponential(180), servers=9, patience=exponential(180))
+    assert row["wait_p95"] == pytest.approx(analyzed(model, percentiles=[95]).metrics.wait_p95)
+
+
 def test_percentiles_become_columns():
     empty, row = staffed({"volume": 0}, {"volume": 100}, percentiles=[95])["rows"]
     assert empty["wait_p95"] is None

@@ -12,6 +12,7 @@ from waitline.analytics.solver import Curve, Solution, Wanted, usual_metrics
 from waitline.analytics.solvers import phase_levels
 from waitline.model.base import Array
 from waitline.model.laws import Law, erlang, match_three_moments, match_two_moments
+from waitline.model.limits import Cost
 from waitline.model.system import System
 
 _SECONDS = 0.25, 2.0, 30.0
@@ -23,22 +24,45 @@ _LONGEST_SHAPED = 6
 _SHAPE_IS_WORTH = 0.15
 _AGES = np.geomspace(1e-6, 1e6, 600)
 _WAIT_EDGES = np.append(0, np.geomspace(2e-3, 200, 500))
+_TAIL_POINTS = 100
+"""What the tail at all those edges costs, in points asked for one by one."""
 
 
-@lru_cache(16)
-def stand_in(system: System) -> System | None:
-    """The nearest phase-type queue among those that are quick to solve. None if there is none."""
-    arrivals, services = (
-        _forms(system.arrival, _shaped_gap(system)),
-        _forms(system.service, _shaped(system.service, first_of_two)),
+def stand_in(system: System) -> System:
+    """The nearest phase-type queue among those that are quick to solve. There must be a `rough_stand_in`."""
+    fitted = _nearest(system, _shaped_gap(system), _shaped(system.service, first_of_two))
+    assert fitted
+    return fitted
+
+
+@lru_cache(4)
+def rough_stand_in(system: System) -> System | None:
+    """The same without the search for shapes, which is too slow for choosing a solver. None if there is none."""
+    return _nearest(system, None, None)
+
+
+def stand_in_cost(system: System, wanted: Wanted) -> Cost:
+    """Shapes take more phases, as far as the budget lets them."""
+    rough = rough_stand_in(system)
+    assert rough
+    cost = phase_levels.cost(rough, Wanted(_TAIL_POINTS if wanted.tail_points else 0))
+    shaping = 0.02 + 300 * (system.arrival.transform_seconds + system.service.transform_seconds)
+    return cost._replace(
+        seconds=shaping + cost.seconds + min(5 * cost.seconds, _SECONDS[0]) + 2e-4 * wanted.tail_points
     )
-    ranked = []
-    for (arrival, arrival_doubt), (service, service_doubt) in product(arrivals.items(), services.items()):
-        queue = System.of(arrival, service, system.servers, system.capacity)
-        if service.phase_count > 1 or system.service.scv > 1 - _SAME_SCV:
-            ranked.append((round(excess_variability(queue, system) + arrival_doubt + service_doubt, 6), queue))
-    ranked.sort(key=lambda pair: pair[0])
-    return next((queue for seconds in _SECONDS for _, queue in ranked if phase_levels.is_within(queue, seconds)), None)
+
+
+def _nearest(system: System, shaped_gap: Law | None, shaped_service: Law | None) -> System | None:
+    arrivals, services = _forms(system.arrival, shaped_gap), _forms(system.service, shaped_service)
+    usable = [form for form in services if form.phase_count > 1 or system.service.scv > 1 - _SAME_SCV]
+    pairs = sorted(product(arrivals, usable), key=lambda pair: round(arrivals[pair[0]] + services[pair[1]], 6))
+    queues = (System.of(*pair, system.servers, system.capacity) for pair in pairs)
+    costs = []
+    for queue in filter(phase_levels.is_within, queues):
+        if (seconds := phase_levels.cost(queue, Wanted()).seconds) <= _SECONDS[0]:
+            return queue
+        costs.append((seconds, queue))
+    return next((queue for allowed in _SECONDS[1:] for seconds, queue in costs if seconds <= allowed), None)
 
 
 def excess_variability(fitted: System, system: System) -> float:
@@ -56,10 +80,12 @@ def _sides(fitted: System, system: System) -> list[tuple[Law, Law]]:
 
 def _forms(law: Law, shaped: Law | None) -> dict[Law, float]:
     """The law itself, one with its shape, one with just its two moments, and Erlangs that vary more. With each goes
-    how much excess variability its lack of shape is worth."""
+    its excess variability, and what its lack of shape is worth in the same terms."""
     plain: list[Law] = [erlang(length, law.mean) for length in _ERLANG_LENGTHS if length * law.scv < 1 - _SAME_SCV]
     plain += [match_two_moments(law.mean, law.scv)] if law.scv > _LEAST_SCV else []
-    forms = dict.fromkeys(plain, _SHAPE_IS_WORTH * law.scv) | ({shaped: 1e-3} if shaped else {})
+    forms = {form: form.scv - law.scv + _SHAPE_IS_WORTH * law.scv for form in plain} | (
+        {shaped: 1e-3} if shaped else {}
+    )
     return forms | ({law: 0.0} if law.phase_count else {})
 
 
@@ -91,11 +117,6 @@ def _shaped(law: Law, felt: Callable[[Law], float]) -> Law | None:
         if (felt(with_third(-6)) - wanted) * (felt(with_third(6)) - wanted) < 0:
             return with_third(optimize.brentq(lambda gain: felt(with_third(gain)) - wanted, -6, 6, xtol=1e-10))
     return None
-
-
-def cost_of_curves(wanted: Wanted) -> Wanted:
-    """What `adjusted` asks of a stand-in's solution."""
-    return Wanted(_WAIT_EDGES.size if wanted.tail_points else 0)
 
 
 def adjusted(system: System, fitted: Solution, note: str, mean_wait: float, p_wait: float, p_block: float) -> Solution:

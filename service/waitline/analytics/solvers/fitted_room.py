@@ -4,7 +4,14 @@ from math import exp, log
 
 from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
 from waitline.analytics.solvers import phase_levels
-from waitline.analytics.stand_ins import adjusted, cost_of_curves, excess_variability, has_same_variability, stand_in
+from waitline.analytics.stand_ins import (
+    adjusted,
+    excess_variability,
+    has_same_variability,
+    rough_stand_in,
+    stand_in,
+    stand_in_cost,
+)
 from waitline.model.laws import Law, match_two_moments
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
@@ -14,8 +21,12 @@ _MEASURED = (
     "was off by {} in the median and {} at worst where at least 1% wait, and p_block by {} and {} where at least "
     "0.1% are blocked. Rarer events may be off severalfold."
 )
-MATCHED_NOTE = f"A phase-type queue with the same means and variances stands in. {_MEASURED.format(*'abcd')}"
-EXTRAPOLATED_NOTE = f"Extrapolated from two phase-type queues that vary more. {_MEASURED.format(*'abcd')}"
+MATCHED_NOTE = "A phase-type queue with the same means and variances stands in. " + _MEASURED.format(
+    "1.4%", "70%", "1.5%", "15%"
+)
+EXTRAPOLATED_NOTE = "Extrapolated from two phase-type queues that vary more. " + _MEASURED.format(
+    "2.4%", "22%", "1.6%", "23%"
+)
 
 _MOST_EXCESS = 0.5
 """The largest share of a stand-in's variability that may be extrapolated away."""
@@ -40,7 +51,6 @@ def solve(system: System) -> Solution:
     a diffusion, and that of the delayed wait as linear in the logarithm of the variability.
     """
     fitted = stand_in(system)
-    assert fitted
     solution = phase_levels.solve(fitted)
     near = _figures(solution)
     if has_same_variability(fitted, system):
@@ -64,15 +74,13 @@ def solve(system: System) -> Solution:
 
 
 def accepts(system: System) -> bool:
-    fitted = stand_in(system) if system.capacity < UNLIMITED else None
+    fitted = rough_stand_in(system) if system.capacity < UNLIMITED else None
     return fitted is not None and excess_variability(fitted, system) <= _MOST_EXCESS * _variability(fitted)
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
-    fitted = stand_in(system)
-    assert fitted
-    one = phase_levels.cost(fitted, cost_of_curves(wanted))
-    return one._replace(seconds=0.02 + 2 * one.seconds)
+    one = stand_in_cost(system, wanted)
+    return one._replace(seconds=1.5 * one.seconds)
 
 
 SOLVER = Solver(

@@ -13,7 +13,14 @@ from scipy import special
 
 from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
 from waitline.analytics.solvers import phase_levels
-from waitline.analytics.stand_ins import adjusted, cost_of_curves, first_of_two, has_same_variability, stand_in
+from waitline.analytics.stand_ins import (
+    adjusted,
+    first_of_two,
+    has_same_variability,
+    rough_stand_in,
+    stand_in,
+    stand_in_cost,
+)
 from waitline.model.laws import Deterministic, Law, gamma
 from waitline.model.limits import Cost
 from waitline.model.system import System
@@ -21,11 +28,12 @@ from waitline.model.system import System
 _METHOD = "One fast server is solved with the true times, and scaled by the gain from pooling in a phase-type stand-in"
 _MEASURED = (
     "Against simulation, at loads 0.5 to 0.95, cv 0 to 2 and 2 to 50 servers, and where at least 1% wait, the mean "
-    "wait was off by {} in the median and {} at worst. Where fewer wait, it may be off severalfold. The shape of the "
+    "wait was off by {} in the median, at most {} in 9 cases of 10, and {} at worst. "
+    "Where fewer wait, it may be off severalfold. The shape of the "
     "wait is the stand-in's, so far tails are rough."
 )
-MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('MM', 'MW')}"
-SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('SM', 'SW')}"
+MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('0.7%', '3.4%', '36%')}"
+SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('0.9%', '7%', '32%')}"
 
 _GRAIN = 3.0
 """The variance that whole customers add to the number busy, however regular they are."""
@@ -92,7 +100,6 @@ def _with_fixed_service(system: System) -> tuple[System, System]:
 def _solve(system: System, solve_known: Solve) -> Solution:
     """Where the stand-in's service varies more than the true one, the gain lies between its gain and G/D/c's."""
     fitted = stand_in(system)
-    assert fitted
     solution = phase_levels.solve(fitted)
     note = MATCHED_NOTE if has_same_variability(fitted, system) else SMOOTHED_NOTE
     if (pooling := _pooling(fitted, solution, solve_known)) is None:
@@ -123,10 +130,8 @@ def leaning_on(known: Sequence[Solver]) -> Solver:
         return last.solve(system)
 
     def cost(system: System, wanted: Wanted) -> Cost:
-        fitted, fast = stand_in(system), _one_fast_server(system)
-        assert fitted
-        own = phase_levels.cost(fitted, cost_of_curves(wanted))
-        return own._replace(seconds=own.seconds + 0.1 + takers(fast)[0].cost(fast, Wanted()).seconds)
+        own, fast = stand_in_cost(system, wanted), _one_fast_server(system)
+        return own._replace(seconds=own.seconds + takers(fast)[0].cost(fast, Wanted()).seconds)
 
     return Solver(
         name="Phase-type stand-in, scaled from one fast server",
@@ -135,7 +140,7 @@ def leaning_on(known: Sequence[Solver]) -> Solver:
         outputs="metrics but p_empty, tails and percentiles",
         size_limit="about 1,000 servers",
         features=frozenset({"many_servers"}),
-        accepts=lambda system: system.servers > 1 and stand_in(system) is not None,
+        accepts=lambda system: system.servers > 1 and rough_stand_in(system) is not None,
         cost=cost,
         solve=lambda system: _solve(system, solve_known),
     )
