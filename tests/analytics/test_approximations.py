@@ -32,7 +32,7 @@ def test_an_approximation_is_labelled_and_near_the_simulation(model):
 def test_a_queue_that_is_its_own_stand_in_gets_the_exact_answer(solver, room):
     model = queue(erlang(2, 0.4), erlang(2, 1), servers=3, **room)
     ours, exact = analyzed(model, solver, percentiles=[90]).metrics, analyzed(model, percentiles=[90]).metrics
-    for name in "mean_wait", "var_wait", "p_wait", "p_block", "wait_p90":
+    for name in "mean_wait", "p_empty", "var_wait", "p_wait", "p_block", "wait_p90":
         assert ours.get(name) == pytest.approx(exact.get(name), rel=1e-6), name
     assert ours.sojourn_p90 == pytest.approx(exact.sojourn_p90, rel=1e-3)
 

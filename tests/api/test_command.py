@@ -1,6 +1,7 @@
 import signal
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -26,6 +27,15 @@ def test_a_signal_leaves_no_process(stop):
         service.process.send_signal(stop)
         assert service.process.wait(60) == 0
         eventually(lambda: not any(map(is_alive, family)), 10)
+        assert "Traceback" not in service.log
+
+
+def test_a_caller_who_waits_through_a_stop_still_learns_its_job():
+    with running_service(workers=0) as service, service.client() as client, ThreadPoolExecutor() as threads:
+        posted = threads.submit(client.post, "/v1/jobs/analyze?wait=60", json=M_E3_1)
+        (job,) = eventually(lambda: client.get("/v1/jobs").json()["jobs"])
+        service.process.terminate()
+        assert (posted.result().status_code, posted.result().json()["id"]) == (202, job["id"])
         assert "Traceback" not in service.log
 
 

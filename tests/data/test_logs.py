@@ -39,6 +39,13 @@ def test_periods_are_kept_apart_and_impossible_rows_are_reported():
     assert "On line 3, service starts before the arrival" in " ".join(answer.warnings)
 
 
+def test_waits_that_the_servers_seen_do_not_explain_are_pointed_out():
+    answer = fitted_file(csv_text(["arrival", "start", "end"], [(10 * n, 10 * n + 3, 10 * n + 5) for n in range(40)]))
+    assert (
+        "waited 3 on average, and with the servers seen busy always at hand it would have been 0" in answer.warnings[0]
+    )
+
+
 def test_visitors_whose_sessions_overlap_are_one_stream():
     answer = fitted_file(csv_text(["arrival", "session"], [(10 * n, "ab"[n % 2]) for n in range(20)]))
     assert (answer.arrival.summary.mean, list(answer.columns)) == (10, ["arrival"])

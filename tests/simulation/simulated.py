@@ -1,13 +1,10 @@
 """Short ways to simulate without HTTP, and to judge an estimate."""
 
-from waitline.model.limits import JOB_LIMITS
-from waitline.model.validation import validate
-from waitline.simulation import SHARDED_SIMULATION, SimulateRequest
+from tests import queues
 
 
 def simulated(queue=None, **fields):
-    request = validate(SimulateRequest, {"queue": queue, "seed": 1, "customers": 200_000} | fields)
-    return SHARDED_SIMULATION.run(request, JOB_LIMITS)
+    return queues.simulated({"queue": queue, "customers": 200_000}, **fields)
 
 
 def assert_near(found, value, widest=0.2):

@@ -25,6 +25,10 @@ def tidy(value: float, digits: int = 13) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def finite_or_none(values: Array) -> list[float | None]:
+    return [value if isfinite(value) else None for value in values.tolist()]
+
+
 def _cannot_give(what: str) -> str:
     return f"This method cannot give {what}; {_SIMULATE}."
 
@@ -91,7 +95,7 @@ def report_distributions(solution: Solution, options: Options) -> tuple[Distribu
                 warnings.append(_cannot_give(name))
                 continue
             tail = _tail_at(curve, np.array(options.times), solution.metrics[f"mean_{name.removesuffix('_tail')}"])
-            curves[name] = np.where(np.isnan(tail), np.array(None), tail).tolist()
+            curves[name] = finite_or_none(tail)
             if np.isnan(tail).any():
                 warnings.append(_cannot_vouch(f"At some times, {name}"))
     if options.max_n is not None:

@@ -1,6 +1,7 @@
 """Small phase-type queues that stand in for those which no exact method takes, and the curves borrowed from them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import product
 from math import exp, floor
@@ -45,7 +46,7 @@ def stand_in_cost(system: System, wanted: Wanted) -> Cost:
     """Shapes take more phases, as far as the budget lets them."""
     rough = rough_stand_in(system)
     assert rough
-    cost = phase_levels.cost(rough, Wanted(_TAIL_POINTS if wanted.tail_points else 0))
+    cost = phase_levels.cost(rough, Wanted(_TAIL_POINTS if wanted.tail_points else 0, wanted.max_n))
     shaping = 0.02 + 300 * (system.arrival.transform_seconds + system.service.transform_seconds)
     return cost._replace(
         seconds=shaping + cost.seconds + min(5 * cost.seconds, _SECONDS[0]) + 2e-4 * wanted.tail_points
@@ -143,6 +144,14 @@ def adjusted(system: System, fitted: Solution, note: str, mean_wait: float, p_wa
         system, p_empty=None, p_wait=p_wait, mean_wait=mean_wait, var_wait=var_wait, p_block=p_block
     )
     return Solution(metrics, Curve(wait_tail), sojourn_with(system.service), sojourn_with, approximation=note)
+
+
+def with_numbers_of(fitted: Solution, solution: Solution) -> Solution:
+    """A stand-in with the queue's own variability lends it the numbers inside too."""
+    metrics = solution.metrics | {"p_empty": fitted.metrics["p_empty"]}
+    return replace(
+        solution, metrics=metrics, in_system=fitted.in_system, in_system_at_arrival=fitted.in_system_at_arrival
+    )
 
 
 def _sum_tail(edges: Array, wait_tail: Array, service: Law, time: float) -> float:

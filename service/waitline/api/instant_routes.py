@@ -29,15 +29,16 @@ class _Shortcut:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") != "POST" or (route := self._routes.get(scope["path"])) is None:
-            return await self._app(scope, receive, send)
+            await self._app(scope, receive, send)
+            return
         scope["route"] = route
         try:
             response = await route.endpoint(Request(scope, receive))
         except WaitlineError as refusal:
             response = problems.response(refusal.problem())
         except ClientDisconnect:
-            return None
-        return await response(scope, receive, send)
+            return
+        await response(scope, receive, send)
 
 
 def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:

@@ -1,5 +1,6 @@
 """The routes that submit, follow and end jobs."""
 
+from asyncio import CancelledError
 from collections.abc import AsyncIterator
 from contextlib import aclosing
 from typing import Annotated, Any
@@ -65,7 +66,7 @@ def _add_submission(
         try:
             job = await jobs.wait(job.id, wait, owner) if wait else job
             response = await _with_result(jobs, job, owner)
-        except WaitlineError:  # The job was accepted, whatever has happened since, and its caller must learn its id.
+        except (WaitlineError, CancelledError):  # Even if Redis or this process is going, the caller needs the id.
             response = json_response(job)
         response.status_code = 200 if job.ended else 202
         response.headers["Location"] = f"/v1/jobs/{job.id}"

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from asyncio import CancelledError
 from functools import cache
 from time import perf_counter
 
@@ -13,6 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from waitline.api import problems
 from waitline.api.logs import log_request
 from waitline.jobs import Figures
+from waitline.model.errors import JobsUnavailableError
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +83,10 @@ class Observe:
 
         try:
             await self._app(scope, receive, send_with_id)
+        except CancelledError:  # The server is stopping, and this request has had its time.
+            if not status:
+                stopping = JobsUnavailableError("This process is stopping. Jobs are kept; ask again.")
+                await problems.response(stopping.problem())(scope, receive, send_with_id)
         except Exception:
             log.exception("A request failed", extra={"request_id": request_id})
             if not status:  # Otherwise the reply is left unfinished, and the server closes the connection.

@@ -1,13 +1,13 @@
 """The describe operation: a distribution's moments, curves and phase-type form."""
 
-from math import isfinite, sqrt
+from math import sqrt
 from typing import Literal
 
 import numpy as np
 
-from waitline.analytics.report import tidy
+from waitline.analytics.report import finite_or_none, tidy
 from waitline.model.analysis import Percentiles, Times
-from waitline.model.base import Array, Frozen
+from waitline.model.base import Frozen
 from waitline.model.distributions import Distribution, MomentsDistribution
 from waitline.model.laws import Discrete, Law, erlang, match_three_moments, match_two_moments
 from waitline.model.limits import Cost, Limits
@@ -105,10 +105,6 @@ def describe(request: DescribeRequest, limits: Limits) -> Description:
         phase_type=phases,
         stand_in=form.stand_in() if isinstance(form, MomentsDistribution) else None,
     )
-
-
-def finite_or_none(values: Array) -> list[float | None]:
-    return [value if isfinite(value) else None for value in values.tolist()]
 
 
 def _nearest_phase_type(law: Law) -> tuple[Match, Law]:

@@ -8,8 +8,7 @@ from typing import Annotated, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from waitline.analytics.report import tidy
-from waitline.data.describe import finite_or_none
+from waitline.analytics.report import finite_or_none, tidy
 from waitline.data.families import Family, fit_family
 from waitline.data.sample import Sample
 from waitline.model.base import Frozen

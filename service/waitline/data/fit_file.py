@@ -12,7 +12,7 @@ from waitline.data.files.sheet import Column, Sheet, read_sheet
 from waitline.data.fit import Bars, Fit, Fitting, Summary, fit_sample
 from waitline.data.log import Log, read_log
 from waitline.data.log_columns import FitFileRequest, find_columns
-from waitline.data.observed import known, most_busy, observed_metrics
+from waitline.data.observed import known, least_mean_wait, most_busy, observed_metrics
 from waitline.data.sample import Sample
 from waitline.data.steadiness import unsteadiness
 from waitline.model.base import Array, Json
@@ -103,8 +103,8 @@ def _fit_log(sheet: Sheet, columns: dict[str, Column], request: FitFileRequest) 
         servers = seen or min(floor(observed.offered_load or 0) + 1, 10**9)
         queue = Queue.model_validate({"arrival": _best(arrival), "service": _best(service), "servers": servers})
     doubts = [RowNote(line=sheet.lines[row], reason=reason) for row, reason in sorted(log.doubts.items())]
-    warnings = [*sheet.warnings, *log.warnings, *_about_doubts(doubts), *unsteadiness(log.gaps)]
-    warnings += _about_the_queue(columns, queue, seen)
+    warnings = [*sheet.warnings, *log.warnings, *_about_doubts(doubts), *unsteadiness(log.gaps, log.is_grouped)]
+    warnings += [*_about_the_queue(columns, queue, seen), *_about_idle_servers(log, seen)]
     for name, fitting in ("Times between arrivals", arrival), ("Service times", service):
         warnings += [f"{name}: {warning}" for warning in (fitting.warnings if fitting else ())]
     return FileFitting(
@@ -146,3 +146,14 @@ def _about_the_queue(columns: dict[str, Column], queue: Queue | None, seen: int 
         yield f"The log does not show the servers. It takes {queue.servers} to keep up, so the queue has so many."
     elif not queue.system().is_stable:
         yield f"The {seen} servers seen busy cannot keep up with these arrivals for long, so the queue is unstable."
+
+
+def _about_idle_servers(log: Log, seen: int | None) -> Iterator[str]:
+    if seen and (waits := known(log.wait)).size:
+        least = least_mean_wait(log, seen)
+        if waits.mean() > 1.25 * least + 0.02 * known(log.service).mean():
+            yield (
+                f"Customers waited {waits.mean():.3g} on average, and with the servers seen busy always at hand "
+                f"it would have been {least:.3g}. Fewer were on duty at times, or had other work, "
+                "so the queue understates the waits."
+            )

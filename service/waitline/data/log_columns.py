@@ -1,13 +1,13 @@
 """Which columns of a file hold what: one of durations, or those of a log."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
+from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.clocks import ClockUnit, is_epoch
-from waitline.data.files.headings import Role, claims, only_counts_rows, unit_in
+from waitline.data.files.headings import Role, claims, unit_in
 from waitline.data.files.moments import SECOND, is_date, split_moment
 from waitline.data.files.options import ColumnName, DateOrder, FileRequest, unreadable
 from waitline.data.files.sheet import Column, Sheet
@@ -46,20 +46,6 @@ class FitFileRequest(FileRequest):
         if self.column and any(getattr(self, f"{role}_column") for role in _LOG_ROLES):
             raise ValueError("column fits one column of durations, so it cannot go with the columns of a log")
         return self
-
-
-def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column | None:
-    if len(candidates) > 1:
-        names = ", ".join(repr(column.name[:80]) for column in candidates[:8])
-        raise unreadable(f"Any of the columns {names} could hold {purpose}. Name one with {option}.", option)
-    return candidates[0] if candidates else None
-
-
-def holds_row_numbers(column: Column) -> bool:
-    counts_up = len(column.cells) > 2 and column.cells[0] in ("0", "1") and not column.words
-    return only_counts_rows(column.words) or (
-        counts_up and all(cell == str(n) for n, cell in enumerate(column.cells, int(column.cells[0])))
-    )
 
 
 def find_columns(sheet: Sheet, request: FitFileRequest) -> dict[str, Column]:

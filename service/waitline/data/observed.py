@@ -1,5 +1,7 @@
 """What a log shows by itself, with no model."""
 
+from heapq import heappop, heappush
+
 import numpy as np
 
 from waitline.analytics.report import tidy
@@ -43,3 +45,19 @@ def most_busy(log: Log, starts_on_arrival: bool) -> int | None:
     changes = np.repeat([1, -1], starts.size)
     order = np.lexsort((changes, np.append(starts, ends), np.tile(log.period[timed], 2)))
     return int(np.cumsum(changes[order]).max())
+
+
+def least_mean_wait(log: Log, servers: int) -> float:
+    """What these very customers would have waited, had so many servers taken each as soon as they could."""
+    served = ~np.isnan(log.service)
+    arrivals = (log.arrival[served] - log.arrival.min()) / log.ticks_per_unit
+    free, total, current = list[float](), 0.0, -1
+    for period, arrival, service in zip(
+        *(c.tolist() for c in (log.period[served], arrivals, log.service[served])), strict=True
+    ):
+        if period != current:
+            free, current = [], period
+        start = max(heappop(free), arrival) if len(free) == servers else arrival
+        heappush(free, start + service)
+        total += start - arrival
+    return total / int(served.sum())

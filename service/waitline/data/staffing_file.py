@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.headings import Role, claims
 from waitline.data.files.moments import SECOND, split_moment
 from waitline.data.files.numbers import durations, faults_in, numbers
 from waitline.data.files.options import ColumnName, FileRequest, Reading, file_cost, unreadable
 from waitline.data.files.sheet import Column, Sheet, read_sheet
-from waitline.data.log_columns import holds_row_numbers, only_one
 from waitline.model.base import Array
 from waitline.model.errors import UnreadableFileError
 from waitline.model.limits import Limits
@@ -144,11 +144,6 @@ def _about_the_length(columns: dict[str, Column], request: StaffingFileRequest) 
     starts = sorted({moment[1] for cell in cells if (moment := split_moment(cell[:64]))})
     if len(starts) > 2:
         ((step, _),) = Counter(later - earlier for earlier, later in pairwise(starts)).most_common(1)
-        if (
-            abs(
-                (minutes := step / SECOND / 60) / (given := convert(request.interval_length, request.time_unit, "min"))
-                - 1
-            )
-            > 0.01
-        ):
+        minutes, given = step / SECOND / 60, convert(request.interval_length, request.time_unit, "min")
+        if abs(minutes / given - 1) > 0.01:
             yield f"The labels are {minutes:g} min apart, but interval_length is {given:g} min. The load depends on it."

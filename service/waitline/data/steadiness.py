@@ -18,13 +18,13 @@ _CHANCE = 0.002
 _REPLAY = "A steady-state answer would mislead; /v1/jobs/replay runs the log as it happened."
 
 
-def unsteadiness(gaps: Array) -> Iterator[str]:
+def unsteadiness(gaps: Array, is_grouped: bool) -> Iterator[str]:
     """A sentence for each way in which the times between arrivals, in their order, are not steady."""
     if gaps.size < _FEWEST or gaps.std() < 1e-4 * gaps.mean():
         return
     gaps = gaps / gaps.mean()
     if (scv := float(gaps.var())) > _BURSTY_SCV:
-        pauses = " If the log spans closed hours, give group_column." if gaps.max() > 30 else ""
+        pauses = " If the log spans closed hours, give group_column." if gaps.max() > 30 and not is_grouped else ""
         yield f"Arrivals are bursty, nothing like Poisson: the scv of their gaps is {scv:.3g}, not 1. {_REPLAY}{pauses}"
     calm = np.minimum(gaps, np.quantile(gaps, 0.99))  # A few huge gaps would hide the pattern of the rest.
     if calm.std() < 1e-4:

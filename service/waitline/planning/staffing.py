@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from waitline.analytics.report import tidy
+from waitline.analytics.report import finite_or_none, tidy
 from waitline.model.analysis import Method
 from waitline.model.base import Array
 from waitline.model.errors import InvalidRequestError
@@ -42,7 +42,7 @@ def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
     """How many people in each interval of the day?"""
     limits.require(staffing_cost(request))
     table = _table(request)
-    cells = {name: _cells(column) for name, column in table.items()}
+    cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in table.items()}
     cells["label"] = [interval.label for interval in request.intervals]
     cells["handle_time"] = [interval.handle_time for interval in request.intervals]
     cells["meets_targets"] = (table["agents"] >= table["agents_needed"]).tolist()
@@ -101,11 +101,6 @@ def _table(request: StaffingRequest) -> dict[str, Array]:
         "mean_wait_if_served": column(achieved.mean_wait_if_served * handle_time, np.nan),
         "mean_in_queue": column(achieved.mean_wait * calls.load, 0.0),
     }
-
-
-def _cells(column: Array) -> list[Any]:
-    cells: list[Any] = np.where(np.isfinite(column), column, np.array(None)).tolist()
-    return cells
 
 
 def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from waitline.model.base import Array
-from waitline.model.network import require_station_stable
+from waitline.model.graph import require_station_stable
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.answers import Estimates, LittlesLaw, SimulatedDistributions
 from waitline.simulation.formulas import Ratio, littles_sides, named, over_classes
@@ -140,7 +140,6 @@ class Findings:
         if rare := [f"{name} ({count} seen)" for name, count in self.estimator.rare.items()]:
             listed = ", ".join(rare[:_MOST_RARE_NAMED]) + (", and more" if len(rare) > _MOST_RARE_NAMED else "")
             yield f"Too rare for this length, so only roughly known: {listed}. Use more customers."
-        if np.spacing(self.stacked("longest")[:, 2].max()) * plant.unit > 1e-3 * min(
-            law.mean for law in plant.services
-        ):
+        finest = np.spacing(self.stacked("longest")[:, 2].max()) * plant.unit
+        if finest > 1e-3 * min(law.mean for law in plant.services):
             yield "Services are so short beside the length of a run that the clock rounds them. Use more replications."

@@ -9,8 +9,8 @@ import numpy as np
 
 from waitline.analytics.grids import common_step
 from waitline.model.base import Array
+from waitline.model.graph import Graph
 from waitline.model.laws import Discrete, Exponential, Law, PhaseType
-from waitline.model.network import Graph
 from waitline.model.system import UNLIMITED, System
 
 Sampler = Callable[[np.random.Generator, int], Array]

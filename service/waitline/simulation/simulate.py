@@ -35,10 +35,8 @@ def _study(request: SimulateRequest) -> Study:
         assert request.queue
         (system := request.queue.system()).require_stable()
         plant = Plant((system,))
-    options = request
-    if (watched := request.precision and parse_percentile(request.precision.metric)) and watched[
-        1
-    ] not in request.percentiles:
+    options, watched = request, request.precision and parse_percentile(request.precision.metric)
+    if watched and watched[1] not in request.percentiles:
         options = request.model_copy(update={"percentiles": (*request.percentiles, watched[1])})
     needs_bins = bool({"histograms", "wait_fits"} & set(request.record))
     return Study(plant, options, request, needs_bins, records=bool(request.record))

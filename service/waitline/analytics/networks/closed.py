@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from waitline.analytics.solver import Solution
 from waitline.analytics.solvers import birth_death, no_waiting
 from waitline.model.base import Array
+from waitline.model.graph import Graph, Node
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
-from waitline.model.network import Graph, Node
 
 _ROWS_AT_ONCE = 128
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from waitline.model.base import Array
+from waitline.model.graph import Graph
 from waitline.model.laws import Exponential, match_two_moments
-from waitline.model.network import Graph
 from waitline.model.system import System
 
 NOTE = (

@@ -9,9 +9,10 @@ from waitline.analytics.solver import MetricValues, Solution
 from waitline.analytics.table import solve
 from waitline.model.analysis import Distributions, Method, Options
 from waitline.model.errors import NoSolverError
+from waitline.model.graph import Graph
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
-from waitline.model.network import Graph, Network
+from waitline.model.network import Network
 from waitline.model.system import UNLIMITED, System
 from waitline.model.units import Answer
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from waitline.analytics.solver import Solution
+from waitline.model.graph import Graph, Node
 from waitline.model.laws import Exponential
-from waitline.model.network import Graph, Node
 from waitline.model.system import System
 
 

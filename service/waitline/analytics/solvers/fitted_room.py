@@ -11,6 +11,7 @@ from waitline.analytics.stand_ins import (
     rough_stand_in,
     stand_in,
     stand_in_cost,
+    with_numbers_of,
 )
 from waitline.model.laws import Law, match_two_moments
 from waitline.model.limits import Cost
@@ -54,7 +55,7 @@ def solve(system: System) -> Solution:
     solution = phase_levels.solve(fitted)
     near = _figures(solution)
     if has_same_variability(fitted, system):
-        return adjusted(system, solution, MATCHED_NOTE, *near)
+        return with_numbers_of(solution, adjusted(system, solution, MATCHED_NOTE, *near))
     laws = _twice_as_far(fitted.arrival, system.arrival), _twice_as_far(fitted.service, system.service)
     farther = System.of(*laws, system.servers, system.capacity)
     far = _figures(phase_levels.solve(farther))
@@ -87,7 +88,7 @@ SOLVER = Solver(
     name="Phase-type stand-in",
     models="G/G/c/K, and PH/PH/c/K too large to solve",
     accuracy="approximate",
-    outputs="metrics but p_empty, tails and percentiles",
+    outputs="everything, but for the numbers inside where the stand-in varies more",
     size_limit="a few hundred servers; not where both times are nearly constant",
     features=frozenset({"many_servers", "capacity"}),
     accepts=accepts,

@@ -20,6 +20,7 @@ from waitline.analytics.stand_ins import (
     rough_stand_in,
     stand_in,
     stand_in_cost,
+    with_numbers_of,
 )
 from waitline.model.laws import Deterministic, Law, gamma
 from waitline.model.limits import Cost
@@ -30,7 +31,7 @@ _MEASURED = (
     "Against simulation, at loads 0.5 to 0.95, cv 0 to 2 and 2 to 50 servers, and where at least 1% wait, the mean "
     "wait was off by {} in the median, at most {} in 9 cases of 10, and {} at worst. "
     "Where fewer wait, it may be off severalfold. The shape of the "
-    "wait is the stand-in's, so far tails are rough."
+    "wait is the stand-in's, as are any numbers inside, so far tails are rough."
 )
 MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('0.7%', '3.4%', '36%')}"
 SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('0.9%', '7%', '32%')}"
@@ -113,7 +114,8 @@ def _solve(system: System, solve_known: Solve) -> Solution:
     fast = solve_known(_one_fast_server(system)).metrics
     mean_wait = (fast["mean_wait"] or 0.0) * exp(pooling.exponent * _rough_gain(system) + _ripple(system))
     delay = (fast["mean_wait_if_delayed"] or 1.0) * pooling.delay
-    return adjusted(system, solution, note, mean_wait, min(mean_wait / delay, 1.0), 0.0)
+    answer = adjusted(system, solution, note, mean_wait, min(mean_wait / delay, 1.0), 0.0)
+    return with_numbers_of(solution, answer) if note == MATCHED_NOTE else answer
 
 
 def leaning_on(known: Sequence[Solver]) -> Solver:
@@ -137,7 +139,7 @@ def leaning_on(known: Sequence[Solver]) -> Solver:
         name="Phase-type stand-in, scaled from one fast server",
         models="G/G/c, and PH/PH/c too large to solve",
         accuracy="approximate",
-        outputs="metrics but p_empty, tails and percentiles",
+        outputs="everything, but for the numbers inside where the stand-in varies more",
         size_limit="about 1,000 servers",
         features=frozenset({"many_servers"}),
         accepts=lambda system: system.servers > 1 and rough_stand_in(system) is not None,

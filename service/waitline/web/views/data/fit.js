@@ -68,8 +68,9 @@ function fitCard(title, fitted, roles, unit) {
   );
 }
 
-function logCards({ arrival, service, observed, queue, time_unit: unit }) {
+function logCards({ arrival, service, observed, queue, servers_seen: seen, time_unit: unit }) {
   const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, metricValue(name, observed[name], unit)]);
+  if (seen) rows.unshift(["Most servers seen busy", number(seen)]);
   const aside = queue && modelLink(".primary", "Use this queue", queueWithUnits(queue, unit));
   return [
     (queue || rows.length > 0) &&
@@ -80,10 +81,9 @@ function logCards({ arrival, service, observed, queue, time_unit: unit }) {
 }
 
 function render(answer) {
-  const sentences = [answer, answer.arrival, answer.service].flatMap((part) => part?.warnings ?? []);
   announce("The fits are ready");
   const cards = answer.fits ? fitCard("Duration", answer, ["service", "arrival"], answer.time_unit) : logCards(answer);
-  return [warnings([...new Set(sentences)]), cards];
+  return [warnings(answer.warnings), cards];
 }
 
 export function fitView(leaving) {
