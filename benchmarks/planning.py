@@ -16,6 +16,7 @@ METRICS = {"all metrics": None, "three metrics": ["mean_wait", "p_wait", "mean_i
 
 
 def sweeps(caller):
+    sweep_seconds(caller, QUEUES["M/E3/1"], POINTS)  # Until the solver processes are up, they slow a single call.
     for name, model in QUEUES.items():
         body = json.dumps({"queue": model}).encode()
         call = median_seconds(lambda body=body: caller.post("/v1/analyze", body), repeats=1001)

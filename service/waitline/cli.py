@@ -17,7 +17,7 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from waitline import __version__, jobs
-from waitline.api import ApiConfig, create_app, log_as_json
+from waitline.api import ApiConfig, Protocol, create_app, log_as_json
 from waitline.settings import Settings
 
 log = logging.getLogger("waitline")
@@ -59,6 +59,7 @@ def serve(**flags: Any) -> None:
             access_log=False,
             proxy_headers=False,
             server_header=False,
+            http=Protocol,
             ws="none",
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )

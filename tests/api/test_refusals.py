@@ -1,4 +1,6 @@
 import json
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 
@@ -38,6 +40,13 @@ def test_unknown_routes_and_methods_are_problems(client):
     reply = client.put("/v1/analyze")
     problem(reply, 405, "method_not_allowed")
     assert reply.headers["allow"] == "GET, POST"
+
+
+def test_an_address_too_long_for_the_server_is_a_problem(service):
+    with closing(HTTPConnection(service.url.removeprefix("http://"))) as connection:
+        connection.request("GET", f"/v1/analyze?times={'1,' * 33_000}")
+        reply = connection.getresponse()
+        assert (reply.status, json.load(reply)["code"]) == (400, "bad_request")
 
 
 def test_a_large_body_is_refused_chunked_or_not(tight):

@@ -53,7 +53,7 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
             summary=operation.question,
             tags=["answers"],
             openapi_extra=schema.request_of(operation),
-            responses={200: schema.answer_of(operation), **schema.problems(400, 401, 413, 422, 429)},
+            responses={200: schema.answer_of(operation), **schema.problems(401, 413, 422, 429)},
         )
         async def answer(request: Request) -> Response:
             return await respond(await read_call(request, operation, config.bodies, as_job=False))

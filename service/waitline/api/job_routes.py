@@ -55,7 +55,7 @@ def _add_submission(
         responses={
             202: schema.json_of(Job, "The job is queued or running. `Location` is its address."),
             200: schema.json_of(Job, "The job has ended."),
-            **schema.problems(400, 401, 409, 413, 422, 429, 503),
+            **schema.problems(401, 409, 413, 422, 429, 503),
         },
     )
     async def submit(

@@ -26,7 +26,7 @@ DESCRIPTION = (
 )
 
 _PROBLEMS = {
-    400: "`malformed_json`",
+    400: "`malformed_json`, or `bad_request` for what is not valid HTTP",
     401: "`unauthorized`, where the service has API keys",
     404: "`not_found`",
     409: "`conflict`",
@@ -87,7 +87,7 @@ def request_of(operation: Operation[Any, Any]) -> Json:
 
 def problems(*statuses: int) -> dict[int | str, Json]:
     content = {problem_replies.MEDIA_TYPE: {"schema": _reference(Problem)}}
-    return {status: {"description": _PROBLEMS[status], "content": content} for status in statuses}
+    return {status: {"description": _PROBLEMS[status], "content": content} for status in (400, *statuses)}
 
 
 def add_to(app: FastAPI) -> None:

@@ -79,7 +79,7 @@ class _Pool:
             signal.signal(signum, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         die_with(pool)
-        logging.getLogger("rq.worker").setLevel(logging.WARNING)
+        logging.getLogger("rq.worker").setLevel(logging.ERROR)  # It would call a job failed whose child was killed.
         with suppress(StopRequested):
             Worker(name, connect(self._url), self._operations).work()
 

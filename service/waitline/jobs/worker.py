@@ -103,8 +103,9 @@ class Worker(rq.Worker):
             log.warning("Redis refused a step of job %s: %s", job.id, error)
         return True
 
-    def handle_job_failure(self, *_: Any, **__: Any) -> None:
+    def handle_job_failure(self, job: rq.job.Job, *_: Any, **__: Any) -> None:
         """A child that died is no failure yet: the ledger counts the tries."""
+        log.warning("A step of job %s was cut off. It runs again if the job is still wanted.", job.id)
 
     def setup_work_horse_signals(self) -> None:
         """The child keeps `request_stop`, so that it too finishes its step on SIGTERM."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from waitline.model.base import Array
 from waitline.model.errors import TooCostlyError
+from waitline.model.laws import Discrete
 from waitline.model.system import UNLIMITED, Discipline
 from waitline.simulation.kernels import calendar, events, heaps, single_line, world
 from waitline.simulation.kernels.tally import DRAINING, Draws, Records, Tally
@@ -63,6 +64,7 @@ class General:
             classes=len(plant.stations[0].streams),
             is_network=plant.graph is not None,
             has_population=plant.population < UNLIMITED,
+            has_ties=any(isinstance(law, Discrete) for law in plant.laws.values()),
             patience=stream.get((PATIENCE, 0), world.NONE),
             batches=stream.get((BATCHES, 0), world.NONE),
             choices=stream.get((CHOICES, 0), world.NONE),

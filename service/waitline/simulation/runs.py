@@ -100,15 +100,15 @@ class _Streams:
         at_once = plant.largest_batch * 2 + (service_batch.most if service_batch else 1)
         self._half = max(16_384 if len(self._samplers) <= 32 else 2048, 1 << at_once.bit_length())
         self.draws = Draws(np.empty((len(self._samplers), 2 * self._half)), np.zeros(len(self._samplers), np.int64))
-        self._drawn = np.zeros(len(self._samplers), np.int64)
+        self._drawn = [0] * len(self._samplers)
 
     def top_up(self) -> None:
-        while (low := np.flatnonzero(self._drawn - self.draws.used <= self._half)).size:
-            for stream in low:
+        for stream, used in enumerate(self.draws.used.tolist()):
+            while self._drawn[stream] - used <= self._half:
                 start = self._drawn[stream] % (2 * self._half)
                 fresh = self._samplers[stream](self._randoms[stream], self._half)
                 self.draws.values[stream, start : start + self._half] = fresh
-            self._drawn[low] += self._half
+                self._drawn[stream] += self._half
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:

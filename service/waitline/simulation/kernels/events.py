@@ -44,11 +44,13 @@ def run_events(
     """Run until the draws or the customers' records need seeing to, or until just before arrival number `pause_at`."""
     heaps, tally = Heaps(entries, sizes, places), Tally(*counts)
     world = World(rules[0], stations, groups, routes, customers, calendar, heaps, Draws(values, used), tally)
-    run = tally.runs[0]
-    while not run.stop and not (run.stage == DRAINING and not run.pending):
-        time, kind, item = next_event(calendar)
-        station = customers[item].station
-        _pass_time(world, time)
+    run, is_moving, item = tally.runs[0], False, 0
+    while is_moving or not (run.stop or (run.stage == DRAINING and not run.pending)):
+        kind = MOVE
+        if not is_moving:
+            time, kind, item = next_event(calendar)
+            _pass_time(world, time)
+        station, is_moving = customers[item].station, False
         if kind == ARRIVE and (run.arrivals >= run.pause_at or run.inside >= world.rules.most_inside):
             for index in range(len(stations)):
                 catch_up(world, index)
@@ -58,7 +60,7 @@ def run_events(
             _come(world, item, kind == ARRIVE)
         else:
             leave(world, item, kind == FINISH)
-            _go_on(world, item, kind == FINISH)
+            is_moving = _go_on(world, item, kind == FINISH)
         serve(world, station)
 
 
@@ -116,18 +118,23 @@ def _enter(world: World, item: int) -> None:
 
 
 @step
-def _go_on(world: World, item: int, served: bool) -> None:
+def _go_on(world: World, item: int, served: bool) -> bool:
     """To the next station, after all else that ends at this instant; or out. A closed network's cycle ends, and
-    the next begins, on the way to the first station."""
+    the next begins, on the way to the first station.
+
+    True if the customer is to move at once, without the calendar, because nothing else can end at this instant.
+    """
     customer, run = world.customers[item], world.tally.runs[0]
     customer.waited_before = max(customer.waited_before, 0.0) + customer.waited
     target = _next_station(world, customer.station)
     if target == NONE or (target == 0 and world.rules.has_population):
         _end_journey(world, item, SERVED if served else GAVE_UP)
         note_path(world.tally, run.now, run.inside)
-    else:
-        customer.station = customer.group = target
+        return False
+    customer.station = customer.group = target
+    if world.rules.has_ties:
         schedule(world, item, run.now, MOVE)
+    return not world.rules.has_ties
 
 
 @step

@@ -1,5 +1,7 @@
 """What happens inside one station: joining, being served or interrupted, and leaving."""
 
+import numpy as np
+
 from waitline.simulation.kernels.calendar import FINISH, GIVE_UP, cancel
 from waitline.simulation.kernels.compiling import step
 from waitline.simulation.kernels.heaps import put, take
@@ -23,10 +25,12 @@ def catch_up(world: World, index: int) -> None:
     station, run = world.stations[index], world.tally.runs[0]
     span, station.changed = run.now - station.changed, run.now
     shares = station.discipline == SHARING
-    speed = station.servers / station.inside if shares and station.inside > station.servers else 1.0
-    station.lag += span * (1 - speed)
+    speed = 1.0
+    if shares and station.inside > station.servers:
+        speed = station.servers / station.inside
+        station.lag += span * (1 - speed)
     if run.stage == MEASURING:
-        for each in range(index * world.rules.classes, (index + 1) * world.rules.classes):
+        for each in range(np.uint32(index * world.rules.classes), np.uint32((index + 1) * world.rules.classes)):
             group, sums = world.groups[each], world.tally.sums[each]
             sums.elapsed += span
             sums.empty_time += span * (station.inside == 0)

@@ -11,7 +11,9 @@ FCFS, LCFS, RANDOM, SHARING, PRIORITY, PREEMPTIVE = range(6)
 """In the order of `model.system.Discipline`."""
 NONE = -1
 
-RULES = record_type("", "classes is_network has_population patience batches choices most_inside events", "whole free")
+RULES = record_type(
+    "", "classes is_network has_population has_ties patience batches choices most_inside events", "whole free"
+)
 """`patience`, `batches` and `choices` are streams of draws, `whole` is the group of the whole, and `free` is the
 first unused customer."""
 STATION = record_type("changed lag", "servers capacity discipline least most inside busy timed first_route last_route")
