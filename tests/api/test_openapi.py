@@ -97,10 +97,10 @@ def test_a_generated_client_analyzes_a_queue_and_runs_a_job(service, tmp_path, m
 
 @pytest.mark.timeout(0 if "TEST_FUZZ_EXAMPLES" in os.environ else 900)
 def test_schemathesis_finds_no_fault_no_hang_and_no_answer_outside_the_schema(tmp_path):
-    """Jobs get a second each, which bounds every `?wait`."""
+    """Jobs get a second each and few may queue, which bounds every `?wait`."""
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     examples = os.environ.get("TEST_FUZZ_EXAMPLES", "10")
-    with running_service(job_time_limit=1, instant_limits__seconds=0.5) as service:
+    with running_service(job_time_limit=1, max_queued_jobs=15, instant_limits__seconds=0.5) as service:
         service.await_workers(1)
         run_tool(
             tmp_path,
