@@ -80,6 +80,12 @@ function drawLinks() {
   fill(part("siblings"), siblingLinks());
 }
 
+function writeAddress() {
+  clearTimeout(addressTimer);
+  addressTimer = undefined;
+  history.replaceState(null, "", addressOf(state));
+}
+
 function openAddress() {
   clearTimeout(addressTimer);
   addressTimer = undefined;
@@ -95,11 +101,10 @@ events.addEventListener("change", () => {
 });
 events.addEventListener("address", () => {
   drawLinks();
-  addressTimer ??= setTimeout(() => {
-    addressTimer = undefined;
-    history.replaceState(null, "", addressOf(state));
-  }, ADDRESS_MILLISECONDS);
+  addressTimer ??= setTimeout(writeAddress, ADDRESS_MILLISECONDS);
 });
+// A link to the state before an edit would lead nowhere while the address still shows that state.
+addEventListener("click", () => addressTimer !== undefined && writeAddress(), { capture: true });
 
 addEventListener("hashchange", openAddress);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", openView);
