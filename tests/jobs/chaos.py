@@ -48,11 +48,9 @@ def undisturbed(kind, body):
 def kill(cluster, victim):
     """Whether there was one to kill."""
     if victim == "API":
-        cluster.api.process.kill()
-        cluster.start_api()
+        cluster.kill_and_restart_api()
     elif victim == "pool":
-        cluster.pool.kill()
-        cluster.start_pool()
+        cluster.kill_and_restart_pool()
     else:
         found = {"child": cluster.children, "worker": cluster.workers, "Redis": lambda: [cluster.server()]}[victim]()
         with suppress(psutil.NoSuchProcess, IndexError):

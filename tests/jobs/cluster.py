@@ -46,6 +46,14 @@ class Cluster:
         self.pool = subprocess.Popen([*self._command, "worker"], cwd=ROOT, env=variables)
         self._stack.callback(stop, self.pool)
 
+    def kill_and_restart_api(self):
+        self.api.process.kill()
+        self.start_api()
+
+    def kill_and_restart_pool(self):
+        self.pool.kill()
+        self.start_pool()
+
     def await_ready(self):
         eventually(lambda: len(self.workers()) == self._workers, 240)
         self.api.await_workers(self._workers)

@@ -30,25 +30,11 @@ def cluster():
         yield live
 
 
-def kill_api(cluster):
-    cluster.api.process.kill()
-    cluster.start_api()
-
-
-def kill_pool(cluster):
-    cluster.pool.kill()
-    cluster.start_pool()
-
-
-def kill_worker(cluster, child):
-    child.parent().kill()
-
-
 KILLS = {
     "child": lambda cluster, child: child.kill(),
-    "worker": kill_worker,
-    "pool": lambda cluster, child: kill_pool(cluster),
-    "API": lambda cluster, child: kill_api(cluster),
+    "worker": lambda cluster, child: child.parent().kill(),
+    "pool": lambda cluster, child: cluster.kill_and_restart_pool(),
+    "API": lambda cluster, child: cluster.kill_and_restart_api(),
     "Redis": lambda cluster, child: cluster.server().kill(),
 }
 

@@ -59,7 +59,7 @@ def _nearest(system: System, shaped_gap: Law | None, shaped_service: Law | None)
     pairs = sorted(product(arrivals, usable), key=lambda pair: round(arrivals[pair[0]] + services[pair[1]], 6))
     queues = (System.of(*pair, system.servers, system.capacity) for pair in pairs)
     costs = []
-    for queue in filter(phase_levels.is_within, queues):
+    for queue in filter(phase_levels.accepts, queues):
         if (seconds := phase_levels.cost(queue, Wanted()).seconds) <= _SECONDS[0]:
             return queue
         costs.append((seconds, queue))

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.clocks import ClockUnit, is_epoch
 from waitline.data.files.headings import Role, claims, unit_in
+from waitline.data.files.kinds import LONGEST_VALUE
 from waitline.data.files.moments import SECOND, is_date, split_moment
 from waitline.data.files.options import ColumnName, DateOrder, FileRequest, unreadable
 from waitline.data.files.sheet import Column, Sheet
@@ -105,7 +106,7 @@ def _holds_moments(column: Column, dated: bool) -> bool:
         return not _is_label(column) and (says_so or (is_epoch(values) and np.nanmin(values) > np.nanmax(values) / 2))
     if column.kind == "stamp":
         return not _is_at_midnight(column)
-    times = np.array([moment[1] / SECOND for cell in column.sampled if (moment := split_moment(cell[:64]))])
+    times = np.array([moment[1] / SECOND for cell in column.sampled if (moment := split_moment(cell[:LONGEST_VALUE]))])
     if (unit_in(column.words) and not claims(column.words, "moment")) or np.median(times) < 3600:
         return False
     steps = np.diff(times)
@@ -119,7 +120,7 @@ def _holds_moments(column: Column, dated: bool) -> bool:
 
 
 def _is_at_midnight(column: Column) -> bool:
-    return all((split_moment(cell[:64]) or ("", 0))[1] == 0 for cell in column.sampled)
+    return all((split_moment(cell[:LONGEST_VALUE]) or ("", 0))[1] == 0 for cell in column.sampled)
 
 
 def _durations(sheet: Sheet, free: list[Column]) -> Column:

@@ -8,6 +8,7 @@ import numpy as np
 
 from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.headings import Role, claims
+from waitline.data.files.kinds import LONGEST_VALUE
 from waitline.data.files.moments import SECOND, split_moment
 from waitline.data.files.numbers import durations, faults_in, numbers
 from waitline.data.files.options import ColumnName, FileRequest, Reading, file_cost, unreadable
@@ -141,7 +142,7 @@ def _within(values: Array, most: float) -> Array:
 
 def _about_the_length(columns: dict[str, Column], request: StaffingFileRequest) -> Iterator[str]:
     cells = columns["label"].cells[:2000] if "label" in columns else []
-    starts = sorted({moment[1] for cell in cells if (moment := split_moment(cell[:64]))})
+    starts = sorted({moment[1] for cell in cells if (moment := split_moment(cell[:LONGEST_VALUE]))})
     if len(starts) > 2:
         ((step, _),) = Counter(later - earlier for earlier, later in pairwise(starts)).most_common(1)
         minutes, given = step / SECOND / 60, convert(request.interval_length, request.time_unit, "min")

@@ -1,5 +1,6 @@
 """The network operation: choose a method, solve each station, and add them up."""
 
+from functools import cached_property
 from math import fsum, prod
 
 from waitline.analytics.analyze import system_cost, wanted_by
@@ -24,6 +25,11 @@ class NetworkRequest(Options):
 
     network: Network
     """The network."""
+
+    @cached_property
+    def graph(self) -> Graph:
+        """Built, and its flows solved, once for both the estimate of cost and the answer."""
+        return self.network.graph()
 
 
 class NetworkAnalysis(Answer):
@@ -84,12 +90,12 @@ def _cost(graph: Graph, options: Options) -> Cost:
 
 
 def network_cost(request: NetworkRequest) -> Cost:
-    return _cost(request.network.graph(), request)
+    return _cost(request.graph, request)
 
 
 def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
     """How does this network of queues behave?"""
-    return analyze_graph(request.network.graph(), request, limits)
+    return analyze_graph(request.graph, request, limits)
 
 
 def analyze_graph(graph: Graph, options: Options, limits: Limits) -> NetworkAnalysis:

@@ -169,14 +169,13 @@ def _ticks_per_service(system: System) -> float:
     return float(-system.service.as_phases().generator.diagonal().min() * system.service.mean)
 
 
-def is_within(system: System, seconds: float = MOST_SECONDS) -> bool:
-    """Whether the queue is phase-type, fits in memory and is solved in about so long."""
+def accepts(system: System) -> bool:
     if not (system.arrival.phase_count and system.service.phase_count):
         return False
     _, states, narrow = _size(system)
     if states > MOST_STATES_A_LEVEL or 3 * _full_levels(system) * states * narrow > MOST_NUMBERS_HELD:
         return False
-    return cost(system, Wanted()).seconds <= seconds
+    return cost(system, Wanted()).seconds <= MOST_SECONDS
 
 
 SOLVER = Solver(
@@ -189,7 +188,7 @@ SOLVER = Solver(
         "and about ten minutes"
     ),
     features=frozenset({"many_servers", "capacity", "arrival_batch"}),
-    accepts=is_within,
+    accepts=accepts,
     cost=cost,
     solve=solve,
 )
