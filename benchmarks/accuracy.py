@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from benchmarks.harness import report
 from tests.queues import analyzed, analyzed_network, exponential, queue, simulated, spread
-from waitline.analytics.solvers import fitted_room, fitted_servers
+from waitline.analytics.approximate import ggc, ggck
 from waitline.model.errors import NoSolverError
 
 SEED = 2
@@ -16,10 +16,10 @@ CVS = 0, 0.25, 0.5, 0.8, 1, 1.5, 2
 LEAST = {"mean_wait": ("p_wait", 0.01), "wait_p95": ("p_wait", 0.1), "p_block": ("p_block", 0.001)}
 """Below these, a simulation of this length is no yardstick."""
 KINDS = {
-    fitted_servers.MATCHED_NOTE: "G/G/c, matched",
-    fitted_servers.SMOOTHED_NOTE: "G/G/c, smoothed",
-    fitted_room.MATCHED_NOTE: "G/G/c/K, matched",
-    fitted_room.EXTRAPOLATED_NOTE: "G/G/c/K, extrapolated",
+    ggc.MATCHED_NOTE: "G/G/c, matched",
+    ggc.SMOOTHED_NOTE: "G/G/c, smoothed",
+    ggck.MATCHED_NOTE: "G/G/c/K, matched",
+    ggck.EXTRAPOLATED_NOTE: "G/G/c/K, extrapolated",
 }
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, simulated, spread
 from waitline.analytics import SOLVERS
-from waitline.analytics.solvers import fitted_room
+from waitline.analytics.approximate import ggck
 from waitline.model.errors import NoSolverError
 
 
@@ -28,7 +28,7 @@ def test_an_approximation_is_labelled_and_near_the_simulation(model):
         assert answer.metrics.get(name) == pytest.approx(getattr(found.metrics, name).estimate, rel=0.1), name
 
 
-@pytest.mark.parametrize(("solver", "room"), [(SOLVERS[-2], {}), (fitted_room.SOLVER, {"capacity": 9})])
+@pytest.mark.parametrize(("solver", "room"), [(SOLVERS[-2], {}), (ggck.SOLVER, {"capacity": 9})])
 def test_a_queue_that_is_its_own_stand_in_gets_the_exact_answer(solver, room):
     model = queue(erlang(2, 0.4), erlang(2, 1), servers=3, **room)
     ours, exact = analyzed(model, solver, percentiles=[90]).metrics, analyzed(model, percentiles=[90]).metrics
@@ -50,5 +50,5 @@ def test_times_that_never_make_a_queue_make_none():
     ],
 )
 def test_what_remains_is_sent_to_the_simulator(model):
-    with pytest.raises(NoSolverError, match="/v1/jobs/simulate"):
+    with pytest.raises(NoSolverError, match="simulate"):
         analyzed(model)

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread
-from waitline.analytics.solvers import erlang_service, riccati
+from waitline.analytics.exact import ek_el_1, ph_ph_1
 
 EVERYTHING = {"percentiles": [50, 99.9], "times": [0, 0.4, 1, 3, 30], "max_n": 6}
 
@@ -35,7 +35,7 @@ def test_keeps_its_digits_however_rare_waits_are(arrival_phases, service_phases,
 @pytest.mark.parametrize(("arrival_phases", "service_phases"), [(1, 4), (2, 1), (3, 17), (12, 12)])
 def test_agrees_with_the_riccati_equation(arrival_phases, service_phases, load):
     model = queue(erlang(arrival_phases, 1 / load), erlang(service_phases, 1))
-    one, other = (analyzed(model, solver, **EVERYTHING) for solver in (erlang_service.SOLVER, riccati.SOLVER))
+    one, other = (analyzed(model, solver, **EVERYTHING) for solver in (ek_el_1.SOLVER, ph_ph_1.SOLVER))
     assert one.metrics.model_dump(exclude_none=True) == pytest.approx(
         other.metrics.model_dump(exclude_none=True), rel=1e-8, abs=0
     )
@@ -45,8 +45,8 @@ def test_agrees_with_the_riccati_equation(arrival_phases, service_phases, load):
 
 def test_mixtures_of_many_phases_agree_with_the_riccati_equation():
     model = queue(spread("moments", 1.1, 0.11), spread("moments", 1, 0.12))
-    one, other = analyzed(model, percentiles=[99]), analyzed(model, riccati.SOLVER, percentiles=[99])
-    assert one.method.name == erlang_service.SOLVER.name
+    one, other = analyzed(model, percentiles=[99]), analyzed(model, ph_ph_1.SOLVER, percentiles=[99])
+    assert one.method.name == ek_el_1.SOLVER.name
     assert one.metrics.model_dump(exclude_none=True) == pytest.approx(
         other.metrics.model_dump(exclude_none=True), rel=1e-8
     )

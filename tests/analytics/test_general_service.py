@@ -6,7 +6,7 @@ import pytest
 
 from tests.analytics.moments import moments_from_tail
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread
-from waitline.analytics.solvers import departure_chain, erlang_arrivals, erlang_service, pollaczek_khinchine
+from waitline.analytics.exact import ek_d_c, ek_el_1, mg1, mg1k
 
 SERVICES = {
     "lognormal": spread("lognormal", 1, 0.6),
@@ -32,11 +32,11 @@ def assert_agree(one, other, tolerance):
 @pytest.mark.parametrize("load", [1e-5, 0.6, 0.9999])
 @pytest.mark.parametrize(
     ("service", "other"),
-    [(deterministic(1), erlang_arrivals), (erlang(3, 1), erlang_service), (erlang(90, 1), erlang_service)],
+    [(deterministic(1), ek_d_c), (erlang(3, 1), ek_el_1), (erlang(90, 1), ek_el_1)],
 )
 def test_inversion_agrees_with_methods_that_need_none(service, other, load):
     model = queue(poisson(load), service)
-    assert_agree(analyzed(model, pollaczek_khinchine.SOLVER, **CURVES), analyzed(model, other.SOLVER, **CURVES), 1e-5)
+    assert_agree(analyzed(model, mg1.SOLVER, **CURVES), analyzed(model, other.SOLVER, **CURVES), 1e-5)
 
 
 @every_service
@@ -52,7 +52,7 @@ def test_tails_integrate_to_the_moments(service, room):
 @every_service
 def test_a_large_room_is_no_limit(service):
     options = {"times": [0, 0.3, 2.25, 7.25], "max_n": 8}
-    finite = analyzed(queue(poisson(0.6), service, capacity=400), departure_chain.SOLVER, **options)
+    finite = analyzed(queue(poisson(0.6), service, capacity=400), mg1k.SOLVER, **options)
     assert_agree(finite, analyzed(queue(poisson(0.6), service), **options), 1e-5)
 
 
@@ -64,7 +64,7 @@ def test_finite_room_at_any_load_against_the_geometric_form(load, capacity):
         mean = mpmath.fsum(n * weight for n, weight in enumerate(weights[:-1])) / admitted
         second = mpmath.fsum(n * (n + 1) * weight for n, weight in enumerate(weights[:-1])) / admitted
         expected = [float(x) for x in (weights[-1] / mpmath.fsum(weights), mean, second - mean**2)]
-    metrics = analyzed(queue(poisson(load), exponential(1), capacity=capacity), departure_chain.SOLVER).metrics
+    metrics = analyzed(queue(poisson(load), exponential(1), capacity=capacity), mg1k.SOLVER).metrics
     assert [metrics.p_block, metrics.mean_wait, metrics.var_wait] == pytest.approx(expected, rel=1e-8, abs=0)
 
 

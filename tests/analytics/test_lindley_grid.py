@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from tests.queues import analyzed, deterministic, exponential, poisson, queue, spread
-from waitline.analytics.solvers import lindley_grid
+from waitline.analytics.approximate import gg1
 from waitline.model.errors import NoSolverError
 
 UNIFORM = {"type": "uniform", "low": 0, "high": 2}
@@ -30,7 +30,7 @@ UNIFORM = {"type": "uniform", "low": 0, "high": 2}
 )
 def test_is_within_a_thousandth_of_the_exact_methods(arrival_cv, service, load):
     model = queue(spread("moments", 1 / load, arrival_cv), service)
-    found, exact = analyzed(model, lindley_grid.SOLVER, percentiles=[99.5]), analyzed(model, percentiles=[99.5])
+    found, exact = analyzed(model, gg1.SOLVER, percentiles=[99.5]), analyzed(model, percentiles=[99.5])
     assert (found.method.accuracy, exact.method.accuracy) == ("approximate", "exact")
     for name in "mean_wait", "var_wait", "p_wait", "sojourn_p99.5":
         if found.metrics.get(name) is None:
@@ -44,7 +44,7 @@ def test_heavy_tailed_arrivals_against_the_root_of_g_m_1():
     root = optimize.brentq(
         lambda x: 1 - integrate.quad(lambda t: np.exp((x - 1) * t) * gap.sf(t), 0, np.inf)[0], 0, 0.99
     )
-    metrics = analyzed(queue(spread("lognormal", 1.25, 2), exponential(1)), lindley_grid.SOLVER).metrics
+    metrics = analyzed(queue(spread("lognormal", 1.25, 2), exponential(1)), gg1.SOLVER).metrics
     assert (metrics.p_wait, metrics.mean_wait) == pytest.approx((root, root / (1 - root)), rel=1e-3)
 
 
@@ -63,7 +63,7 @@ def test_nobody_waits_when_no_service_outlasts_a_gap():
 @pytest.mark.parametrize(("load", "cv"), [(0.01, 30), (0.5, 300)])
 def test_the_errors_in_its_note_hold_where_the_grid_runs_out(load, cv):
     model = queue(poisson(load), spread("lognormal", 1, cv))
-    found, exact = analyzed(model, lindley_grid.SOLVER), analyzed(model).metrics
+    found, exact = analyzed(model, gg1.SOLVER), analyzed(model).metrics
     stated = re.findall(r"within ([\d.]+)%", found.method.note)
     for name, percent in zip(["mean_wait", "var_wait", "p_wait"], stated, strict=True):
         assert found.metrics.get(name) == pytest.approx(exact.get(name), rel=float(percent) / 100)
@@ -71,4 +71,4 @@ def test_the_errors_in_its_note_hold_where_the_grid_runs_out(load, cv):
 
 def test_refuses_what_no_grid_resolves():
     with pytest.raises(NoSolverError, match=r"lost accuracy.*simulate"):
-        analyzed(queue(poisson(1e-4), spread("lognormal", 1, 5)), lindley_grid.SOLVER)
+        analyzed(queue(poisson(1e-4), spread("lognormal", 1, 5)), gg1.SOLVER)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.analytics.brute_force import erlang_queue, mean, steady_state
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread
-from waitline.analytics.solvers import phase_levels, takacs
+from waitline.analytics.exact import gmc, ph_ph_c
 
 
 def assert_metrics(answer, expected):
@@ -51,7 +51,7 @@ def test_the_ten_states_of_e2_e2_1_2_balance():
 
 def test_general_arrivals_at_many_servers_agree_with_the_phase_chain():
     model, options = queue(erlang(3, 0.25), exponential(1.5), servers=7), {"percentiles": [95]}
-    ours, theirs = analyzed(model, takacs.SOLVER, **options), analyzed(model, phase_levels.SOLVER, **options)
+    ours, theirs = analyzed(model, gmc.SOLVER, **options), analyzed(model, ph_ph_c.SOLVER, **options)
     assert_metrics(ours, theirs.metrics.model_dump(exclude={"p_empty", "service_level"}))
 
 

@@ -68,7 +68,7 @@ def test_results_outlive_a_restart(tmp_path):
 
 def test_solver_processes_that_die_are_replaced():
     with running_service(workers=0) as service, service.client() as client:
-        solvers = [process for process in service.family() if "lanes" in " ".join(process.cmdline())]
+        solvers = [process for process in service.family() if "process_pools" in " ".join(process.cmdline())]
         assert solvers
         for process in solvers:
             process.kill()

@@ -11,8 +11,8 @@ from tests.api.replies import M_E3_1
 from tests.queues import exponential, poisson, queue
 from tests.reference import CASES
 from waitline.api import ApiConfig, create_app
-from waitline.api.examples import EXAMPLES
-from waitline.jobs.operations import OPERATIONS
+from waitline.operations import OPERATIONS
+from waitline.operations.examples import EXAMPLES
 
 NOT_FINITE = [float("nan"), float("inf"), float("-inf")]
 EXTREME = [1e308, -1e308, 10**30, 5e-324, -1, 0]

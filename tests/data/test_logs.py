@@ -77,7 +77,7 @@ def test_steady_arrivals_draw_no_such_warning():
 def test_unsteady_arrivals_point_to_replay(word, gaps):
     warnings = warnings_about(gaps)
     assert word in warnings
-    assert "/v1/jobs/replay" in warnings
+    assert "replay" in warnings
 
 
 def test_poisson_arrivals_on_a_whole_second_clock_are_still_poisson():

@@ -13,9 +13,9 @@ import psutil
 from tests.api.replies import M_E3_1, sweep_of
 from tests.jobs.cluster import running_cluster, simulation
 from tests.service import eventually
-from waitline.jobs.operations import OPERATIONS
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.validation import validate
+from waitline.operations import OPERATIONS
 
 VICTIMS = "child", "child", "worker", "worker", "pool", "API", "Redis", "Redis"
 

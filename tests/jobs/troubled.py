@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from waitline.cli import main
-from waitline.jobs.operations import OPERATIONS
+from waitline.operations import OPERATIONS
 from waitline.planning import SHARDED_SWEEP
 from waitline.simulation import SHARDED_SIMULATION
 

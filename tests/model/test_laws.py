@@ -61,7 +61,7 @@ def test_moments_and_curves(distribution, tail):
     assert law.variance == pytest.approx(integral(lambda t: 2 * t * tail(t)) - integral(tail) ** 2, abs=1e-9)
     assert law.tail(times) == pytest.approx([tail(t) for t in times], abs=1e-12)
     assert law.cdf(times) == pytest.approx([1 - tail(t) for t in times], abs=1e-12)
-    assert law.excess(times) == pytest.approx([integral(tail, t) for t in times], abs=1e-10)
+    assert law.stop_loss(times) == pytest.approx([integral(tail, t) for t in times], abs=1e-10)
     assert law.scaled(3).tail(3 * times) == pytest.approx([tail(t) for t in times], abs=1e-12)
 
 

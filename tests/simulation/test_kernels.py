@@ -5,7 +5,7 @@ import pytest
 
 from tests.queues import deterministic, erlang, exponential, queue, spread, system_of
 from tests.simulation.plain import PlainQueue
-from waitline.simulation.plant import BATCHES, GAPS, PATIENCE, SERVICES, Plant
+from waitline.simulation.model import BATCHES, GAPS, PATIENCE, SERVICES, Plant
 from waitline.simulation.runs import Gauges, Run
 
 CLASSES = [

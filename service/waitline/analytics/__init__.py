@@ -2,8 +2,9 @@
 
 from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
 from waitline.analytics.report import Report, report_metrics
-from waitline.analytics.solver import Curve, Solution, Solver, Wanted
+from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, solve
+from waitline.numerics.curve import Curve
 
 __all__ = [
     "EXACT_SOLVERS",

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from waitline.analytics.explain import DEFAULT_MAX_N, explain
-from waitline.analytics.percentiles import EVALUATIONS_PER_PERCENTILE
+from waitline.analytics.explanation.explain import DEFAULT_MAX_N, explain
 from waitline.analytics.report import report_distributions, report_metrics
 from waitline.analytics.solver import Solver, Wanted
 from waitline.analytics.table import SOLVERS, candidates, no_solver, solve
@@ -11,6 +10,7 @@ from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
 from waitline.model.system import System
+from waitline.numerics.quantiles import EVALUATIONS_PER_PERCENTILE
 
 _SECONDS_PER_REPORTED_NUMBER = 3e-7
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.percentiles import quantile
-from waitline.analytics.solver import Curve, MetricValues, Solution
+from waitline.analytics.solver import MetricValues, Solution
 from waitline.model.analysis import Distributions, Options
 from waitline.model.base import Array
 from waitline.model.metrics import DURATIONS, SHARES, parse_percentile, percentile_name
-
-_SIMULATE = "/v1/jobs/simulate can estimate it"
+from waitline.numerics.curve import Curve
+from waitline.numerics.quantiles import quantile
+from waitline.numerics.rounding import finite_or_none, tidy
 
 
 class Report(NamedTuple):
@@ -20,17 +20,8 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
-def tidy(value: float, digits: int = 13) -> float:
-    """The value without its rounding noise: 18, not 17.999999999999982."""
-    return float(f"{value:.{digits}g}")
-
-
-def finite_or_none(values: Array) -> list[float | None]:
-    return [value if isfinite(value) else None for value in values.tolist()]
-
-
 def _cannot_give(what: str) -> str:
-    return f"This method cannot give {what}; {_SIMULATE}."
+    return f"This method cannot give {what}; simulate can estimate it."
 
 
 def _cannot_vouch(what: str) -> str:

@@ -11,21 +11,9 @@ from waitline.model.base import Array
 from waitline.model.laws import Law
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, Feature, System
+from waitline.numerics.curve import Curve
 
 MetricValues: TypeAlias = dict[str, float | None]
-
-
-class LostAccuracyError(ArithmeticError):
-    """A solver's own check failed. The message says how, and the next solver in the table gets its turn."""
-
-
-class Curve(NamedTuple):
-    """The distribution of a wait or a sojourn, over admitted customers."""
-
-    tail: Callable[[Array], Array]
-    """P(X > t) for times from 0 to 1e18, in any order. NaN at a time where the method cannot vouch for it."""
-    quantile: Callable[[float], float] | None = None
-    """Only where there is a better way than a search on the tail."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +59,7 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class Solver:
-    """A method and the queues that it takes. The words are its row in the manual and in `/v1/capabilities`."""
+    """A method and the queues that it takes. The words are its row in the manual and in the service's capabilities."""
 
     name: str
     models: str

@@ -7,58 +7,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.pooling import with_classes
-from waitline.analytics.solver import LostAccuracyError, Solution, Solver, Wanted
-from waitline.analytics.solvers import (
-    birth_death,
-    bulk_service,
-    clockwork,
-    departure_chain,
-    erlang_arrivals,
-    erlang_c,
-    erlang_service,
-    fitted_room,
-    fitted_servers,
-    lindley_grid,
-    many_server_priorities,
-    no_waiting,
-    phase_levels,
-    pollaczek_khinchine,
-    priorities,
-    processor_sharing,
-    riccati,
-    service_order,
-    takacs,
+from waitline.analytics.approximate import gg1, ggc, ggck
+from waitline.analytics.classes import with_classes
+from waitline.analytics.exact import (
+    ddc,
+    ek_d_c,
+    ek_el_1,
+    gmc,
+    loss,
+    mg1,
+    mg1_lcfs_random,
+    mg1_priority,
+    mg1k,
+    mgc_ps,
+    mmc,
+    mmc_priority,
+    mmck,
+    ph_ph_1,
+    ph_ph_c,
+    ph_ph_c_bulk,
 )
+from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import SHARES
 from waitline.model.system import System
+from waitline.numerics.errors import LostAccuracyError
 
 EXACT_SOLVERS: tuple[Solver, ...] = (
-    erlang_c.SOLVER,
-    erlang_service.SOLVER,
-    erlang_arrivals.SOLVER,
-    clockwork.SOLVER,
-    with_classes(no_waiting.SOLVER),
-    birth_death.SOLVER,
-    with_classes(pollaczek_khinchine.SOLVER),
-    riccati.SOLVER,
-    with_classes(phase_levels.SOLVER),
-    with_classes(departure_chain.SOLVER),
-    takacs.SOLVER,
-    bulk_service.SOLVER,
-    with_classes(service_order.SOLVER),
-    processor_sharing.SOLVER,
-    priorities.SOLVER,
-    many_server_priorities.SOLVER,
+    mmc.SOLVER,
+    ek_el_1.SOLVER,
+    ek_d_c.SOLVER,
+    ddc.SOLVER,
+    with_classes(loss.SOLVER),
+    mmck.SOLVER,
+    with_classes(mg1.SOLVER),
+    ph_ph_1.SOLVER,
+    with_classes(ph_ph_c.SOLVER),
+    with_classes(mg1k.SOLVER),
+    gmc.SOLVER,
+    ph_ph_c_bulk.SOLVER,
+    with_classes(mg1_lcfs_random.SOLVER),
+    mgc_ps.SOLVER,
+    mg1_priority.SOLVER,
+    mmc_priority.SOLVER,
 )
 SOLVERS = (
     *EXACT_SOLVERS,
-    lindley_grid.SOLVER,
-    with_classes(fitted_servers.leaning_on((*EXACT_SOLVERS, lindley_grid.SOLVER))),
-    with_classes(fitted_room.SOLVER),
+    gg1.SOLVER,
+    with_classes(ggc.leaning_on((*EXACT_SOLVERS, gg1.SOLVER))),
+    with_classes(ggck.SOLVER),
 )
 
 _PLAIN_METRICS = Wanted()
@@ -84,7 +83,7 @@ def candidates(system: System, table: Sequence[Solver] = SOLVERS) -> Iterator[So
 
 def no_solver(system: System, failures: Sequence[str] = ()) -> NoSolverError:
     reason = " ".join(failures) or f"No formula here covers {system.kendall} with these distributions, at this size."
-    return NoSolverError(f"{reason} POST the same queue to /v1/jobs/simulate, which can answer it.")
+    return NoSolverError(f"{reason} Send the same queue to simulate, which can answer it.")
 
 
 def solve(system: System, limits: Limits, wanted: Wanted = _PLAIN_METRICS, table: Sequence[Solver] = SOLVERS) -> Solved:

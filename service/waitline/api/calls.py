@@ -10,12 +10,12 @@ from waitline.api.bodies import decode_json, read_body, uploaded_file
 from waitline.api.config import BodyLimits
 from waitline.api.query import FILE_FIELD, from_query
 from waitline.jobs import Submission, prepare
-from waitline.jobs.operations import OPERATIONS, Operation
 from waitline.model import units
 from waitline.model.base import Json
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import Limits
 from waitline.model.validation import validate
+from waitline.operations import OPERATIONS, Operation
 
 JSON = "application/json"
 JOB_PARAMETERS = ("wait", "time_limit")

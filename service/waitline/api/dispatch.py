@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from waitline.api import calls
 from waitline.api.calls import Call, Reply
 from waitline.api.config import ApiConfig
-from waitline.api.lanes import Lane
+from waitline.api.process_pools import ProcessPool
 from waitline.jobs import Submission
 from waitline.model.errors import TooCostlyError
 
@@ -23,8 +23,10 @@ class Dispatcher:
 
     def __init__(self, config: ApiConfig) -> None:
         self._instant, self._job = config.instant_limits, config.policy.limits
-        self._quick = Lane(processes=1, niceness=5, most_waiting=1024)
-        self._heavy = Lane(processes=config.solver_processes, niceness=15, most_waiting=16 * config.solver_processes)
+        self._quick = ProcessPool(processes=1, niceness=5, most_waiting=1024)
+        self._heavy = ProcessPool(
+            processes=config.solver_processes, niceness=15, most_waiting=16 * config.solver_processes
+        )
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

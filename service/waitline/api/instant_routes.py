@@ -13,10 +13,10 @@ from waitline.api.calls import Call, read_call
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
 from waitline.api.query import from_query, parameters
-from waitline.jobs.operations import ANALYZE, OPERATIONS, Operation
 from waitline.model.errors import WaitlineError
 from waitline.model.kendall import KendallRequest
 from waitline.model.validation import validate
+from waitline.operations import ANALYZE, OPERATIONS, Operation
 
 
 class _Shortcut:

@@ -14,8 +14,8 @@ from waitline.api.calls import JSON, json_response, read_call
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
 from waitline.jobs import Job, JobClient, JobList, JobStatus, Result
-from waitline.jobs.operations import OPERATIONS, Operation
 from waitline.model.errors import WaitlineError
+from waitline.operations import OPERATIONS, Operation
 
 LONGEST_WAIT = 3600
 EVENT_STREAM = "text/event-stream"

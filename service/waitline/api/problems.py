@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from waitline.model.errors import FieldError, InvalidRequestError, Problem, WaitlineError
+from waitline.model.errors import FieldError, InvalidRequestError, NoSolverError, Problem, WaitlineError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -18,6 +18,8 @@ _METHODS = ("GET", "POST", "DELETE")
 
 
 def response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
+    if problem.code == NoSolverError.code:
+        problem = problem.model_copy(update={"detail": f"{problem.detail} Simulations go to /v1/jobs/simulate."})
     return Response(problem.model_dump_json(), problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE)
 
 

@@ -13,11 +13,11 @@ from waitline.api import problems as problem_replies
 from waitline.api import tables
 from waitline.api.access import GUARDED
 from waitline.api.calls import JSON
-from waitline.api.examples import EXAMPLES
 from waitline.api.query import parameters
-from waitline.jobs.operations import OPERATIONS, Operation
 from waitline.model.base import Json
 from waitline.model.errors import Problem
+from waitline.operations import OPERATIONS, Operation
+from waitline.operations.examples import EXAMPLES
 
 DESCRIPTION = (
     "Answers queueing questions: how long people wait, how many are turned away, how many servers it takes. "

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from waitline.analytics.report import finite_or_none, tidy
 from waitline.model.analysis import Percentiles, Times
 from waitline.model.base import Frozen
 from waitline.model.distributions import Distribution, MomentsDistribution
@@ -13,6 +12,7 @@ from waitline.model.laws import Discrete, Law, erlang, match_three_moments, matc
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import percentile_label
 from waitline.model.units import Answer, Request
+from waitline.numerics.rounding import finite_or_none, tidy
 
 MOST_MATCHED_PHASES = 100
 MOST_LISTED_PHASES = 1000

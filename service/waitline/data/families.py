@@ -4,11 +4,11 @@ from collections.abc import Callable
 from math import ceil, floor, sqrt
 from typing import Literal, NamedTuple
 
-from waitline.analytics import likelihood
 from waitline.data.mixtures import LONGEST_BRANCH, fit_mixture, parameter_count
 from waitline.data.sample import Points, Sample
 from waitline.model.base import Json
 from waitline.model.laws import Erlang, Law, Uniform, erlang
+from waitline.numerics import likelihood
 
 Family = Literal["exponential", "erlang", "gamma", "lognormal", "weibull", "uniform", "hyperexponential", "phase_type"]
 

@@ -8,7 +8,6 @@ from typing import Annotated, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from waitline.analytics.report import finite_or_none, tidy
 from waitline.data.families import Family, fit_family
 from waitline.data.sample import Sample
 from waitline.model.base import Frozen
@@ -16,6 +15,7 @@ from waitline.model.distributions import LEAST_CV, Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.limits import Cost, Limits
 from waitline.model.units import Answer, Request, Time, TimeUnit
+from waitline.numerics.rounding import finite_or_none, tidy
 
 _FEW = 30
 _POOR_DISTANCE = 0.05

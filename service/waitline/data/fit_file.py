@@ -8,7 +8,7 @@ import numpy as np
 
 from waitline.data.files.numbers import durations, faults_in
 from waitline.data.files.options import Reading, RowNote, file_cost, unreadable
-from waitline.data.files.sheet import Column, Sheet, read_sheet
+from waitline.data.files.table import Column, Sheet, read_sheet
 from waitline.data.fit import Bars, Fit, Fitting, Summary, fit_sample
 from waitline.data.log import Log, read_log
 from waitline.data.log_columns import FitFileRequest, find_columns

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.data.files.clocks import Moments, Ticks, Written, date_orders, read_clock
-from waitline.data.files.moments import DAY, SECOND
 from waitline.data.files.numbers import durations, faults_in
 from waitline.data.files.options import DateOrder, unreadable
-from waitline.data.files.sheet import Column, Sheet
+from waitline.data.files.table import Column, Sheet
+from waitline.data.files.timestamps import DAY, SECOND
 from waitline.data.log_columns import MOMENTS, FitFileRequest
 from waitline.model.base import Array
 from waitline.model.units import convert

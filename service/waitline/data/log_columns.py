@@ -9,9 +9,9 @@ from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.clocks import ClockUnit, is_epoch
 from waitline.data.files.headings import Role, claims, unit_in
 from waitline.data.files.kinds import LONGEST_VALUE
-from waitline.data.files.moments import SECOND, is_date, split_moment
 from waitline.data.files.options import ColumnName, DateOrder, FileRequest, unreadable
-from waitline.data.files.sheet import Column, Sheet
+from waitline.data.files.table import Column, Sheet
+from waitline.data.files.timestamps import SECOND, is_date, split_moment
 from waitline.data.fit import ALL_FAMILIES, Families
 
 MOMENTS: tuple[Role, ...] = ("arrival", "start", "end")

@@ -4,10 +4,10 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from waitline.analytics.report import tidy
 from waitline.data.log import Log
 from waitline.model.base import Array
 from waitline.model.metrics import DURATIONS, Metrics, percentile_name
+from waitline.numerics.rounding import tidy
 
 _PERCENTILES = 50, 95, 99
 

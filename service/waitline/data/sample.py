@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.grids import common_step
 from waitline.model.base import Array
 from waitline.model.laws import Law
+from waitline.numerics.grids import common_step
 
 _MOST_BLURRED = 200
 _PIECES = 8

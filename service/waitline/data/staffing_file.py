@@ -9,10 +9,10 @@ import numpy as np
 from waitline.data.files.choosing import holds_row_numbers, only_one
 from waitline.data.files.headings import Role, claims
 from waitline.data.files.kinds import LONGEST_VALUE
-from waitline.data.files.moments import SECOND, split_moment
 from waitline.data.files.numbers import durations, faults_in, numbers
 from waitline.data.files.options import ColumnName, FileRequest, Reading, file_cost, unreadable
-from waitline.data.files.sheet import Column, Sheet, read_sheet
+from waitline.data.files.table import Column, Sheet, read_sheet
+from waitline.data.files.timestamps import SECOND, split_moment
 from waitline.model.base import Array
 from waitline.model.errors import UnreadableFileError
 from waitline.model.limits import Limits

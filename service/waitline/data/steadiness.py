@@ -15,7 +15,7 @@ _DRIFTING = 1.25
 _STRETCH = 50
 _CHANCE = 0.002
 """How often steady arrivals may draw one of these warnings."""
-_REPLAY = "A steady-state answer would mislead; /v1/jobs/replay runs the log as it happened."
+_REPLAY = "A steady-state answer would mislead; replay runs the log as it happened."
 
 
 def unsteadiness(gaps: Array, is_grouped: bool) -> Iterator[str]:

@@ -15,12 +15,12 @@ from waitline.jobs import ledger
 from waitline.jobs.changes import Changes
 from waitline.jobs.connection import Link
 from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus
-from waitline.jobs.operations import Operation
 from waitline.jobs.result import Result
 from waitline.model.errors import ConflictError, JobsUnavailableError, NotFoundError, QueueFullError
 from waitline.model.limits import Limits
 from waitline.model.validation import quoted
 from waitline.model.work import RequestT
+from waitline.operations import Operation
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 

@@ -147,7 +147,7 @@ function calls.submit(fields, request, most_queued)
   call('ZADD', 'waitline:jobs:' .. job.owner, call('INCR', 'waitline:serial'), id)
   call('SADD', ACTIVE, id)
   call('HSET', 'rq:job:' .. id, 'origin', 'waitline', 'status', 'queued', 'timeout', -1, 'description', job.kind,
-    'data', '["waitline.jobs.turn.take_turn",null,[],{}]')
+    'data', '["waitline.jobs.time_slice.run_time_slice",null,[],{}]')
   call('RPUSH', key(id, 'ready'), 0)
   offer(id)
   return {'accepted', record(id)}

@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from waitline.jobs import ledger
 from waitline.jobs.connection import connect, require_redis
-from waitline.jobs.operations import OPERATIONS
 from waitline.jobs.processes import LOOK_INTERVAL, SUPERVISOR, die_with
-from waitline.jobs.turn import Operations
+from waitline.jobs.time_slice import Operations
 from waitline.jobs.worker import Worker
+from waitline.operations import OPERATIONS
 from waitline.simulation import warm_up
 
 log = logging.getLogger(__name__)

@@ -21,7 +21,7 @@ from rq.worker_registration import clean_worker_registry
 
 from waitline.jobs import ledger
 from waitline.jobs.processes import die_with
-from waitline.jobs.turn import Operations, take_turn
+from waitline.jobs.time_slice import Operations, run_time_slice
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +98,7 @@ class Worker(rq.Worker):
         assert self.pid
         die_with(self.pid)
         try:
-            take_turn(self.connection, self.name, job.id, self._operations, lambda: self._stop_requested)
+            run_time_slice(self.connection, self.name, job.id, self._operations, lambda: self._stop_requested)
         except RedisError as error:
             log.warning("Redis refused a step of job %s: %s", job.id, error)
         return True

@@ -1,18 +1,19 @@
-"""A network as solvers and the simulator see it: laws in place of fields, and routes as a matrix."""
+"""A network of one class, written station by station. It is a released way to build a `core.Model`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from waitline.model.base import Array, reached
-from waitline.model.errors import UnstableError
-from waitline.model.laws import Exponential, Law
+from waitline.model.arrivals import Renewal
+from waitline.model.base import Array
+from waitline.model.core import CustomerClass, Model, Station
+from waitline.model.laws import Law
 from waitline.model.system import UNLIMITED, Discipline, System
 
 
 @dataclass(frozen=True)
 class Node:
+    """A station, with its service time and its interarrival time from outside."""
+
     name: str
     arrival: Law | None
     service: Law
@@ -21,66 +22,43 @@ class Node:
     discipline: Discipline
 
     def fed_by(self, arrival: Law) -> System:
-        """The station as a queue of its own, with these gaps between all its arrivals."""
+        """The station as a queue of its own, with this interarrival time."""
         return replace(System.of(arrival, self.service, self.servers, self.capacity), discipline=self.discipline)
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """Nodes and the routing matrix between them. The arrays are those of `model`'s only class."""
+
     nodes: tuple[Node, ...]
     routing: Array
     population: int
+
+    @cached_property
+    def model(self) -> Model:
+        arrivals = tuple(Renewal(node.arrival) if node.arrival else None for node in self.nodes)
+        customers = CustomerClass("", arrivals, tuple(n.service for n in self.nodes), self.routing, self.population)
+        return Model((customers,), tuple(Station(n.name, n.servers, n.capacity, n.discipline) for n in self.nodes))
 
     @property
     def is_closed(self) -> bool:
         return self.population < UNLIMITED
 
-    @cached_property
+    @property
     def entering(self) -> Array:
-        """The rate of arrivals from outside, at each station."""
-        return np.array([node.arrival.rate if node.arrival else 0.0 for node in self.nodes])
+        return self.model.only_class.entering
 
-    @cached_property
+    @property
     def visits(self) -> Array:
-        """Visits to each station for each customer, or each cycle, if nobody were lost."""
-        onward, starts = self.routing.copy(), np.eye(1, len(self.nodes))[0]
-        if self.is_closed:
-            onward[:, 0] = 0
-        else:
-            starts = self.entering / self.entering.sum()
-        return np.maximum(np.linalg.solve(np.eye(len(self.nodes)) - onward.T, starts), 1e-100)
-
-    @cached_property
-    def demands(self) -> Array:
-        """The time that each customer, or each cycle, keeps each station's servers all busy; 0 for infinite ones."""
-        return self.visits * [
-            node.service.mean / node.servers if node.servers < UNLIMITED else 0 for node in self.nodes
-        ]
+        return self.model.only_class.visits
 
     @property
     def flows(self) -> Array:
-        """In an open network, the rate of all arrivals at each station, if nobody were lost."""
-        return self.visits * float(self.entering.sum())
+        return self.model.only_class.flows
+
+    @property
+    def demands(self) -> Array:
+        return self.model.demands[0, :]
 
     def require_stable(self) -> None:
-        """Refuse the most overloaded station. Past a finite one the flow is unknown, so only a simulation can tell."""
-        if self.is_closed:
-            return
-        finite = np.array([node.capacity < UNLIMITED for node in self.nodes])
-        known = np.flatnonzero(~reached(self.routing, finite))
-        if known.size:
-            worst = known[self.demands[known].argmax()]
-            require_station_stable(self.nodes[worst], float(self.flows[worst]))
-
-
-def require_station_stable(node: Node, flow: float) -> None:
-    system = node.fed_by(Exponential(1 / flow))
-    if not system.is_stable:
-        fewest = system.fewest_stable_servers
-        raise UnstableError(
-            f"The load per server at {node.name!r} is {system.load:.6g}, so its queue grows without bound. "
-            f"Give it at least {fewest} servers, or less work.",
-            station=node.name,
-            load=system.load,
-            min_servers=fewest,
-        )
+        self.model.require_stable()

@@ -116,7 +116,7 @@ class Network(Frozen):
         return [self.stations[index].name for index in np.flatnonzero(chosen)]
 
     def graph(self) -> Graph:
-        """This network for the solvers and the simulator."""
+        """This network station by station. Its `model` is what the solvers and the simulator take."""
         routing, population = self._routing(), self.population or UNLIMITED
         routed = routing.sum(axis=1, keepdims=True)
         nodes = []

@@ -1,9 +1,11 @@
-"""A queue as solvers and the simulator see it: laws in place of fields, and nothing said twice."""
+"""A single queue as its solvers see it: the one-station case of `core.Model`, written flat."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import floor
 from typing import Literal, NamedTuple
 
+from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.errors import UnstableError
 from waitline.model.laws import Deterministic, Law
 
@@ -23,6 +25,8 @@ Feature = Literal[
     "arrival_batch",
     "service_batch",
     "classes",
+    "correlated_arrivals",
+    "routing",
     "lcfs",
     "random",
     "processor_sharing",
@@ -35,8 +39,17 @@ class Stream(NamedTuple):
     """One class of customers. In a queue without classes, the only stream has the empty name."""
 
     name: str
-    arrival: Law
+    arrival: Law | ArrivalProcess
+    """A distribution stands for the renewal process with that interarrival time."""
     service: Law
+
+    @property
+    def process(self) -> ArrivalProcess:
+        return Renewal(self.arrival) if isinstance(self.arrival, Law) else self.arrival
+
+    @property
+    def is_renewal(self) -> bool:
+        return isinstance(self.arrival, Law | Renewal)
 
 
 class BatchSizes(NamedTuple):
@@ -77,9 +90,13 @@ class System:
 
     @property
     def arrival(self) -> Law:
-        """The time between arrivals, where there is one class."""
+        """The interarrival time, where there is one class and its arrivals are a renewal process."""
         (stream,) = self.streams
-        return stream.arrival
+        if isinstance(stream.arrival, Law):
+            return stream.arrival
+        if not stream.is_renewal:
+            raise TypeError("correlated arrivals are not described by one distribution")
+        return stream.arrival.marginal
 
     @property
     def service(self) -> Law:
@@ -87,7 +104,7 @@ class System:
         (stream,) = self.streams
         return stream.service
 
-    @property
+    @cached_property
     def features(self) -> frozenset[Feature]:
         """Every way in which this differs from G/G/1, first come first served."""
         present: dict[Feature, bool] = {
@@ -99,6 +116,7 @@ class System:
             "arrival_batch": self.arrival_batch is not None,
             "service_batch": self.service_batch is not None,
             "classes": len(self.streams) > 1,
+            "correlated_arrivals": not all(stream.is_renewal for stream in self.streams),
         }
         if self.discipline != "fcfs":
             present[self.discipline] = True
@@ -129,17 +147,20 @@ class System:
         return min(self.capacity, self.population) < UNLIMITED or self.patience is not None or self.servers == UNLIMITED
 
     @property
-    def is_clockwork(self) -> bool:
+    def is_deterministic(self) -> bool:
         """Whether nothing in it is random, so that it keeps up even at a load of exactly 1."""
         fixed_batch = self.arrival_batch is None or len(self.arrival_batch.sizes) == 1
         laws = [law for stream in self.streams for law in (stream.arrival, stream.service)]
         return fixed_batch and all(isinstance(law, Deterministic) for law in laws)
 
+    is_clockwork = is_deterministic
+    """Its released name."""
+
     @property
     def fewest_stable_servers(self) -> int:
         """The fewest servers that keep up when everybody waits."""
         needed = self.offered_load / (self.service_batch.most if self.service_batch else 1)
-        return floor(needed * CRITICAL_LOAD if self.is_clockwork else needed / CRITICAL_LOAD) + 1
+        return floor(needed * CRITICAL_LOAD if self.is_deterministic else needed / CRITICAL_LOAD) + 1
 
     @property
     def is_stable(self) -> bool:

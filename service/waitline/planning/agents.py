@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waitline.analytics.formulas.erlang import Calls, Service, service
 from waitline.model.base import Array
 from waitline.model.staffing import StaffingOptions
-from waitline.planning.call_centre import Calls, Service, service
 
 _ROUNDING = 1e-13
 """What floating point may add to a ratio that is whole on paper, such as 21 / (1 - 0.3) or 17 / 0.85."""

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from waitline.analytics.report import tidy
 from waitline.model.base import LARGEST, SMALLEST, Count, Frozen, Number
 from waitline.model.units import TimeUnit, parse_rate, parse_time
 from waitline.model.validation import quoted
+from waitline.numerics.rounding import tidy
 from waitline.planning.fields import KIND_OF, QueueField
 
 Value: TypeAlias = int | float | str | None

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from waitline.analytics.formulas.erlang import Calls, service
 from waitline.model.base import LARGEST, SMALLEST, Array
 from waitline.model.distributions import ErlangDistribution, ExponentialDistribution
 from waitline.model.metrics import METRIC_NAMES
 from waitline.model.queue import Queue
 from waitline.model.system import CRITICAL_LOAD
-from waitline.planning.call_centre import Calls, service
 from waitline.planning.columns import Columns
 from waitline.planning.fields import UTILIZATION
 from waitline.planning.grid import Point

@@ -149,4 +149,4 @@ def _why_null(system: System, solution: Solution, columns: dict[str, str]) -> It
         elif metric == "p_empty" and column != metric:
             yield f"{column} is null, because a class has no p_empty of its own."
         else:
-            yield f"This method cannot give {column}; /v1/jobs/simulate can estimate it."
+            yield f"This method cannot give {column}; simulate can estimate it."

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from waitline.analytics.explain import explain
+from waitline.analytics.explanation.explain import explain
 from waitline.model.analysis import Explanation, Options
 from waitline.model.base import Frozen, Name, require_distinct
 from waitline.model.errors import WaitlineError

@@ -24,7 +24,7 @@ from waitline.planning.fields import (
     with_values,
     without_alternatives,
 )
-from waitline.planning.rescale import load_offered, stretched, with_arrivals_times
+from waitline.planning.rescale import load_per_server, stretched, with_arrivals_times
 
 Point: TypeAlias = Sequence[Value]
 Combine = Literal["grid", "zip"]
@@ -129,7 +129,7 @@ def _with_law(system: System, path: Path, law: Law) -> System:
 def _at_load(system: System, load: Value) -> System:
     if system.servers == UNLIMITED:
         raise InvalidRequestError.at(UTILIZATION, "infinite servers have none; vary arrival.rate instead")
-    return with_arrivals_times(system, _positive(UTILIZATION, load) / load_offered(system))
+    return with_arrivals_times(system, _positive(UTILIZATION, load) / load_per_server(system))
 
 
 def _positive(name: str, value: Value) -> float:

@@ -1,6 +1,6 @@
-"""The tightest value of a dial that meets every bound, in few solves.
+"""The tightest value of a variable that meets every bound, in few solves.
 
-No bound is assumed to improve in one direction. The search steps along the dial's ladder, and between two steps takes
+No bound is assumed to improve in one direction. The search steps through candidate values, and between two steps takes
 each metric to move one way only. So where all that fails at one step holds at the next, it closes in on the first value
 at which those bounds hold, and sees whether the others do too. If no step leads anywhere, it climbs to the top of the
 best one, which finds a narrow peak, such as that of the service level against capacity, or else the best within reach.
@@ -18,7 +18,7 @@ from waitline.model.errors import WaitlineError
 from waitline.model.metrics import parse_percentile
 from waitline.planning.budget import OverBudgetError
 from waitline.planning.columns import split_metric
-from waitline.planning.dials import DIGITS, Dial
+from waitline.planning.decision_variables import DIGITS, DecisionVariable
 from waitline.planning.targets import Bound
 
 _ROUNDING = 1e-9
@@ -29,7 +29,7 @@ _MOST_REFUSALS_IN_A_ROW = 3
 
 @dataclass(frozen=True)
 class Trial:
-    """The queue at one value of the dial, or the refusal that it met."""
+    """The queue at one value of the variable, or the refusal that it met."""
 
     value: float
     metrics: Mapping[str, float] = field(default_factory=dict)
@@ -63,8 +63,8 @@ class Outcome(NamedTuple):
 
 
 class Search:
-    def __init__(self, dial: Dial, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
-        self._dial, self._bounds, self._attempt = dial, bounds, attempt
+    def __init__(self, variable: DecisionVariable, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
+        self._variable, self._bounds, self._attempt = variable, bounds, attempt
         self.trials: dict[float, Trial] = {}
 
     def run(self) -> Outcome:
@@ -72,7 +72,7 @@ class Search:
         if self._meets(steps[0]):
             return Outcome(steps[0])
         tight, refusals = steps[0], 0
-        for loose in chain(steps[1:], map(self._at, self._dial.generous[1:])):
+        for loose in chain(steps[1:], map(self._at, self._variable.generous[1:])):
             refusals = refusals + 1 if loose.refusal else 0
             if loose.refusal and (not tight.refusal or refusals == _MOST_REFUSALS_IN_A_ROW):
                 return self._before_refusal(tight, loose)
@@ -105,14 +105,14 @@ class Search:
 
     def _is_spent(self, tight: Trial, loose: Trial) -> bool:
         """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
-        if self._stuck(tight, loose) and (loose.p_hindered < _ROUNDING or self._dial.find == "capacity"):
+        if self._stuck(tight, loose) and (loose.p_hindered < _ROUNDING or self._variable.find == "capacity"):
             return True
         return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self._bounds))
 
     def _tight_steps(self) -> list[Trial]:
-        """The steps from the tightest that is worth a look up to the dial's ordinary value."""
-        steps = [self._at(self._dial.generous[0])]
-        for value in self._dial.tighter:
+        """The steps from the tightest that is worth a look up to the variable's ordinary value."""
+        steps = [self._at(self._variable.generous[0])]
+        for value in self._variable.tighter:
             steps.insert(0, self._at(value))
             if steps[0].refusal or self._stuck(steps[1], steps[0]):
                 break
@@ -134,12 +134,12 @@ class Search:
         ends = {False: tight, True: loose}
 
         def shortfall(value: float) -> float:
-            trial = self._at(self._dial.snap(value))
+            trial = self._at(self._variable.snap(value))
             if (trial.value - ends[False].value) * (trial.value - ends[True].value) < 0:
                 ends[trial.shortfall(bounds) <= 0] = trial
             return min(trial.shortfall(bounds), 1e100) or -1e-12
 
-        if not (self._dial.is_whole or tight.refusal):
+        if not (self._variable.is_whole or tight.refusal):
             optimize.brentq(shortfall, tight.value, loose.value, xtol=1e-300, rtol=10.0**-DIGITS, disp=False)
         while (middle := self._midway(ends[False], ends[True])) is not None:
             shortfall(middle)
@@ -148,16 +148,16 @@ class Search:
     def _midway(self, one: Trial, other: Trial, width: float = 0.0) -> float | None:
         """None if they are neighbours. The edge of what can be solved is not looked for to the last digit."""
         width = _PEAK_WIDTH if one.refusal or other.refusal else width
-        if not self._dial.is_whole and abs(one.value - other.value) <= width * one.value:
+        if not self._variable.is_whole and abs(one.value - other.value) <= width * one.value:
             return None
-        middle = self._dial.midway(one.value, other.value)
+        middle = self._variable.midway(one.value, other.value)
         return None if middle in (one.value, other.value) else middle
 
     def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:
         """A step was too long for the solvers or the limits. The answer may still lie short of it."""
         known = self._known()
         if not known:
-            return Outcome(self._at(self._dial.generous[0]))
+            return Outcome(self._at(self._variable.generous[0]))
         if len(known) > 1 and self._stuck(known[-2], known[-1]):
             return self._at_peak()
         while (value := self._midway(tight, refused)) is not None:
@@ -174,7 +174,7 @@ class Search:
     def _known(self) -> list[Trial]:
         """The trials that were solved, tightest first."""
         solved = [trial for trial in self.trials.values() if not trial.refusal]
-        return sorted(solved, key=lambda trial: trial.value, reverse=not self._dial.is_whole)
+        return sorted(solved, key=lambda trial: trial.value, reverse=not self._variable.is_whole)
 
     def _at_peak(self) -> Outcome:
         """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""
@@ -191,4 +191,4 @@ class Search:
                 return Outcome(known[at])
             for value in fresh:
                 self._at(value)
-        return Outcome(self._at(self._dial.generous[0]))
+        return Outcome(self._at(self._variable.generous[0]))

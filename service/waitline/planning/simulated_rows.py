@@ -5,7 +5,7 @@ from waitline.model.limits import Cost, Limits
 from waitline.model.system import System
 from waitline.planning.columns import Columns
 from waitline.planning.rows import Row, add_note
-from waitline.simulation import Estimate, RunSettings, simulate_system, system_cost
+from waitline.simulation import Estimate, RunSettings, simulate_system, system_simulation_cost
 
 _PARTS = "estimate", "low", "high", "exact", "relative_error"
 
@@ -20,7 +20,7 @@ def _options(columns: Columns) -> Options:
 
 
 def simulating_cost(system: System, columns: Columns, settings: RunSettings) -> Cost:
-    return system_cost(system, _options(columns), settings)
+    return system_simulation_cost(system, _options(columns), settings)
 
 
 def record_simulation(row: Row, system: System, columns: Columns, settings: RunSettings, limits: Limits) -> None:

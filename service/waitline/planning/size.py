@@ -14,7 +14,7 @@ from waitline.model.queue import Queue
 from waitline.model.units import Answer
 from waitline.planning.budget import Budget
 from waitline.planning.columns import Columns, require_answerable, split_metric, with_percentiles
-from waitline.planning.dials import Dial, Find, dial_for
+from waitline.planning.decision_variables import DecisionVariable, Find, decision_variable
 from waitline.planning.search import Outcome, Search, Trial
 from waitline.planning.targets import Bound, Target
 
@@ -54,11 +54,11 @@ class Sizing(Answer):
 
 def size_cost(request: SizeRequest) -> Cost:
     """From the first value that a solver takes. The search holds the sum of its solves to the limits as it goes."""
-    dial, columns = dial_for(request.queue, request.find), _columns(request)
+    variable, columns = decision_variable(request.queue, request.find), _columns(request)
     refusals = []
-    for value in [*dial.generous[:3], *dial.tighter[:1]]:
+    for value in [*variable.generous[:3], *variable.tighter[:1]]:
         try:
-            system = dial.system_at(value)
+            system = variable.system_at(value)
             each, last = system_cost(system, columns.options), system_cost(system, request)
         except WaitlineError as refusal:
             refusals.append(refusal)
@@ -69,18 +69,18 @@ def size_cost(request: SizeRequest) -> Cost:
 
 def size(request: SizeRequest, limits: Limits) -> Sizing:
     """How many servers, how much room, how much load or how fast a server meets my targets?"""
-    dial, columns = dial_for(request.queue, request.find), _columns(request)
+    variable, columns = decision_variable(request.queue, request.find), _columns(request)
     bounds = [bound for target in request.targets for bound in target.bounds()]
-    search = Search(dial, bounds, partial(_attempt, dial, columns, Budget(limits)))
+    search = Search(variable, bounds, partial(_attempt, variable, columns, Budget(limits)))
     found, beside = outcome = search.run()
     if found.refusal:
-        raise _cut_short(dial, found, "No value before it meets the targets. " if beside else "")
+        raise _cut_short(variable, found, "No value before it meets the targets. " if beside else "")
     if found.missed(bounds):
-        raise _unreachable(dial, bounds, found)
+        raise _unreachable(variable, bounds, found)
     if beside and isinstance(beside.refusal, TooCostlyError):
-        raise _cut_short(dial, beside, f"{found.value:.10g} meets the targets, but may not be the best. ")
+        raise _cut_short(variable, beside, f"{found.value:.10g} meets the targets, but may not be the best. ")
     options = with_percentiles(request, columns.metrics)
-    analysis = analyze_system(dial.system_at(found.value), options, limits, request.queue.stand_ins())
+    analysis = analyze_system(variable.system_at(found.value), options, limits, request.queue.stand_ins())
     decider = max(bounds, key=lambda bound: beside.shortfall([bound])) if beside and not beside.refusal else None
     return Sizing(
         time_unit=request.time_unit,
@@ -90,7 +90,7 @@ def size(request: SizeRequest, limits: Limits) -> Sizing:
         accuracy="approximate" if any(trial and trial.approximation for trial in outcome) else "exact",
         solves=len(search.trials),
         analysis=analysis,
-        warnings=(*_cautions(dial, outcome), *dial.remarks),
+        warnings=(*_cautions(variable, outcome), *variable.remarks),
     )
 
 
@@ -102,8 +102,8 @@ def _columns(request: SizeRequest) -> Columns:
     return Columns(Options(answer_within=request.answer_within), [target.metric for target in request.targets])
 
 
-def _attempt(dial: Dial, columns: Columns, budget: Budget, value: float) -> Trial:
-    system = dial.system_at(value)
+def _attempt(variable: DecisionVariable, columns: Columns, budget: Budget, value: float) -> Trial:
+    system = variable.system_at(value)
     solution = budget.solve(system, columns.wanted).solution
     values, remarks = columns.read(system, solution)
     p_wait, p_block = solution.metrics.get("p_wait"), solution.metrics.get("p_block") or 0.0
@@ -116,35 +116,35 @@ def _attempt(dial: Dial, columns: Columns, budget: Budget, value: float) -> Tria
     return Trial(value, metrics, 1.0 if p_wait is None else p_wait + p_block, solution.approximation)
 
 
-def _cut_short(dial: Dial, refused: Trial, known: str) -> WaitlineError:
+def _cut_short(variable: DecisionVariable, refused: Trial, known: str) -> WaitlineError:
     """The refusal that ended the search, saying where."""
     refusal = refused.refusal
     assert refusal
-    detail = f"The search stopped at {dial.find} = {refused.value:.10g}. {known}{refusal.detail}"
+    detail = f"The search stopped at {variable.find} = {refused.value:.10g}. {known}{refusal.detail}"
     return type(refusal)(detail, refusal.errors, **refusal.members)
 
 
-def _unreachable(dial: Dial, bounds: list[Bound], best: Trial) -> UnreachableTargetError:
+def _unreachable(variable: DecisionVariable, bounds: list[Bound], best: Trial) -> UnreachableTargetError:
     wanted = " and ".join(map(str, bounds))
     reached = " and ".join(f"{name} = {value:.6g}" for name, value in best.metrics.items())
     sentences = [
-        f"No value of {dial.find} gives {wanted}.",
-        f"The nearest is {reached}, at {dial.find} = {best.value:.10g}.",
+        f"No value of {variable.find} gives {wanted}.",
+        f"The nearest is {reached}, at {variable.find} = {best.value:.10g}.",
         *(["That rests on an approximation."] if best.approximation else []),
-        *dial.remarks,
+        *variable.remarks,
         "Ease a target, or change something else in the queue.",
     ]
     return UnreachableTargetError(" ".join(sentences), best={"value": best.value, "metrics": dict(best.metrics)})
 
 
-def _cautions(dial: Dial, outcome: Outcome) -> Iterator[str]:
+def _cautions(variable: DecisionVariable, outcome: Outcome) -> Iterator[str]:
     found, beside = outcome
     if beside is None:
-        yield f"No target binds: value is {dial.tight_end}."
+        yield f"No target binds: value is {variable.tight_end}."
     elif beside.refusal:
         yield (
             f"value meets the targets, but may not be the best that does, as {beside.value:.10g} could not be solved. "
             f"{beside.refusal.detail}"
         )
     if note := found.approximation or (beside and beside.approximation):
-        yield f"This rests on an approximation, so check value with /v1/jobs/simulate. {note}"
+        yield f"This rests on an approximation, so check value with simulate. {note}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from waitline.analytics.report import finite_or_none, tidy
+from waitline.analytics.formulas.erlang import Calls, service
 from waitline.model.analysis import Method
 from waitline.model.base import Array
 from waitline.model.errors import InvalidRequestError
@@ -15,9 +15,9 @@ from waitline.model.limits import Cost, Limits
 from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, StaffingTotals
 from waitline.model.system import Stream, System
 from waitline.model.units import convert
+from waitline.numerics.rounding import finite_or_none, tidy
 from waitline.planning.agents import agents_needed, people_scheduled
 from waitline.planning.budget import Budget, solving_seconds, table_cost
-from waitline.planning.call_centre import Calls, service
 from waitline.planning.columns import Columns, option_columns
 
 MOST_LOAD = 1e6
@@ -146,7 +146,7 @@ def _cautions(request: StaffingRequest, table: dict[str, Array]) -> Iterator[str
             "Each interval is treated as a steady state, which misleads here wherever the volume changes."
         )
     if request.explain:
-        yield "explain has no place in a row; /v1/analyze gives the working of any one interval."
+        yield "explain has no place in a row; analyze gives the working of any one interval."
 
 
 def _extra_columns(request: StaffingRequest) -> Columns:

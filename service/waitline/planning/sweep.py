@@ -149,7 +149,7 @@ class _Table:
         if UTILIZATION in self.fields and (queue.population or "population" in self.fields):
             yield "With a population, utilization is the load per server that the sources offer while all are idle."
         if self.request.explain:
-            yield "explain has no place in a row; /v1/analyze gives the working of any one point."
+            yield "explain has no place in a row; analyze gives the working of any one point."
 
 
 def settle_sweep(request: SweepRequest) -> SweepRequest:

@@ -3,7 +3,16 @@
 from waitline.simulation.answers import Estimate, Estimates, Simulation
 from waitline.simulation.replay import Replay, ReplayRequest, replay, replay_cost
 from waitline.simulation.requests import RunSettings, SimulateRequest, with_seed
-from waitline.simulation.simulate import SHARDED_SIMULATION, simulate_system, simulation_cost, system_cost, warm_up
+from waitline.simulation.simulate import (
+    SHARDED_SIMULATION,
+    simulate_system,
+    simulation_cost,
+    system_simulation_cost,
+    warm_up,
+)
+
+system_cost = system_simulation_cost
+"""Its released name."""
 
 __all__ = [
     "SHARDED_SIMULATION",
@@ -19,6 +28,7 @@ __all__ = [
     "simulate_system",
     "simulation_cost",
     "system_cost",
+    "system_simulation_cost",
     "warm_up",
     "with_seed",
 ]

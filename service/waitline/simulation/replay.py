@@ -5,7 +5,6 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from waitline.analytics.report import tidy
 from waitline.model.analysis import Percentiles
 from waitline.model.base import Array, Count, Frozen
 from waitline.model.laws import Empirical, Exponential
@@ -14,9 +13,10 @@ from waitline.model.metrics import Metrics, percentile_name
 from waitline.model.queue import Servers, server_count
 from waitline.model.system import UNLIMITED, System
 from waitline.model.units import Answer, Request, Time
-from waitline.simulation.formulas import ratios
-from waitline.simulation.kernels import tally as counting
-from waitline.simulation.machines import SingleLine
+from waitline.numerics.rounding import tidy
+from waitline.simulation.engine import tally as counting
+from waitline.simulation.engine.drivers import SingleLine
+from waitline.simulation.output.ratios import ratios
 from waitline.simulation.runs import Gauges, counts_of, empty_tally
 
 _MOST_DECIMALS = 9

@@ -9,10 +9,10 @@ import numpy as np
 
 from waitline.model.base import Array, Json
 from waitline.model.system import UNLIMITED
-from waitline.simulation.kernels import tally as counting
-from waitline.simulation.kernels.tally import Draws, Records, Tally
-from waitline.simulation.machines import General, SingleLine
-from waitline.simulation.plant import GAPS, Plant
+from waitline.simulation.engine import tally as counting
+from waitline.simulation.engine.drivers import General, SingleLine
+from waitline.simulation.engine.tally import Draws, Records, Tally
+from waitline.simulation.model import GAPS, Plant
 
 PATH_STEPS = 2000
 CUSTOMERS_LOGGED = 1000

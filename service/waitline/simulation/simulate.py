@@ -11,14 +11,14 @@ from waitline.model.metrics import parse_percentile
 from waitline.model.system import System
 from waitline.model.work import Round, Sharded
 from waitline.simulation.answers import Estimate, PrecisionOutcome, Simulation
-from waitline.simulation.findings import Findings
-from waitline.simulation.formulas import named
-from waitline.simulation.plant import Plant
-from waitline.simulation.recordings import recorded
+from waitline.simulation.model import Plant
+from waitline.simulation.output.estimates import Estimation
+from waitline.simulation.output.ratios import named
+from waitline.simulation.output.recordings import recorded
+from waitline.simulation.output.theory import beside, exact_analysis
 from waitline.simulation.requests import Precision, RunSettings, SimulateRequest
 from waitline.simulation.runs import Counts, Gauges, Run
 from waitline.simulation.study import SHARD_SECONDS, Study, folded, packed, unpacked
-from waitline.simulation.theory import beside, exact_analysis
 
 _SHARDS_A_ROUND = 400
 """More would fill Redis with counts that are waiting to be folded."""
@@ -82,26 +82,26 @@ def _advance(request: SimulateRequest, state: Json, results: Iterable[Json]) -> 
             state["recording"] = state["recording"] or result["recording"]
             yield from unpacked(result["folds"])
 
-    findings = Findings(study, folded(counted()))
-    findings.require_stable()
+    estimation = Estimation(study, folded(counted()))
+    estimation.require_stable()
     goal, outcome = state["goal"], None
     if request.precision and state["customers"] >= goal:
-        outcome = _outcome(findings, request.precision)
+        outcome = _outcome(estimation, request.precision)
         if not outcome.reached:
             growth = (
                 _MARGIN * (outcome.relative / request.precision.relative) ** 2 if outcome.relative else _MOST_GROWTH
             )
             goal = min(ceil(goal * min(growth, _MOST_GROWTH)), state["most"])
     if state["customers"] < goal:
-        return _next_round(request, study, state | {"folds": packed(findings.folds)}, goal)
-    extras = recorded(findings, request.record, state["recording"]) | {"precision": outcome}
+        return _next_round(request, study, state | {"folds": packed(estimation.folds)}, goal)
+    extras = recorded(estimation, request.record, state["recording"]) | {"precision": outcome}
     return _answer(
-        findings, state["runs"], extras | {"stand_ins": request.queue and (request.queue.stand_ins() or None)}
+        estimation, state["runs"], extras | {"stand_ins": request.queue and (request.queue.stand_ins() or None)}
     )
 
 
-def _outcome(findings: Findings, precision: Precision) -> PrecisionOutcome:
-    found: Estimate | None = getattr(findings.metrics, precision.metric, None)
+def _outcome(estimation: Estimation, precision: Precision) -> PrecisionOutcome:
+    found: Estimate | None = getattr(estimation.metrics, precision.metric, None)
     relative = None
     if found and (found.estimate or found.high == 0):
         relative = max(found.high - found.estimate, found.estimate - found.low) / (found.estimate or 1)
@@ -109,9 +109,9 @@ def _outcome(findings: Findings, precision: Precision) -> PrecisionOutcome:
     return PrecisionOutcome(stopped_by="precision" if reached else "max_customers", reached=reached, relative=relative)
 
 
-def _answer(findings: Findings, runs: int, extras: dict[str, Json]) -> Simulation:
-    study, plant = findings.study, findings.study.plant
-    metrics, by_name, exact = findings.metrics, findings.by_name, exact_analysis(plant, study.options)
+def _answer(estimation: Estimation, runs: int, extras: dict[str, Json]) -> Simulation:
+    study, plant = estimation.study, estimation.study.plant
+    metrics, by_name, exact = estimation.metrics, estimation.by_name, exact_analysis(plant, study.options)
     if exact:
         extras |= {"theory": beside(metrics, exact.metrics), "explanation": exact.explanation}
         extras["theory_by_name"] = {name: beside(by_name[name], each) for name, each in exact.by_name.items()} or None
@@ -120,7 +120,7 @@ def _answer(findings: Findings, runs: int, extras: dict[str, Json]) -> Simulatio
         extras |= {"stations": by_name, "bottleneck": max(busy, key=lambda name: busy[name], default=None)}
     else:
         extras |= {"classes": by_name or None, "kendall": plant.stations[0].kendall}
-    warnings = list(findings.doubts())
+    warnings = list(estimation.warnings())
     if (outcome := extras.get("precision")) and not outcome.reached:
         warnings.append("The limit on customers was hit before the interval was as narrow as asked.")
     if extras.get("wait_fits") == []:
@@ -129,13 +129,13 @@ def _answer(findings: Findings, runs: int, extras: dict[str, Json]) -> Simulatio
         time_unit=study.options.time_unit,
         warnings=tuple(warnings),
         seed=study.settings.seed or 0,
-        customers=int(named(findings.whole_sums)["arrived"].sum()),
+        customers=int(named(estimation.whole_sums)["arrived"].sum()),
         replications=runs,
         warmup=study.warmup,
         confidence=study.settings.confidence,
         metrics=metrics,
-        littles_law=findings.littles_law,
-        distributions=findings.distributions(),
+        littles_law=estimation.littles_law,
+        distributions=estimation.distributions(),
         **extras,
     )
 
@@ -143,7 +143,7 @@ def _answer(findings: Findings, runs: int, extras: dict[str, Json]) -> Simulatio
 SHARDED_SIMULATION = Sharded(_start, _work, _advance)
 
 
-def system_cost(system: System, options: Options, settings: RunSettings) -> Cost:
+def system_simulation_cost(system: System, options: Options, settings: RunSettings) -> Cost:
     """What `simulate_system` would cost. Raises `UnstableError` for what has no steady state."""
     system.require_stable()
     return Study(Plant((system,)), options, settings).cost()
@@ -151,11 +151,11 @@ def system_cost(system: System, options: Options, settings: RunSettings) -> Cost
 
 def simulate_system(system: System, options: Options, settings: RunSettings, limits: Limits) -> Simulation:
     """A whole simulation in this process, as of one point of a sweep. `settings` must have a seed."""
-    limits.require(system_cost(system, options, settings))
+    limits.require(system_simulation_cost(system, options, settings))
     study = Study(Plant((system,)), options, settings)
     shards = study.shards(settings.customers, 0)
     folds = folded(item for shard in shards for item in study.work(shard)[0].items())
-    return _answer(Findings(study, folds), shards[0]["runs"], {})
+    return _answer(Estimation(study, folds), shards[0]["runs"], {})
 
 
 def warm_up() -> None:

@@ -10,8 +10,8 @@ from waitline.model.base import Json
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED
-from waitline.simulation.machines import MOST_INSIDE
-from waitline.simulation.plant import Plant
+from waitline.simulation.engine.drivers import MOST_INSIDE
+from waitline.simulation.model import Plant
 from waitline.simulation.requests import RunSettings
 from waitline.simulation.runs import Counts, Gauges, Run
 

@@ -4,9 +4,10 @@ from waitline.analytics.networks.operation import (
     NetworkAnalysis,
     NetworkRequest,
     analyze_graph,
+    analyze_model,
     is_exact,
     network,
     network_cost,
 )
 
-__all__ = ["NetworkAnalysis", "NetworkRequest", "analyze_graph", "is_exact", "network", "network_cost"]
+__all__ = ["NetworkAnalysis", "NetworkRequest", "analyze_graph", "analyze_model", "is_exact", "network", "network_cost"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from waitline.data.files.headings import only_counts_rows
 from waitline.data.files.options import unreadable
-from waitline.data.files.sheet import Column
+from waitline.data.files.table import Column
 
 
 def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column | None:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from waitline.data.files.headings import unit_in
 from waitline.data.files.kinds import LONGEST_VALUE
-from waitline.data.files.moments import DAY, SECOND, readings, split_moment
 from waitline.data.files.numbers import numbers
 from waitline.data.files.options import DateOrder, FileRequest, unreadable
-from waitline.data.files.sheet import Column, Sheet
+from waitline.data.files.table import Column, Sheet
+from waitline.data.files.timestamps import DAY, SECOND, readings, split_moment
 from waitline.model.base import Array
 from waitline.model.units import convert
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal
 
-from waitline.data.files.moments import is_date, split_moment
+from waitline.data.files.timestamps import is_date, split_moment
 from waitline.model.units import UNIT_OF
 
 Kind = Literal["number", "clock", "date", "stamp", "text", "empty"]

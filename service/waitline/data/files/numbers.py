@@ -9,7 +9,7 @@ import numpy as np
 from waitline.data.files.headings import unit_in
 from waitline.data.files.kinds import LONGEST_VALUE, MISSING, NUMBER
 from waitline.data.files.options import FileRequest, unreadable
-from waitline.data.files.sheet import Column, Sheet
+from waitline.data.files.table import Column, Sheet
 from waitline.model.base import LARGEST, SMALLEST, Array
 from waitline.model.units import UNIT_OF, convert
 from waitline.model.validation import quoted

@@ -103,8 +103,17 @@ class Law(ABC):
             return np.log(self.pdf(times))
 
     @abstractmethod
+    def stop_loss(self, times: Array) -> Array:
+        """The stop-loss transform E[max(X - t, 0)], which is the tail integrated from t on."""
+
     def excess(self, times: Array) -> Array:
-        """E[max(X - t, 0)], which is the tail integrated from t on."""
+        """The released name of `stop_loss`."""
+        return self.stop_loss(times)
+
+    def __init_subclass__(cls) -> None:
+        """A subclass may still define the stop-loss transform by its released name."""
+        if "excess" in vars(cls) and "stop_loss" not in vars(cls):
+            cls.stop_loss = cls.excess  # type: ignore[method-assign]
 
     def quantile(self, probability: float) -> float:
         """The least t with P(X <= t) >= probability, for a probability strictly between 0 and 1."""

@@ -80,7 +80,7 @@ class Lognormal(_Unbounded):
     def log_pdf(self, times: Array) -> Array:
         return -(self._score(times) ** 2) / 2 - np.log(times * self.sigma * sqrt(2 * pi))
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         score = self._score(times)
         return self.mean * special.ndtr(self.sigma - score) - times * special.ndtr(-score)
 
@@ -137,7 +137,7 @@ class Weibull(_Unbounded):
         log_hazard = self.shape * np.log(times / self.scale)
         return np.asarray(log_hazard - np.exp(np.minimum(log_hazard, 600)) + np.log(self.shape / times))
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         hazard = self._hazard_until(times)
         return self.mean * special.gammaincc(1 + 1 / self.shape, hazard) - times * np.exp(-hazard)
 
@@ -183,7 +183,7 @@ class Uniform(SummedLaw):
     def pdf(self, times: Array) -> Array:
         return np.where((times >= self.low) & (times <= self.high), 1 / self.width, 0.0)
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         return np.maximum(self.low - times, 0) + self.width * self.tail(times) ** 2 / 2
 
     def quantile(self, probability: float) -> float:

@@ -52,7 +52,7 @@ class Discrete(SummedLaw):
     def pdf(self, times: Array) -> Array:
         return np.full(times.shape, np.nan)
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         sums_from = np.append(np.cumsum(self.samples[::-1])[::-1], 0)
         return np.maximum(sums_from[self._count_until(times)] / self.samples.size - times * self.tail(times), 0)
 

@@ -63,7 +63,7 @@ class Gamma(Law):
         scaled = self.phase_rate * times
         return np.asarray(special.xlogy(self.shape - 1, scaled) - scaled + log(self.phase_rate) - lgamma(self.shape))
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         return self.mean * special.gammaincc(self.shape + 1, self.phase_rate * times) - times * self.tail(times)
 
     def quantile(self, probability: float) -> float:

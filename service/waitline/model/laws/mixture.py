@@ -59,8 +59,8 @@ class Mixture(Law):
     def log_pdf(self, times: Array) -> Array:
         return np.asarray(np.logaddexp.reduce([log(weight) + branch.log_pdf(times) for weight, branch in self._parts]))
 
-    def excess(self, times: Array) -> Array:
-        return self._mix([branch.excess(times) for branch in self.branches])
+    def stop_loss(self, times: Array) -> Array:
+        return self._mix([branch.stop_loss(times) for branch in self.branches])
 
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
         return self._mix([branch.tail_transform(points) for branch in self.branches])

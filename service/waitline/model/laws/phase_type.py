@@ -98,7 +98,7 @@ class PhaseType(Law):
     def pdf(self, times: Array) -> Array:
         return self._ladder.propagate(self.initial, times) @ self.as_phases().exits
 
-    def excess(self, times: Array) -> Array:
+    def stop_loss(self, times: Array) -> Array:
         return self._ladder.propagate(self.initial, times) @ self._visits @ np.ones(self.phase_count)
 
     @cached_property

@@ -1,0 +1,151 @@
+"""G/G/c, approximately: one server that is c times as fast, times the gain from pooling in queues that are solved.
+
+The constants were tuned on simulated queues other than those that `benchmarks.accuracy` measures.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from math import exp, log
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from waitline.analytics.approximate.stand_ins import (
+    adjusted,
+    first_of_two,
+    has_same_variability,
+    rough_stand_in,
+    stand_in,
+    stand_in_cost,
+    with_numbers_of,
+)
+from waitline.analytics.exact import ph_ph_c
+from waitline.analytics.solver import Solution, Solver, Wanted
+from waitline.model.laws import Deterministic, Law, gamma
+from waitline.model.limits import Cost
+from waitline.model.system import System
+from waitline.numerics.errors import LostAccuracyError
+
+_METHOD = "One fast server is solved with the true times, and scaled by the gain from pooling in a phase-type stand-in"
+_MEASURED = (
+    "Against simulation, at loads 0.5 to 0.95, cv 0 to 2 and 2 to 50 servers, and where at least 1% wait, the mean "
+    "wait was off by {} in the median, at most {} in 9 cases of 10, and {} at worst. "
+    "Where fewer wait, it may be off severalfold. The shape of the "
+    "wait is the stand-in's, as are any numbers inside, so far tails are rough."
+)
+MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('0.7%', '3.4%', '36%')}"
+SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('0.9%', '7%', '32%')}"
+
+_GRAIN = 3.0
+"""The variance that whole customers add to the number busy, however regular they are."""
+_NEARNESS_POWER = 0.4
+"""Below 1, because the first bit of variability in a service changes the most, and more so under regular arrivals."""
+_AGES = np.geomspace(1e-5, 1e4, 800)
+
+Solve = Callable[[System], Solution]
+
+
+class _Pooling(NamedTuple):
+    """How a queue compares with its one fast server."""
+
+    exponent: float
+    """The logarithm of the ratio of their mean waits, less `_ripple`, as a multiple of `_rough_gain`."""
+    delay: float
+    """The ratio of the mean waits of those who wait."""
+
+
+def _one_fast_server(system: System) -> System:
+    return System.of(system.arrival, system.service.scaled(1 / system.servers))
+
+
+def _peakedness(system: System) -> float:
+    """The variance over the mean of the number that infinite servers would hold."""
+    overlap = float(np.trapezoid(system.service.tail(system.service.mean * _AGES) ** 2, _AGES))
+    return 1 + (system.arrival.scv - 1) * min(overlap, 1)
+
+
+def _ripple(system: System) -> float:
+    """What regular arrivals lose at many servers, whose endings are rougher together than one fast server's."""
+    added = max(_peakedness(system) - system.arrival.scv, 0) / (system.arrival.scv + system.service.scv + 1e-9)
+    return float(1.1 * (1 - 1 / system.servers) * (1 - system.load) ** 0.2 * log(1 + added))
+
+
+def _rough_gain(system: System) -> float:
+    """The logarithm of that ratio by Hayward's rule: M/M/c, with the servers divided by the peakedness. It is larger
+    where, of several services under way, one tends to end soon."""
+    service, load = system.service, system.load
+    servers = 1 + (system.servers - 1) / (_peakedness(system) + _GRAIN / system.servers)
+    offered = servers * load
+    log_all_busy = servers * log(offered) - offered - float(special.gammaln(servers + 1)) - log(1 - load)
+    gain = log_all_busy - log(float(special.gammaincc(servers, offered)) + exp(log_all_busy)) - log(load)
+    return float(gain / (first_of_two(service) / (service.scv + 1)) ** 0.5)
+
+
+def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling | None:
+    """None where next to nobody waits."""
+    ours, fast = solution.metrics, solve_known(_one_fast_server(system)).metrics
+    waits, delays = ([each[name] or 0.0 for each in (ours, fast)] for name in ("mean_wait", "mean_wait_if_delayed"))
+    if min(*waits, *delays) <= 0:
+        return None
+    gain = log(waits[0] / waits[1]) - _ripple(system)
+    return _Pooling(gain / min(_rough_gain(system), -1e-12), delays[0] / delays[1])
+
+
+def _with_fixed_service(system: System) -> tuple[System, System]:
+    """G/D/c with gamma arrivals, and the G/D/1 that waits the same, since each server takes every c-th customer."""
+    interarrival, service = system.arrival, Deterministic(system.service.mean)
+    every_cth: Law = gamma(system.servers / interarrival.scv, system.servers * interarrival.mean)
+    return System.of(gamma(1 / interarrival.scv, interarrival.mean), service, system.servers), System.of(
+        every_cth, service
+    )
+
+
+def _solve(system: System, solve_known: Solve) -> Solution:
+    """Where the stand-in's service varies more than the true one, the gain lies between its gain and G/D/c's."""
+    fitted = stand_in(system)
+    solution = ph_ph_c.solve(fitted)
+    note = MATCHED_NOTE if has_same_variability(fitted, system) else SMOOTHED_NOTE
+    if (pooling := _pooling(fitted, solution, solve_known)) is None:
+        return adjusted(system, solution, note, 0.0, 0.0, 0.0)
+    nearness = (system.service.scv / fitted.service.scv) ** (_NEARNESS_POWER * min(system.arrival.scv, 1))
+    if nearness < 1 - 1e-6 and system.arrival.scv > 1e-3:
+        many, one = _with_fixed_service(system)
+        with suppress(LostAccuracyError):
+            if fixed := _pooling(many, solve_known(one), solve_known):
+                pooling = _Pooling(*(a + nearness * (b - a) for a, b in zip(fixed, pooling, strict=True)))
+    fast = solve_known(_one_fast_server(system)).metrics
+    mean_wait = (fast["mean_wait"] or 0.0) * exp(pooling.exponent * _rough_gain(system) + _ripple(system))
+    delay = (fast["mean_wait_if_delayed"] or 1.0) * pooling.delay
+    answer = adjusted(system, solution, note, mean_wait, min(mean_wait / delay, 1.0), 0.0)
+    return with_numbers_of(solution, answer) if note == MATCHED_NOTE else answer
+
+
+def leaning_on(known: Sequence[Solver]) -> Solver:
+    """The solver, given a table that takes every G/G/1."""
+
+    def takers(system: System) -> list[Solver]:
+        return [solver for solver in known if solver.takes(system, system.features)]
+
+    def solve_known(system: System) -> Solution:
+        *better, last = takers(system)
+        for solver in better:
+            with suppress(LostAccuracyError):
+                return solver.solve(system)
+        return last.solve(system)
+
+    def cost(system: System, wanted: Wanted) -> Cost:
+        own, fast = stand_in_cost(system, wanted), _one_fast_server(system)
+        return own._replace(seconds=own.seconds + takers(fast)[0].cost(fast, Wanted()).seconds)
+
+    return Solver(
+        name="Phase-type stand-in, scaled from one fast server",
+        models="G/G/c, and PH/PH/c too large to solve",
+        accuracy="approximate",
+        outputs="everything, but for the numbers inside where the stand-in varies more",
+        size_limit="about 1,000 servers",
+        features=frozenset({"many_servers"}),
+        accepts=lambda system: system.servers > 1 and rough_stand_in(system) is not None,
+        cost=cost,
+        solve=lambda system: _solve(system, solve_known),
+    )

@@ -1,0 +1,114 @@
+"""Poisson classes, pooled into one whose service time is their mixture, and taken apart again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
+from waitline.model.base import Array
+from waitline.model.laws import Exponential, mixture
+from waitline.model.system import Stream, System
+from waitline.numerics.curve import Curve
+
+_KEEP_CLASSES_APART = frozenset({"patience", "arrival_batch"})
+_SUMMED = ("offered_load", "utilization", "throughput", "mean_in_queue", "mean_in_system")
+_AVERAGED = ("p_block", "p_abandon", "p_wait", "mean_wait", "mean_wait_if_served", "mean_sojourn")
+
+
+def are_poisson(system: System) -> bool:
+    return all(isinstance(stream.arrival, Exponential) for stream in system.streams)
+
+
+def pooled(system: System) -> System:
+    """The system with its Poisson classes as one."""
+    if len(system.streams) == 1:
+        return system
+    rates = [stream.arrival.rate for stream in system.streams]
+    service = mixture([rate / sum(rates) for rate in rates], [stream.service for stream in system.streams])
+    return replace(system, streams=(Stream("", Exponential(1 / sum(rates)), service),))
+
+
+def class_metrics(
+    system: System,
+    stream: Stream,
+    *,
+    p_wait: float | None,
+    mean_wait: float,
+    var_wait: float | None,
+    p_block: float = 0.0,
+) -> MetricValues:
+    """One class's metrics. Its `utilization` is its share of the servers' time; it has no `p_empty` of its own."""
+    alone = replace(system, streams=(stream,))
+    return usual_metrics(alone, p_empty=None, p_wait=p_wait, mean_wait=mean_wait, var_wait=var_wait, p_block=p_block)
+
+
+def with_classes(solver: Solver) -> Solver:
+    """The solver, taking Poisson classes too. Every class waits alike, since no wait depends on one's own service."""
+
+    def accepts(system: System) -> bool:
+        if len(system.streams) > 1 and (not are_poisson(system) or system.features & _KEEP_CLASSES_APART):
+            return False
+        return solver.accepts(pooled(system))
+
+    def solve(system: System) -> Solution:
+        whole = solver.solve(pooled(system))
+        if len(system.streams) == 1:
+            return whole
+        return replace(whole, classes={stream.name: _of_class(system, stream, whole) for stream in system.streams})
+
+    return replace(
+        solver,
+        models=f"{solver.models}; with Poisson classes too",
+        features=solver.features | {"classes"},
+        accepts=accepts,
+        cost=lambda system, wanted: solver.cost(pooled(system), _wanted_for_classes(system, wanted)),
+        solve=solve,
+    )
+
+
+def _wanted_for_classes(system: System, wanted: Wanted) -> Wanted:
+    """Each class has its percentiles too."""
+    classes = len(system.streams)
+    return wanted if classes == 1 else wanted._replace(tail_points=wanted.tail_points * (classes + 1))
+
+
+def _of_class(system: System, stream: Stream, whole: Solution) -> Solution:
+    shared = whole.metrics
+    metrics = class_metrics(
+        system,
+        stream,
+        p_wait=shared["p_wait"],
+        mean_wait=shared["mean_wait"] or 0.0,
+        var_wait=shared["var_wait"],
+        p_block=shared["p_block"] or 0.0,
+    )
+    sojourn = whole.sojourn if stream.service == pooled(system).service else None
+    return Solution(metrics, whole.wait, whole.sojourn_with(stream.service) if whole.sojourn_with else sojourn)
+
+
+def combine_classes(classes: dict[str, Solution], p_empty: float | None) -> Solution:
+    """The solution over all customers, from each class's, where nobody is turned away."""
+    parts = list(classes.values())
+
+    def of_each(name: str) -> Array:
+        return np.array([part.metrics[name] for part in parts], np.float64)  # None becomes NaN.
+
+    shares = of_each("throughput") / of_each("throughput").sum()
+    values = {name: of_each(name).sum() for name in _SUMMED} | {name: shares @ of_each(name) for name in _AVERAGED}
+    for duration in "wait", "sojourn":
+        between = (of_each(f"mean_{duration}") - values[f"mean_{duration}"]) ** 2
+        values[f"var_{duration}"] = shares @ (of_each(f"var_{duration}") + between)
+    values["mean_wait_if_delayed"] = values["mean_wait"] / (values["p_wait"] or np.nan)
+    metrics: MetricValues = {name: None if np.isnan(value) else float(value) for name, value in values.items()}
+    wait, sojourn = _mixed(shares, [part.wait for part in parts]), _mixed(shares, [part.sojourn for part in parts])
+
+    def service_level(within: float) -> float | None:
+        levels = [part.started_within(within) for part in parts]
+        return None if None in levels else float(shares @ np.array(levels, np.float64))
+
+    return Solution(metrics | {"p_empty": p_empty}, wait, sojourn, service_level=service_level, classes=classes)
+
+
+def _mixed(shares: Array, curves: list[Curve | None]) -> Curve | None:
+    tails = [curve.tail for curve in curves if curve]
+    return Curve(lambda times: shares @ np.array([tail(times) for tail in tails])) if all(curves) else None

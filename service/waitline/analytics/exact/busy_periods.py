@@ -1,0 +1,63 @@
+"""Delays that stretch because others, arriving meanwhile, go first, as under priorities or last come first served."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.model.base import ComplexArray
+from waitline.model.system import Stream
+from waitline.numerics.laplace import FEWEST_TERMS
+
+_MOST_STEPS = 80
+_TYPICAL_STEPS = 12
+
+
+class Work(NamedTuple):
+    """The work that some Poisson classes bring."""
+
+    streams: Sequence[Stream]
+
+    @property
+    def rate(self) -> float:
+        return sum(stream.arrival.rate for stream in self.streams)
+
+    def moment(self, order: int) -> float:
+        """The sum of arrival rate times E[service ** order]. The first is the load."""
+        return sum(stream.arrival.rate * stream.service.moment(order) for stream in self.streams)
+
+    def residual(self, points: ComplexArray) -> ComplexArray:
+        """E[exp(-s R); one of these is in service], for the rest R of that service."""
+        parts = (stream.arrival.rate * stream.service.tail_transform(points) for stream in self.streams)
+        return sum(parts, np.zeros_like(points))
+
+    def stretched_moments(self, mean: float, variance: float) -> tuple[float, float]:
+        """The mean and variance of a time that must also serve all of this work that arrives during it."""
+        spare = 1 - self.moment(1)
+        return mean / spare, variance / spare**2 + mean * self.moment(2) / spare**3
+
+    def stretched(self, points: ComplexArray) -> ComplexArray:
+        """Where to evaluate a time's transform to get that of the stretched time.
+
+        This is Kendall's equation for the busy period, x (1 - residual(x)) = s, solved by the secant method.
+        """
+        if not self.streams:
+            return points
+        older = points + self.rate
+        older_error = older * (1 - self.residual(older)) - points
+        found, open_ = older - older_error, np.arange(points.size)
+        for _ in range(_MOST_STEPS):
+            guess = found[open_]
+            error = guess * (1 - self.residual(guess)) - points[open_]
+            going = (np.abs(error) > 1e-15 * np.abs(guess)) & (error != older_error)
+            open_, guess, error, older, older_error = (x[going] for x in (open_, guess, error, older, older_error))
+            if open_.size == 0:
+                return found
+            better = guess - error * (guess - older) / (error - older_error)
+            found[open_] = np.where(better.real >= points[open_].real, better, guess - error)
+            older, older_error = guess, error
+        raise FloatingPointError("the busy period's equation did not settle")
+
+    @property
+    def seconds_per_tail_point(self) -> float:
+        return _TYPICAL_STEPS * sum(5e-5 + FEWEST_TERMS * each.service.transform_seconds for each in self.streams)

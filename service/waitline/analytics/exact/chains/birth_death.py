@@ -1,0 +1,59 @@
+"""The number inside an exponential queue, in logarithms, over just the states that do not underflow."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.system import UNLIMITED, System
+from waitline.numerics.counts import UNDERFLOWS, outward_sums
+
+_SMALL = 1000
+
+
+@dataclass(frozen=True)
+class BirthDeath:
+    """Rates are per mean service time. Births never rise and deaths never fall, so the weights have one peak."""
+
+    system: System
+
+    @cached_property
+    def impatience(self) -> float:
+        patience = self.system.patience
+        return self.system.service.mean / patience.mean if patience else 0.0
+
+    def births(self, inside: Array) -> Array:
+        sources = self.system.population
+        return self.system.offered_load * (sources - inside if sources < UNLIMITED else np.ones_like(inside))
+
+    def _log_ratios(self, inside: Array) -> Array:
+        """log P(n + 1) / P(n)."""
+        servers = float(self.system.servers)
+        deaths = np.minimum(inside + 1, servers) + self.impatience * np.maximum(inside + 1 - servers, 0)
+        return np.log(self.births(inside) / deaths)
+
+    @cached_property
+    def span(self) -> range:
+        """The numbers inside whose probability does not underflow."""
+        top = min(self.system.capacity, self.system.population, 10**15)
+        if top <= _SMALL:
+            return range(top + 1)
+        peak = bisect_left(range(top), True, key=lambda n: bool(self._log_ratios(np.array([float(n)]))[0] <= 0))
+        # Halfway out the slope is at most what it is over the outer half, so the weight has fallen at least so far.
+        reach = 2.0 ** np.arange(52)
+        above = reach * -self._log_ratios(np.minimum(peak + reach, top - 1)) > UNDERFLOWS
+        below = reach * self._log_ratios(np.maximum(peak - reach, 0)) > UNDERFLOWS
+        up, down = (int(2 * reach[far.argmax()]) if far.any() else top for far in (above, below))
+        return range(max(peak - down, 0), min(peak + up, top) + 1)
+
+    @cached_property
+    def inside(self) -> Array:
+        return np.arange(float(self.span.start), self.span.stop)
+
+    @cached_property
+    def over_time(self) -> Array:
+        ratios = self._log_ratios(self.inside[:-1])
+        weights = np.exp(outward_sums(ratios, int((ratios > 0).sum())))
+        return weights / float(weights.sum())

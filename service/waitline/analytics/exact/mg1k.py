@@ -1,0 +1,176 @@
+"""M/G/1/K, from the chain of the numbers that departures leave behind."""
+
+from dataclasses import dataclass, field
+from math import log, sqrt
+
+import numpy as np
+from scipy import signal, special
+
+from waitline.analytics.exact.inverted_waits import wait_and_sojourn
+from waitline.analytics.exact.mg1 import counts_seconds
+from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws import Exponential, Law, Line, Mixture
+from waitline.model.laws.quadrature import SummedLaw
+from waitline.model.limits import Cost
+from waitline.model.system import System
+from waitline.numerics.counts import padded, sums_beyond
+from waitline.numerics.curve import Curve
+from waitline.numerics.laplace import Inversion, affordable_terms, transform_along
+
+MOST_CAPACITY = 200_000
+
+_SPARE_COUNTS = 64
+_MOST_GROWTH = log(100)
+_FORGOTTEN = 37.0
+_MOST_ENTRIES = 1 << 21
+
+
+def solve(system: System) -> Solution:
+    """Holds at any load, and adds only positive terms, so a blocking of 1e-30 keeps its digits.
+
+    An admitted arrival finds what a departure leaves. If it is the j-th to arrive during a service, it waits for the
+    rest of that service and for all ahead of it; the moments of that rest are repeated tail sums of the number of
+    arrivals during a service. Tails are by inversion, to 1e-5.
+    """
+    rate, service, capacity = system.arrival.rate, system.service, system.capacity
+    counts, more_than, rest, rest_squared = _arrivals_in_a_service(service, rate, capacity + _SPARE_COUNTS)
+    left = _left_behind(counts[0], more_than, capacity)
+    at_start = np.append(left[:2].sum(), left[2:])  # 1, 2, ... inside as a service starts; at 0, one must first come.
+
+    def over_admitted(per_arrival: Array) -> Array:
+        """By the number found, from 1, given a quantity for each arrival of a service, from the first."""
+        return np.convolve(at_start, per_arrival[: at_start.size])[: capacity - 1]
+
+    lost = float(at_start @ (more_than + rest)[capacity - 1 :: -1][: at_start.size])
+    ahead, residual = np.arange(capacity - 1), over_admitted(rest) / rate
+    mean_wait = float(residual.sum() + service.mean * ahead @ left[1:])
+    beyond_mean = service.mean * ahead - mean_wait
+    var_wait = left[0] * mean_wait**2 + (beyond_mean**2 + service.variance * ahead) @ left[1:]
+    var_wait += 2 * (beyond_mean @ residual + over_admitted(rest_squared).sum() / rate**2)
+    in_system, p_wait = np.append(left, lost) / (1 + lost), float(left[1:].sum())
+
+    def curves(own: Law) -> tuple[Curve, Curve]:
+        most_terms = min(affordable_terms([service, own]), max(_MOST_ENTRIES // capacity, 512))
+        return wait_and_sojourn(
+            Inversion(1 + sqrt(capacity), most_terms), p_wait, _Delays(system, at_start).transform, own
+        )
+
+    return Solution(
+        usual_metrics(
+            system,
+            p_empty=float(in_system[0]),
+            p_wait=p_wait,
+            mean_wait=mean_wait,
+            var_wait=float(var_wait),
+            p_block=float(in_system[-1]),
+            p_admit=1 / (1 + lost),
+        ),
+        *curves(service),
+        sojourn_with=lambda own: curves(own)[1],
+        in_system=lambda max_n: padded(in_system, max_n),
+        in_system_at_arrival=lambda max_n: padded(in_system, max_n),
+    )
+
+
+def _arrivals_in_a_service(service: Law, rate: float, size: int) -> Array:
+    """Four rows of this size: P(A = j), P(A > j), and the sums of P(A > j) beyond j, once and twice over.
+
+    The last two are E[rate * R] and E[(rate * R) ** 2 / 2] for the rest R of the service after arrival j + 1.
+    """
+    if isinstance(service, Mixture):
+        return np.asarray(
+            np.tensordot(service.weights, [_arrivals_in_a_service(b, rate, size) for b in service.branches], 1)
+        )
+    counts = service.poisson_counts(rate, size)
+    rows = [counts[:-1], sums_beyond(counts)[:-1]]
+    for order in 1, 2:
+        rows.append(sums_beyond(rows[-1], _past_the_end(service, rate, order, rows[-1])))
+    return np.array(rows)
+
+
+def _past_the_end(service: Law, rate: float, order: int, row: Array) -> float:
+    """The sum of the row's terms that are not in it. A heavy tail needs it directly, not as a difference."""
+    if isinstance(service, SummedLaw):
+        size = row.size
+        values, weights = service.points(np.maximum(sqrt(size) + np.arange(-12, 12, 0.5), 0) ** 2 / rate)
+        means = rate * values
+        first, second, third = (special.gammainc(size + more, means) for more in range(3))
+        if order == 1:
+            return max(float(weights @ (means * first - size * second)), 0)
+        return max(float(weights @ (means**2 * first - 2 * size * means * second + size * (size + 1) * third)) / 2, 0)
+    total = rate**order * service.moment(order) / order
+    return max(total - float(row.sum()), 0) if row[-1] > 1e-17 * total else 0.0
+
+
+def _left_behind(p_no_arrival: float, more_than: Array, capacity: int) -> Array:
+    """The flow down across each level balances the flow up. Under overload it rescales as it goes."""
+    left = np.zeros(capacity)
+    left[0] = 1
+    backwards = more_than[:capacity][::-1].copy()
+    for level in range(1, capacity):
+        upward = left[0] * more_than[level - 1] + left[1:level] @ backwards[capacity - level : -1]
+        if upward > p_no_arrival:
+            left[:level] *= p_no_arrival / upward
+            left[level] = 1
+        else:
+            left[level] = upward / p_no_arrival
+    return left / float(left.sum())
+
+
+@dataclass
+class _Delays:
+    system: System
+    at_start: Array
+    counts: Array = field(default_factory=lambda: np.empty(0))
+
+    def transform(self, line: Line) -> ComplexArray:
+        """E[exp(-s wait); wait > 0], summed over an arrival's place among those of one service."""
+        places, service = self.system.capacity - 1, transform_along(self.system.service, line)
+        if places == 0:
+            return np.zeros_like(service)
+        powers = np.vander(service, places, increasing=True)
+        starts_with_room = np.cumsum(powers * self.at_start, axis=1)[:, ::-1]
+        return np.asarray((self._rests(line, service) * powers * starts_with_room).sum(axis=1))
+
+    def _rests(self, line: Line, service: ComplexArray) -> ComplexArray:
+        """E[exp(-s R); arrival j + 1 comes], shape (points, places).
+
+        Each is P(A = j + 1) plus z times the next, z = 1 - s / rate. That runs forward from the service's transform
+        where errors do not grow that way, and otherwise backward from far enough out.
+        """
+        places, factors = self.system.capacity - 1, 1 - line.points / self.system.arrival.rate
+        shrinking = -np.log(np.maximum(np.abs(factors), 1e-300))
+        backward = np.flatnonzero(places * shrinking > _MOST_GROWTH)
+        counts = self._counts(places + 2 + int(_FORGOTTEN / shrinking[backward].min(initial=np.inf)))
+        rests, rest = np.empty((line.size, places), np.complex128), service
+        forward = np.where(places * shrinking > _MOST_GROWTH, 0, 1 / np.where(factors == 0, 1, factors))
+        for place in range(places):
+            rests[:, place] = rest = (rest - counts[place]) * forward
+        for point in backward:
+            rests[point] = signal.lfilter([1], [1, -factors[point]], counts[:0:-1])[::-1][:places]
+        return rests
+
+    def _counts(self, size: int) -> Array:
+        if self.counts.size < size:
+            self.counts = self.system.service.poisson_counts(self.system.arrival.rate, 2 * size)[:-1]
+        return self.counts[:size]
+
+
+def cost(system: System, wanted: Wanted) -> Cost:
+    capacity, service = system.capacity, system.service
+    tails = wanted.tail_points * (2e-3 + 3e-5 * capacity + 100 * service.transform_seconds)
+    return Cost(2e-4 + counts_seconds(service, capacity) + tails, states=capacity * (512 if wanted.tail_points else 1))
+
+
+SOLVER = Solver(
+    name="Chain at departures",
+    models="M/G/1/K",
+    accuracy="exact",
+    outputs="everything",
+    size_limit=f"K up to {MOST_CAPACITY:,}",
+    features=frozenset({"capacity"}),
+    accepts=lambda system: isinstance(system.arrival, Exponential) and system.capacity <= MOST_CAPACITY,
+    cost=cost,
+    solve=solve,
+)

@@ -1,0 +1,70 @@
+"""M/M/c with priority classes that share one service rate."""
+
+from dataclasses import replace
+
+from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
+from waitline.analytics.exact import mg1_priority
+from waitline.analytics.exact.equivalent_mmc import solve_equivalent_mmc
+from waitline.analytics.solver import Solution, Solver
+from waitline.model.laws import Exponential
+from waitline.model.system import System
+from waitline.numerics.errors import LostAccuracyError
+
+_MOST_CANCELLATION = 1e6
+
+
+def solve(system: System) -> Solution:
+    """The numbers inside are those of M/M/c. While all servers are busy they act as one that is c times as fast.
+
+    Under preemption the classes down to any rank form an M/M/c of their own, which gives the means only.
+    """
+    whole = solve_equivalent_mmc(system)
+    of_rank = _preempted if system.discipline == "preemptive_priority" else _waiting_its_turn
+    classes = {stream.name: of_rank(system, index, whole) for index, stream in enumerate(system.streams)}
+    solution = combine_classes(classes, whole.metrics["p_empty"])
+    return replace(solution, in_system=whole.in_system, in_system_at_arrival=whole.in_system_at_arrival)
+
+
+def _waiting_its_turn(system: System, index: int, whole: Solution) -> Solution:
+    stream, p_wait = system.streams[index], whole.metrics["p_wait"] or 0.0
+    fast = stream.service.scaled(1 / system.servers)
+    as_one = replace(system, servers=1, streams=tuple(each._replace(service=fast) for each in system.streams))
+    rank, scale = mg1_priority.Rank.of(as_one, index), p_wait / system.load
+    mean, variance = rank.delay_moments()
+    var_wait = scale * (variance + (1 - scale) * mean**2)
+    metrics = class_metrics(system, stream, p_wait=p_wait, mean_wait=scale * mean, var_wait=var_wait)
+    return Solution(metrics, *rank.curves(stream.service, scale))
+
+
+def _preempted(system: System, index: int, whole: Solution) -> Solution:
+    stream = system.streams[index]
+    with_own = solve_equivalent_mmc(replace(system, streams=system.streams[: index + 1]))
+    if index == 0:
+        return replace(with_own, metrics=with_own.metrics | {"p_empty": None})
+    above = solve_equivalent_mmc(replace(system, streams=system.streams[:index])).metrics["mean_in_queue"] or 0.0
+    in_queue = (with_own.metrics["mean_in_queue"] or 0.0) - above
+    if above > _MOST_CANCELLATION * in_queue:
+        raise LostAccuracyError(f"the class {stream.name!r} is too rare beside those above it")
+    mean_wait = in_queue * stream.arrival.mean
+    return Solution(class_metrics(system, stream, p_wait=None, mean_wait=mean_wait, var_wait=None))
+
+
+def accepts(system: System) -> bool:
+    mean = system.streams[0].service.mean
+    one_rate = all(
+        isinstance(s.service, Exponential) and abs(s.service.mean / mean - 1) < 1e-14 for s in system.streams
+    )
+    return system.discipline != "fcfs" and one_rate and are_poisson(system)
+
+
+SOLVER = Solver(
+    name="Priorities with one service rate",
+    models="M/M/c with classes under either priority",
+    accuracy="exact",
+    outputs="everything, by class; under preemption, only means for the classes below the first",
+    size_limit="none",
+    features=frozenset({"many_servers", "classes", "priority", "preemptive_priority"}),
+    accepts=accepts,
+    cost=mg1_priority.cost,
+    solve=solve,
+)

@@ -1,0 +1,170 @@
+"""M/M/c with any of finite room, a finite population and exponential patience."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, expm1, inf, log1p, nan
+
+import numpy as np
+from scipy import signal, special
+
+from waitline.analytics.exact.chains.birth_death import BirthDeath
+from waitline.analytics.exact.mmc import is_memoryless
+from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
+from waitline.model.base import Array
+from waitline.model.laws import Exponential
+from waitline.model.limits import Cost
+from waitline.model.system import System
+from waitline.numerics.counts import CountTail, padded, sums_beyond
+from waitline.numerics.curve import Curve
+
+MOST_STATES = 20_000_000
+
+
+@dataclass(frozen=True)
+class _Line:
+    """What an admitted arrival faces. From place i, one moves up at the rate of all servers and of those ahead
+    giving up, and gives up oneself at one more such rate."""
+
+    system: System
+    chances: Array
+    """Of taking place 1, 2, ... in the line."""
+    p_prompt: float
+
+    @cached_property
+    def places(self) -> Array:
+        return np.arange(1.0, self.chances.size + 1)
+
+    @property
+    def serving(self) -> float:
+        return self.system.servers * self.system.service.rate
+
+    @property
+    def leaving(self) -> float:
+        return self.system.patience.rate if self.system.patience else 0.0
+
+    @cached_property
+    def rates(self) -> Array:
+        return self.serving + self.leaving * self.places
+
+    @cached_property
+    def served(self) -> Array:
+        """The chance of taking each place and being served in the end."""
+        return self.chances * self.serving / self.rates
+
+    @cached_property
+    def _in_ticks(self) -> tuple[CountTail, CountTail]:
+        """Without patience, the wait and the sojourn in ticks of all servers, each of which ends one's own service
+        with probability 1 / servers."""
+        servers, masses = self.system.servers, np.append(self.p_prompt, self.chances)
+        waiting = sums_beyond(masses)
+        in_service = signal.lfilter([1], [1, 1 / servers - 1], masses)
+        return CountTail(waiting, inf), CountTail(waiting + in_service, -log1p(-1 / servers) if servers > 1 else inf)
+
+    def wait_tail(self, time: float) -> float:
+        if not self.leaving:
+            return self._in_ticks[0].outlasts(self.serving * time)
+        return exp(-self.leaving * time) * self._not_through(self.chances, self.serving, time)
+
+    def served_within(self, time: float) -> float:
+        later = self._not_through(self.served, self.serving + self.leaving, time)
+        return self.p_prompt + float(self.served.sum()) - later
+
+    def _not_through(self, weights: Array, slowest: float, time: float) -> float:
+        """Stages whose rates rise evenly from `slowest` take a time whose exponential is a beta variable."""
+        counted = weights > 1e-30 * weights.max(initial=0)
+        gone = -expm1(-self.leaving * time)
+        return float(weights[counted] @ special.betaincc(self.places[counted], slowest / self.leaving, gone))
+
+    def sojourn_tail(self, time: float) -> float:
+        if not self.leaving:
+            return self._in_ticks[1].outlasts(self.serving * time)
+        own, counted = self.system.service.rate, self.served > 1e-30
+        slower = (self.system.servers - 1) * own + self.leaving * self.places
+        logs = np.cumsum(np.log1p(own / slower))[counted] - own * time + np.log(self.served[counted])
+        if logs.max(initial=0) > 600:
+            return nan
+        started = special.betainc(self.places[counted], slower[:1] / self.leaving, -expm1(-self.leaving * time))
+        return self.wait_tail(time) + self.p_prompt * exp(-own * time) + float(np.exp(logs) @ started)
+
+
+def solve(system: System) -> Solution:
+    """A birth-death chain, at any load. Sources that are idle arrive, so with a population arrivals see fewer."""
+    chain = BirthDeath(system)
+    coming = chain.births(chain.inside) * chain.over_time
+    arrival_rate = float(coming.sum()) * system.service.rate
+    return from_numbers(system, arrival_rate, chain.over_time, coming / coming.sum(), chain.span.start)
+
+
+def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:
+    """Exponential servers with `first`, `first` + 1, ... inside for these shares of time and of arrivals."""
+    admitted = seen[: system.capacity - first]
+    p_admit, free = float(admitted.sum()), max(system.servers - first, 0)
+    places = np.append(np.zeros(max(first - system.servers, 0)), admitted[free:]) / p_admit
+    line = _Line(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
+    means = line.places / line.rates
+    mean_wait = float(line.chances @ means)
+    spreads = 2 * np.cumsum(means) / line.rates - means**2 if line.leaving else means / line.rates
+    metrics = usual_metrics(
+        system,
+        p_empty=0.0 if first else float(over_time[0]),
+        p_wait=float(line.chances.sum()),
+        mean_wait=mean_wait,
+        var_wait=float(line.chances @ (spreads + (means - mean_wait) ** 2)) + line.p_prompt * mean_wait**2,
+        p_block=float(seen[admitted.size :].sum()),
+        p_admit=p_admit,
+        arrival_rate=arrival_rate,
+    )
+    return Solution(
+        _with_abandonment(metrics, line, p_admit) if system.patience else metrics,
+        wait=Curve(lambda times: np.array([line.wait_tail(time) for time in times])),
+        sojourn=Curve(lambda times: np.array([line.sojourn_tail(time) for time in times])),
+        service_level=(lambda time: p_admit * line.served_within(time)) if system.patience else None,
+        in_system=lambda max_n: padded(over_time, max_n, first),
+        in_system_at_arrival=lambda max_n: padded(seen, max_n, first),
+    )
+
+
+def _with_abandonment(metrics: MetricValues, line: _Line, p_admit: float) -> MetricValues:
+    service = line.system.service.mean
+    admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
+    p_served, p_leaves = line.p_prompt + float(line.served.sum()), line.leaving * mean_wait
+    served_wait = float(line.served @ np.cumsum(1 / line.rates))
+    together = service * (served_wait - mean_wait * p_served)
+    return metrics | {
+        "utilization": admitted * p_served * service / line.system.servers,
+        "throughput": admitted * p_served,
+        "p_abandon": p_admit * p_leaves,
+        "mean_wait_if_served": served_wait / p_served,
+        "mean_sojourn": mean_wait + p_served * service,
+        "var_sojourn": var_wait + 2 * together + service**2 * p_served * (1 + p_leaves),
+        "mean_in_system": admitted * (mean_wait + p_served * service),
+    }
+
+
+def states(system: System) -> int:
+    """How many numbers are held: the states that count, and every place in the line up to them."""
+    span = BirthDeath(system).span
+    return span.stop - min(span.start, system.servers)
+
+
+def cost(system: System, wanted: Wanted) -> Cost:
+    count = states(system)
+    per_point = 4e-5 + (2e-7 * count if system.patience else 3e-7 * count**0.5)
+    return Cost(2e-4 + 1.5e-7 * count + wanted.tail_points * per_point, states=count)
+
+
+def accepts(system: System) -> bool:
+    return is_memoryless(system) and isinstance(system.patience, Exponential | None) and states(system) <= MOST_STATES
+
+
+SOLVER = Solver(
+    name="Birth-death chain",
+    models="M/M/c/K, Erlang A, and finite populations such as machine repair",
+    accuracy="exact",
+    outputs="everything",
+    size_limit=f"{MOST_STATES:,} likely states, whatever the number of servers",
+    features=frozenset({"many_servers", "capacity", "population", "patience"}),
+    accepts=accepts,
+    cost=cost,
+    solve=solve,
+)

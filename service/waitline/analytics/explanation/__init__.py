@@ -1,0 +1,1 @@
+"""The working behind an answer: the stability condition, characteristic roots, and a small chain's states."""

@@ -1,0 +1,39 @@
+"""A small single-server chain, written out state by state."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from waitline.model.analysis import State, Transition
+from waitline.model.base import Array
+from waitline.numerics.qbd import Level
+
+MOST_STATES_LISTED = 500
+
+
+def listed_chain(levels: list[Level], probabilities: list[Array]) -> dict[str, Any]:
+    """The `states` and `transitions` of an explanation."""
+    arrival_phases = probabilities[0].size
+    service_phases = probabilities[1].size // arrival_phases
+    starts = np.cumsum([0, *(row.size for row in probabilities)])
+    rates = linalg.block_diag(*(level.within for level in levels))
+    for inside in range(len(levels) - 1):
+        lower, upper = slice(starts[inside], starts[inside + 1]), slice(starts[inside + 1], starts[inside + 2])
+        rates[lower, upper], rates[upper, lower] = levels[inside].rise @ levels[inside].land, levels[inside + 1].down
+    states = [
+        State(
+            in_system=inside,
+            arrival_phase=(index // service_phases if inside else index) + 1,
+            service_phase=index % service_phases + 1 if inside else None,
+            probability=probability,
+        )
+        for inside, row in enumerate(probabilities)
+        for index, probability in enumerate(row.tolist())
+    ]
+    np.fill_diagonal(rates, 0)
+    transitions = [
+        Transition.model_validate({"from": source, "to": target, "rate": float(rates[source, target])})
+        for source, target in np.argwhere(rates > 0).tolist()
+    ]
+    return {"states": states, "transitions": transitions}

@@ -1,0 +1,1 @@
+"""The closed formulas, each written once and on arrays: Erlang A, B and C, and Pollaczek-Khinchine."""

@@ -1,1 +1,0 @@
-"""One file per method. Each exports a `SOLVER`, which takes one row in `analytics/table.py`."""

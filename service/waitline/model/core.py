@@ -1,0 +1,167 @@
+"""The core model that solvers and the simulator share: classes of customers by stations.
+
+A queue is a network of one station, and `System` is that case written flat. `Model.of_queue` and `Model.queue`
+lead from each to the other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from waitline.model.arrivals import ArrivalProcess, Renewal
+from waitline.model.base import Array, reached
+from waitline.model.errors import UnstableError
+from waitline.model.laws import Exponential, Law
+from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Feature, Stream, System
+
+
+@dataclass(frozen=True)
+class Station:
+    """Servers and the line before them."""
+
+    name: str
+    servers: int = 1
+    capacity: int = UNLIMITED
+    discipline: Discipline = "fcfs"
+    service_batch: BatchBounds | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CustomerClass:
+    """Customers who arrive, are served and move on alike. Tuples and arrays are by station."""
+
+    name: str
+    arrivals: tuple[ArrivalProcess | None, ...]
+    """From outside. With a population, those of one idle source; a closed class has none."""
+    services: tuple[Law, ...]
+    routing: Array
+    """The chance of going from each station (a row) to each other. What is not routed leaves."""
+    population: int = UNLIMITED
+    patience: Law | None = None
+    arrival_batch: BatchSizes | None = None
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether its customers circulate for ever. A cycle is counted at the first station."""
+        return not any(self.arrivals)
+
+    @cached_property
+    def entering(self) -> Array:
+        """The rate of arrivals from outside, a batch counting as one."""
+        return np.array([process.rate if process else 0.0 for process in self.arrivals])
+
+    @cached_property
+    def visits(self) -> Array:
+        """The solution of the traffic equations: visits for each customer, or each cycle, if nobody were lost."""
+        onward, starts = self.routing.copy(), np.eye(1, len(self.services))[0]
+        if self.is_closed:
+            onward[:, 0] = 0
+        else:
+            starts = self.entering / self.entering.sum()
+        return np.maximum(np.linalg.solve(np.eye(len(self.services)) - onward.T, starts), 1e-100)
+
+    @property
+    def flows(self) -> Array:
+        """For an open class, the rate of all its arrivals, if nobody were lost."""
+        return self.visits * float(self.entering.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A queueing network. Under a priority discipline, the first class is the highest."""
+
+    classes: tuple[CustomerClass, ...]
+    stations: tuple[Station, ...]
+
+    @classmethod
+    def of_queue(cls, system: System) -> "Model":
+        """A queue as a network of one station, which has no name."""
+        shared = np.zeros((1, 1)), system.population, system.patience, system.arrival_batch
+        classes = (CustomerClass(each.name, (each.process,), (each.service,), *shared) for each in system.streams)
+        station = Station("", system.servers, system.capacity, system.discipline, system.service_batch)
+        return cls(tuple(classes), (station,))
+
+    @property
+    def is_queue(self) -> bool:
+        """Whether it is a lone queue. A network's stations have names, even where there is only one."""
+        return not self.stations[0].name
+
+    @property
+    def only_class(self) -> CustomerClass:
+        (customers,) = self.classes
+        return customers
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """Every way in which this differs from G/G/1, first come first served."""
+        if self.is_queue:
+            return self.queue.features
+        poisson = [Exponential(1)] * len(self.classes)
+        found: set[Feature] = {"routing"}
+        found.update(*(self.in_isolation(index, poisson).features for index in range(len(self.stations))))
+        if any(each.is_closed for each in self.classes):
+            found.add("population")
+        if not all(isinstance(process, Renewal | None) for each in self.classes for process in each.arrivals):
+            found.add("correlated_arrivals")
+        return frozenset(found)
+
+    @cached_property
+    def queue(self) -> System:
+        """A lone queue, written flat."""
+        return self.in_isolation(0, [process for each in self.classes for process in each.arrivals if process])
+
+    def in_isolation(self, index: int, arrivals: Sequence[Law | ArrivalProcess]) -> System:
+        """One station as a queue of its own, to which each class comes by the given arrivals."""
+        station, first = self.stations[index], self.classes[0]
+        streams = (
+            Stream(each.name, arrival.interarrival if isinstance(arrival, Renewal) else arrival, each.services[index])
+            for each, arrival in zip(self.classes, arrivals, strict=True)
+        )
+        return System(
+            tuple(streams),
+            station.servers,
+            station.capacity,
+            population=first.population if self.is_queue else UNLIMITED,
+            patience=first.patience,
+            arrival_batch=first.arrival_batch,
+            service_batch=station.service_batch,
+            discipline=station.discipline,
+        )
+
+    @cached_property
+    def demands(self) -> Array:
+        """By class and station, the time for which one customer, or one cycle, keeps all the servers busy.
+
+        It is 0 for infinite servers.
+        """
+        return np.array([each.visits * self._service_per_server(each) for each in self.classes])
+
+    def _service_per_server(self, customers: CustomerClass) -> list[float]:
+        pairs = zip(customers.services, self.stations, strict=True)
+        return [service.mean / station.servers if station.servers < UNLIMITED else 0 for service, station in pairs]
+
+    def require_stable(self) -> None:
+        """Refuse the most overloaded station. Past a finite one the flow is unknown, so only a simulation can tell."""
+        if self.is_queue:
+            self.queue.require_stable()
+        elif not (customers := self.only_class).is_closed:
+            finite = np.array([station.capacity < UNLIMITED for station in self.stations])
+            known = np.flatnonzero(~reached(customers.routing, finite))
+            if known.size:
+                worst = int(known[self.demands[0, known].argmax()])
+                self.require_station_stable(worst, float(customers.flows[worst]))
+
+    def require_station_stable(self, index: int, flow: float) -> None:
+        """Raise `UnstableError` if the station cannot keep up with this rate of arrivals."""
+        name, system = self.stations[index].name, self.in_isolation(index, [Exponential(1 / flow)])
+        if not system.is_stable:
+            fewest = system.fewest_stable_servers
+            raise UnstableError(
+                f"The load per server at {name!r} is {system.load:.6g}, so its queue grows without bound. "
+                f"Give it at least {fewest} servers, or less work.",
+                station=name,
+                load=system.load,
+                min_servers=fewest,
+            )

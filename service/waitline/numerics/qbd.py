@@ -1,0 +1,197 @@
+"""The stationary distribution of a quasi-birth-death process (QBD), whose rates may depend on the level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from waitline.model.base import Array
+from waitline.numerics.errors import LostAccuracyError
+
+_MOST_REDUCTIONS = 60
+_LARGE = 64
+
+
+class Level(NamedTuple):
+    """The rates out of one level. Rising is `rise @ land`, whose narrow middle is what makes large chains quick."""
+
+    down: Array
+    within: Array
+    """Its diagonal is ignored, and found from the other rates without subtracting."""
+    rise: Array
+    land: Array
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """The probabilities of the first levels. With `onward`, the last of them is the first of endless like levels."""
+
+    levels: list[Array]
+    rise: Array
+    onward: Array | None
+    """The next level's probabilities are `(level @ rise) @ onward`."""
+
+    @cached_property
+    def ratio(self) -> Array:
+        """What rises out of the next level, for each unit that rises out of this one."""
+        assert self.onward is not None
+        return self.onward @ self.rise
+
+    @cached_property
+    def rising(self) -> Array:
+        """What rises out of the last level and all beyond it."""
+        return self._summed(self.levels[-1] @ self.rise)
+
+    def _summed(self, row: Array) -> Array:
+        return np.asarray(linalg.lu_solve(self._factors, row, check_finite=False))
+
+    @cached_property
+    def _factors(self) -> tuple[Any, Any]:
+        return linalg.lu_factor(np.eye(len(self.ratio)) - self.ratio.T, check_finite=False)
+
+    def beyond(self, weighted: bool = False) -> Array:
+        """The sum of the levels past the last; if `weighted`, each times its distance from the last."""
+        if self.onward is None:
+            return np.zeros_like(self.levels[-1])
+        return (self._summed(self.rising) if weighted else self.rising) @ self.onward
+
+    def first(self, count: int) -> list[Array]:
+        """So many levels, or fewer where the rest are empty."""
+        levels = self.levels[:count]
+        while len(levels) < count and self.onward is not None and levels[-1].max() > 1e-300:
+            levels.append(levels[-1] @ self.rise @ self.onward)
+        return levels
+
+    def until_negligible(self, most: int) -> list[Array]:
+        """The levels until the rest hardly count; none if that takes over `most` more than the first ones."""
+        assert self.onward is not None
+        levels, least = list(self.levels), 1e-19 * self.levels[-1].sum()
+        while levels[-1].sum() > least:
+            if len(levels) > len(self.levels) + most:
+                return []
+            levels.append(levels[-1] @ self.rise @ self.onward)
+        return levels
+
+
+def kron(outer: Array, inner: Array) -> Array:
+    """The Kronecker product of two matrices, without `np.kron`'s overhead, which small chains would feel."""
+    shape = len(outer) * len(inner), outer.shape[1] * inner.shape[1]
+    return (outer[:, None, :, None] * inner[None, :, None, :]).reshape(shape)
+
+
+def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> SteadyState:
+    """Solve levels 0 to `last`. If `endless`, all later ones are like `level_at(last + 1)`, and the last
+    rises as they do.
+
+    From the top down, each level is folded into the one below it; then the probabilities unfold from level 0 up,
+    rescaled as they go so that no load overflows them.
+    """
+    level, onwards = level_at(last), []
+    folded, onward = level.within, None
+    if endless:
+        above = level_at(last + 1)
+        returns = _returns(above)
+        folded, onward = level.within + returns, _time_above(above.land, above.within + returns, above.down)
+    top_rise = level.rise
+    for index in reversed(range(last)):
+        above, level = level, level_at(index)
+        onwards.append((level.rise, _time_above(level.land, folded, above.down)))
+        folded = level.within + _risen(level.rise, onwards[-1][1] @ above.down)
+    rows, log_scales = [_stationary(folded)], [0.0]
+    for rise, time_above in reversed(onwards):
+        row = rows[-1] @ rise @ time_above
+        total = max(float(row.sum()), 1e-300)
+        rows.append(row / total)
+        log_scales.append(log_scales[-1] + log(total))
+    scales = np.exp(np.array(log_scales) - max(log_scales))
+    scales /= scales.sum() + scales[-1] * SteadyState(rows, top_rise, onward).beyond().sum()
+    return SteadyState([row * scale for row, scale in zip(rows, scales, strict=True)], top_rise, onward)
+
+
+def _risen(rise: Array, then: Array) -> Array:
+    """`rise @ then`. Without batches each state rises in one way, and the product is just a choice of rows."""
+    if len(rise) < _LARGE or np.count_nonzero(rise, axis=1).max() > 1:
+        return rise @ then
+    return np.asarray(rise.max(axis=1)[:, None] * then[rise.argmax(axis=1)])
+
+
+def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
+    """Minus the generator that has these rates off its diagonal, and loses `leaving` from each state."""
+    matrix = -rates
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
+    return matrix
+
+
+def _time_above(land: Array, folded: Array, down: Array) -> Array:
+    """The mean time in each state of a level, from landing in it until the chain first falls below it."""
+    return np.asarray(np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0))
+
+
+def _stationary(rates: Array) -> Array:
+    """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+    rates = rates.copy()
+    for state in range(len(rates) - 1, 0, -1):
+        rates[:state, state] /= max(rates[state, :state].sum(), 1e-300)
+        sources = np.flatnonzero(rates[:state, state])
+        rates[sources, :state] += np.outer(rates[sources, state], rates[state, :state])
+    row: Array = np.eye(1, len(rates))[0]
+    for state in range(1, len(rates)):
+        row[state] = row[:state] @ rates[:state, state]
+        row /= row.sum()
+    return row
+
+
+def _returns(level: Level) -> Array:
+    """`rise @ land @ G`, for the matrix G of where the chain first enters the level below.
+
+    Cyclic reduction, with G's eigenvalue 1 shifted to 0: that speeds it up, and keeps it accurate at the critical
+    load. Only the rows and columns in which `down` has rates, and the narrow middle of rising, are carried along.
+    """
+    rows, columns = np.flatnonzero(level.down.any(axis=1)), np.flatnonzero(level.down.any(axis=0))
+    rise, land = level.rise, level.land
+    rising, shift = rise @ land.sum(axis=1), np.full(columns.size, 1 / columns.size)
+    down = level.down[np.ix_(rows, columns)] - np.outer(level.down[rows].sum(axis=1), shift)
+    staying = _with_diagonal(level.within, level.down.sum(axis=1) + rising)
+    staying[:, columns] -= np.outer(rising, shift)
+    descents, rises, lands = np.outer(land.sum(axis=1), shift), _Sparse(rise), _Sparse(land)
+    middle: Array | None = None  # The identity, to begin with.
+    inverse, size = linalg.inv(staying, check_finite=False), 0.0
+    for _ in range(_MOST_REDUCTIONS):
+        onward = lands.times(inverse) if middle is None else middle @ lands.times(inverse)
+        round_trip = onward[:, rows] @ down
+        descents += round_trip
+        before, size = size, float(np.abs(round_trip).max())
+        upcoming = size * min(size / before, 1) ** 2 if before else size  # Each step squares the last one's gain.
+        if size < 1e-16 or (size < 1e-7 and upcoming < 1e-16):
+            returns = np.zeros_like(level.within)
+            returns[:, columns] = rises.times(np.maximum(descents, 0))
+            return returns
+        falling = down @ inverse[columns]
+        turning, climbing = rises.after(falling), rises.after(onward)
+        turning, middle = (turning, climbing) if middle is None else (turning @ middle, climbing @ middle)
+        down = falling[:, rows] @ down
+        if upcoming * size > 1e-17:  # Otherwise the next step's change is too small to feel this one's.
+            staying[:, columns] -= rises.times(round_trip)
+            staying[rows] -= lands.after(turning)
+            inverse = linalg.inv(staying, check_finite=False)
+    raise LostAccuracyError("its cyclic reduction did not settle")
+
+
+class _Sparse:
+    """A matrix with few entries in each row, for products with dense ones."""
+
+    def __init__(self, dense: Array) -> None:
+        rows, columns = np.nonzero(dense)
+        self._rows = sparse.csr_array((dense[rows, columns], (rows, columns)), dense.shape)
+        self._columns = self._rows.T
+
+    def times(self, other: Array) -> Array:
+        return np.asarray(self._rows @ other)
+
+    def after(self, other: Array) -> Array:
+        return np.asarray(self._columns @ other.T).T

@@ -1,0 +1,112 @@
+"""Each operation, declared once. Its routes, its job and its Python functions all come from its row here."""
+
+from functools import partial
+from typing import Any
+
+from waitline import analytics, data, planning, simulation
+from waitline.analytics import networks
+from waitline.model.analysis import Analysis, AnalyzeRequest
+from waitline.model.staffing import Staffing, StaffingRequest
+from waitline.operations.operation import Operation
+
+ANALYZE = Operation(
+    "analyze", "How does this queue behave?", AnalyzeRequest, Analysis, analytics.analysis_cost, analytics.analyze
+)
+
+_ALL: list[Operation[Any, Any]] = [
+    ANALYZE,
+    Operation(
+        "compare",
+        "Which of these queues is best?",
+        planning.CompareRequest,
+        planning.Comparison,
+        planning.compare_cost,
+        planning.compare,
+    ),
+    Operation(
+        "sweep",
+        "What if these inputs vary?",
+        planning.SweepRequest,
+        planning.Sweep,
+        planning.sweep_cost,
+        planning.sweep,
+        sharded=planning.SHARDED_SWEEP,
+        settle=planning.settle_sweep,
+    ),
+    Operation(
+        "size",
+        "What does it take to meet these targets?",
+        planning.SizeRequest,
+        planning.Sizing,
+        planning.size_cost,
+        planning.size,
+    ),
+    Operation(
+        "staffing",
+        "How many people in each interval of the day?",
+        StaffingRequest,
+        Staffing,
+        planning.staffing_cost,
+        planning.staffing,
+    ),
+    Operation(
+        "staffing/csv",
+        "How many people in each interval of this sheet?",
+        data.StaffingFileRequest,
+        data.FileStaffing,
+        data.file_cost,
+        partial(data.staffing_file, staff=planning.staffing),
+        settle=data.checked_staffing_file,
+        takes_file=True,
+    ),
+    Operation(
+        "describe",
+        "What are this distribution's moments, curves and phase-type form?",
+        data.DescribeRequest,
+        data.Description,
+        data.describe_cost,
+        data.describe,
+        has_job=False,
+    ),
+    Operation("fit", "Which distribution does my data show?", data.FitRequest, data.Fitting, data.fit_cost, data.fit),
+    Operation(
+        "fit/csv",
+        "Which distribution, or which queue, does my file show?",
+        data.FitFileRequest,
+        data.FileFitting,
+        data.file_cost,
+        data.fit_file,
+        settle=data.checked_fit_file,
+        takes_file=True,
+    ),
+    Operation(
+        "network",
+        "How does this network of queues behave?",
+        networks.NetworkRequest,
+        networks.NetworkAnalysis,
+        networks.network_cost,
+        networks.network,
+    ),
+    Operation(
+        "simulate",
+        "Simulate a queue or a network",
+        simulation.SimulateRequest,
+        simulation.Simulation,
+        simulation.simulation_cost,
+        simulation.SHARDED_SIMULATION.run,
+        sharded=simulation.SHARDED_SIMULATION,
+        settle=simulation.with_seed,
+        instant=False,
+    ),
+    Operation(
+        "replay",
+        "Replay a recorded trace",
+        simulation.ReplayRequest,
+        simulation.Replay,
+        simulation.replay_cost,
+        simulation.replay,
+        instant=False,
+    ),
+]
+
+OPERATIONS = {operation.name: operation for operation in _ALL}

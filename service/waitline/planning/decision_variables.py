@@ -1,0 +1,124 @@
+"""The four things that size can find: where each may lie, and the system at each value."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil, sqrt
+from typing import Literal
+
+from waitline.model.queue import Queue
+from waitline.model.system import UNLIMITED, System
+from waitline.numerics.rounding import tidy
+from waitline.planning.rescale import load_per_server, with_arrivals_times, with_service_times
+
+Find = Literal["servers", "capacity", "arrival_rate", "service_mean"]
+
+DIGITS = 10
+"""The significant digits of a rate or a mean that is found."""
+
+_MOST_COUNT = 10**9
+_LOADS_BELOW = (0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
+_LOADS_UP_TO_ONE = (0.9, 0.97, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+_LOADS_PAST_ONE = (0.9, 1, 1.2, 1.5, 2, 4, 10, 100, 1e3, 1e4)
+
+
+@dataclass(frozen=True)
+class DecisionVariable:
+    """Values from tight (few servers, little room, a heavy load) to generous. The search wants the tightest."""
+
+    find: Find
+    system_at: Callable[[float], System]
+    generous: Sequence[float]
+    """Where to look: an ordinary value first, then ever more generous ones."""
+    tighter: Sequence[float]
+    """Ever tighter values than that first one."""
+    tight_end: str
+    """Why there is nothing tighter, to follow `value is`."""
+    remarks: tuple[str, ...] = ()
+    """How the value is meant, where that is not plain."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.find in ("servers", "capacity")
+
+    def snap(self, value: float) -> float:
+        """The nearest value that an answer can hold."""
+        return round(value) if self.is_whole else tidy(value, DIGITS)
+
+    def midway(self, one: float, other: float) -> float:
+        return self.snap((one + other) / 2 if self.is_whole else sqrt(one * other))
+
+
+def decision_variable(queue: Queue, find: Find) -> DecisionVariable:
+    return _servers(queue) if find == "servers" else _capacity(queue) if find == "capacity" else _load(queue, find)
+
+
+def _servers(queue: Queue) -> DecisionVariable:
+    has_no_room = queue.capacity == queue.servers
+
+    def system_at(servers: float) -> System:
+        return queue.model_copy(update={"servers": servers} | ({"capacity": servers} if has_no_room else {})).system()
+
+    alone = system_at(1)
+    least = 1 if alone.limits_itself else min(alone.fewest_stable_servers, _MOST_COUNT)
+    if has_no_room and queue.service_batch:
+        least = queue.service_batch.min
+    most = max(least, _MOST_COUNT if has_no_room else queue.capacity or _MOST_COUNT)
+    busy = alone.load if alone.population == UNLIMITED else load_per_server(alone) / (1 + alone.load)
+    first = min(max(ceil(busy), least), most)
+    remarks = ["The queue has no waiting room, so its capacity follows the servers."] if has_no_room else []
+    if queue.capacity and not has_no_room:
+        remarks.append(f"The capacity stays at {queue.capacity}, and there cannot be more servers than that.")
+    end = "the fewest servers that keep up" if least > 1 and not alone.limits_itself else "the fewest servers possible"
+    return DecisionVariable(
+        "servers", system_at, [first, *_ladder(first, most)], list(_ladder(first, least)), end, tuple(remarks)
+    )
+
+
+def _capacity(queue: Queue) -> DecisionVariable:
+    def system_at(capacity: float) -> System:
+        return queue.model_copy(update={"capacity": capacity}).system()
+
+    least = max(
+        1 if queue.servers == "infinite" else queue.servers, queue.service_batch.min if queue.service_batch else 1
+    )
+    most = max(least, queue.population or _MOST_COUNT)
+    return DecisionVariable("capacity", system_at, [least, *_ladder(least, most)], [], "the least capacity possible")
+
+
+def _ladder(first: int, last: int) -> Iterator[int]:
+    """From beside `first` to `last`, twice as far each time."""
+    distance, reach = 1, abs(last - first)
+    while distance < reach:
+        yield first + distance if last > first else first - distance
+        distance *= 2
+    if reach:
+        yield last
+
+
+def _load(queue: Queue, find: Find) -> DecisionVariable:
+    """Rates and means are looked for by the load that they give."""
+    system = queue.system()
+    rate = sum(stream.arrival.rate for stream in system.streams)
+    written = rate if find == "arrival_rate" else system.offered_load / system.arrival_rate
+    rescaled = with_arrivals_times if find == "arrival_rate" else with_service_times
+    load = load_per_server(system) if system.servers < UNLIMITED else system.offered_load
+
+    def values(loads: Sequence[float]) -> list[float]:
+        return [tidy(written * each / load, DIGITS) for each in loads]
+
+    heavier = _LOADS_PAST_ONE if system.limits_itself else _LOADS_UP_TO_ONE + (1,) * system.is_deterministic
+    end = f"where the search ends, at a load of {heavier[-1]:,.10g}"
+    remarks = tuple(_meaning(system, find))
+    return DecisionVariable(
+        find, lambda value: rescaled(system, value / written), values(_LOADS_BELOW), values(heavier), end, remarks
+    )
+
+
+def _meaning(system: System, find: Find) -> Iterator[str]:
+    if len(system.streams) > 1:
+        whole = "rate of all classes together" if find == "arrival_rate" else "mean over all customers"
+        yield f"value is the {whole}; the classes keep their proportions."
+    if find == "arrival_rate" and system.arrival_batch:
+        yield "value is the rate of batches, as in the queue's arrival."
+    if find == "arrival_rate" and system.population < UNLIMITED:
+        yield "value is the rate of each idle source, as in the queue's arrival."

@@ -1,0 +1,1 @@
+"""The compiled kernels, their state, and the drivers that lay that state out."""

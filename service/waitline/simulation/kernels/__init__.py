@@ -1,1 +1,0 @@
-"""The compiled loops, and the records that they work on."""

@@ -1,0 +1,1 @@
+"""Output analysis: from what runs have counted to estimates, confidence intervals and recordings."""

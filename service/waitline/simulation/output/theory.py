@@ -1,0 +1,48 @@
+"""Exact values to stand beside the estimates."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from waitline import analytics
+from waitline.analytics.networks import analyze_graph, is_exact
+from waitline.model.analysis import Explanation, Options
+from waitline.model.errors import WaitlineError
+from waitline.model.limits import INSTANT_LIMITS
+from waitline.model.metrics import Metrics
+from waitline.simulation.answers import Estimates, Theory
+from waitline.simulation.model import Plant
+
+_ROUNDING = 1e-9
+
+
+class Exact(NamedTuple):
+    metrics: Metrics
+    by_name: dict[str, Metrics]
+    explanation: Explanation | None = None
+
+
+def exact_analysis(plant: Plant, options: Options) -> Exact | None:
+    """Where there is one that an instant route could give; without the percentiles if only they are too dear."""
+    if plant.graph and not is_exact(plant.graph):
+        return None
+    wanted = options.model_copy(update={"times": (), "max_n": None})
+    for asked in wanted, wanted.model_copy(update={"percentiles": (), "answer_within": None}):
+        with suppress(WaitlineError):
+            if plant.graph:
+                network = analyze_graph(plant.graph, asked, INSTANT_LIMITS)
+                return Exact(network.metrics, dict(network.stations))
+            queue = analytics.analyze_system(plant.stations[0], asked, INSTANT_LIMITS, table=analytics.EXACT_SOLVERS)
+            return Exact(queue.metrics, queue.classes or {}, queue.explanation)
+    return None
+
+
+def beside(estimates: Estimates, exact: Metrics) -> dict[str, Theory]:
+    theory = {}
+    for name, found in estimates:
+        if found is not None and (value := exact.get(name)) is not None:
+            theory[name] = Theory(
+                value=value,
+                relative_error=(found.estimate - value) / value if value else None if found.estimate else 0,
+                inside_interval=found.low * (1 - _ROUNDING) <= value <= found.high * (1 + _ROUNDING),
+            )
+    return theory
