@@ -5,8 +5,9 @@ lead from each to the other.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,17 @@ from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
 from waitline.model.errors import UnstableError
 from waitline.model.laws import Exponential, Law
-from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Feature, Stream, System
+from waitline.model.system import (
+    UNLIMITED,
+    Balancing,
+    BatchBounds,
+    BatchSizes,
+    Discipline,
+    Feature,
+    Retrials,
+    Stream,
+    System,
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,16 @@ class Station:
     capacity: int = UNLIMITED
     discipline: Discipline = "fcfs"
     service_batch: BatchBounds | None = None
+    slowdown: tuple[float, ...] = ()
+    retry: Retrials | None = None
+    """A customer whom this station turns away, or who gives up here, comes again to this station."""
+    replicas: int = 1
+    balancing: Balancing = "random"
+
+
+def _station_fields(source: Station | System) -> dict[str, Any]:
+    """What a station and a lone queue have in common."""
+    return {each.name: getattr(source, each.name) for each in fields(Station) if each.name != "name"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +101,7 @@ class Model:
         """A queue as a network of one station, which has no name."""
         shared = np.zeros((1, 1)), system.population, system.patience, system.arrival_batch
         classes = (CustomerClass(each.name, (each.process,), (each.service,), *shared) for each in system.streams)
-        station = Station("", system.servers, system.capacity, system.discipline, system.service_batch)
+        station = Station("", **_station_fields(system))
         return cls(tuple(classes), (station,))
 
     @property
@@ -121,13 +142,10 @@ class Model:
         )
         return System(
             tuple(streams),
-            station.servers,
-            station.capacity,
             population=first.population if self.is_queue else UNLIMITED,
             patience=first.patience,
             arrival_batch=first.arrival_batch,
-            service_batch=station.service_batch,
-            discipline=station.discipline,
+            **_station_fields(station),
         )
 
     @cached_property

@@ -1,8 +1,8 @@
 """A single queue as its solvers see it: the one-station case of `core.Model`, written flat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import floor
+from math import floor, inf
 from typing import Literal, NamedTuple
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
@@ -16,6 +16,7 @@ CRITICAL_LOAD = 1 - 1e-12
 """A load that is 1 but for rounding, such as 49 * (1 / 49), counts as 1."""
 
 Discipline = Literal["fcfs", "lcfs", "random", "processor_sharing", "priority", "preemptive_priority"]
+Balancing = Literal["random", "round_robin", "shortest_queue", "two_choices", "all"]
 Feature = Literal[
     "many_servers",
     "infinite_servers",
@@ -26,6 +27,10 @@ Feature = Literal[
     "service_batch",
     "classes",
     "correlated_arrivals",
+    "overloaded_class",
+    "slowdown",
+    "retry",
+    "replicas",
     "routing",
     "lcfs",
     "random",
@@ -70,6 +75,25 @@ class BatchBounds(NamedTuple):
     most: int
 
 
+class Retrials(NamedTuple):
+    """How customers who were turned away or gave up come again."""
+
+    probability: float
+    delay: Law
+    """Before the second attempt."""
+    max_attempts: int = UNLIMITED
+    """The first attempt included."""
+    backoff: float = 1.0
+    """The delay before each later attempt is drawn from `delay` and multiplied by this once more..."""
+    max_delay: float = inf
+    """...and then cut off at this."""
+
+    @property
+    def never_ends(self) -> bool:
+        """Whether everybody tries until served."""
+        return self.probability == 1 and self.max_attempts == UNLIMITED
+
+
 @dataclass(frozen=True)
 class System:
     """A queueing system. `Queue.system()` leaves out whatever has no effect, such as batches of one."""
@@ -82,6 +106,12 @@ class System:
     arrival_batch: BatchSizes | None = None
     service_batch: BatchBounds | None = None
     discipline: Discipline = "fcfs"
+    slowdown: tuple[float, ...] = ()
+    """With n in service at one replica, work goes 1 / the nth factor as fast. The last factor holds beyond."""
+    retry: Retrials | None = None
+    replicas: int = 1
+    """Copies, each with its own line, `servers` and `capacity`. The streams are those of all together."""
+    balancing: Balancing = "random"
 
     @classmethod
     def of(cls, arrival: Law, service: Law, servers: int = 1, capacity: int = UNLIMITED) -> "System":
@@ -117,6 +147,10 @@ class System:
             "service_batch": self.service_batch is not None,
             "classes": len(self.streams) > 1,
             "correlated_arrivals": not all(stream.is_renewal for stream in self.streams),
+            "overloaded_class": 0 < self.stable_classes < len(self.streams),
+            "slowdown": bool(self.slowdown),
+            "retry": self.retry is not None,
+            "replicas": self.replicas > 1,
         }
         if self.discipline != "fcfs":
             present[self.discipline] = True
@@ -165,6 +199,16 @@ class System:
     @property
     def is_stable(self) -> bool:
         return self.load < CRITICAL_LOAD or self.limits_itself or self.servers >= self.fewest_stable_servers
+
+    @property
+    def stable_classes(self) -> int:
+        """How many classes, from the first on, have a steady state. Under priority, some may while others do not."""
+        count = len(self.streams)
+        if self.is_stable:
+            return count
+        if self.discipline not in ("priority", "preemptive_priority"):
+            return 0
+        return sum(replace(self, streams=self.streams[:first]).is_stable for first in range(1, count))
 
     def require_stable(self) -> None:
         """Raise `UnstableError`, with the load and the fewest servers that would do, if the line grows for ever."""
