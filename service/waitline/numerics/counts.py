@@ -1,15 +1,20 @@
 """Small tools for distributions on 0, 1, 2, ..."""
 
-from math import ceil, exp, expm1, floor, lgamma, log, log1p, pi, sqrt
-from typing import NamedTuple
+import math
+from math import ceil, exp, expm1, floor, lgamma, log, pi, sqrt
+from types import ModuleType
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from waitline.model.base import Array
 
 UNDERFLOWS = 745.0
 """exp(-UNDERFLOWS) is zero in floating point."""
+
+_STIRLING_FROM = 100
 
 
 def masses_from_tail(tail: Array) -> Array:
@@ -29,16 +34,28 @@ def padded(values: Array, max_n: int, first: int = 0) -> Array:
     return whole
 
 
-def log_poisson_mass(count: int, mean: float) -> float:
-    """By Stirling's series for large counts, where the plain formula cancels."""
-    if count < 100 or mean < count / 2:
-        return count * log(mean) - mean - lgamma(count + 1)
-    gap = (mean - count) / count
-    return (
-        count * (log1p(gap) - gap)
-        - log(2 * pi * count) / 2
-        - (1 - (1 - 2 / (7 * count**2)) / (30 * count**2)) / (12 * count)
-    )
+@overload
+def log_poisson_mass(count: Array, mean: Array) -> Array: ...
+@overload
+def log_poisson_mass(count: float, mean: float) -> float: ...
+@overload
+def log_poisson_mass(count: Array | float, mean: Array | float) -> Array | float: ...
+def log_poisson_mass(count: Any, mean: Any) -> Any:
+    """By Stirling's series for large counts, where the plain formula cancels. Plain numbers skip NumPy, for speed."""
+    if not isinstance(mean, np.ndarray):
+        if count < _STIRLING_FROM or mean < count / 2:
+            return count * log(mean) - mean - lgamma(count + 1)
+        return _by_stirling(count, mean, math)
+    logs = count * np.log(mean) - mean - special.gammaln(count + 1)
+    if (large := (count >= _STIRLING_FROM) & (mean >= count / 2)).any():
+        logs[large] = _by_stirling(count[large], mean[large], np)
+    return logs
+
+
+def _by_stirling(count: Any, mean: Any, library: ModuleType) -> Any:
+    excess, square = (mean - count) / count, count * count
+    series = (1 - (1 - 2 / (7 * square)) / (30 * square)) / (12 * count)
+    return count * (library.log1p(excess) - excess) - library.log(2 * pi * count) / 2 - series
 
 
 def poisson_masses(mean: float, start: int, stop: int) -> Array:

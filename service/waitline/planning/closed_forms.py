@@ -6,9 +6,8 @@ It takes only points that are plainly valid and stable. Any other goes to the so
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from waitline.analytics.formulas.erlang import Calls, service
+from waitline.analytics.formulas.mean_values import mean_values
 from waitline.model.base import LARGEST, SMALLEST, Array
 from waitline.model.distributions import ErlangDistribution, ExponentialDistribution
 from waitline.model.metrics import METRIC_NAMES
@@ -46,7 +45,8 @@ def metrics_at(
         scales, counts = np.array([*numbers.T, rate, mean]), np.array([phases, servers])
         taken = ((scales > SMALLEST) & (scales < LARGEST)).all(axis=0) & (rate * mean < servers * CRITICAL_LOAD)
         taken &= ((counts % 1 == 0) & (counts <= _MOST_COUNT)).all(axis=0) & (counts.min(axis=0) == 1)
-        found = _metrics(rate[taken], mean[taken], phases[taken], servers[taken], columns.options.answer_within or 0)
+        within = columns.options.answer_within or 0
+        found = mean_values(rate[taken], mean[taken], phases[taken], servers[taken], within)
     table = np.full((len(points), len(columns.metrics)), np.nan)
     table[taken] = _tidied(np.column_stack([found[name] for name in columns.by_class[""]]))
     complete = np.isfinite(table).all(axis=1).tolist()
@@ -60,39 +60,10 @@ def _parameters(queue: Queue, varied: dict[str, Array]) -> tuple[Array, ...]:
     def mean_of(part: str, written: float) -> Array | float:
         return 1 / varied[f"{part}.rate"] if f"{part}.rate" in varied else varied.get(f"{part}.mean", written)
 
-    gap, mean = mean_of("arrival", system.arrival.mean), mean_of("service", system.service.mean)
+    interarrival, mean = mean_of("arrival", system.arrival.mean), mean_of("service", system.service.mean)
     phases, servers = varied.get("service.phases", system.service.phase_count), varied.get("servers", system.servers)
-    rate = varied[UTILIZATION] * servers / mean if UTILIZATION in varied else 1 / gap
+    rate = varied[UTILIZATION] * servers / mean if UTILIZATION in varied else 1 / interarrival
     return tuple(np.asarray(each, np.float64) for each in np.broadcast_arrays(rate, mean, phases, servers))
-
-
-def _metrics(rate: Array, mean: Array, phases: Array, servers: Array, within: float) -> dict[str, Array]:
-    """Erlang's C formula, with the factors by which Pollaczek, Khinchine and Takacs correct it for one server."""
-    load, scv = rate * mean, 1 / phases
-    exponential = service(Calls(load, within / mean, None), servers)
-    p_wait, spare = exponential.p_wait, servers - load
-    wait = exponential.mean_wait * mean * (1 + scv) / 2
-    delayed = wait / p_wait
-    second_moment = 2 * wait * (delayed - mean * (1 + scv) / 2 / servers + mean * (1 + 2 * scv) / 3 / servers)
-    var_wait = second_moment - wait**2
-    return {
-        "offered_load": load,
-        "utilization": load / servers,
-        "throughput": rate,
-        "p_empty": np.where(servers == 1, spare, (1 - p_wait) * np.exp(-load) / special.gammaincc(servers, load)),
-        "p_block": np.zeros(load.size),
-        "p_abandon": np.zeros(load.size),
-        "p_wait": p_wait,
-        "mean_wait": wait,
-        "var_wait": var_wait,
-        "mean_wait_if_delayed": np.where(p_wait > 1e-280, delayed, np.nan),
-        "mean_wait_if_served": wait,
-        "mean_sojourn": wait + mean,
-        "var_sojourn": var_wait + scv * mean**2,
-        "mean_in_queue": rate * wait,
-        "mean_in_system": rate * wait + load,
-        "service_level": np.where(phases == 1, exponential.service_level, np.nan),
-    }
 
 
 def _tidied(values: Array) -> Array:

@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 from scipy import optimize, signal
 
+from waitline.analytics.formulas.pollaczek_khinchine import pollaczek_khinchine
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Discrete, Exponential, Law, Line, PhaseType
@@ -20,14 +21,11 @@ MOST_PHASES_AS_MATRIX = 60
 
 
 def metrics(system: System, second_moment_factor: float = 1.0) -> MetricValues:
-    """The mean wait by Pollaczek and Khinchine's formula, and its second moment by Takacs's.
-
-    Another order of service leaves the mean alone and multiplies the second moment by a factor.
-    """
+    """Another order of service leaves the mean wait alone and multiplies its second moment by a factor."""
     rate, service, load = system.arrival.rate, system.service, system.load
-    mean_wait = rate * service.moment(2) / (2 * (1 - load))
-    second_moment = second_moment_factor * (2 * mean_wait**2 + rate * service.moment(3) / (3 * (1 - load)))
-    var_wait = second_moment - mean_wait**2
+    mean_wait, var_wait = pollaczek_khinchine(load, rate * service.moment(2), rate * service.moment(3))
+    if second_moment_factor != 1:
+        var_wait = second_moment_factor * var_wait + (second_moment_factor - 1) * mean_wait**2
     return usual_metrics(system, p_empty=1 - load, p_wait=load, mean_wait=mean_wait, var_wait=var_wait)
 
 

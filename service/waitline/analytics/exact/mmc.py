@@ -6,12 +6,13 @@ from math import exp, log
 import numpy as np
 from scipy import special
 
+from waitline.analytics.formulas.erlang_b_c import erlang_c
 from waitline.analytics.solver import Solution, Solver, usual_metrics
 from waitline.model.base import Array
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import System
-from waitline.numerics.counts import log_poisson_mass, poisson_masses
+from waitline.numerics.counts import poisson_masses
 from waitline.numerics.curve import Curve
 
 Counts = Callable[[int], Array] | None
@@ -43,18 +44,17 @@ def exponential_delay(
 
 
 def solve(system: System) -> Solution:
-    """Erlang's C formula through the incomplete gamma function, which takes the same time at any size."""
+    """Erlang's C formula. The number inside is Poisson up to the servers, and geometric beyond."""
     servers, offered = system.servers, system.offered_load
-    load = offered / servers
-    all_busy = exp(log_poisson_mass(servers, offered)) / (1 - load)
-    whole = float(special.gammaincc(servers, offered)) + all_busy
+    chance, scale = erlang_c(servers, offered)
+    load, p_wait, normalizer = offered / servers, float(chance), float(scale)
 
     def counts(max_n: int) -> Array:
-        waiting = all_busy * (1 - load) * load ** np.arange(max(max_n + 1 - servers, 0))
-        return np.append(poisson_masses(offered, 0, min(servers, max_n + 1)), waiting) / whole
+        waiting = p_wait * (1 - load) * load ** np.arange(max(max_n + 1 - servers, 0))
+        return np.append(poisson_masses(offered, 0, min(servers, max_n + 1)) / normalizer, waiting)
 
     rate = (servers - offered) * system.service.rate
-    return exponential_delay(system, exp(-offered) / whole, all_busy / whole, rate, counts, counts)
+    return exponential_delay(system, exp(-offered) / normalizer, p_wait, rate, counts, counts)
 
 
 def is_memoryless(system: System) -> bool:

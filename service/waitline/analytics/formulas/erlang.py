@@ -1,4 +1,7 @@
-"""Erlang C and Erlang A for many intervals at once. Times are in units of each interval's handle time."""
+"""Erlang A, and what agents achieve under it or Erlang C, for many intervals at once.
+
+Times are in units of each interval's handle time.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from waitline.analytics.formulas.erlang_b_c import erlang_c, log_erlang_b
 from waitline.model.base import Array
 from waitline.model.system import CRITICAL_LOAD
 
@@ -51,18 +55,20 @@ def service(calls: Calls, agents: Array) -> Service:
         some = coping[start : start + _INTERVALS_AT_ONCE]
         load, within, patience = calls.at(some)
         n = agents[some]
-        table[:, some] = _erlang_c(n, load, within) if patience is None else _erlang_a(n, load, within, patience)
+        table[:, some] = (
+            _without_abandonment(n, load, within) if patience is None else erlang_a(n, load, within, patience)
+        )
     return Service(*table)
 
 
-def _erlang_c(agents: Array, load: Array, within: Array) -> Service:
+def _without_abandonment(agents: Array, load: Array, within: Array) -> Service:
     spare = agents - load
-    p_wait = special.expit(np.log(load / spare) - _log_some_idle(agents, load))
+    p_wait = erlang_c(agents, load)[0]
     wait = p_wait / spare
     return Service(1 - p_wait * np.exp(-spare * within), load / agents, p_wait, np.zeros(load.size), wait, wait)
 
 
-def _erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Service:
+def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Service:
     """From the wait v that a caller would have with endless patience, by Gauss's quadrature, which never subtracts.
 
     Its density is proportional to exp(load * patience * (1 - exp(-v / patience)) - agents * v), after Baccelli and
@@ -82,7 +88,7 @@ def _erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Ser
         whole, answered, abandoning, waited = (part.sum(axis=0) for part in parts)
         sums[:, at] += whole, answered, abandoning, waited, answered * (high <= within / patience - peak)[at]
     answered, abandoning, waited, in_time = sums[1:] / sums[0]
-    log_odds = np.log(load * patience * sums[0]) + patience * busy * _bend(-peak) - _log_some_idle(agents, load)
+    log_odds = np.log(load * patience * sums[0]) + patience * busy * _bend(-peak) + log_erlang_b(agents - 1, load)
     p_wait, at_once = special.expit(log_odds), special.expit(-log_odds)
     p_served = at_once + p_wait * answered
     utilization = np.minimum(load * p_served / agents, 1)
@@ -104,18 +110,3 @@ def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience:
 def _bend(x: Array) -> Array:
     """exp(-x) - 1 + x."""
     return np.where(np.abs(x) < 1e-4, x * x * (1 / 2 - x * (1 / 6 - x / 24)), np.expm1(-x) + x)
-
-
-def _log_some_idle(agents: Array, load: Array) -> Array:
-    """The logarithm of P(some agent is idle) / P(exactly one is), which is 1 / Erlang B of one agent fewer."""
-    tail = special.gammaincc(agents, load)
-    logs: Array = np.log(np.maximum(tail, 1e-280)) + load + special.gammaln(agents) - (agents - 1) * np.log(load)
-    if (swamped := tail < 1e-280).any():
-        left, swamping = agents[swamped], load[swamped]
-        term = total = np.ones(left.size)
-        while term.max() > 1e-17:
-            left = np.maximum(left - 1, 0)
-            term = term * left / swamping
-            total = total + term
-        logs[swamped] = np.log(total)
-    return logs

@@ -1,0 +1,44 @@
+"""Erlang's B and C formulas, through the incomplete gamma function, which takes the same time at any size.
+
+The load is the offered load in erlangs, and the servers need not be a whole number.
+"""
+
+from math import log
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from waitline.model.base import Array
+from waitline.numerics.counts import log_poisson_mass
+
+_UNDERFLOWS = 1e-280
+
+
+def log_erlang_b(servers: Array, load: Array) -> Array:
+    """The logarithm of the share that M/G/c/c blocks, at any load and from 0 servers on."""
+    at_most = special.gammaincc(servers + 1, load)
+    logs: Array = log_poisson_mass(servers, load) - np.log(np.maximum(at_most, _UNDERFLOWS))
+    if (overloaded := at_most < _UNDERFLOWS).any():
+        left, offered = servers[overloaded], load[overloaded]
+        term = total = np.ones(left.size)
+        while term.max() > 1e-17:
+            term, left = term * left / offered, np.maximum(left - 1, 0)
+            total = total + term
+        logs[overloaded] = -np.log(total)
+    return logs
+
+
+def erlang_c(servers: Array | float, load: Array | float) -> tuple[Any, Any]:
+    """The chance of waiting in M/M/c and a normalizer, for numbers or arrays, at a load below the servers.
+
+    Up to c inside, P(n inside) is the Poisson probability of n at the offered load, divided by the normalizer.
+    """
+    all_busy = np.exp(log_poisson_mass(servers, load)) * (servers / (servers - load))
+    normalizer = special.gammaincc(servers, load) + all_busy
+    return all_busy / normalizer, normalizer
+
+
+def log_erlang_c(servers: float, load: float) -> float:
+    """The logarithm of that chance, which stays finite where the chance underflows."""
+    return log_poisson_mass(servers, load) - log((1 - load / servers) * erlang_c(servers, load)[1])
