@@ -1,15 +1,18 @@
 """Arrival processes. They are a type apart from distributions, because their interarrival times may be correlated."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from waitline.model.base import Array
-from waitline.model.laws import Law
+from waitline.model.laws import Exponential, Law, PhaseType
+
+_EVENTS_PER_BLOCK = 1 << 14
 
 
 class ArrivalProcess(ABC):
@@ -66,3 +69,142 @@ class Renewal(ArrivalProcess):
 
     def sampler(self, random: np.random.Generator) -> Callable[[int], Array]:
         return partial(self.interarrival.sample, random)
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovianArrivals(ArrivalProcess):
+    """A Markovian arrival process (MAP). With a diagonal `d1` it is a Markov-modulated Poisson process (MMPP).
+
+    `d0 + d1` is the irreducible generator of its states.
+    """
+
+    d0: Array
+    """The rates of changing state without an arrival. Its diagonal makes each row of `d0 + d1` sum to 0."""
+    d1: Array
+    """The rates of an arrival, by the state before it (a row) and the state after it."""
+
+    @classmethod
+    def of(cls, silent: Array, d1: Array) -> Self:
+        """From the rates without and with an arrival. The diagonal of `silent` is worked out anew."""
+        silent = _off_diagonal(silent)
+        return cls(silent - np.diag(silent.sum(axis=1) + d1.sum(axis=1)), d1)
+
+    @property
+    def phase_count(self) -> int:
+        return len(self.d0)
+
+    @property
+    def symbol(self) -> str:
+        return "MAP" if _off_diagonal(self.d1).any() else "MMPP"
+
+    @cached_property
+    def state_rates(self) -> Array:
+        """The arrival rate in each state."""
+        return np.asarray(self.d1.sum(axis=1))
+
+    @cached_property
+    def switching(self) -> Array:
+        """The rates between different states, with or without an arrival."""
+        return _off_diagonal(self.d0 + self.d1)
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The share of time in each state, by Grassmann, Taksar and Heyman's elimination, which never subtracts."""
+        rates, shares = self.switching.copy(), np.ones(self.phase_count)
+        for last in range(self.phase_count - 1, 0, -1):
+            rates[:last, last] /= rates[last, :last].sum()
+            rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
+        for state in range(1, self.phase_count):
+            shares[state] = shares[:state] @ rates[:state, state]
+            shares[: state + 1] /= shares[: state + 1].sum()
+        return shares
+
+    @cached_property
+    def mean(self) -> float:
+        return 1 / float(self.stationary @ self.state_rates)
+
+    @cached_property
+    def after_arrival(self) -> Array:
+        """The chance of each state just after an arrival."""
+        return self.stationary @ self.d1 * self.mean
+
+    @cached_property
+    def marginal(self) -> PhaseType:
+        return PhaseType(self.after_arrival, self.d0)
+
+    @cached_property
+    def switches_per_arrival(self) -> float:
+        """How often the state changes for each arrival, which is what sampling costs."""
+        return float(self.stationary @ self.switching.sum(axis=1)) * self.mean
+
+    def scaled(self, factor: float) -> Self:
+        """The arrival rate in every state divided by `factor`. The states, and so the bursts, last as long as before.
+
+        This is no change of time unit. Fewer arrivals are a random thinning of these, and more are these with
+        Poisson arrivals added in each state. For an MMPP, both come to multiplying its rates.
+        """
+        if factor >= 1:
+            return self.of(self.d0 + self.d1 * (1 - 1 / factor), self.d1 / factor)
+        return self.of(self.d0, self.d1 + np.diag(self.state_rates * (1 / factor - 1)))
+
+    def sampler(self, random: np.random.Generator) -> Callable[[int], Array]:
+        return _MarkovianPath(self, random).take
+
+
+def markovian(silent: Array, d1: Array) -> Exponential | MarkovianArrivals:
+    """The MAP with these rates. If every state has the same arrival rate, that is the Poisson process."""
+    process = MarkovianArrivals.of(silent, d1)
+    rates = process.state_rates
+    return Exponential(1 / float(rates[0])) if np.ptp(rates) <= 1e-14 * rates[0] else process
+
+
+def _off_diagonal(matrix: Array) -> Array:
+    return matrix - np.diag(np.diag(matrix))
+
+
+class _MarkovianPath:
+    """A MAP's sample path from an arrival on, drawn in blocks, so that it does not depend on how it is taken.
+
+    Only the changes of state are drawn one by one. Each stay in a state is a geometric number of events, of which
+    all but the last are arrivals.
+    """
+
+    def __init__(self, process: MarkovianArrivals, random: np.random.Generator) -> None:
+        self.random, self.size = random, process.phase_count
+        self.event_rates = -np.diag(process.d0)
+        moves = np.cumsum(np.hstack([_off_diagonal(process.d0), _off_diagonal(process.d1)]), axis=1)
+        self.leaving = np.minimum(moves[:, -1] / self.event_rates, 1)
+        self.thresholds = (moves / moves[:, -1:]).tolist()
+        share = (process.stationary @ moves[:, -1]) / (process.stationary @ self.event_rates)
+        self.stays_per_block = 4 + int(_EVENTS_PER_BLOCK * share)
+        self.state = int(random.choice(self.size, p=process.after_arrival))
+        self.since_arrival = 0.0
+        self.drawn: Array = np.empty(0)
+
+    def take(self, count: int) -> Array:
+        blocks, held = [self.drawn], self.drawn.size
+        while held < count:
+            blocks.append(self._block())
+            held += blocks[-1].size
+        times = np.concatenate(blocks) if len(blocks) > 1 else self.drawn
+        self.drawn = times[count:]
+        return times[:count]
+
+    def _block(self) -> Array:
+        """The interarrival times that end within the next stays, which are cut off at a fixed number of events."""
+        moves, move = [self.state], self.state
+        for chance in self.random.random(self.stays_per_block).tolist():
+            moves.append(move := bisect(self.thresholds[move % self.size], chance))
+        with_arrival, states = np.divmod(moves, self.size)
+        most = 4 * _EVENTS_PER_BLOCK
+        ends = np.cumsum(np.minimum(self.random.geometric(self.leaving[states[:-1]]), most + 1))
+        whole = int(np.searchsorted(ends, most, side="right"))
+        self.state = int(states[whole])
+
+        rates = np.repeat(self.event_rates[states[:-1]], np.diff(np.minimum(ends, most), prepend=0))
+        is_arrival = np.ones(rates.size, np.bool_)
+        is_arrival[ends[:whole] - 1] = with_arrival[1 : whole + 1]
+        steps = np.concatenate([[self.since_arrival], self.random.standard_exponential(rates.size) / rates, [0]])
+        times = np.add.reduceat(steps, np.append(0, np.flatnonzero(is_arrival) + 2))
+        self.since_arrival = float(times[-1])
+        return np.asarray(times[:-1])

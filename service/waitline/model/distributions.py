@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from math import sqrt
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -295,7 +295,7 @@ class EmpiricalDistribution(_Form):
         return laws.Empirical(samples) if samples[0] < samples[-1] else laws.Deterministic(self.samples[0])
 
 
-Distribution = Annotated[
+AnyFamily: TypeAlias = (
     ExponentialDistribution
     | DeterministicDistribution
     | ErlangDistribution
@@ -308,9 +308,9 @@ Distribution = Annotated[
     | CoxianDistribution
     | PhaseTypeDistribution
     | EmpiricalDistribution
-    | MomentsDistribution,
-    Field(discriminator="type"),
-]
+    | MomentsDistribution
+)
+Distribution = Annotated[AnyFamily, Field(discriminator="type")]
 
 
 def _in_series(rates: tuple[float, ...], continuing: tuple[float, ...]) -> Law:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from waitline.model.arrivals import Renewal
+from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array
 from waitline.model.core import CustomerClass, Model, Station
 from waitline.model.laws import Law
@@ -15,7 +15,7 @@ class Node:
     """A station, with its service time and its interarrival time from outside."""
 
     name: str
-    arrival: Law | None
+    arrival: Law | ArrivalProcess | None
     service: Law
     servers: int
     capacity: int
@@ -36,7 +36,7 @@ class Graph:
 
     @cached_property
     def model(self) -> Model:
-        arrivals = tuple(Renewal(node.arrival) if node.arrival else None for node in self.nodes)
+        arrivals = tuple(Renewal(n.arrival) if isinstance(n.arrival, Law) else n.arrival for n in self.nodes)
         customers = CustomerClass("", arrivals, tuple(n.service for n in self.nodes), self.routing, self.population)
         return Model((customers,), tuple(Station(n.name, n.servers, n.capacity, n.discipline) for n in self.nodes))
 

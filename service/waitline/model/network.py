@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from waitline.model.base import PROBABILITY_SLACK, Array, Count, Frozen, Name, Probability, reached, require_distinct
 from waitline.model.distributions import Distribution
 from waitline.model.graph import Graph, Node
+from waitline.model.processes import Arrival
 from waitline.model.queue import Servers, server_count
 from waitline.model.system import UNLIMITED
 from waitline.model.validation import quoted, suggest
@@ -26,8 +27,8 @@ class Station(Frozen):
     """The service time of one visit."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
-    arrival: Distribution | None = None
-    """The time between arrivals from outside, if any come here."""
+    arrival: Arrival | None = None
+    """The time between arrivals from outside, or their process, if any come here."""
     capacity: Count | None = None
     """The most customers at the station, those in service included. One who finds it full is lost."""
     discipline: Literal["fcfs", "lcfs", "random", "processor_sharing"] = "fcfs"

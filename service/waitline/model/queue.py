@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 
 from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, normalized, require_distinct
 from waitline.model.distributions import Distribution, MomentsDistribution
+from waitline.model.processes import Arrival, MapArrivals, MmppArrivals
 from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Stream, System
 
 MOST_CLASSES = 100
@@ -75,8 +76,8 @@ class CustomerClass(Frozen):
 
     name: Name
     """The name under which the answer reports this class."""
-    arrival: Distribution
-    """The time between this class's arrivals."""
+    arrival: Arrival
+    """The time between this class's arrivals, or their process."""
     service: Distribution
     """This class's service time."""
 
@@ -84,8 +85,9 @@ class CustomerClass(Frozen):
 class Queue(Frozen):
     """One line before one or more servers."""
 
-    arrival: Distribution | None = ABSENT
-    """The time between arrivals, or between batches. With `population`, each idle source's time until it arrives."""
+    arrival: Arrival | None = ABSENT
+    """The time between arrivals (or batches), or their process. With `population`, each idle source's time until it
+    arrives."""
     service: Distribution | None = ABSENT
     """The service time, of a whole batch with `service_batch`."""
     servers: Servers = 1
@@ -127,6 +129,8 @@ class Queue(Frozen):
             yield f"capacity counts those in service too, so it must be at least servers ({self.servers})"
         if self.population and self.classes and len(self.classes) > 1:
             yield "population cannot go with classes: it does not say how many sources each class has"
+        if self.population and isinstance(arrival := (self.classes or [self])[0].arrival, MmppArrivals | MapArrivals):
+            yield f"population cannot go with {arrival.type} arrivals: give a distribution for a source's idle time"
         if self.population and self.arrival_batch and self.arrival_batch.batch_sizes():
             yield "population cannot go with arrival_batch: each source is one customer"
         if self.patience and self.discipline == "processor_sharing":

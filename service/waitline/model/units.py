@@ -100,6 +100,7 @@ _ZERO_OR_POSITIVE = AfterValidator(_zero_or_positive)
 Time = Annotated[Number, _ZERO_OR_POSITIVE, BeforeValidator(_time), _number_or_text(0, "2.5min")]
 PositiveTime = Annotated[Number, _POSITIVE, BeforeValidator(_time), _number_or_text(SMALLEST, "2.5min")]
 Rate = Annotated[Number, _POSITIVE, BeforeValidator(_rate), _number_or_text(SMALLEST, "16/h")]
+RateOrZero = Annotated[Number, _ZERO_OR_POSITIVE, BeforeValidator(_rate), _number_or_text(0, "16/h")]
 SignedRate = Annotated[
     Number, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_rate), _number_or_text(-LARGEST, "-16/h")
 ]

@@ -17,7 +17,7 @@ UTILIZATION = "utilization"
 
 _NAMES: dict[Kind, str] = {
     "time": "mean std low high samples",
-    "rate": "rate phase_rate rates generator",
+    "rate": "rate phase_rate rates generator d0 d1",
     "whole": "servers capacity population phases sizes min max",
     "number": "cv scv probabilities continue_probabilities initial utilization",
 }

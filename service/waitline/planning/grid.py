@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from math import prod
-from typing import Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
+from waitline.model.arrivals import ArrivalProcess
 from waitline.model.base import LARGEST, SMALLEST
-from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Law
+from waitline.model.processes import Arrival
 from waitline.model.queue import Queue
 from waitline.model.system import UNLIMITED, Stream, System
 from waitline.model.units import TimeUnit
@@ -100,12 +101,14 @@ def _structure(queue: Queue, values: dict[QueueField, Value]) -> System:
     return validate(Queue, with_values(queue, {field.within: value for field, value in values.items()})).system()
 
 
-def _law(form: Distribution, path: Path, values: dict[QueueField, Value]) -> Law:
+def _law(form: Arrival, path: Path, values: dict[QueueField, Value]) -> Law | ArrivalProcess:
     """A family that is written without a mean, such as uniform, is stretched to the one asked for."""
     own = type(form).model_fields
     written = {field.within: value for field, value in values.items() if field.within[0] in own}
     try:
-        law = validate(type(form), with_values(without_alternatives(dict(form), list(values)), written)).law()
+        law: Law | ArrivalProcess = validate(
+            type(form), with_values(without_alternatives(dict(form), list(values)), written)
+        ).law()
     except InvalidRequestError as error:
         raise InvalidRequestError(f"In {'.'.join(map(str, path))}, {error.detail}") from None
     for field, value in values.items():
@@ -115,7 +118,7 @@ def _law(form: Distribution, path: Path, values: dict[QueueField, Value]) -> Law
     return law
 
 
-def _with_law(system: System, path: Path, law: Law) -> System:
+def _with_law(system: System, path: Path, law: Any) -> System:
     if path == ("patience",):
         return replace(system, patience=law) if system.patience else system
     index = path[1] if len(path) > 1 else 0
