@@ -16,6 +16,14 @@ class BodyLimits(Frozen):
     """Bytes, on a job route."""
     nesting: int = 32
     """JSON arrays and objects inside one another."""
+    values: int = 12_000_000
+    """Numbers, strings and other values in a JSON body."""
+    containers: int = 1_100_000
+    """Arrays and objects in a JSON body."""
+    bytes_in_flight: int = 512 << 20
+    """Bytes of all the large bodies and answers that one API process holds at once."""
+    upload_seconds: float = 300
+    """Seconds in which a body must have arrived."""
 
 
 @dataclass(frozen=True)
@@ -27,3 +35,9 @@ class ApiConfig:
     solver_processes: int = 1
     api_keys: tuple[str, ...] = field(default=(), repr=False)
     cors_origins: tuple[str, ...] = ()
+    host: str | None = None
+    """The address that is listened on, if known. On loopback with no keys, a foreign Host header is refused."""
+    allowed_hosts: tuple[str, ...] = ()
+    """The names by which the service may be addressed, besides those of loopback. `*` is any."""
+    root_path: str = ""
+    """The prefix under which a proxy serves it, such as `/waitline`."""

@@ -90,8 +90,16 @@ class UnauthorizedError(WaitlineError):
     status, code = 401, "unauthorized"
 
 
+class ForbiddenError(WaitlineError):
+    status, code = 403, "forbidden"
+
+
 class NotFoundError(WaitlineError):
     status, code = 404, "not_found"
+
+
+class RequestTimeoutError(WaitlineError):
+    status, code = 408, "request_timeout"
 
 
 class ConflictError(WaitlineError):
@@ -108,3 +116,7 @@ class QueueFullError(WaitlineError):
 
 class JobsUnavailableError(WaitlineError):
     status, code = 503, "jobs_unavailable"
+
+
+class WarmingUpError(WaitlineError):
+    status, code = 503, "warming_up"

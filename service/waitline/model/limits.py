@@ -17,6 +17,7 @@ class Cost(NamedTuple):
     points: int = 0
     samples: int = 0
     customers: int = 0
+    answer_values: int = 0
 
 
 class Limits(Frozen):
@@ -34,6 +35,8 @@ class Limits(Frozen):
     """Values of data: samples, rows of a file, or customers of a replayed trace."""
     customers: PositiveInt
     """Customers simulated."""
+    answer_values: PositiveInt = 18_000_000
+    """Numbers and cells of an answer that one process holds at once. A sweep's job holds only a few rows at a time."""
 
     def exceeded_by(self, cost: Cost) -> str | None:
         """The name of the first limit that the cost is over."""
@@ -47,12 +50,21 @@ class Limits(Frozen):
         if name := self.exceeded_by(cost):
             needed, allowed = getattr(cost, name), getattr(self, name)
             amount = f"about {needed:,.1f}" if name == "seconds" else f"{needed:,}"
+            noun = "values in its answer" if name == "answer_values" else name
             raise TooCostlyError(
-                f"This needs {amount} {name}, and the limit is {allowed:,.12g}.", limit=name, allowed=allowed
+                f"This needs {amount} {noun}, and the limit is {allowed:,.12g}.", limit=name, allowed=allowed
             )
 
 
-INSTANT_LIMITS = Limits(seconds=5, phases=10_000, states=5_000_000, points=20_000, samples=250_000, customers=1)
+INSTANT_LIMITS = Limits(
+    seconds=5,
+    phases=10_000,
+    states=5_000_000,
+    points=20_000,
+    samples=250_000,
+    customers=200_000_000,
+    answer_values=10_000_000,
+)
 JOB_LIMITS = Limits(
     seconds=86_400, phases=100_000, states=50_000_000, points=1_000_000, samples=5_000_000, customers=10**11
 )
