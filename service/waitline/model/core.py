@@ -13,7 +13,7 @@ import numpy as np
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
-from waitline.model.errors import UnstableError
+from waitline.model.instability import unstable
 from waitline.model.laws import Exponential, Law
 from waitline.model.system import (
     UNLIMITED,
@@ -44,9 +44,12 @@ class Station:
     balancing: Balancing = "random"
 
 
-def _station_fields(source: Station | System) -> dict[str, Any]:
-    """What a station and a lone queue have in common."""
-    return {each.name: getattr(source, each.name) for each in fields(Station) if each.name != "name"}
+_SHARED = tuple(each.name for each in fields(Station) if each.name != "name")
+
+
+def station_fields(source: object) -> dict[str, Any]:
+    """What a station, a node and a lone queue have in common."""
+    return {name: getattr(source, name) for name in _SHARED if hasattr(source, name)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,7 @@ class Model:
         """A queue as a network of one station, which has no name."""
         shared = np.zeros((1, 1)), system.population, system.patience, system.arrival_batch
         classes = (CustomerClass(each.name, (each.process,), (each.service,), *shared) for each in system.streams)
-        station = Station("", **_station_fields(system))
+        station = Station("", **station_fields(system))
         return cls(tuple(classes), (station,))
 
     @property
@@ -119,9 +122,8 @@ class Model:
         """Every way in which this differs from G/G/1, first come first served."""
         if self.is_queue:
             return self.queue.features
-        poisson = [Exponential(1)] * len(self.classes)
         found: set[Feature] = {"routing"}
-        found.update(*(self.in_isolation(index, poisson).features for index in range(len(self.stations))))
+        found.update(*(system.features for system in self._isolated))
         if any(each.is_closed for each in self.classes):
             found.add("population")
         if not all(isinstance(process, Renewal | None) for each in self.classes for process in each.arrivals):
@@ -145,8 +147,14 @@ class Model:
             population=first.population if self.is_queue else UNLIMITED,
             patience=first.patience,
             arrival_batch=first.arrival_batch,
-            **_station_fields(station),
+            **station_fields(station),
         )
+
+    @cached_property
+    def _isolated(self) -> list[System]:
+        """Each station as a queue, for what does not depend on its arrivals."""
+        poisson = [Exponential(1)] * len(self.classes)
+        return [self.in_isolation(index, poisson) for index in range(len(self.stations))]
 
     @cached_property
     def demands(self) -> Array:
@@ -157,29 +165,22 @@ class Model:
         return np.array([each.visits * self._service_per_server(each) for each in self.classes])
 
     def _service_per_server(self, customers: CustomerClass) -> list[float]:
-        pairs = zip(customers.services, self.stations, strict=True)
-        return [service.mean / station.servers if station.servers < UNLIMITED else 0 for service, station in pairs]
+        pairs = zip(customers.services, self._isolated, strict=True)
+        return [law.mean / each.saturated_pace if each.saturated_servers < UNLIMITED else 0 for law, each in pairs]
 
     def require_stable(self) -> None:
-        """Refuse the most overloaded station. Past a finite one the flow is unknown, so only a simulation can tell."""
+        """Refuse the most overloaded station. Past one that loses customers, only a simulation can tell the flow."""
         if self.is_queue:
             self.queue.require_stable()
         elif not (customers := self.only_class).is_closed:
-            finite = np.array([station.capacity < UNLIMITED for station in self.stations])
-            known = np.flatnonzero(~reached(customers.routing, finite))
+            losing = np.array([each.capacity < UNLIMITED and not each.retries_until_served for each in self._isolated])
+            known = np.flatnonzero(~reached(customers.routing, losing))
             if known.size:
                 worst = int(known[self.demands[0, known].argmax()])
                 self.require_station_stable(worst, float(customers.flows[worst]))
 
     def require_station_stable(self, index: int, flow: float) -> None:
         """Raise `UnstableError` if the station cannot keep up with this rate of arrivals."""
-        name, system = self.stations[index].name, self.in_isolation(index, [Exponential(1 / flow)])
+        system = self.in_isolation(index, [Exponential(1 / flow)])
         if not system.is_stable:
-            fewest = system.fewest_stable_servers
-            raise UnstableError(
-                f"The load per server at {name!r} is {system.load:.6g}, so its queue grows without bound. "
-                f"Give it at least {fewest} servers, or less work.",
-                station=name,
-                load=system.load,
-                min_servers=fewest,
-            )
+            raise unstable(system, self.stations[index].name)

@@ -1,13 +1,13 @@
 """A network of one class, written station by station. It is a released way to build a `core.Model`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array
-from waitline.model.core import CustomerClass, Model, Station
+from waitline.model.core import CustomerClass, Model, Station, station_fields
 from waitline.model.laws import Law
-from waitline.model.system import UNLIMITED, Discipline, System
+from waitline.model.system import UNLIMITED, Balancing, Discipline, Retrials, Stream, System
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,14 @@ class Node:
     servers: int
     capacity: int
     discipline: Discipline
+    slowdown: tuple[float, ...] = ()
+    retry: Retrials | None = None
+    replicas: int = 1
+    balancing: Balancing = "random"
 
     def fed_by(self, arrival: Law) -> System:
         """The station as a queue of its own, with this interarrival time."""
-        return replace(System.of(arrival, self.service, self.servers, self.capacity), discipline=self.discipline)
+        return System((Stream("", arrival, self.service),), **station_fields(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Graph:
     def model(self) -> Model:
         arrivals = tuple(Renewal(n.arrival) if isinstance(n.arrival, Law) else n.arrival for n in self.nodes)
         customers = CustomerClass("", arrivals, tuple(n.service for n in self.nodes), self.routing, self.population)
-        return Model((customers,), tuple(Station(n.name, n.servers, n.capacity, n.discipline) for n in self.nodes))
+        return Model((customers,), tuple(Station(n.name, **station_fields(n)) for n in self.nodes))
 
     @property
     def is_closed(self) -> bool:

@@ -7,12 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from waitline.model.base import PROBABILITY_SLACK, Array, Count, Frozen, Name, Probability, reached, require_distinct
+from waitline.model.base import (
+    ABSENT,
+    PROBABILITY_SLACK,
+    Array,
+    Count,
+    Frozen,
+    Name,
+    Probability,
+    reached,
+    require_distinct,
+)
 from waitline.model.distributions import Distribution
+from waitline.model.errors import InvalidRequestError
 from waitline.model.graph import Graph, Node
 from waitline.model.processes import Arrival
 from waitline.model.queue import Servers, server_count
-from waitline.model.system import UNLIMITED
+from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
+from waitline.model.system import UNLIMITED, Balancing
 from waitline.model.validation import quoted, suggest
 
 MOST_STATIONS = 2000
@@ -33,6 +45,15 @@ class Station(Frozen):
     """The most customers at the station, those in service included. One who finds it full is lost."""
     discipline: Literal["fcfs", "lcfs", "random", "processor_sharing"] = "fcfs"
     """Who is served next."""
+    slowdown: Slowdown | None = ABSENT
+    """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
+    retry: Retry | None = ABSENT
+    """How one who is turned away comes again. Never, if left out."""
+    replicas: Count | None = ABSENT
+    """That many copies, each with its own line, `servers` and `capacity`. They share the arrivals. One if left out."""
+    balancing: Balancing | None = ABSENT
+    """Which replica a customer goes to; `random` if left out. With `all`, each replica gets a task of its own, and the
+    customer leaves when the last is done."""
 
 
 class Route(Frozen):
@@ -89,6 +110,8 @@ class Network(Frozen):
                 yield f"the probabilities out of {station.name!r} sum to {routed:.12g}, which is more than 1"
             if station.capacity and station.servers != "infinite" and station.capacity < station.servers:
                 yield f"the capacity of {station.name!r} counts those in service, so it must be at least its servers"
+            for conflict in fan_out_conflicts(station):
+                yield f"at {station.name!r}, {conflict}"
 
     def _open_faults(self, routing: Array) -> Iterator[str]:
         entered = np.array([station.arrival is not None for station in self.stations])
@@ -121,9 +144,12 @@ class Network(Frozen):
         routing, population = self._routing(), self.population or UNLIMITED
         routed = routing.sum(axis=1, keepdims=True)
         nodes = []
-        for each in self.stations:
+        for index, each in enumerate(self.stations):
+            for field, reason in idle_fields(each, "a capacity"):
+                raise InvalidRequestError.at(f"network.stations.{index}.{field}", reason)
             servers, capacity = server_count(each.servers), UNLIMITED if self.population else each.capacity or UNLIMITED
             discipline = "fcfs" if servers >= min(capacity, population) else each.discipline
             arrival = each.arrival.law() if each.arrival else None
-            nodes.append(Node(each.name, arrival, each.service.law(), servers, capacity, discipline))
+            further = core_fields(each, loses_customers=capacity < UNLIMITED)
+            nodes.append(Node(each.name, arrival, each.service.law(), servers, capacity, discipline, **further))
         return Graph(tuple(nodes), routing / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1), population)

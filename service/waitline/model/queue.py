@@ -8,8 +8,10 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 
 from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, normalized, require_distinct
 from waitline.model.distributions import Distribution, MomentsDistribution
+from waitline.model.errors import InvalidRequestError
 from waitline.model.processes import Arrival, MapArrivals, MmppArrivals
-from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Discipline, Stream, System
+from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
+from waitline.model.system import UNLIMITED, Balancing, BatchBounds, BatchSizes, Discipline, Stream, System
 
 MOST_CLASSES = 100
 MOST_BATCH_SIZES = 10_000
@@ -106,6 +108,15 @@ class Queue(Frozen):
     """Who is served next. A preempted customer resumes where it stopped."""
     classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, highest priority first, in place of `arrival` and `service`."""
+    slowdown: Slowdown | None = ABSENT
+    """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
+    retry: Retry | None = ABSENT
+    """How one who is turned away or gives up comes again. Never, if left out."""
+    replicas: Count | None = ABSENT
+    """That many copies, each with its own line, `servers` and `capacity`. They share the arrivals. One if left out."""
+    balancing: Balancing | None = ABSENT
+    """Which replica a customer goes to; `random` if left out. With `all`, each replica gets a task of its own, and the
+    customer leaves when the last is done."""
 
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
@@ -136,15 +147,31 @@ class Queue(Frozen):
         if self.patience and self.discipline == "processor_sharing":
             yield "patience cannot go with processor_sharing: service starts at once, so nobody waits for it"
         if self.service_batch and self.service_batch.bounds():
-            if self.classes and len(self.classes) > 1:
-                yield "service_batch cannot go with classes: a mixed batch has no one service time"
-            if self.discipline == "processor_sharing":
-                yield "service_batch cannot go with processor_sharing, which serves everybody at once"
-            if self.service_batch.min > min(self.capacity or UNLIMITED, self.population or UNLIMITED):
-                yield "service_batch.min is above the capacity or the population, so service would never start"
+            yield from self._batch_conflicts(self.service_batch)
+        yield from fan_out_conflicts(self, self.patience is not None)
+
+    def _batch_conflicts(self, batch: ServiceBatch) -> Iterator[str]:
+        if self.classes and len(self.classes) > 1:
+            yield "service_batch cannot go with classes: a mixed batch has no one service time"
+        if self.discipline == "processor_sharing":
+            yield "service_batch cannot go with processor_sharing, which serves everybody at once"
+        if batch.min > min(self.capacity or UNLIMITED, self.population or UNLIMITED):
+            yield "service_batch.min is above the capacity or the population, so service would never start"
+        if self.slowdown:
+            yield "slowdown cannot go with service_batch: it does not say whether a batch counts as one in service"
+        if self.capacity and self.retry and self.retry.never_ends and not self.population:
+            yield (
+                "endless retries cannot go with service_batch and capacity, which leave it unknown whether the "
+                "servers keep up; give retry a max_attempts"
+            )
+        lines = 1 if self.balancing == "all" else self.replicas or 1
+        if self.population and self.population <= (batch.min - 1) * lines:
+            yield "the population could be spread over the replicas with none reaching service_batch.min"
 
     def system(self) -> System:
-        """This queue for the solvers and the simulator."""
+        """This queue for the solvers and the simulator. Refuses a `balancing` or a `retry` with nothing to act on."""
+        for field, reason in idle_fields(self, "a capacity or patience", self.patience is not None):
+            raise InvalidRequestError.at(f"queue.{field}", reason)
         if self.arrival and self.service:
             streams: tuple[Stream, ...] = (Stream("", self.arrival.law(), self.service.law()),)
         else:
@@ -155,20 +182,24 @@ class Queue(Frozen):
         nobody_waits = service_batch is None and servers >= min(capacity, population)
         preempts = self.discipline == "preemptive_priority"
         ranks_one_class = len(streams) == 1 and (preempts or self.discipline == "priority")
+        patience = self.patience.law() if self.patience and not nobody_waits else None
         return System(
             streams,
             servers,
             capacity,
             population,
-            patience=self.patience.law() if self.patience and not nobody_waits else None,
+            patience=patience,
             arrival_batch=self.arrival_batch.batch_sizes() if self.arrival_batch else None,
             service_batch=service_batch,
             discipline="fcfs" if nobody_waits or ranks_one_class else self.discipline,
+            **core_fields(self, loses_customers=capacity < UNLIMITED or patience is not None),
         )
 
     def stand_ins(self) -> dict[str, str]:
         """For each field given only by its moments, the distribution that stands in."""
         forms = {"arrival": self.arrival, "service": self.service, "patience": self.patience}
+        if self.retry:
+            forms["retry.delay"] = self.retry.delay
         for index, each in enumerate(self.classes or ()):
             forms |= {f"classes.{index}.arrival": each.arrival, f"classes.{index}.service": each.service}
         return {field: form.stand_in() for field, form in forms.items() if type(form) is MomentsDistribution}

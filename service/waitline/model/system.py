@@ -6,7 +6,7 @@ from math import floor, inf
 from typing import Literal, NamedTuple
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
-from waitline.model.errors import UnstableError
+from waitline.model.instability import unstable
 from waitline.model.laws import Deterministic, Law
 
 UNLIMITED = 2**62
@@ -39,6 +39,10 @@ Feature = Literal[
     "preemptive_priority",
 ]
 
+_LIMITS: tuple[Feature, ...] = ("capacity", "population")
+_PARTS: tuple[Feature, ...] = ("patience", "arrival_batch", "service_batch", "slowdown", "retry")
+"""Features that are named after their field of `System`."""
+
 
 class Stream(NamedTuple):
     """One class of customers. In a queue without classes, the only stream has the empty name."""
@@ -54,7 +58,7 @@ class Stream(NamedTuple):
 
     @property
     def is_renewal(self) -> bool:
-        return isinstance(self.arrival, Law | Renewal)
+        return isinstance(self.arrival, (Law, Renewal))
 
 
 class BatchSizes(NamedTuple):
@@ -137,24 +141,20 @@ class System:
     @cached_property
     def features(self) -> frozenset[Feature]:
         """Every way in which this differs from G/G/1, first come first served."""
-        present: dict[Feature, bool] = {
-            "many_servers": 1 < self.servers < UNLIMITED,
-            "infinite_servers": self.servers == UNLIMITED,
-            "capacity": self.capacity < UNLIMITED,
-            "population": self.population < UNLIMITED,
-            "patience": self.patience is not None,
-            "arrival_batch": self.arrival_batch is not None,
-            "service_batch": self.service_batch is not None,
-            "classes": len(self.streams) > 1,
-            "correlated_arrivals": not all(stream.is_renewal for stream in self.streams),
-            "overloaded_class": 0 < self.stable_classes < len(self.streams),
-            "slowdown": bool(self.slowdown),
-            "retry": self.retry is not None,
-            "replicas": self.replicas > 1,
-        }
-        if self.discipline != "fcfs":
-            present[self.discipline] = True
-        return frozenset([feature for feature, is_present in present.items() if is_present])
+        found: list[Feature] = [] if self.discipline == "fcfs" else [self.discipline]
+        if self.servers > 1:
+            found.append("many_servers" if self.servers < UNLIMITED else "infinite_servers")
+        found += [limit for limit in _LIMITS if getattr(self, limit) < UNLIMITED]
+        found += [part for part in _PARTS if getattr(self, part)]
+        if self.replicas > 1:
+            found.append("replicas")
+        if not all(stream.is_renewal for stream in self.streams):
+            found.append("correlated_arrivals")
+        if len(self.streams) > 1:
+            found.append("classes")
+            if 0 < self.stable_classes < len(self.streams):
+                found.append("overloaded_class")
+        return frozenset(found)
 
     @property
     def mean_batch(self) -> float:
@@ -171,34 +171,82 @@ class System:
         return self.mean_batch * sum([stream.service.mean / stream.arrival.mean for stream in self.streams])
 
     @property
+    def retries_until_served(self) -> bool:
+        return self.retry is not None and self.retry.never_ends
+
+    @property
+    def saturated_servers(self) -> int:
+        """The servers of one replica that overload keeps busy. Endless retries can fill no more than the capacity."""
+        return min(self.servers, self.capacity) if self.retries_until_served else self.servers
+
+    @property
+    def saturated_slowdown(self) -> float:
+        """The factor of `slowdown` that holds under overload."""
+        return self._slowdown_with(self.saturated_servers)
+
+    def _slowdown_with(self, servers: int) -> float:
+        if not self.slowdown:
+            return 1
+        in_service = max(self.capacity, servers) if self.discipline == "processor_sharing" else servers
+        return self.slowdown[min(in_service, len(self.slowdown)) - 1]
+
+    @property
+    def _served_together(self) -> int:
+        """How many customers one server of each replica can serve at once. Under `all`, each needs every replica."""
+        return (self.service_batch.most if self.service_batch else 1) * (
+            1 if self.balancing == "all" else self.replicas
+        )
+
+    @property
+    def saturated_pace(self) -> float:
+        """The offered load that all replicas carry under overload: with full batches, and slowed down."""
+        return self.saturated_servers * self._served_together / self.saturated_slowdown
+
+    @property
     def load(self) -> float:
-        """The offered load as a share of what the servers can do with full batches."""
-        return self.offered_load / (self.servers * (self.service_batch.most if self.service_batch else 1))
+        """The offered load of first attempts, as a share of what the servers carry under overload."""
+        return self.offered_load / self.saturated_pace
 
     @property
     def limits_itself(self) -> bool:
-        """Whether the number inside stays bounded at any load."""
-        return min(self.capacity, self.population) < UNLIMITED or self.patience is not None or self.servers == UNLIMITED
+        """Whether the number inside, and the number who will try again, stay bounded at any load."""
+        if self.population < UNLIMITED or self.saturated_servers == UNLIMITED:
+            return True
+        return (self.capacity < UNLIMITED or self.patience is not None) and not self.retries_until_served
 
     @property
     def is_deterministic(self) -> bool:
         """Whether nothing in it is random, so that it keeps up even at a load of exactly 1."""
         fixed_batch = self.arrival_batch is None or len(self.arrival_batch.sizes) == 1
+        evenly_spread = self.replicas == 1 or self.balancing not in ("random", "two_choices")
         laws = [law for stream in self.streams for law in (stream.arrival, stream.service)]
-        return fixed_batch and all(isinstance(law, Deterministic) for law in laws)
+        return fixed_batch and evenly_spread and not self.retry and all(isinstance(law, Deterministic) for law in laws)
 
     is_clockwork = is_deterministic
     """Its released name."""
 
+    def _fewest_above(self, needed: float) -> int:
+        return floor(needed * CRITICAL_LOAD if self.is_deterministic else needed / CRITICAL_LOAD) + 1
+
+    def keeps_up(self, servers: int) -> bool:
+        """Whether so many servers at each replica, with room for them, would keep up if nobody were lost."""
+        return servers >= self._fewest_above(self.offered_load / self._served_together * self._slowdown_with(servers))
+
     @property
     def fewest_stable_servers(self) -> int:
-        """The fewest servers that keep up when everybody waits."""
-        needed = self.offered_load / (self.service_batch.most if self.service_batch else 1)
-        return floor(needed * CRITICAL_LOAD if self.is_deterministic else needed / CRITICAL_LOAD) + 1
+        """The fewest servers at each replica that keep up when everybody waits. With `slowdown`, more may not."""
+        listed = len(self.slowdown)
+        past_the_list = self._fewest_above(self.offered_load / self._served_together * self._slowdown_with(UNLIMITED))
+        return next(filter(self.keeps_up, range(1, listed)), max(past_the_list, listed))
+
+    @property
+    def fewest_stable_replicas(self) -> int:
+        """The fewest replicas that keep up when everybody waits. Under `all`, more of them take no load off any."""
+        return 1 if self.balancing == "all" else replace(self, replicas=2)._fewest_above(self.load * self.replicas)
 
     @property
     def is_stable(self) -> bool:
-        return self.load < CRITICAL_LOAD or self.limits_itself or self.servers >= self.fewest_stable_servers
+        return self.load < CRITICAL_LOAD or self.limits_itself or self.keeps_up(self.saturated_servers)
 
     @property
     def stable_classes(self) -> int:
@@ -206,24 +254,21 @@ class System:
         count = len(self.streams)
         if self.is_stable:
             return count
-        if self.discipline not in ("priority", "preemptive_priority"):
+        if self.discipline not in ("priority", "preemptive_priority") or self.retry:
             return 0
         return sum(replace(self, streams=self.streams[:first]).is_stable for first in range(1, count))
 
     def require_stable(self) -> None:
         """Raise `UnstableError`, with the load and the fewest servers that would do, if the line grows for ever."""
         if not self.is_stable:
-            fewest = self.fewest_stable_servers
-            raise UnstableError(
-                f"The load per server is {self.load:.6g}, so the queue grows without bound. Use at least {fewest} "
-                "servers, lower the arrival rate or the service time, or give a capacity or patience.",
-                load=self.load,
-                min_servers=fewest,
-            )
+            raise unstable(self)
 
     @property
     def kendall(self) -> str:
-        """Kendall's notation: arrivals/service/servers, then /room and /sources, +patience and the discipline."""
+        """Kendall's notation: arrivals/service/servers, then /room and /sources, +patience and the discipline.
+
+        What the notation has no sign for follows in words: `M/M/4/8, 3 replicas (round_robin), slowdown, retry`.
+        """
         arrival = _shared_symbol([stream.arrival.symbol for stream in self.streams])
         service = _shared_symbol([stream.service.symbol for stream in self.streams])
         if batch := self.arrival_batch:
@@ -236,7 +281,11 @@ class System:
         name = "/".join([arrival, service, *["inf" if size == UNLIMITED else str(size) for size in sizes]])
         if self.patience:
             name += f"+{self.patience.symbol}"
-        return name if self.discipline == "fcfs" else f"{name} {self.discipline}"
+        if self.discipline != "fcfs":
+            name += f" {self.discipline}"
+        if self.replicas > 1:
+            name += f", {self.replicas} replicas ({self.balancing})"
+        return name + ", slowdown" * bool(self.slowdown) + ", retry" * bool(self.retry)
 
 
 def _shared_symbol(symbols: list[str]) -> str:

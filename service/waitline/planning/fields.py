@@ -16,10 +16,10 @@ Kind = Literal["time", "rate", "whole", "number"]
 UTILIZATION = "utilization"
 
 _NAMES: dict[Kind, str] = {
-    "time": "mean std low high samples",
+    "time": "mean std low high samples max_delay",
     "rate": "rate phase_rate rates generator d0 d1",
-    "whole": "servers capacity population phases sizes min max",
-    "number": "cv scv probabilities continue_probabilities initial utilization",
+    "whole": "servers capacity population phases sizes min max replicas max_attempts",
+    "number": "cv scv probabilities continue_probabilities initial utilization probability backoff slowdown",
 }
 KIND_OF = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 

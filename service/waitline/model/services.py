@@ -1,0 +1,109 @@
+"""What a queue and a network's station share beyond servers and a line: slowdown, retries and replicas."""
+
+from collections.abc import Iterator
+from math import inf, log
+from typing import Annotated, Any, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from waitline.model.base import ABSENT, Count, Frozen, Number, Probability
+from waitline.model.distributions import Distribution
+from waitline.model.system import UNLIMITED, Balancing, Retrials
+from waitline.model.units import PositiveTime
+
+MOST_SLOWDOWN_FACTORS = 100_000
+MOST_GROWTH = 1e9
+"""By how much backoff may multiply a delay that has no `max_delay`."""
+
+Slowdown = Annotated[
+    tuple[Annotated[Number, Field(ge=1e-6, le=1e6)], ...], Field(min_length=1, max_length=MOST_SLOWDOWN_FACTORS)
+]
+
+
+class Retry(Frozen):
+    """How one who is turned away or gives up comes again."""
+
+    probability: Probability
+    """The chance of coming again after each failed attempt."""
+    delay: Distribution
+    """The time until the next attempt."""
+    max_attempts: Count | None = ABSENT
+    """The most attempts of one customer, the first included. Unlimited if left out."""
+    backoff: Annotated[Number, Field(ge=1, le=1000)] = 1
+    """The second delay is multiplied by this, the third by its square, and so on."""
+    max_delay: PositiveTime | None = ABSENT
+    """A delay that would be longer is cut to this."""
+
+    @model_validator(mode="after")
+    def _check_growth(self) -> Self:
+        growth = ((self.max_attempts or UNLIMITED) - 2) * log(self.backoff)
+        if self.max_delay is None and self.probability * self.backoff >= 1 and growth > log(MOST_GROWTH):
+            raise ValueError(
+                "with this backoff the delays outgrow the chance of another attempt, so their mean may be infinite; "
+                f"give max_delay, or a max_attempts of at most {2 + int(log(MOST_GROWTH) / log(self.backoff))}"
+            )
+        return self
+
+    @property
+    def never_ends(self) -> bool:
+        """Whether everybody tries until served."""
+        return self.probability == 1 and self.max_attempts is None
+
+    def retrials(self) -> Retrials | None:
+        """None if nobody comes again."""
+        if self.probability == 0 or self.max_attempts == 1:
+            return None
+        attempts = self.max_attempts or UNLIMITED
+        return Retrials(self.probability, self.delay.law(), attempts, float(self.backoff), self.max_delay or inf)
+
+
+class Service(Protocol):
+    """A `Queue` or a `Station`."""
+
+    @property
+    def capacity(self) -> int | None: ...
+    @property
+    def slowdown(self) -> tuple[float, ...] | None: ...
+    @property
+    def retry(self) -> Retry | None: ...
+    @property
+    def replicas(self) -> int | None: ...
+    @property
+    def balancing(self) -> Balancing | None: ...
+
+
+def fan_out_conflicts(service: Service, has_patience: bool = False) -> Iterator[str]:
+    """What cannot go with a task at every replica."""
+    if service.balancing == "all":
+        for field, is_given in ("capacity", service.capacity), ("patience", has_patience), ("retry", service.retry):
+            if is_given:
+                yield (
+                    f"{field} cannot go with the balancing 'all': it does not say what becomes of a customer "
+                    "when only some of its tasks are lost"
+                )
+
+
+def idle_fields(service: Service, causes_of_loss: str, has_patience: bool = False) -> Iterator[tuple[str, str]]:
+    """The fields that have nothing to act on, and why.
+
+    This is no part of validation, because size and sweep may yet supply the `replicas` or the `capacity`.
+    """
+    if service.replicas is None and service.balancing not in (None, "random"):
+        yield "balancing", f"{service.balancing} chooses among replicas; give replicas, or leave out balancing"
+    if service.retry and not (service.capacity or has_patience):
+        yield "retry", f"nobody is turned away or gives up here; give {causes_of_loss}, or leave out retry"
+
+
+def core_fields(service: Service, loses_customers: bool) -> dict[str, Any]:
+    """The same fields of a `System` or a `Node`, without those that have no effect."""
+    found: dict[str, Any] = {}
+    if service.slowdown:
+        factors = list(service.slowdown)
+        while len(factors) > 1 and factors[-1] == factors[-2]:
+            factors.pop()
+        found["slowdown"] = () if factors == [1] else tuple(factors)
+    if service.retry and loses_customers:
+        found["retry"] = service.retry.retrials()
+    if service.replicas and service.replicas > 1:
+        found |= {"replicas": service.replicas, "balancing": service.balancing or "random"}
+    return found
