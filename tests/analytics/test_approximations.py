@@ -23,9 +23,9 @@ def test_an_approximation_is_labelled_and_near_the_simulation(model):
     answer = analyzed(model, percentiles=[95])
     found = simulated({"queue": model}, customers=4_000_000, percentiles=[95])
     assert (answer.method.accuracy, found.theory) == ("approximate", None)
-    assert "in the median" in answer.method.note
     for name in "mean_wait", "p_wait", "p_block", "wait_p95", "sojourn_p95":
         assert answer.metrics.get(name) == pytest.approx(getattr(found.metrics, name).estimate, rel=0.1), name
+        assert answer.bounds[name].low <= getattr(found.metrics, name).estimate <= answer.bounds[name].high, name
 
 
 @pytest.mark.parametrize(("solver", "room"), [(SOLVERS[-2], {}), (ggck.SOLVER, {"capacity": 9})])

@@ -39,4 +39,9 @@ def test_points_share_their_random_numbers_and_need_no_solver(client):
 
 
 def test_the_instant_route_points_to_the_job(client):
-    assert problem(client.post("/v1/sweep", json=BUFFERS), 422, "too_costly")["job_route"] == "/v1/jobs/sweep"
+    assert (
+        problem(client.post("/v1/sweep", json=BUFFERS | {"simulate": {"customers": 10**9}}), 422, "too_costly")[
+            "job_route"
+        ]
+        == "/v1/jobs/sweep"
+    )

@@ -1,11 +1,11 @@
-"""The analyze operation: choose a solver, solve, and report."""
+"""Analysis by formulas alone, and the answer that is made of any solution. `waitline.solving` may simulate too."""
 
 from collections.abc import Sequence
 
 from waitline.analytics.explanation.explain import DEFAULT_MAX_N, explain
-from waitline.analytics.report import report_distributions, report_metrics
+from waitline.analytics.report import report_bounds, report_distributions, report_metrics
 from waitline.analytics.solver import Solver, Wanted
-from waitline.analytics.table import SOLVERS, candidates, no_solver, solve
+from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
@@ -24,14 +24,23 @@ def wanted_by(options: Options) -> Wanted:
 
 def system_cost(system: System, options: Options) -> Cost:
     """What analysing a system would cost. Raises `UnstableError` or `NoSolverError` if it cannot be analysed."""
-    solver = next(candidates(system), None)
+    solver = next(candidates(system, _table(options)), None)
     if solver is None:
         raise no_solver(system)
-    wanted = wanted_by(options)
+    return solver_cost(solver, system, wanted_by(options))
+
+
+def _table(options: Options) -> Sequence[Solver]:
+    return EXACT_SOLVERS if options.solve_by == "exact" else SOLVERS
+
+
+def solver_cost(solver: Solver, system: System, wanted: Wanted) -> Cost:
+    """Solving, and writing the answer."""
     cost = solver.cost(system, wanted)
-    return (
-        cost._replace(seconds=cost.seconds + 2 * wanted.max_n * _SECONDS_PER_REPORTED_NUMBER) if wanted.max_n else cost
-    )
+    if not wanted.max_n:
+        return cost
+    values = 2 * wanted.max_n
+    return cost._replace(seconds=cost.seconds + values * _SECONDS_PER_REPORTED_NUMBER, answer_values=values)
 
 
 def analysis_cost(request: AnalyzeRequest) -> Cost:
@@ -40,7 +49,7 @@ def analysis_cost(request: AnalyzeRequest) -> Cost:
 
 def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
     """How does this queue behave?"""
-    return analyze_system(request.system, request, limits, request.queue.stand_ins())
+    return analyze_system(request.system, request, limits, request.queue.stand_ins(), _table(request))
 
 
 def analyze_system(
@@ -51,23 +60,30 @@ def analyze_system(
     table: Sequence[Solver] = SOLVERS,
 ) -> Analysis:
     """Everything that the options ask about a system."""
-    solved = solve(system, limits, wanted_by(options), table)
+    return analysis_of(system, options, solve(system, limits, wanted_by(options), table), stand_ins)
+
+
+def analysis_of(system: System, options: Options, solved: Solved, stand_ins: dict[str, str] | None = None) -> Analysis:
+    """What the options ask, read off a solution."""
     solution = solved.solution
     values, warnings = report_metrics(solution, options)
     metrics = Metrics.model_validate(values)
-    classes = {}
+    classes, bounds = {}, report_bounds(solution, values)
     for name, of_class in solution.classes.items():
         class_values, class_warnings = report_metrics(of_class, options)
         classes[name] = Metrics.model_validate(class_values)
+        bounds |= {f"classes.{name}.{metric}": each for metric, each in report_bounds(of_class, class_values).items()}
         warnings += class_warnings
     if only_name := len(system.streams) == 1 and system.streams[0].name:
         classes[only_name] = metrics
+        bounds |= {f"classes.{only_name}.{metric}": each for metric, each in bounds.items()}
     distributions, curve_warnings = report_distributions(solution, options)
     return Analysis(
         time_unit=options.time_unit,
         kendall=system.kendall,
         method=solved.method,
         metrics=metrics,
+        bounds=bounds or None,
         classes=classes or None,
         distributions=distributions,
         explanation=explain(system, solution, options.max_n) if options.explain else None,

@@ -63,6 +63,7 @@ def with_classes(solver: Solver) -> Solver:
         accepts=accepts,
         cost=lambda system, wanted: solver.cost(pooled(system), _wanted_for_classes(system, wanted)),
         solve=solve,
+        has_tails=lambda system: solver.has_tails(pooled(system)),
     )
 
 
@@ -83,7 +84,8 @@ def _of_class(system: System, stream: Stream, whole: Solution) -> Solution:
         p_block=shared["p_block"] or 0.0,
     )
     sojourn = whole.sojourn if stream.service == pooled(system).service else None
-    return Solution(metrics, whole.wait, whole.sojourn_with(stream.service) if whole.sojourn_with else sojourn)
+    sojourn = whole.sojourn_with(stream.service) if whole.sojourn_with else sojourn
+    return Solution(metrics, whole.wait, sojourn, bounds=whole.bounds)
 
 
 def combine_classes(classes: dict[str, Solution], p_empty: float | None) -> Solution:

@@ -1,13 +1,13 @@
 """Reading what was asked for off a solution. Whatever the method cannot give is null, with a warning."""
 
 from collections.abc import Sequence
-from math import isfinite
+from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
 from waitline.analytics.solver import MetricValues, Solution
-from waitline.model.analysis import Distributions, Options
+from waitline.model.analysis import Bounds, Distributions, Options
 from waitline.model.base import Array
 from waitline.model.metrics import DURATIONS, SHARES, parse_percentile, percentile_name
 from waitline.numerics.curve import Curve
@@ -39,12 +39,23 @@ def report_metrics(solution: Solution, options: Options, only: Sequence[str] | N
     for name in only:
         value = solution.metrics[name] if name in solution.metrics else _from_curves(solution, name, options, report)
         if value is not None and not isfinite(value):
+            report.warnings.append(f"{name} is null, because it is infinite." if value == inf else _cannot_vouch(name))
             value = None
-            report.warnings.append(_cannot_vouch(name))
         elif value is not None:
             value = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
         report.values[name] = value
     return report
+
+
+def report_bounds(solution: Solution, values: MetricValues) -> dict[str, Bounds]:
+    """The bounds of each reported value. An exact solution has none."""
+    found = {}
+    for name, value in values.items() if solution.bounds else ():
+        if value is not None and solution.bounds:
+            low, high = solution.bounds(solution.metrics, name, value)
+            low, high = max(low, 0.0), min(high, 1.0 if name in SHARES else inf)
+            found[name] = Bounds(low=min(tidy(low, 10), value), high=max(tidy(high, 10), value))
+    return found
 
 
 def _from_curves(solution: Solution, name: str, options: Options, report: Report) -> float | None:
@@ -53,7 +64,9 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
         duration, percent = percentile
         if curve := solution.wait if duration == "wait" else solution.sojourn:
             mean, variance = (solution.metrics[f"{moment}_{duration}"] for moment in ("mean", "var"))
-            return tidy(quantile(curve, percent / 100, mean or 0.0, variance), digits=10)
+            if mean == inf:  # The search needs only a scale to start from.
+                mean, variance = 1 / (solution.metrics["throughput"] or 1), None
+            return tidy(quantile(curve, percent / 100, mean or 0.0, None if variance == inf else variance), digits=10)
         name = f"percentiles of the {duration}"
     elif options.answer_within is None:
         report.warnings.append(f"{name} is null, because it needs answer_within.")

@@ -14,6 +14,8 @@ from waitline.model.system import UNLIMITED, Feature, System
 from waitline.numerics.curve import Curve
 
 MetricValues: TypeAlias = dict[str, float | None]
+BoundsOf: TypeAlias = Callable[[MetricValues, str, float], tuple[float, float]]
+"""From a solution's metrics, and the name and value of one that is reported, the ends of its 95% interval."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Solution:
     """A solved queue. Whatever is dear is a function, called only if asked for; None is what the method cannot give."""
 
     metrics: MetricValues
-    """Named as in `model.metrics`; most solvers get them from `usual_metrics`."""
+    """Named as in `model.metrics`; most solvers get them from `usual_metrics`. An unbounded one is `inf`."""
     wait: Curve | None = None
     sojourn: Curve | None = None
     sojourn_with: Callable[[Law], Curve] | None = None
@@ -37,6 +39,10 @@ class Solution:
     approximation: str | None = None
     """What was assumed and how far off it can be. A solution without this is called exact."""
     warnings: tuple[str, ...] = ()
+    bounds: BoundsOf | None = None
+    """Every approximation has them, for each class too."""
+    customers: int = 0
+    """How many were simulated for it."""
 
     def started_within(self, time: float) -> float | None:
         """The service level, if the method can give it."""
@@ -72,7 +78,9 @@ class Solver:
     """Whether the families fit, and the size is within `size_limit`."""
     cost: Callable[[System, Wanted], Cost]
     solve: Callable[[System], Solution]
-    """Given only stable systems that it accepts."""
+    """Given only systems that it accepts, which are stable unless it declares `overloaded_class`."""
+    has_tails: Callable[[System], bool] = lambda system: True
+    """Whether it gives the distributions of the wait and the sojourn, for every class."""
 
     def takes(self, system: System, features: frozenset[Feature]) -> bool:
         return features <= self.features and self.accepts(system)

@@ -53,12 +53,10 @@ EXACT_SOLVERS: tuple[Solver, ...] = (
     mg1_priority.SOLVER,
     mmc_priority.SOLVER,
 )
-SOLVERS = (
-    *EXACT_SOLVERS,
-    gg1.SOLVER,
-    with_classes(ggc.leaning_on((*EXACT_SOLVERS, gg1.SOLVER))),
-    with_classes(ggck.SOLVER),
-)
+CLOSE_FORMULAS: tuple[Solver, ...] = (gg1.SOLVER,)
+"""Approximations that are closer than a short simulation, wherever they give an answer."""
+ROUGH_FORMULAS = (with_classes(ggc.solver_using((*EXACT_SOLVERS, gg1.SOLVER))), with_classes(ggck.SOLVER))
+SOLVERS = (*EXACT_SOLVERS, *CLOSE_FORMULAS, *ROUGH_FORMULAS)
 
 _PLAIN_METRICS = Wanted()
 
@@ -67,49 +65,65 @@ class Solved(NamedTuple):
     solver: Solver
     solution: Solution
     cost: Cost
+    exact_as_job: bool = False
 
     @property
     def method(self) -> Method:
         note = self.solution.approximation
-        return Method(name=self.solver.name, accuracy="approximate" if note else "exact", note=note)
+        return Method(
+            name=self.solver.name,
+            accuracy="approximate" if note else "exact",
+            note=note,
+            exact_as_job=self.exact_as_job,
+        )
 
 
 def candidates(system: System, table: Sequence[Solver] = SOLVERS) -> Iterator[Solver]:
-    """The solvers that take this system, best first. Raises `UnstableError` if it has no steady state."""
-    system.require_stable()
+    """The solvers that take this system, best first. Raises `UnstableError` if no class has a steady state."""
+    if not system.stable_classes:
+        system.require_stable()
     features = system.features
     return (solver for solver in table if solver.takes(system, features))
 
 
-def no_solver(system: System, failures: Sequence[str] = ()) -> NoSolverError:
-    reason = " ".join(failures) or f"No formula here covers {system.kendall} with these distributions, at this size."
+def no_solver(system: System, failures: Sequence[str] = (), kind: str = "formula") -> NoSolverError:
+    """Raises `UnstableError` instead where a class is overloaded, which is then the first thing to mend."""
+    system.require_stable()
+    reason = " ".join(failures) or f"No {kind} here covers {system.kendall} with these distributions, at this size."
     return NoSolverError(f"{reason} Send the same queue to simulate, which can answer it.")
 
 
 def solve(system: System, limits: Limits, wanted: Wanted = _PLAIN_METRICS, table: Sequence[Solver] = SOLVERS) -> Solved:
-    """Solve with the first solver that takes the system and keeps its accuracy.
-
-    The limits decide whether that solver may run, never which one is chosen, so a job and an instant call agree.
-    """
+    """Solve with the first solver that takes the system and keeps its accuracy, if the limits let it run."""
     failures: list[str] = []
     for solver in candidates(system, table):
         limits.require(cost := solver.cost(system, wanted))
-        try:
-            solution = solver.solve(system)
-            _require_possible(solution)
-        except (LostAccuracyError, np.linalg.LinAlgError) as failure:
-            failures.append(f"The method '{solver.name}' lost accuracy on this queue: {failure}.")
-            continue
-        if failures:
-            solution = replace(solution, warnings=(*failures, *solution.warnings))
-        return Solved(solver, solution, cost)
+        if solution := attempt(solver, system, failures):
+            return Solved(solver, solution, cost)
     raise no_solver(system, failures)
 
 
-def _require_possible(solution: Solution) -> None:
-    """The last net under every solver: no negative time, no share above 1, nothing infinite."""
+def attempt(solver: Solver, system: System, failures: list[str]) -> Solution | None:
+    """The solution, with earlier failures among its warnings; or None, with the reason added to them."""
+    try:
+        solution = solver.solve(system)
+        _require_possible(solution, system)
+    except (LostAccuracyError, np.linalg.LinAlgError) as failure:
+        failures.append(f"The method '{solver.name}' lost accuracy on this queue: {failure}.")
+        return None
+    return replace(solution, warnings=(*failures, *solution.warnings)) if failures else solution
+
+
+def _require_possible(solution: Solution, system: System) -> None:
+    """The last check of every solver: no negative time, no share above 1, nothing infinite without a cause."""
     for name, value in solution.metrics.items():
-        if value is not None and not -1e-12 < value < (1 + 1e-9 if name in SHARES else inf):
+        if value is None or -1e-12 < value < (1 + 1e-9 if name in SHARES else inf):
+            continue
+        if value != inf or name in SHARES or not _can_be_unbounded(system):
             raise LostAccuracyError(f"{name} came out as {value:.3g}")
     for each in solution.classes.values():
-        _require_possible(each)
+        _require_possible(each, system)
+
+
+def _can_be_unbounded(system: System) -> bool:
+    return not system.is_stable or any(stream.service.moment(3) == inf for stream in system.streams)

@@ -1,11 +1,12 @@
 """The request and the answer of analyze, and the options that planning and simulation share with it."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from waitline.model.base import WHOLE, Frozen
+from waitline.model.limits import Cost
 from waitline.model.metrics import Metrics, Percentile
 from waitline.model.queue import Queue
 from waitline.model.system import System
@@ -16,6 +17,7 @@ MOST_TIMES = 10_000
 MOST_N = 1_000_000
 
 Accuracy = Literal["exact", "approximate"]
+SolveBy = Literal["auto", "exact", "formula"]
 Percentiles = Annotated[tuple[Percentile, ...], Field(max_length=MOST_PERCENTILES)]
 Times = Annotated[tuple[Time, ...], Field(max_length=MOST_TIMES)]
 
@@ -33,6 +35,21 @@ class Options(Request):
     """Give the distribution of the number in the system from 0 to this."""
     explain: Annotated[bool, Field(strict=True)] = False
     """Show the working: the stability condition, roots and states, as they apply."""
+    solve_by: SolveBy = "auto"
+    """`auto` takes the most accurate method within the limits: an exact one, else a formula that is known to be close,
+    else a short simulation. `exact` refuses all but exact methods, and `formula` never simulates."""
+
+
+class Plan(NamedTuple):
+    """The method chosen for a queue. It is plain data, so it can go to another process with its request."""
+
+    solver: int | None
+    """A position in the table of solvers, or None for a short simulation alone."""
+    cost: Cost
+    simulation_seconds: float = 0.0
+    """The most that a short simulation may take. Beside a solver, it gives the tails that the solver cannot."""
+    exact_seconds: float | None = None
+    """What an exact method would take that is over these limits, but within a job's."""
 
 
 class AnalyzeRequest(Options):
@@ -46,6 +63,11 @@ class AnalyzeRequest(Options):
         """Built once for both the estimate of cost and the answer."""
         return self.queue.system()
 
+    @cached_property
+    def plans(self) -> dict[tuple[object, ...], Plan]:
+        """The method under each set of limits, chosen once for both the estimate of cost and the answer."""
+        return {}
+
 
 class Method(Frozen):
     """How an answer was found."""
@@ -56,6 +78,17 @@ class Method(Frozen):
     """`exact` is right to 1e-8 relative or 1e-12 absolute, and to 1e-5 for tails and percentiles found by inversion."""
     note: str | None = None
     """For an approximation, what was assumed and how far off it can be."""
+    exact_as_job: bool = False
+    """Whether an exact method was passed over as too slow here. A job with `solve_by: exact` runs it."""
+
+
+class Bounds(Frozen):
+    """An interval that holds the true value 19 times in 20."""
+
+    low: float
+    """Its lower end."""
+    high: float
+    """Its upper end."""
 
 
 class Distributions(Frozen):
@@ -147,6 +180,8 @@ class Analysis(Answer):
     """How the answer was found, and whether it is exact."""
     metrics: Metrics
     """The metrics, over all customers."""
+    bounds: dict[str, Bounds] | None = None
+    """For an approximate answer, the bounds of each metric: `mean_wait`, or `classes.urgent.mean_wait` for a class."""
     classes: dict[str, Metrics] | None = None
     """Each class's metrics, by its name."""
     distributions: Distributions | None = None
@@ -154,4 +189,4 @@ class Analysis(Answer):
     explanation: Explanation | None = None
     """The working, with `explain`."""
     stand_ins: dict[str, str] | None = None
-    """For each field of type `moments`, the distribution that stood in for it."""
+    """For each field of type `moments` or `percentiles`, the distribution that stood in for it."""

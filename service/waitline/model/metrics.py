@@ -20,7 +20,8 @@ Percentile = Annotated[Number, Field(ge=LEAST_PERCENTILE, le=MOST_PERCENTILE)]
 
 
 class Vocabulary(Frozen, Generic[Value]):
-    """The named metrics. Percentiles stand beside them as `wait_p95` or `sojourn_p99.9`."""
+    """The named metrics. Beside them stand percentiles, as `wait_p95` or `sojourn_p99.9`, and with retries
+    `attempts_per_customer`, `p_lost` and `mean_total_time`."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -71,7 +72,11 @@ class Metrics(Vocabulary[float]):
 
 
 METRIC_NAMES = tuple(Vocabulary.model_fields)
-SHARES = frozenset({"utilization", "p_empty", "p_block", "p_abandon", "p_wait", "service_level"})
+RETRY_METRICS = ("attempts_per_customer", "p_lost", "mean_total_time")
+"""Of a queue with retries, where they stand beside the others as percentiles do. They count people, not attempts:
+the mean number of attempts, the share who are never served, and for the rest the mean time from the first attempt to
+the end of service."""
+SHARES = frozenset({"utilization", "p_empty", "p_block", "p_abandon", "p_wait", "service_level", "p_lost"})
 """The metrics that lie between 0 and 1."""
 
 _PERCENTILE_NAME = re.compile(r"(wait|sojourn)_p(\d{1,2}(?:\.\d{1,15})?)", re.ASCII)
@@ -96,11 +101,12 @@ def parse_percentile(name: str) -> tuple[Duration, float] | None:
 
 def known_metric(name: str) -> str:
     """The metric's name as answers spell it, or a `ValueError` with the nearest one."""
-    if name in METRIC_NAMES:
+    if name in METRIC_NAMES or name in RETRY_METRICS:
         return name
     if percentile := parse_percentile(name):
         return percentile_name(*percentile)
-    raise ValueError(f"unknown metric {quoted(name)}; {suggest(name, [*METRIC_NAMES, 'wait_p95', 'sojourn_p99'])}")
+    known = [*METRIC_NAMES, *RETRY_METRICS, "wait_p95", "sojourn_p99"]
+    raise ValueError(f"unknown metric {quoted(name)}; {suggest(name, known)}")
 
 
 MetricName = Annotated[str, AfterValidator(known_metric), Field(examples=["mean_wait", "sojourn_p99"])]

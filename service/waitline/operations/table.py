@@ -1,13 +1,27 @@
 """Each operation, declared once. Its routes, its job and its Python functions all come from its row here."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from waitline import analytics, data, planning, simulation
 from waitline.analytics import networks
 from waitline.model.analysis import Analysis, AnalyzeRequest
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.staffing import Staffing, StaffingRequest
+from waitline.model.work import RequestT
 from waitline.operations.operation import Operation
+
+
+def _under_any_limits(cost: Callable[[RequestT], Cost]) -> Callable[..., Cost]:
+    """For an operation whose method does not depend on the limits."""
+
+    def cost_within(request: RequestT, limits: Limits = JOB_LIMITS) -> Cost:
+        return cost(request)
+
+    return cost_within
+
 
 ANALYZE = Operation(
     "analyze", "How does this queue behave?", AnalyzeRequest, Analysis, analytics.analysis_cost, analytics.analyze
@@ -109,4 +123,4 @@ _ALL: list[Operation[Any, Any]] = [
     ),
 ]
 
-OPERATIONS = {operation.name: operation for operation in _ALL}
+OPERATIONS = {operation.name: replace(operation, cost=_under_any_limits(operation.cost)) for operation in _ALL}

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, nan
+from math import ceil, inf, nan
 
 import numpy as np
 
+from waitline.analytics.approximate.errors import ErrorFactors
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.laws import Discrete, Law, PhaseType
@@ -94,6 +95,9 @@ def solve(system: System) -> Solution:
             f"grids, the mean wait is within {100 * mean_error:.2g}%, its variance within {100 * variance_error:.2g}% "
             f"and p_wait within {100 * p_error:.2g}%. Tails are resolved to about one step, and down to about 1e-5."
         ),
+        bounds=ErrorFactors(
+            1 + mean_error, 1 + variance_error, 1 + p_error, 1 + max(mean_error, 2e-3), step=0.0 if step else grid.step
+        ).bounds,
     )
 
 
@@ -235,9 +239,9 @@ SOLVER = Solver(
     models="G/G/1",
     accuracy="approximate",
     outputs="metrics, tails and percentiles",
-    size_limit="none",
+    size_limit="times with a finite third moment",
     features=frozenset(),
-    accepts=lambda system: True,
+    accepts=lambda system: system.service.moment(3) < inf and system.arrival.moment(3) < inf,
     cost=cost,
     solve=solve,
 )

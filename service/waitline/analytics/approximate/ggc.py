@@ -1,6 +1,7 @@
 """G/G/c, approximately: one server that is c times as fast, times the gain from pooling in queues that are solved.
 
-The constants were tuned on simulated queues other than those that `benchmarks.accuracy` measures.
+The constants were tuned on simulated queues other than those that `benchmarks.accuracy` measures. It fails on
+two-humped and heavy-tailed times, so it answers only where a short simulation may not or cannot.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,8 +10,8 @@ from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from waitline.analytics.approximate.measured import MEASURED_RANGE, with_measured_bounds
 from waitline.analytics.approximate.stand_ins import (
     adjusted,
     first_of_two,
@@ -21,6 +22,7 @@ from waitline.analytics.approximate.stand_ins import (
     with_numbers_of,
 )
 from waitline.analytics.exact import ph_ph_c
+from waitline.analytics.formulas.erlang_b_c import log_erlang_c
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.laws import Deterministic, Law, gamma
 from waitline.model.limits import Cost
@@ -29,13 +31,11 @@ from waitline.numerics.errors import LostAccuracyError
 
 _METHOD = "One fast server is solved with the true times, and scaled by the gain from pooling in a phase-type stand-in"
 _MEASURED = (
-    "Against simulation, at loads 0.5 to 0.95, cv 0 to 2 and 2 to 50 servers, and where at least 1% wait, the mean "
-    "wait was off by {} in the median, at most {} in 9 cases of 10, and {} at worst. "
-    "Where fewer wait, it may be off severalfold. The shape of the "
-    "wait is the stand-in's, as are any numbers inside, so far tails are rough."
+    f"The bounds are its errors against simulation, which are small for {MEASURED_RANGE}. The shape of the wait is "
+    "the stand-in's, as are any numbers inside, so far tails are rough."
 )
-MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED.format('0.7%', '3.4%', '36%')}"
-SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED.format('0.9%', '7%', '32%')}"
+MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED}"
+SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED}"
 
 _GRAIN = 3.0
 """The variance that whole customers add to the number busy, however regular they are."""
@@ -76,9 +76,7 @@ def _rough_gain(system: System) -> float:
     where, of several services under way, one tends to end soon."""
     service, load = system.service, system.load
     servers = 1 + (system.servers - 1) / (_peakedness(system) + _GRAIN / system.servers)
-    offered = servers * load
-    log_all_busy = servers * log(offered) - offered - float(special.gammaln(servers + 1)) - log(1 - load)
-    gain = log_all_busy - log(float(special.gammaincc(servers, offered)) + exp(log_all_busy)) - log(load)
+    gain = log_erlang_c(servers, servers * load) - log(load)
     return float(gain / (first_of_two(service) / (service.scv + 1)) ** 0.5)
 
 
@@ -121,7 +119,7 @@ def _solve(system: System, solve_known: Solve) -> Solution:
     return with_numbers_of(solution, answer) if note == MATCHED_NOTE else answer
 
 
-def leaning_on(known: Sequence[Solver]) -> Solver:
+def solver_using(known: Sequence[Solver]) -> Solver:
     """The solver, given a table that takes every G/G/1."""
 
     def takers(system: System) -> list[Solver]:
@@ -147,5 +145,5 @@ def leaning_on(known: Sequence[Solver]) -> Solver:
         features=frozenset({"many_servers"}),
         accepts=lambda system: system.servers > 1 and rough_stand_in(system) is not None,
         cost=cost,
-        solve=lambda system: _solve(system, solve_known),
+        solve=lambda system: with_measured_bounds(system, _solve(system, solve_known)),
     )

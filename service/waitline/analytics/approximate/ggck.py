@@ -2,6 +2,7 @@
 
 from math import exp, log
 
+from waitline.analytics.approximate.measured import MEASURED_RANGE, with_measured_bounds
 from waitline.analytics.approximate.stand_ins import (
     adjusted,
     excess_variability,
@@ -18,17 +19,9 @@ from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.errors import LostAccuracyError
 
-_MEASURED = (
-    "Against simulation, at loads 0.5 to 0.95, cv 0 to 2, 2 to 50 servers and room for as many again, the mean wait "
-    "was off by {} in the median and {} at worst where at least 1% wait, and p_block by {} and {} where at least "
-    "0.1% are blocked. Rarer events may be off severalfold."
-)
-MATCHED_NOTE = "A phase-type queue with the same means and variances stands in. " + _MEASURED.format(
-    "1.4%", "70%", "1.5%", "15%"
-)
-EXTRAPOLATED_NOTE = "Extrapolated from two phase-type queues that vary more. " + _MEASURED.format(
-    "2.4%", "22%", "1.6%", "23%"
-)
+_MEASURED = f"The bounds are its errors against simulation, which are small for {MEASURED_RANGE}."
+MATCHED_NOTE = f"A phase-type queue with the same means and variances stands in. {_MEASURED}"
+EXTRAPOLATED_NOTE = f"Extrapolated from two phase-type queues that vary more. {_MEASURED}"
 
 _MOST_EXCESS = 0.5
 """The largest share of a stand-in's variability that may be extrapolated away."""
@@ -94,5 +87,5 @@ SOLVER = Solver(
     features=frozenset({"many_servers", "capacity"}),
     accepts=accepts,
     cost=cost,
-    solve=solve,
+    solve=lambda system: with_measured_bounds(system, solve(system)),
 )

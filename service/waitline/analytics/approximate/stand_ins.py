@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import product
-from math import exp, floor
+from math import ceil, exp, floor, inf
 
 import numpy as np
 from scipy import optimize
@@ -14,7 +14,7 @@ from waitline.analytics.solver import Solution, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.laws import Law, erlang, match_three_moments, match_two_moments
 from waitline.model.limits import Cost
-from waitline.model.system import System
+from waitline.model.system import UNLIMITED, System
 from waitline.numerics.curve import Curve
 
 _SECONDS = 0.25, 2.0, 30.0
@@ -40,6 +40,8 @@ def stand_in(system: System) -> System:
 @lru_cache(4)
 def rough_stand_in(system: System) -> System | None:
     """The same without the search for shapes, which is too slow for choosing a solver. None if there is none."""
+    if max(system.arrival.moment(3), system.service.moment(3)) == inf:
+        return None
     return _nearest(system, None, None)
 
 
@@ -129,22 +131,30 @@ def adjusted(system: System, fitted: Solution, note: str, mean_wait: float, p_wa
     if not (mean_wait > 0 and p_wait > 0 and their_mean > 0 and fitted.wait):
         metrics = usual_metrics(system, p_empty=None, p_wait=0.0, mean_wait=0.0, var_wait=0.0, p_block=p_block)
         return Solution(metrics, Curve(np.zeros_like), Curve(system.service.tail), approximation=note)
+    longest = _longest_wait(system)
+    mean_wait = min(mean_wait, p_wait * longest)
     delay, their_delay, their_tail = mean_wait / p_wait, their_mean / their_p_wait, fitted.wait.tail
     second_moment = p_wait * (delay / their_delay) ** 2 * (their_variance + their_mean**2) / their_p_wait
 
     def wait_tail(times: Array) -> Array:
-        return p_wait / their_p_wait * their_tail(times * (their_delay / delay))
+        return np.where(times < longest, p_wait / their_p_wait * their_tail(times * (their_delay / delay)), 0.0)
 
     at_edges = cache(lambda: wait_tail(delay * _WAIT_EDGES))
 
     def sojourn_with(service: Law) -> Curve:
         return Curve(lambda times: np.array([_sum_tail(delay * _WAIT_EDGES, at_edges(), service, t) for t in times]))
 
-    var_wait = second_moment - mean_wait**2
+    var_wait = min(second_moment, longest * mean_wait) - mean_wait**2
     metrics = usual_metrics(
         system, p_empty=None, p_wait=p_wait, mean_wait=mean_wait, var_wait=var_wait, p_block=p_block
     )
     return Solution(metrics, Curve(wait_tail), sojourn_with(system.service), sojourn_with, approximation=note)
+
+
+def _longest_wait(system: System) -> float:
+    """With finite room and a bounded service, the last place in the line waits for so many rounds of service."""
+    rounds, longest_service = ceil(system.capacity / system.servers) - 1, system.service.quantile(1 - 1e-12)
+    return rounds * longest_service if system.capacity < UNLIMITED else inf
 
 
 def with_numbers_of(fitted: Solution, solution: Solution) -> Solution:
