@@ -1,12 +1,26 @@
-"""Times and rates that may carry their own unit. Once validated, each is a float in the request's `time_unit`."""
+"""Times and rates that may carry their own unit. Once validated, each is a float in the request's `time_unit`.
+
+A model that is built outside a request holds seconds. It remembers what was written with a unit, and a request that
+takes it in reads that again, so that a model means the same as the dict that it was built from.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ModelWrapValidatorHandler, WithJsonSchema, model_validator
+import numpy as np
+from pydantic import (
+    BaseModel,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ModelWrapValidatorHandler,
+    model_validator,
+)
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema, core_schema
 
 from waitline.model.base import LARGEST, SMALLEST, Frozen, Number
 from waitline.model.validation import quoted
@@ -28,8 +42,9 @@ _TIME = re.compile(rf"({_NUMBER})\s*([a-z]*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _RATE = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER})?\s*([a-z]+))?")
 _LONGEST_TEXT = 64
+_DEEPEST_MODEL = 40
 
-_request_unit: ContextVar[str] = ContextVar("time_unit", default="s")
+_request_unit: ContextVar[str | None] = ContextVar("time_unit", default=None)
 
 
 def convert(amount: float, unit: str, to: str) -> float:
@@ -69,41 +84,114 @@ def reading_in(unit: TimeUnit) -> Iterator[None]:
         _request_unit.reset(token)
 
 
-def _time(value: object) -> object:
-    return parse_time(value, _request_unit.get()) if isinstance(value, str) else value
+class _Written(float):
+    """A time or a rate that was written as text."""
+
+    __slots__ = ("text", "unit")
+    text: str
+    unit: str | None
+    """That of the request in which it was read; None outside any."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _written, (float(self), self.text, self.unit)
 
 
-def _rate(value: object) -> object:
-    return parse_rate(value, _request_unit.get()) if isinstance(value, str) else value
-
-
-def _positive(value: float) -> float:
-    if not SMALLEST <= value <= LARGEST:
-        raise ValueError(f"must be above zero, from {SMALLEST:g} to {LARGEST:g}")
+def _written(number: float, text: str, unit: str | None) -> _Written:
+    value = _Written(number)
+    value.text, value.unit = text, unit
     return value
 
 
-def _zero_or_positive(value: float) -> float:
-    if value != 0 and not SMALLEST <= value <= LARGEST:
-        raise ValueError(f"must be zero, or from {SMALLEST:g} to {LARGEST:g}")
-    return value + 0.0  # Minus zero becomes zero.
+def _text_if_unplaced(value: object) -> object:
+    """Outside a request no unit is settled, so only the text says what was meant."""
+    return value.text if type(value) is _Written and value.unit is None else value
 
 
-def _number_or_text(least: float, example: str) -> WithJsonSchema:
-    number = {"type": "number", "minimum": least, "maximum": LARGEST}
-    return WithJsonSchema({"anyOf": [number, {"type": "string", "examples": [example]}]}, mode="validation")
+@dataclass(frozen=True)
+class Quantity:
+    """Declares a number to be a time or a rate: for validation, for the JSON schema and for sweeps."""
+
+    kind: Literal["time", "rate"]
+    least: float
+    """`SMALLEST`, 0 or `-LARGEST`."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        as_json = core_schema.plain_serializer_function_ser_schema(_text_if_unplaced, when_used="json")
+        return core_schema.no_info_wrap_validator_function(self._read, handler(source), serialization=as_json)
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        if handler.mode == "serialization":
+            return {"type": "number"}
+        example = "2.5min" if self.kind == "time" else "-16/h" if self.least < 0 else "16/h"
+        number = {"type": "number", "minimum": self.least, "maximum": LARGEST}
+        return {"anyOf": [number, {"type": "string", "examples": [example]}], "x-quantity": self.kind}
+
+    def _read(self, value: object, as_number: Callable[[object], float]) -> float:
+        if type(value) is float and SMALLEST <= value <= LARGEST:
+            return value
+        if unit := _request_unit.get():
+            value = _text_if_unplaced(value)
+        if isinstance(value, str):
+            parse = parse_time if self.kind == "time" else parse_rate
+            return _written(self._bounded(as_number(parse(value, unit or "s"))), value, unit)
+        number = self._bounded(as_number(value))
+        return value if type(value) is _Written else number
+
+    def _bounded(self, value: float) -> float:
+        if self.least > 0 and not SMALLEST <= value <= LARGEST:
+            raise ValueError(f"must be above zero, from {SMALLEST:g} to {LARGEST:g}")
+        if self.least == 0 and value != 0 and not SMALLEST <= value <= LARGEST:
+            raise ValueError(f"must be zero, or from {SMALLEST:g} to {LARGEST:g}")
+        if abs(value) > LARGEST:
+            raise ValueError(f"must be from {-LARGEST:g} to {LARGEST:g}")
+        return value + 0.0  # Minus zero becomes zero.
 
 
-_POSITIVE = AfterValidator(_positive)
-_ZERO_OR_POSITIVE = AfterValidator(_zero_or_positive)
+Time = Annotated[Number, Quantity("time", 0)]
+PositiveTime = Annotated[Number, Quantity("time", SMALLEST)]
+Rate = Annotated[Number, Quantity("rate", SMALLEST)]
+RateOrZero = Annotated[Number, Quantity("rate", 0)]
+SignedRate = Annotated[Number, Quantity("rate", -LARGEST)]
 
-Time = Annotated[Number, _ZERO_OR_POSITIVE, BeforeValidator(_time), _number_or_text(0, "2.5min")]
-PositiveTime = Annotated[Number, _POSITIVE, BeforeValidator(_time), _number_or_text(SMALLEST, "2.5min")]
-Rate = Annotated[Number, _POSITIVE, BeforeValidator(_rate), _number_or_text(SMALLEST, "16/h")]
-RateOrZero = Annotated[Number, _ZERO_OR_POSITIVE, BeforeValidator(_rate), _number_or_text(0, "16/h")]
-SignedRate = Annotated[
-    Number, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_rate), _number_or_text(-LARGEST, "-16/h")
-]
+_PLAIN = frozenset([float, int, str, bool, bytes, type(None), _Written, np.ndarray])
+
+
+def _is_stale(value: object, unit: str) -> bool:
+    """Whether a validated value holds a time or a rate that was not read for a request in this unit."""
+    if isinstance(value, _Written):
+        return value.unit != unit
+    if isinstance(value, BaseModel):
+        return not isinstance(value, Request | Answer) and any(_is_stale(inner, unit) for _, inner in value)
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return any(type(item) is not float and _is_stale(item, unit) for item in items)
+
+
+def _as_written(value: Any) -> Any:
+    """A validated value as the plain data that it was built from."""
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        given = (name for name in fields if name in value.model_fields_set)
+        return {fields[name].alias or name: _as_written(getattr(value, name)) for name in given}
+    if isinstance(value, dict):
+        return {key: _as_written(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_written(item) for item in value]
+    return value.text if isinstance(value, _Written) else value
+
+
+def _without_stale_models(data: Any, unit: str, depth: int = _DEEPEST_MODEL) -> Any:
+    """A request's input, in which each model that has to be read again stands as it was written."""
+    if not depth:
+        return data
+    if type(data) is dict or isinstance(data, Mapping):
+        return {k: v if type(v) in _PLAIN else _without_stale_models(v, unit, depth - 1) for k, v in data.items()}
+    if isinstance(data, BaseModel):
+        return _as_written(data) if _is_stale(data, unit) else data
+    if isinstance(data, list | tuple) and (not data or type(data[0]) in _PLAIN):
+        return data
+    if isinstance(data, Iterable) and not isinstance(data, str | bytes | np.ndarray):
+        return [_without_stale_models(item, unit, depth - 1) for item in data]
+    return data
 
 
 class Request(Frozen):
@@ -115,10 +203,11 @@ class Request(Frozen):
     @model_validator(mode="wrap")
     @classmethod
     def _read_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
-        unit = data.get("time_unit") if isinstance(data, dict) else None
-        token = _request_unit.set(unit if isinstance(unit, str) and unit in _MILLISECONDS else "s")
+        unit = data.get("time_unit") if isinstance(data, dict | Mapping) else None
+        unit = unit if isinstance(unit, str) and unit in _MILLISECONDS else "s"
+        token = _request_unit.set(unit)
         try:
-            return handler(data)
+            return handler(_without_stale_models(data, unit))
         finally:
             _request_unit.reset(token)
 
