@@ -1,9 +1,20 @@
 """A distribution that is known through its tail."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from waitline.model.base import Array
+
+
+class Estimate(NamedTuple):
+    """A tail at one time, by a method that can be refined."""
+
+    value: float
+    error: float = 0.0
+    is_final: bool = True
+    """Whether more effort would do no better."""
 
 
 class Curve(NamedTuple):
@@ -13,3 +24,24 @@ class Curve(NamedTuple):
     """P(X > t) for times from 0 to 1e18, in any order. NaN at a time where the method cannot vouch for it."""
     quantile: Callable[[float], float] | None = None
     """Only where there is a better way than a search on the tail."""
+    refinable: Callable[[float, int], Estimate] | None = None
+    """The tail at a time with an effort of 0, 1, 2, ..., so that a search pays only for the accuracy that it needs."""
+    jumps: Array | None = None
+    """Rising times at which the tail may jump, where they are known."""
+
+    def estimate(self, time: float, effort: int) -> Estimate:
+        return self.refinable(time, effort) if self.refinable else Estimate(float(self.tail(np.array([time]))[0]))
+
+
+def mixed(shares: Sequence[float] | Array, curves: Sequence[Curve]) -> Curve:
+    """The distribution of a time that follows each curve with its share as the probability."""
+    weights = np.asarray(shares)
+
+    def refinable(time: float, effort: int) -> Estimate:
+        values, errors, are_final = zip(*(curve.estimate(time, effort) for curve in curves), strict=True)
+        return Estimate(float(weights @ values), float(weights @ errors), all(are_final))
+
+    def tail(times: Array) -> Array:
+        return np.asarray(weights @ np.array([curve.tail(times) for curve in curves]))
+
+    return Curve(tail, refinable=refinable if any(curve.refinable for curve in curves) else None)
