@@ -5,8 +5,11 @@ import pytest
 
 from tests.queues import deterministic, erlang, exponential, queue, spread, system_of
 from tests.simulation.plain import PlainQueue
-from waitline.simulation.model import BATCHES, GAPS, PATIENCE, SERVICES, Plant
-from waitline.simulation.runs import Gauges, Run
+from waitline.model.core import Model
+from waitline.simulation.counts import Measures
+from waitline.simulation.inputs import Inputs, Purpose
+from waitline.simulation.kernels import KERNELS
+from waitline.simulation.runs import Run
 
 CLASSES = [
     {"name": name, "arrival": exponential(gap), "service": spread("gamma", mean, 1.3)}
@@ -37,30 +40,33 @@ def combinations():
                 yield queue(exponential(6), erlang(2, 2), population=8, discipline=discipline) | limits
 
 
-def scripted(plant):
-    """Put a list that repeats in place of each stream of random numbers, and return the lists."""
+def scripted(model):
+    """Inputs with a list that repeats in place of each stream of random numbers."""
     random = np.random.default_rng(5)
-    lists = {key: sampler(random, 512).tolist() for key, sampler in plant.samplers.items()}
-    plant.samplers.update({key: lambda _, size, each=each: np.resize(each, size) for key, each in lists.items()})
-    return lists
+    return Inputs(model, given={key: sampler(random)(512) for key, sampler in Inputs(model).samplers.items()})
 
 
 @pytest.mark.parametrize("fields", list(combinations()), ids=lambda fields: system_of(fields | {"servers": 2}).kendall)
 def test_every_customer_fares_as_in_a_plain_simulator(fields):
     system = system_of(fields | {"servers": 2})
-    plant = Plant((system,))
-    lists, ranks = scripted(plant), range(len(system.streams))
+    inputs = scripted(Model.of_queue(system))
+    lists, ranks = {key: numbers.tolist() for key, numbers in inputs.given.items()}, range(len(system.streams))
     optional = {
-        name: lists[key, 0] for name, key in [("patience", PATIENCE), ("batches", BATCHES)] if (key, 0) in lists
+        name: lists[key, 0]
+        for name, key in [("patience", Purpose.PATIENCE), ("batches", Purpose.BATCH_SIZE)]
+        if (key, 0) in lists
     }
     plain = PlainQueue(
-        system, [lists[GAPS, each] for each in ranks], [lists[SERVICES, each] for each in ranks], **optional
+        system,
+        [lists[Purpose.INTERARRIVAL, each] for each in ranks],
+        [lists[Purpose.SERVICE, each] for each in ranks],
+        **optional,
     )
-    run = Run(plant, Gauges(), seed=0, index=0, records=True)
+    run = Run(inputs, Measures(), seed=0, index=0, records=True)
     run.measure(0, 400)
     found = np.array(run.recording()["log"], float).T[:400]
     expected = np.array(plain.first_customers(400))
-    np.testing.assert_allclose(found, plant.unit * (expected - expected[0, 0]), atol=1e-8)
+    np.testing.assert_allclose(found, expected - expected[0, 0], atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +85,7 @@ def test_every_customer_fares_as_in_a_plain_simulator(fields):
     ids=lambda fields: system_of(fields).kendall,
 )
 def test_both_kernels_count_the_same(fields):
-    plant, gauges = Plant((system_of(fields),)), Gauges(within=1, thresholds=(0, 2, 5), binned_groups=1)
-    fast, general = (Run(plant, gauges, seed=3, index=0, general=each).measure(500, 60_000) for each in (False, True))
+    inputs, measures = Inputs(Model.of_queue(system_of(fields))), Measures(within=1, thresholds=(0, 2, 5), binned=True)
+    fast, general = (Run(inputs, measures, seed=3, table=[each]).measure(500, 60_000) for each in KERNELS)
     for name in "sums", "bins", "passed", "unfinished":
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-8, err_msg=name)

@@ -1,14 +1,15 @@
 """Answers by simulation: compiled kernels and their statistics."""
 
 from waitline.simulation.answers import Estimate, Estimates, Simulation
+from waitline.simulation.kernels import is_compiled
 from waitline.simulation.replay import Replay, ReplayRequest, replay, replay_cost
 from waitline.simulation.requests import RunSettings, SimulateRequest, with_seed
+from waitline.simulation.runs import warm_up
 from waitline.simulation.simulate import (
     SHARDED_SIMULATION,
     simulate_system,
     simulation_cost,
     system_simulation_cost,
-    warm_up,
 )
 
 system_cost = system_simulation_cost
@@ -23,6 +24,7 @@ __all__ = [
     "RunSettings",
     "SimulateRequest",
     "Simulation",
+    "is_compiled",
     "replay",
     "replay_cost",
     "simulate_system",

@@ -172,9 +172,11 @@ class Simulation(Answer):
     metrics: Estimates
     """Over all customers. For a network, end to end over those who are not lost, with `p_block` the share lost."""
     classes: dict[str, Estimates] | None = None
-    """Each class's metrics."""
+    """Each class's metrics; in a network, from end to end."""
     stations: dict[str, Estimates] | None = None
     """Each station's metrics, per visit."""
+    class_stations: dict[str, dict[str, Estimates]] | None = None
+    """In a network with classes, each class's metrics at each station that it visits, per visit."""
     bottleneck: str | None = None
     """The station whose servers were busiest."""
     theory: dict[str, Theory] | None = None

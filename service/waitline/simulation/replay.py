@@ -14,10 +14,10 @@ from waitline.model.queue import Servers, server_count
 from waitline.model.system import UNLIMITED, System
 from waitline.model.units import Answer, Request, Time
 from waitline.numerics.rounding import tidy
+from waitline.simulation.counts import Measures, counts_of, empty_tally
 from waitline.simulation.engine import tally as counting
-from waitline.simulation.engine.drivers import SingleLine
+from waitline.simulation.engine.drivers import LineDriver
 from waitline.simulation.output.ratios import ratios
-from waitline.simulation.runs import Gauges, counts_of, empty_tally
 
 _MOST_DECIMALS = 9
 
@@ -66,7 +66,8 @@ class Replay(Answer):
 
 
 def replay_cost(request: ReplayRequest) -> Cost:
-    return Cost(1e-3 + 2e-6 * len(request.arrival_times), samples=len(request.arrival_times))
+    count = len(request.arrival_times)
+    return Cost(1e-3 + 2e-6 * count, samples=count, answer_values=2 * count)
 
 
 def replay(request: ReplayRequest, limits: Limits) -> Replay:
@@ -105,11 +106,11 @@ def _as_whole_numbers(times: Array) -> tuple[float, Array]:
 def _run(arrivals: Array, services: Array, servers: int, capacity: int, within: float) -> counting.Tally:
     """Twice: once to find the last departure, and once to stop the clock there."""
     count = arrivals.size
-    gaps, end = np.diff(arrivals, append=arrivals[-1]), arrivals[-1]
+    interarrivals, end = np.diff(arrivals, append=arrivals[-1]), arrivals[-1]
     for _ in range(2):
-        gaps[-1] = end - arrivals[-1]
-        tally = empty_tally(1, Gauges(within), logged=count)
+        interarrivals[-1] = end - arrivals[-1]
+        tally = empty_tally(1, Measures(within), logged=count)
         tally.runs["stage"] = counting.MEASURING
-        SingleLine(servers, capacity, most_inside=count).admit(gaps, np.ascontiguousarray(services), tally)
+        LineDriver(servers, capacity, most_inside=count).admit(interarrivals, np.ascontiguousarray(services), tally)
         end = max(np.nanmax(tally.log[:, counting.DEPARTURE]), arrivals[-1])
     return tally

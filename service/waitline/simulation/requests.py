@@ -58,6 +58,8 @@ class SimulateRequest(Options, RunSettings):
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
         require_one_of(self, "queue", "network")
+        if self.solve_by != "auto":
+            raise ValueError("solve_by chooses among analyze's methods, and this always simulates; leave it out")
         if self.precision and self.precision.metric == "service_level" and self.answer_within is None:
             raise ValueError("precision watches service_level, which needs answer_within")
         return self

@@ -1,160 +1,53 @@
-"""One run: warm up, measure, and then go on until every measured customer has left."""
+"""One run of a model in its steady state."""
 
-import base64
-import io
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from waitline.model.base import Array, Json
-from waitline.model.system import UNLIMITED
+from waitline.model.base import Json
+from waitline.model.core import Model
+from waitline.model.laws import Exponential
+from waitline.model.system import UNLIMITED, System
+from waitline.simulation.counts import Counts, Measures, counts_of, take_counts, tally_for
 from waitline.simulation.engine import tally as counting
-from waitline.simulation.engine.drivers import General, SingleLine
-from waitline.simulation.engine.tally import Draws, Records, Tally
-from waitline.simulation.model import GAPS, Plant
+from waitline.simulation.engine.drivers import FirstArrivals
+from waitline.simulation.inputs import Inputs, Purpose
+from waitline.simulation.kernels import KERNELS, Kernel, kernel_for
+from waitline.simulation.streams import Observer, RandomStreams, block_size, generator
 
 PATH_STEPS = 2000
 CUSTOMERS_LOGGED = 1000
 
 _CHECKPOINTS = 60
 _LEAST_DRAIN = 2_000_000
-_OCTAVES_BELOW_A_SERVICE = 18
 
 
-class Gauges(NamedTuple):
-    """What to count beyond the sums. Times are in the request's unit."""
-
-    within: float = 0.0
-    thresholds: tuple[float, ...] = ()
-    numbers: int = 0
-    binned_groups: int = 0
-
-
-@dataclass
-class Counts:
-    """What one run or several have counted, on the kernels' clock. The shapes are those of `Tally`."""
-
-    sums: Array
-    bins: Array
-    passed: Array
-    numbers: Array
-    unfinished: Array
-    longest: Array
-    """The longest wait, the longest sojourn, and the latest time on the clock."""
-
-    def __add__(self, other: "Counts") -> "Counts":
-        added = {name: array + getattr(other, name) for name, array in vars(self).items()}
-        return Counts(**added | {"longest": np.maximum(self.longest, other.longest)})
-
-    def packed(self) -> str:
-        """As text for JSON. Most bins are empty, so only the others are written."""
-        arrays, filled, file = dict(vars(self)), np.flatnonzero(self.bins), io.BytesIO()
-        arrays["bins"] = self.bins.ravel()[filled]
-        for array in *arrays.values(), filled.astype(np.int32), np.array(self.bins.shape):
-            np.save(file, array, allow_pickle=False)
-        return base64.b64encode(file.getvalue()).decode()
-
-    @classmethod
-    def unpacked(cls, text: str) -> "Counts":
-        file = io.BytesIO(base64.b64decode(text))
-        sums, values, passed, numbers, unfinished, longest, filled, shape = (np.load(file) for _ in range(8))
-        bins = np.zeros(shape)
-        bins.ravel()[filled] = values
-        return cls(sums, bins, passed, numbers, unfinished, longest)
-
-
-def bin_scale(plant: Plant) -> float:
-    return 2.0**_OCTAVES_BELOW_A_SERVICE * plant.unit / plant.typical_service
-
-
-def empty_tally(groups: int, gauges: Gauges, path_steps: int = 0, logged: int = 0) -> Tally:
-    runs = np.zeros(1, counting.RUN)
-    runs["within"] = gauges.within
-    return Tally(
-        runs,
-        np.zeros(groups, counting.SUMS),
-        np.zeros((gauges.binned_groups, 2, counting.BINS, 2)),
-        np.array(gauges.thresholds, np.float64),
-        np.zeros((2, len(gauges.thresholds) + 1)),
-        np.zeros((2, gauges.numbers)),
-        np.zeros((path_steps, 2)),
-        np.full((logged, 3), np.nan),
-    )
-
-
-def counts_of(tally: Tally) -> Counts:
-    run = tally.runs[0]
-    longest = np.array([run["longest_wait"], run["longest_sojourn"], run["now"]])
-    sums = tally.sums.view(np.float64).reshape(len(tally.sums), -1).copy()
-    return Counts(sums, tally.bins, tally.passed, tally.numbers, np.array(float(run["pending"])), longest)
-
-
-class _Streams:
-    """Each purpose of each group has a generator of its own, so scenarios with one seed share their numbers."""
-
-    def __init__(self, plant: Plant, seed: int, run: int) -> None:
-        self._samplers = list(plant.samplers.values())
-        self._randoms = [_generator(seed, run, *key) for key in plant.samplers]
-        service_batch = plant.stations[0].service_batch
-        at_once = plant.largest_batch * 2 + (service_batch.most if service_batch else 1)
-        self._half = max(16_384 if len(self._samplers) <= 32 else 2048, 1 << at_once.bit_length())
-        self.draws = Draws(np.empty((len(self._samplers), 2 * self._half)), np.zeros(len(self._samplers), np.int64))
-        self._drawn = [0] * len(self._samplers)
-
-    def top_up(self) -> None:
-        for stream, used in enumerate(self.draws.used.tolist()):
-            while self._drawn[stream] - used <= self._half:
-                start = self._drawn[stream] % (2 * self._half)
-                fresh = self._samplers[stream](self._randoms[stream], self._half)
-                self.draws.values[stream, start : start + self._half] = fresh
-                self._drawn[stream] += self._half
-
-
-def _generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
-def _first_arrivals(plant: Plant, seed: int, run: int) -> list[tuple[Records, Records]]:
-    """Each source's group and first time. A closed network starts with everybody at its first station."""
-    each = plant.population if plant.population < UNLIMITED else 1
-    firsts = [
-        (np.full(each, group), sampler(_generator(seed, run, purpose, group, 0), each))
-        for (purpose, group), sampler in plant.samplers.items()
-        if purpose == GAPS
-    ]
-    return firsts or [(np.zeros(each, np.int64), np.zeros(each))]
-
-
-@dataclass
 class Run:
-    plant: Plant
-    gauges: Gauges
-    seed: int
-    index: int
-    records: bool = False
-    general: bool = False
-    """Use the general kernel even where the single line's would do. Only it follows the number inside."""
-    _checkpoints: list[Json] = field(default_factory=list)
+    """A run from an empty start. Use either `measure`, once, or `advance`, as often as needed.
 
-    def __post_init__(self) -> None:
-        plant, gauges = self.plant, self.gauges
-        # A sum of fixed times must not pass an equal threshold by rounding.
-        slack = 1e-7 * min(plant.typical_service / plant.unit, 1) if plant.tick else 0.0
-        within, *thresholds = (time / plant.unit + slack * (time > 0) for time in (gauges.within, *gauges.thresholds))
-        lengths = (PATH_STEPS, CUSTOMERS_LOGGED) if self.records else (0, 0)
-        groups = len(plant.services) + (plant.graph is not None)
-        self._tally = empty_tally(groups, gauges._replace(within=within, thresholds=tuple(thresholds)), *lengths)
-        self._tally.runs["bin_scale"] = bin_scale(plant)
-        self._streams, firsts = _Streams(plant, self.seed, self.index), _first_arrivals(plant, self.seed, self.index)
-        self._machine: SingleLine | General
-        if plant.is_single_line and not (self.general or self.records or gauges.numbers):
-            self._machine = SingleLine(plant.stations[0].servers, plant.stations[0].capacity)
-            self._tally.runs["now"] = firsts[0][1][0]
-        else:
-            self._machine = General(plant, firsts)
+    `seed` and `index` choose its random numbers. It takes the first kernel of `table` that understands the model and
+    can count what is asked. With `records` it keeps a `recording`.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        measures: Measures,
+        seed: int,
+        index: int = 0,
+        records: bool = False,
+        table: Sequence[Kernel] = KERNELS,
+    ) -> None:
+        self.inputs, self.records = inputs, records
+        needs_calendar = records or measures.numbers > 0
+        self.kernel = kernel_for(inputs.model, [each for each in table if each.has_calendar or not needs_calendar])
+        self._tally = tally_for(inputs, measures, 1, PATH_STEPS * records, CUSTOMERS_LOGGED * records)
+        self._streams = RandomStreams(inputs.samplers, block_size(inputs), seed, index)
+        self._driver = self.kernel.driver(inputs, _first_arrivals(inputs, seed, index))
+        self._checkpoints: list[Json] = []
 
     def measure(self, warmup: int, customers: int) -> Counts:
+        """Warm up, measure so many arrivals, and then go on until every measured customer has left."""
         run = self._tally.runs[0]
         self._until(warmup)
         run["stage"], run["opened"], start = counting.MEASURING, run["now"], int(run["arrivals"])
@@ -166,14 +59,30 @@ class Run:
         self._until(int(run["arrivals"]) + max(warmup + customers, _LEAST_DRAIN))
         return counts_of(self._tally)
 
-    def _until(self, arrivals: int) -> None:
+    def advance(self, customers: int, observer: Observer | None = None) -> Counts:
+        """Go on for so many more arrivals, and give the counts of this batch alone. To warm up, discard a batch.
+
+        A kernel with a calendar counts a customer's times in the batch in which it leaves, and the others in that in
+        which it comes. In a lone queue without retries or tasks, a class's nth service time is its nth customer's,
+        its nth interarrival time follows that customer, and the nth patience is that of the nth customer of all.
+        """
+        run = self._tally.runs[0]
+        run["stage"] = counting.MEASURING
+        self._until(int(run["arrivals"]) + customers, observer)
+        counts, self._tally = take_counts(self._tally)
+        counts.unfinished = np.array(0.0)
+        return counts
+
+    def _until(self, arrivals: int, observer: Observer | None = None) -> None:
         """Up to the moment of the arrival after so many, or until nobody measured is left."""
         run = self._tally.runs[0]
         run["pause_at"] = arrivals
+        self._streams.keep_backlogs(observer is not None)
         while True:
             self._streams.top_up()
             run["stop"] = 0
-            self._machine.advance(self._streams.draws, self._tally)
+            self._driver.advance(self._streams.draws, self._tally)
+            self._streams.show_used(observer)
             drained = run["stage"] == counting.DRAINING and not run["pending"]
             if drained or (run["arrivals"] >= arrivals and not run["stop"]):
                 return
@@ -181,7 +90,7 @@ class Run:
     def recording(self) -> Json:
         """The path and the first customers, from the end of the warm-up and in the request's unit; and the sums
         at some moments on the way."""
-        run, unit = self._tally.runs[0], self.plant.unit
+        run, unit = self._tally.runs[0], self.inputs.unit
         path, log = self._tally.path[: run["steps"]], (self._tally.log[: run["logged"]] - run["opened"]) * unit
         return {
             "times": ((path[:, 0] - run["opened"]) * unit).tolist(),
@@ -189,3 +98,25 @@ class Run:
             "log": np.where(np.isnan(log), np.array(None), log).T.tolist(),
             "checkpoints": self._checkpoints,
         }
+
+
+def _first_arrivals(inputs: Inputs, seed: int, run: int) -> FirstArrivals:
+    """A closed class starts with everybody at its first station."""
+    cells, times = [], []
+    for cell in inputs.cells:
+        key, count = inputs.key(Purpose.INTERARRIVAL, cell), cell.customers.population % UNLIMITED or 1
+        if key in inputs.samplers:
+            times.append(inputs.samplers[key](generator(seed, run, *key, 0))(count))
+        elif cell.customers.is_closed and cell.station == 0:
+            times.append(np.zeros(count))
+        else:
+            continue
+        cells.append(np.full(count, cell.number))
+    return FirstArrivals(np.concatenate(cells), np.concatenate(times))
+
+
+def warm_up(model: Model | None = None) -> None:
+    """Compile the kernel of this model, or all kernels, or load them from the cache, so that forks need not."""
+    inputs = Inputs(Model.of_queue(System.of(Exponential(2), Exponential(1))))
+    for kernel in [kernel_for(model)] if model else KERNELS:
+        Run(inputs, Measures(), seed=0, table=[kernel]).measure(0, 1)

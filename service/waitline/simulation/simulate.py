@@ -5,19 +5,18 @@ from math import ceil
 
 from waitline.model.analysis import Options
 from waitline.model.base import Json
-from waitline.model.laws import Exponential
+from waitline.model.core import Model
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import parse_percentile
 from waitline.model.system import System
 from waitline.model.work import Round, Sharded
 from waitline.simulation.answers import Estimate, PrecisionOutcome, Simulation
-from waitline.simulation.model import Plant
+from waitline.simulation.counts import Counts
 from waitline.simulation.output.estimates import Estimation
 from waitline.simulation.output.ratios import named
 from waitline.simulation.output.recordings import recorded
 from waitline.simulation.output.theory import beside, exact_analysis
 from waitline.simulation.requests import Precision, RunSettings, SimulateRequest
-from waitline.simulation.runs import Counts, Gauges, Run
 from waitline.simulation.study import SHARD_SECONDS, Study, folded, packed, unpacked
 
 _SHARDS_A_ROUND = 400
@@ -29,17 +28,16 @@ _MARGIN = 1.2
 def _study(request: SimulateRequest) -> Study:
     """Raises `UnstableError` for what has no steady state."""
     if request.network:
-        (graph := request.network.graph()).require_stable()
-        plant = Plant.of_network(graph)
+        model = request.network.graph().model
     else:
         assert request.queue
-        (system := request.queue.system()).require_stable()
-        plant = Plant((system,))
+        model = Model.of_queue(request.queue.system())
+    model.require_stable()
     options, watched = request, request.precision and parse_percentile(request.precision.metric)
     if watched and watched[1] not in request.percentiles:
         options = request.model_copy(update={"percentiles": (*request.percentiles, watched[1])})
     needs_bins = bool({"histograms", "wait_fits"} & set(request.record))
-    return Study(plant, options, request, needs_bins, records=bool(request.record))
+    return Study(model, options, request, needs_bins, records=bool(request.record))
 
 
 def simulation_cost(request: SimulateRequest) -> Cost:
@@ -110,16 +108,18 @@ def _outcome(estimation: Estimation, precision: Precision) -> PrecisionOutcome:
 
 
 def _answer(estimation: Estimation, runs: int, extras: dict[str, Json]) -> Simulation:
-    study, plant = estimation.study, estimation.study.plant
-    metrics, by_name, exact = estimation.metrics, estimation.by_name, exact_analysis(plant, study.options)
-    if exact:
+    study, model = estimation.study, estimation.study.model
+    metrics, classes, stations = estimation.metrics, estimation.classes, estimation.stations
+    if exact := exact_analysis(model, study.options):
+        by_name = classes if model.is_queue else stations
         extras |= {"theory": beside(metrics, exact.metrics), "explanation": exact.explanation}
         extras["theory_by_name"] = {name: beside(by_name[name], each) for name, each in exact.by_name.items()} or None
-    if plant.graph:
-        busy = {name: each.utilization.estimate for name, each in by_name.items() if each.utilization}
-        extras |= {"stations": by_name, "bottleneck": max(busy, key=lambda name: busy[name], default=None)}
+    if model.is_queue:
+        extras["kendall"] = model.queue.kendall
     else:
-        extras |= {"classes": by_name or None, "kendall": plant.stations[0].kendall}
+        busy = {name: each.utilization.estimate for name, each in stations.items() if each.utilization}
+        extras |= {"stations": stations, "bottleneck": max(busy, key=lambda name: busy[name], default=None)}
+    extras |= {"classes": classes or None, "class_stations": estimation.class_stations or None}
     warnings = list(estimation.warnings())
     if (outcome := extras.get("precision")) and not outcome.reached:
         warnings.append("The limit on customers was hit before the interval was as narrow as asked.")
@@ -146,20 +146,13 @@ SHARDED_SIMULATION = Sharded(_start, _work, _advance)
 def system_simulation_cost(system: System, options: Options, settings: RunSettings) -> Cost:
     """What `simulate_system` would cost. Raises `UnstableError` for what has no steady state."""
     system.require_stable()
-    return Study(Plant((system,)), options, settings).cost()
+    return Study(Model.of_queue(system), options, settings).cost()
 
 
 def simulate_system(system: System, options: Options, settings: RunSettings, limits: Limits) -> Simulation:
     """A whole simulation in this process, as of one point of a sweep. `settings` must have a seed."""
     limits.require(system_simulation_cost(system, options, settings))
-    study = Study(Plant((system,)), options, settings)
+    study = Study(Model.of_queue(system), options, settings)
     shards = study.shards(settings.customers, 0)
     folds = folded(item for shard in shards for item in study.work(shard)[0].items())
     return _answer(Estimation(study, folds), shards[0]["runs"], {})
-
-
-def warm_up() -> None:
-    """Compile the kernels, or load them from the cache, so that forked workers need not."""
-    plant = Plant((System.of(Exponential(2), Exponential(1)),))
-    for general in False, True:
-        Run(plant, Gauges(), seed=0, index=0, general=general).measure(0, 1)

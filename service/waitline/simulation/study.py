@@ -7,18 +7,25 @@ from math import ceil
 
 from waitline.model.analysis import Options
 from waitline.model.base import Json
+from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import Cost
-from waitline.model.system import UNLIMITED
+from waitline.model.metrics import METRIC_NAMES
+from waitline.simulation import effort
+from waitline.simulation.counts import Counts, Measures, row_count
 from waitline.simulation.engine.drivers import MOST_INSIDE
-from waitline.simulation.model import Plant
+from waitline.simulation.engine.tally import BINS
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.kernels import KERNELS, kernel_for
 from waitline.simulation.requests import RunSettings
-from waitline.simulation.runs import Counts, Gauges, Run
+from waitline.simulation.runs import Run
 
 SHARD_SECONDS = 0.5
 MOST_FOLDS = 40
 MOST_NUMBERS = 10_000
 
+_MOST_BINS = 36_000_000
+"""In all folds together. At 16 bytes each, and held twice while they are added, they stay well within 2 GB."""
 _USUAL_RUNS = 20
 _FREE_WARMUP_SECONDS = 2.0
 _SECONDS_PER_STREAM = 4e-4
@@ -30,27 +37,33 @@ Folds = dict[int, Counts]
 class Study:
     """Everything follows from the request alone, so one seed gives the same numbers on any number of workers."""
 
-    plant: Plant
+    model: Model
     options: Options
     settings: RunSettings
     needs_bins: bool = False
     records: bool = False
 
     @cached_property
-    def gauges(self) -> Gauges:
-        groups = len(self.plant.services) + (self.plant.graph is not None)
+    def inputs(self) -> Inputs:
+        return Inputs(self.model)
+
+    @cached_property
+    def measures(self) -> Measures:
         max_n = self.options.max_n
-        return Gauges(
+        return Measures(
             within=self.options.answer_within or 0.0,
             thresholds=tuple(sorted(set(self.options.times))),
             numbers=0 if max_n is None else max_n + 2,
-            binned_groups=groups if self.needs_bins or self.options.percentiles else 0,
+            binned=self.needs_bins or bool(self.options.percentiles),
         )
 
     @cached_property
     def seconds_per_customer(self) -> float:
         """Following the number inside takes the general kernel, even for a single line."""
-        return max(self.plant.seconds_per_customer, 2.5e-7 if self.gauges.numbers else 0)
+        return max(
+            effort.seconds_per_customer(self.model, kernel_for(self.model, KERNELS)),
+            2.5e-7 if self.measures.numbers else 0,
+        )
 
     @cached_property
     def warmup(self) -> int:
@@ -58,7 +71,7 @@ class Study:
         if self.settings.warmup is not None:
             return self.settings.warmup
         affordable = max(self.settings.customers, _FREE_WARMUP_SECONDS / self.seconds_per_customer)
-        return min(self.plant.warmup, ceil(affordable / (self.settings.replications or _USUAL_RUNS)))
+        return min(effort.warmup_length(self.model), ceil(affordable / (self.settings.replications or _USUAL_RUNS)))
 
     @cached_property
     def folds(self) -> int:
@@ -74,19 +87,27 @@ class Study:
         return max(self.folds * ceil(customers / longest / self.folds), self._asked_runs if first else 0)
 
     def seconds(self, customers: int, runs: int) -> float:
-        setting_up = 2e-3 + _SECONDS_PER_STREAM * len(self.plant.samplers) + 2e-7 * (self.plant.population % UNLIMITED)
+        setting_up = 2e-3 + _SECONDS_PER_STREAM * len(self.inputs.samplers) + 2e-7 * effort.population_of(self.model)
         return (customers + runs * self.warmup) * self.seconds_per_customer + runs * setting_up
 
     def cost(self) -> Cost:
         """Raises `TooCostlyError` for what no run can hold."""
-        plant, customers = self.plant, self.settings.customers
-        batches = (station.service_batch.most for station in plant.stations if station.service_batch)
-        if max(plant.population % UNLIMITED, plant.largest_batch, *batches) > MOST_INSIDE:
+        model, customers = self.model, self.settings.customers
+        batches = (station.service_batch.most for station in model.stations if station.service_batch)
+        if max(effort.population_of(model), self.inputs.largest_batch, *batches) > MOST_INSIDE:
             raise TooCostlyError(f"A simulated population or batch can be at most {MOST_INSIDE:,}.")
-        if self.gauges.numbers > MOST_NUMBERS + 2:
+        if self.measures.numbers > MOST_NUMBERS + 2:
             raise TooCostlyError(f"In a simulation, max_n can be at most {MOST_NUMBERS:,}.")
+        if self.measures.binned and row_count(model) > (most := _MOST_BINS // (2 * BINS * self.folds)):
+            raise TooCostlyError(
+                f"With {self.folds} replications, a simulation gives percentiles and histograms for at most {most:,} "
+                f"pairs of class and station, and this has {row_count(model):,}. Ask for none, or for fewer runs."
+            )
         runs = self.runs_for(customers, first=True)
-        return Cost(self.seconds(customers, runs), customers=customers + runs * self.warmup)
+        estimates = 3 * row_count(model) * (len(METRIC_NAMES) + 2 * len(self.options.percentiles))
+        return Cost(
+            self.seconds(customers, runs), customers=customers + runs * self.warmup, answer_values=3 * estimates
+        )
 
     def shards(self, customers: int, first_run: int) -> list[Json]:
         """Each is a stretch of runs, with what is needed to tell their lengths."""
@@ -103,7 +124,7 @@ class Study:
         for place in range(shard["start"], shard["stop"]):
             index = shard["first"] + place
             length = shard["customers"] * (place + 1) // shard["runs"] - shard["customers"] * place // shard["runs"]
-            run = Run(self.plant, self.gauges, self.settings.seed, index, records=self.records and index == 0)
+            run = Run(self.inputs, self.measures, self.settings.seed, index, records=self.records and index == 0)
             counted = list(folded([*counted, (index % self.folds, run.measure(self.warmup, length))]).items())
             recording = run.recording() if run.records else recording
         return dict(counted), recording

@@ -6,7 +6,7 @@ result, so the processor never guesses wrong, as it does at nearly every level o
 
 import numpy as np
 
-from waitline.simulation.engine.compiling import step
+from waitline.numerics.compiling import step
 from waitline.simulation.engine.tally import Records
 
 FINISH, GIVE_UP, MOVE, ARRIVE = range(4)

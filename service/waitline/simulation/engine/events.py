@@ -1,7 +1,7 @@
 """The general kernel: any queue and any network, one event at a time."""
 
+from waitline.numerics.compiling import kernel, step
 from waitline.simulation.engine.calendar import ARRIVE, FINISH, MOVE, cancel, next_event
-from waitline.simulation.engine.compiling import kernel, step
 from waitline.simulation.engine.heaps import Heaps
 from waitline.simulation.engine.state import NONE, State, schedule
 from waitline.simulation.engine.stations import catch_up, join, leave, serve
@@ -39,11 +39,12 @@ def run_events(
     places: Records,
     values: Records,
     used: Records,
+    backlogs: Records,
     *counts: Records,
 ) -> None:
     """Run until the draws or the customers' records need seeing to, or until just before arrival number `pause_at`."""
     heaps, tally = Heaps(entries, sizes, places), Tally(*counts)
-    state = State(rules[0], stations, groups, routes, customers, calendar, heaps, Draws(values, used), tally)
+    state = State(rules[0], stations, groups, routes, customers, calendar, heaps, Draws(values, used, backlogs), tally)
     run, is_moving, item = tally.runs[0], False, 0
     while is_moving or not (run.stop or (run.stage == DRAINING and not run.pending)):
         kind = MOVE

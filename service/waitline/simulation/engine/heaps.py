@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.simulation.engine.compiling import step
+from waitline.numerics.compiling import step
 from waitline.simulation.engine.tally import Records
 
 ENTRY = np.dtype([("key", np.float64), ("tie", np.int64), ("item", np.int64)])

@@ -3,7 +3,7 @@
 A block of arrivals is admitted in one pass, counted in a second, and its stretch of the path integrated in a third.
 """
 
-from waitline.simulation.engine.compiling import kernel, record_type, step
+from waitline.numerics.compiling import kernel, record_type, step
 from waitline.simulation.engine.tally import (
     ARRIVAL,
     DEPARTURE,
@@ -25,7 +25,15 @@ _MOST_SORTED = 24
 
 
 @kernel
-def run_line(free: Records, room: int, stays: Records, gaps: Records, services: Records, *counts: Records) -> None:
+def run_line(
+    free: Records,
+    room: int,
+    stays: Records,
+    interarrivals: Records,
+    services: Records,
+    backlogs: Records,
+    *counts: Records,
+) -> None:
     """Let one customer come for each service time, from now on, and stop just before the next arrival.
 
     `free` is a heap of when each server is next free, empty for infinite servers, and `room` is how many may wait.
@@ -34,7 +42,7 @@ def run_line(free: Records, room: int, stays: Records, gaps: Records, services: 
     tally = Tally(*counts)
     run = tally.runs[0]
     opened, carried = run.now, run.inside
-    _admit(tally, free, room, stays, gaps, services)
+    _admit(tally, free, room, stays, interarrivals, services, backlogs)
     if run.stage == MEASURING:
         _count(tally, stays[carried : run.inside], len(services))
         _count_curves(tally, stays[carried : run.inside])
@@ -44,13 +52,17 @@ def run_line(free: Records, room: int, stays: Records, gaps: Records, services: 
 
 
 @step
-def _admit(tally: Tally, free: Records, room: int, stays: Records, gaps: Records, services: Records) -> None:
+def _admit(
+    tally: Tally, free: Records, room: int, stays: Records, interarrivals: Records, services: Records, backlogs: Records
+) -> None:
     run = tally.runs[0]
     now, size, offered, is_measured = run.now, run.inside, 0.0, run.stage == MEASURING
     first_ticket = run.logged if is_measured else len(tally.log)
     for index in range(len(services)):
         service, start = services[index], max(free[0], now) if len(free) else now
         note(tally, first_ticket + index, ARRIVAL, now)
+        if len(backlogs):
+            backlogs[index] = start - now
         # Services start in order, so the room is full if the customer so many places back has yet to start.
         if size < room or (stays[size - room].start if room else start) <= now:
             stays[size].arrival, stays[size].start, stays[size].service = now, start, service
@@ -59,7 +71,7 @@ def _admit(tally: Tally, free: Records, room: int, stays: Records, gaps: Records
             note(tally, first_ticket + index, START, start)
             note(tally, first_ticket + index, DEPARTURE, start + service)
         offered += service
-        now += gaps[index]
+        now += interarrivals[index]
     run.now, run.inside = now, size
     tally.sums[0].offered += offered * is_measured
 

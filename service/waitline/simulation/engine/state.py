@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from waitline.numerics.compiling import record_type, step
 from waitline.simulation.engine.calendar import book
-from waitline.simulation.engine.compiling import record_type, step
 from waitline.simulation.engine.heaps import Heaps
 from waitline.simulation.engine.tally import Draws, Records, Tally
 

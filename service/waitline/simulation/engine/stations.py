@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from waitline.numerics.compiling import step
 from waitline.simulation.engine.calendar import FINISH, GIVE_UP, cancel
-from waitline.simulation.engine.compiling import step
 from waitline.simulation.engine.heaps import put, take
 from waitline.simulation.engine.state import (
     LCFS,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from waitline.simulation.engine.compiling import step
+from waitline.numerics.compiling import step
 
 Records = Any
 """A NumPy array of records, or one record, whose fields numba lets kernels reach as attributes."""
@@ -13,6 +13,8 @@ SUM_NAMES = (
     *("elapsed", "empty_time", "busy_time", "inside_time", "waiting_time"),  # Integrals over the path.
     *("arrived", "blocked", "left", "served", "delayed", "prompt", "offered"),  # Over measured customers.
     *("wait", "wait_squared", "served_wait", "sojourn", "sojourn_squared", "lost_time"),
+    *("callers", "attempts", "lost", "total_time"),  # With retries, over measured customers who have ended.
+    *("server_time", "starting_time", "overtime", "inside_at_end", "waiting_at_end", "servers_at_end"),  # In a horizon.
 )
 SUMS = np.dtype([(name, np.float64) for name in SUM_NAMES])
 
@@ -141,6 +143,8 @@ class Draws(NamedTuple):
 
     values: Records
     used: Records
+    backlogs: Records
+    """Beside each value, how congested the model was just before it was used; of length 0 unless asked for."""
 
 
 @step
@@ -149,5 +153,7 @@ def draw(draws: Draws, stream: int, run: Records) -> float:
     draws.used[stream] = used + 1
     if (used + 1) & (size // 2 - 1) == 0:
         run.stop = 1
+    if len(draws.backlogs):
+        draws.backlogs[stream, used & (size - 1)] = run.inside
     value: float = draws.values[stream, used & (size - 1)]
     return value

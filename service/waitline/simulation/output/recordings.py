@@ -15,6 +15,7 @@ from waitline.model.laws import Law
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.numerics import likelihood
 from waitline.simulation.answers import Convergence, Histogram, Histograms, RecordedCustomers, SamplePath, WaitFit
+from waitline.simulation.counts import with_all_sums
 from waitline.simulation.output.bins import Binned
 from waitline.simulation.output.estimates import Estimation
 from waitline.simulation.output.ratios import littles_sides, named
@@ -43,7 +44,7 @@ def recorded(estimation: Estimation, asked: Sequence[Recording], first_run: Json
     if "convergence" in asked:
         fields["convergence"] = _convergence(estimation, first_run["checkpoints"])
     if "histograms" in asked or "wait_fits" in asked:
-        unit, bins = estimation.study.plant.unit, estimation.whole_bins.sum(axis=0)
+        unit, bins = estimation.study.inputs.unit, estimation.whole_bins.sum(axis=0)
         wait, sojourn = (Binned(each[:, 0], unit * each[:, 1], estimation.lowest_edge) for each in bins)
         longest, (exact_wait, exact_sojourn, decay) = (
             unit * estimation.stacked("longest").max(axis=0),
@@ -62,9 +63,9 @@ def _convergence(estimation: Estimation, checkpoints: Json) -> Convergence:
     """Through the first run, and then fold by fold."""
     sums = np.cumsum(estimation.whole_sums, axis=0)
     if checkpoints:
-        sums = np.concatenate([estimation.whole(np.array(checkpoints)), sums])
+        sums = np.concatenate([estimation.whole(with_all_sums(np.array(checkpoints))), sums])
     sums = sums[(named(sums)["sojourn"] > 0) & (named(sums)["elapsed"] > 0)]
-    of, (path, customers), unit = named(sums), littles_sides(sums), estimation.study.plant.unit
+    of, (path, customers), unit = named(sums), littles_sides(sums), estimation.study.inputs.unit
     return Convergence(
         customers=of["arrived"].astype(int).tolist(),
         mean_wait=(unit * of["wait"] / of["left"]).tolist(),
@@ -76,12 +77,12 @@ def _convergence(estimation: Estimation, checkpoints: Json) -> Convergence:
 
 def _exact(estimation: Estimation) -> tuple[analytics.Curve | None, analytics.Curve | None, float | None]:
     """The exact curves, and the rate at which the wait's falls in the end."""
-    plant = estimation.study.plant
-    if plant.graph is None:
+    model = estimation.study.model
+    if model.is_queue:
         with suppress(WaitlineError):
             wanted = analytics.Wanted(2 * CURVE_POINTS)
-            solution = analytics.solve(plant.stations[0], INSTANT_LIMITS, wanted, analytics.EXACT_SOLVERS).solution
-            return solution.wait, solution.sojourn, explain(plant.stations[0], solution, 0).tail_decay_rate
+            solution = analytics.solve(model.queue, INSTANT_LIMITS, wanted, analytics.EXACT_SOLVERS).solution
+            return solution.wait, solution.sojourn, explain(model.queue, solution, 0).tail_decay_rate
     return None, None, None
 
 

@@ -4,13 +4,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from waitline import analytics
-from waitline.analytics.networks import analyze_graph, is_exact
+from waitline.analytics.networks import analyze_model
+from waitline.analytics.networks.bcmp import has_product_form
 from waitline.model.analysis import Explanation, Options
+from waitline.model.core import Model
 from waitline.model.errors import WaitlineError
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.metrics import Metrics
 from waitline.simulation.answers import Estimates, Theory
-from waitline.simulation.model import Plant
 
 _ROUNDING = 1e-9
 
@@ -21,17 +22,17 @@ class Exact(NamedTuple):
     explanation: Explanation | None = None
 
 
-def exact_analysis(plant: Plant, options: Options) -> Exact | None:
+def exact_analysis(model: Model, options: Options) -> Exact | None:
     """Where there is one that an instant route could give; without the percentiles if only they are too dear."""
-    if plant.graph and not is_exact(plant.graph):
+    if not (model.is_queue or has_product_form(model)):
         return None
     wanted = options.model_copy(update={"times": (), "max_n": None})
     for asked in wanted, wanted.model_copy(update={"percentiles": (), "answer_within": None}):
         with suppress(WaitlineError):
-            if plant.graph:
-                network = analyze_graph(plant.graph, asked, INSTANT_LIMITS)
+            if not model.is_queue:
+                network = analyze_model(model, asked, INSTANT_LIMITS)
                 return Exact(network.metrics, dict(network.stations))
-            queue = analytics.analyze_system(plant.stations[0], asked, INSTANT_LIMITS, table=analytics.EXACT_SOLVERS)
+            queue = analytics.analyze_system(model.queue, asked, INSTANT_LIMITS, table=analytics.EXACT_SOLVERS)
             return Exact(queue.metrics, queue.classes or {}, queue.explanation)
     return None
 

@@ -1,0 +1,100 @@
+"""How loops are compiled with numba, and where the machine code is cached."""
+
+import fcntl
+import inspect
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}, "_nrt": False}
+"""Kernels allocate nothing, so they can do without counting references to arrays, which would triple their time.
+They never compute with NaN, which lets `min` and `max` be one instruction each."""
+
+
+class Compiled(Generic[Arguments, Result]):
+    """A function that is compiled, or loaded from the cache, at its first call.
+
+    The cache is numba's usual one. Where that cannot be written, it is a private temporary directory, and failing
+    that there is none, so that each process compiles for itself.
+    """
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self._function, self._source = function, Path(inspect.getfile(function))
+        # Numba's cache watches only the function's own file, so the name carries the compiled files beside it.
+        sources = (path.read_bytes() for path in sorted(self._source.parent.glob("*.py")))
+        digest = sha256(b"".join(text for text in sources if b"compiling import" in text) + Path(__file__).read_bytes())
+        function.__qualname__ += f"_{digest.hexdigest()[:12]}"
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        if not (numba.config.DISABLE_JIT or self._dispatcher.overloads):
+            # A disk too full for the cache is no fault: the machine code is in memory by the time that it is saved.
+            with suppress(OSError), ExitStack() as stack:
+                if directory := self._dispatcher.stats.cache_path:  # One process compiles, and the others then load.
+                    with suppress(OSError):
+                        lock = stack.enter_context((Path(directory) / f"{self._function.__name__}.lock").open("w"))
+                        fcntl.flock(lock, fcntl.LOCK_EX)
+                return cast(Result, self._dispatcher(*arguments, **keywords))
+        return cast(Result, self._dispatcher(*arguments, **keywords))
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether a call would start without compiling, because the code is in this process or in the cache."""
+        if numba.config.DISABLE_JIT or self._dispatcher.signatures:
+            return True
+        if (directory := self._dispatcher.stats.cache_path) is None:
+            return False
+        cached = Path(directory).glob(f"*{self._function.__qualname__}*.nbc")
+        return any(path.stat().st_mtime >= self._source.stat().st_mtime for path in cached)
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        with suppress(RuntimeError):
+            return numba.njit(cache=True, **_OPTIONS)(self._function)
+        usual = numba.config.CACHE_DIR
+        try:
+            numba.config.CACHE_DIR = str(_private_directory())
+            return numba.njit(cache=True, **_OPTIONS)(self._function)
+        except (RuntimeError, OSError):
+            return numba.njit(**_OPTIONS)(self._function)
+        finally:
+            numba.config.CACHE_DIR = usual
+
+
+def _private_directory() -> Path:
+    """Loading a cache runs the code in it, so nobody else may be able to write there."""
+    directory = Path(tempfile.gettempdir()) / f"waitline-kernels-{os.getuid()}"
+    directory.mkdir(mode=0o700, exist_ok=True)
+    found = directory.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o022:
+        raise PermissionError(f"{directory} is not private")
+    return directory
+
+
+def kernel(function: Callable[Arguments, Result]) -> Compiled[Arguments, Result]:
+    """A loop that Python calls. It may call steps, and cannot allocate arrays."""
+    return Compiled(function)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel, compiled into it."""
+    inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**inlined, **_OPTIONS)(function))
+
+
+def record_type(floats: str, integers: str = "", indexes: str = "") -> np.dtype[np.void]:
+    """Indexes are unsigned, which spares numba a test for a negative one at every use."""
+    kinds = (floats, np.float64), (integers, np.int64), (indexes, np.uint32)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)

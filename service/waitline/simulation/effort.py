@@ -1,0 +1,181 @@
+"""What a model takes to simulate: seconds for each customer, and arrivals to reach its steady state.
+
+The lengths of a study's runs follow from these estimates, so a change here changes the numbers that a seed gives.
+"""
+
+from dataclasses import replace
+from math import ceil, isfinite
+
+import numpy as np
+
+from waitline.model.arrivals import ArrivalProcess, MarkovianArrivals
+from waitline.model.base import Array
+from waitline.model.core import Model
+from waitline.model.laws import Exponential, Law, PhaseType
+from waitline.model.system import UNLIMITED, Stream, System
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.kernels import Kernel, kernel_for
+
+_RELAXATIONS_TO_WARM_UP = 10
+_RAREST_SEEN = 1e-6
+"""An infinite moment is replaced by that of the times cut off where this share is left."""
+
+
+def population_of(model: Model) -> int:
+    """The customers of all closed classes, or the sources of a finite population; 0 if there are none."""
+    return sum(each.population % UNLIMITED for each in model.classes)
+
+
+def _throughputs(model: Model) -> Array:
+    """By class, the rate of arrivals from outside, or an upper bound on that of cycles."""
+    rates = []
+    for each, demands in zip(model.classes, model.demands, strict=True):
+        cycle = float(each.visits @ [law.mean for law in each.services])
+        rates.append(1 / (float(demands.max()) or cycle / each.population) if each.is_closed else each.entering.sum())
+    return np.array(rates)
+
+
+def _visits(model: Model) -> Array:
+    """By station, for each customer of any class."""
+    rates = _throughputs(model)
+    return np.asarray(rates / rates.sum() @ [each.visits for each in model.classes])
+
+
+def stations_in_isolation(model: Model) -> list[System]:
+    """Each station as a queue of its own. In a network its arrivals are Poisson, and only tell the flow through it."""
+    if model.is_queue:
+        return [model.queue]
+    flows = np.array([rate * each.visits for rate, each in zip(_throughputs(model), model.classes, strict=True)])
+    return [model.in_isolation(at, [Exponential(1 / flow) for flow in row]) for at, row in enumerate(flows.T.tolist())]
+
+
+def seconds_per_customer(model: Model, kernel: Kernel | None = None) -> float:
+    """On this kernel or the fastest, for each arrival from outside or each cycle."""
+    kernel, stations = kernel or kernel_for(model), stations_in_isolation(model)
+    drawing = max(map(_seconds_per_draw, Inputs(model).times.values()))
+    inside = max(min(each.offered_load * _tasks(each), each.servers * each.replicas) for each in stations)
+    heap = 6e-9 * np.log2(2 + (inside + len(stations)) + population_of(model))
+    events = 1.5e-7 + 5e-9 * len(model.classes) + 2 * heap if kernel.has_calendar else 1e-8
+    work = [_tasks(each) * _attempts(each) for each in stations]
+    return float((work[0] if model.is_queue else (_visits(model) * work).sum()) * (drawing + heap + events))
+
+
+def _seconds_per_draw(source: Law | ArrivalProcess) -> float:
+    if isinstance(source, MarkovianArrivals):
+        return 8e-8 + 3e-7 * source.switches_per_arrival
+    return 4e-8 + (8e-8 * source.mean_steps if isinstance(source, PhaseType) else 0)
+
+
+def _tasks(system: System) -> int:
+    return system.replicas if system.balancing == "all" else 1
+
+
+def _attempts(system: System) -> float:
+    """About how many each customer makes, if an attempt fails as often as a fluid model says, or one time in five."""
+    if system.retry is None:
+        return 1.0
+    load, again = _one_replica(system).load, system.retry.probability
+    attempts = 1.0
+    for _ in range(50):
+        repeats = again * min(max(1 - 1 / (load * attempts), 0.2 * min(load, 1)), 1 - 1e-6)
+        attempts = (1 - repeats**system.retry.max_attempts) / (1 - repeats)
+    return attempts
+
+
+def warmup_length(model: Model) -> int:
+    """The arrivals to leave out at the start of a run."""
+    return 100 + ceil(_RELAXATIONS_TO_WARM_UP * relaxation_time(model))
+
+
+def relaxation_time(model: Model) -> float:
+    """About how many arrivals it takes for the state to become independent of an earlier one. Always finite."""
+    if model.is_queue:
+        return _queue_relaxation(model.queue)
+    rates, closed = _throughputs(model), np.array([each.is_closed for each in model.classes])
+    times = []
+    for chosen in closed, ~closed:
+        if classes := tuple(each for each, is_chosen in zip(model.classes, chosen, strict=True) if is_chosen):
+            times.append(_network_relaxation(Model(classes, model.stations)) * (rates.sum() / rates[chosen].sum()))
+    return float(max(times))
+
+
+def _network_relaxation(model: Model) -> float:
+    """That of its slowest station, and the time to pass through. The classes are all open or all closed."""
+    stations, population = stations_in_isolation(model), population_of(model)
+    processes = [process for each in model.classes for process in each.arrivals if process]
+    spread = max([1.0, *(_dispersion(process) for process in processes)])
+    limited = (replace(each, capacity=min(each.capacity, population or UNLIMITED)) for each in stations)
+    visits = _visits(model)
+    slowest = (np.array([_queue_relaxation(station, spread) for station in limited]) / visits).max()
+    return float(slowest + sum(min(each.offered_load, population or UNLIMITED) for each in stations) + population)
+
+
+def _one_replica(system: System) -> System:
+    """With its share of the arrivals, at its slowest, and without retries."""
+    share = system.replicas // _tasks(system)
+    slowest = max(system.slowdown[: system.servers], default=1.0)
+    streams = (Stream(s.name, s.process.marginal.scaled(share), s.service.scaled(slowest)) for s in system.streams)
+    return replace(system, streams=tuple(streams), replicas=1, balancing="random", slowdown=(), retry=None)
+
+
+def _queue_relaxation(system: System, arrival_spread: float | None = None) -> float:
+    arrival_spread = arrival_spread or max(_arrival_spread(stream) for stream in system.streams)
+    bursts = max((_dispersion(stream.process) for stream in system.streams if not stream.is_renewal), default=0.0)
+    if not system.features & {"replicas", "slowdown", "retry"}:
+        return _line_relaxation(system, arrival_spread) + bursts
+    time = system.replicas // _tasks(system) * _line_relaxation(_one_replica(system), arrival_spread) + bursts
+    if retry := system.retry:
+        attempts = _attempts(system)
+        delay = min(retry.delay.mean * retry.backoff ** min(attempts, 20), retry.max_delay)
+        time = attempts * (time + system.arrival_rate * (system.population % UNLIMITED or 1) * delay)
+    return min(time, 1e15)
+
+
+def _line_relaxation(system: System, arrival_spread: float) -> float:
+    """A line near the critical load relaxes as a diffusion does, unless room, sources or patience cut that short.
+    The servers themselves take a few service times."""
+    batch = system.mean_batch * (system.service_batch.most if system.service_batch else 1)
+    spread = max(_spread(stream.service) for stream in system.streams)
+    variability = batch * (spread + arrival_spread)
+    if system.population < UNLIMITED:
+        overload = max(system.population * system.offered_load / system.servers, 1)
+        return min(system.population, system.capacity) * (1 + variability) * overload ** (system.capacity < UNLIMITED)
+    load, room = system.load, float(system.capacity - min(system.servers, system.capacity))
+    if 0 < (stable := system.stable_classes) < len(system.streams):
+        load = replace(system, streams=system.streams[:stable]).load
+    line = 2 * variability * load / (1 - load) ** 2 if load < 1 else np.inf
+    if system.capacity < UNLIMITED:
+        filling = room * load / (load - 1) if load > 1 else np.inf
+        line = min(line, max(load, 1) * room**2 / max(variability, 0.1), filling)
+    if system.patience:
+        line = min(line, system.arrival_rate * system.patience.mean * (1 + _spread(system.patience)))
+    return float(min(line, 1e15) + variability + system.offered_load * (1 + spread) / 2)
+
+
+def _arrival_spread(stream: Stream) -> float:
+    return max(_spread(stream.process.marginal), _dispersion(stream.process))
+
+
+def _dispersion(process: ArrivalProcess) -> float:
+    """The index of dispersion of the counts over a long time, which for a renewal process is the scv."""
+    if isinstance(process, MarkovianArrivals):
+        shares = process.stationary
+        deviations = np.linalg.solve(shares - process.d0 - process.d1, process.state_rates - process.rate)
+        return float(1 + 2 * process.after_arrival @ deviations)
+    law = process.marginal
+    return law.scv if isfinite(law.scv) else _moment(law, 2) / law.mean**2 - 1
+
+
+def _spread(law: Law) -> float:
+    """The scv, or more where a heavy tail makes the past linger."""
+    if law.scv <= 1:
+        return law.scv
+    second = _moment(law, 2)
+    return max(law.scv if isfinite(law.scv) else second / law.mean**2, _moment(law, 3) / (3 * second * law.mean))
+
+
+def _moment(law: Law, order: int) -> float:
+    if isfinite(moment := law.moment(order)):
+        return moment
+    times = np.geomspace(1e-3 * law.mean, law.quantile(1 - _RAREST_SEEN), 400)
+    return float(np.trapezoid(order * times**order * law.tail(times), np.log(times)))
