@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from waitline.model.base import Json
 from waitline.model.errors import FieldError, InvalidRequestError
+from waitline.model.fail_fast import fail_fast_validator, is_small
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -18,9 +19,15 @@ LONGEST_QUOTE = 80
 
 
 def validate(model: type[Model], data: Json) -> Model:
-    """Build `model` from decoded JSON, or raise `InvalidRequestError`."""
+    """Build `model` from decoded JSON, or raise `InvalidRequestError`.
+
+    Small data has all its faults found. Large data is validated only up to the first fault in each list.
+    """
     try:
-        return model.model_validate(data)
+        built: Model = (
+            model.model_validate(data) if is_small(data) else fail_fast_validator(model).validate_python(data)
+        )
+        return built
     except ValidationError as error:
         raise invalid_request(model, error.errors(include_url=False)) from None
 
@@ -60,6 +67,8 @@ def _field_error(model: type[BaseModel], detail: ErrorDetails) -> FieldError:
         message = f"unknown field; {suggest(path[-1], known)}"
     elif detail["type"] == "union_tag_not_found":
         message = "give a type, such as 'exponential'"
+    elif detail["type"] == "union_tag_invalid" and (tag := detail["ctx"]["tag"]) in ("mmpp", "map"):
+        message = f"{tag} is an arrival process, so it can stand only as an arrival; give a distribution here"
     elif detail["type"] == "union_tag_invalid":
         known = (tag.strip("' ") for tag in detail["ctx"]["expected_tags"].split(","))
         message = f"unknown type {quoted(detail['ctx']['tag'])}; {suggest(detail['ctx']['tag'], known)}"
