@@ -1,6 +1,6 @@
 """The staffing operation: the agents for each interval of a day, by Erlang C or Erlang A."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,8 @@ def staffing_cost(request: StaffingRequest) -> Cost:
     if extras.count:
         typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
         each += solving_seconds(typical, extras.options)
-    return table_cost(count, len(StaffingRow.model_fields) + extras.count, 1e-3 + count * each)
+    width = len(StaffingRow.model_fields) + extras.count
+    return table_cost(count, width, 1e-3 + count * each)._replace(answer_values=count * width)
 
 
 def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
@@ -47,8 +48,9 @@ def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
     cells["handle_time"] = [interval.handle_time for interval in request.intervals]
     cells["meets_targets"] = (table["agents"] >= table["agents_needed"]).tolist()
     cells["error"] = np.where(np.isinf(table["mean_wait"]), "unstable", np.array(None)).tolist()
-    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    remarks = _add_extras(request, rows, limits)
+    remarks: dict[str, None] = {}
+    plain = (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
+    rows = list(_typed(_with_extras(request, plain, limits, remarks)))
     return Staffing.model_validate(
         {
             "time_unit": request.time_unit,
@@ -158,16 +160,25 @@ def _system(load: float, handle_time: float, agents: int, patience: float | None
     return System((stream,), agents, patience=Exponential(patience) if patience else None)
 
 
-def _add_extras(request: StaffingRequest, rows: list[dict[str, Any]], limits: Limits) -> list[str]:
-    """Percentiles and curves take the full solver, one interval at a time. Gives what it has to remark."""
+def _with_extras(
+    request: StaffingRequest, rows: Iterable[dict[str, Any]], limits: Limits, remarks: dict[str, None]
+) -> Iterator[dict[str, Any]]:
+    """Percentiles and curves take the full solver, one interval at a time. What it has to say goes into `remarks`."""
     columns, budget = _extra_columns(request), Budget(limits)
     blank = dict.fromkeys(columns.names)
-    remarks: list[str] = []
-    for row in rows if blank else ():
+    for row in rows:
         row.update(blank)
-        if row["offered_load"] and row["agents"] and not row["error"]:
+        if blank and row["offered_load"] and row["agents"] and not row["error"]:
             system = _system(row["offered_load"], row["handle_time"], int(row["agents"]), request.mean_patience)
             values, warnings = columns.read(system, budget.solve(system, columns.wanted).solution)
             row.update(values)
-            remarks += warnings
-    return list(dict.fromkeys(remarks))
+            remarks.update(dict.fromkeys(warnings))
+        yield row
+
+
+def _typed(rows: Iterable[dict[str, Any]]) -> Iterator[StaffingRow]:
+    """The rows are frozen and all have the same fields, so they share one set of their names: half of their memory."""
+    names: set[str] = set()
+    for row in map(StaffingRow.model_validate, rows):
+        object.__setattr__(row, "__pydantic_fields_set__", names := names or row.model_fields_set)
+        yield row

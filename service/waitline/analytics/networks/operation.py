@@ -87,13 +87,15 @@ def _open_stations(model: Model) -> list[System]:
 def _cost(model: Model, options: Options) -> Cost:
     _require_solvable(model)
     wanted, count = wanted_by(options), len(model.stations)
+    curves = count * (2 * wanted.max_n + 3 * len(options.times))
     reporting = count * (1e-4 + 6e-7 * wanted.max_n) + 5e-11 * count**3
     if model.only_class.is_closed:
         cost = convolution.cost(model)
-        return cost._replace(seconds=cost.seconds + reporting + 1e-4 * count * wanted.tail_points)
+        seconds = cost.seconds + reporting + 1e-4 * count * wanted.tail_points
+        return cost._replace(seconds=seconds, answer_values=curves)
     costs = [system_cost(system, options) for system in _open_stations(model)]
     largest = Cost(*map(max, zip(*costs, strict=True)))
-    return largest._replace(seconds=reporting + sum(cost.seconds for cost in costs), points=count)
+    return largest._replace(seconds=reporting + sum(cost.seconds for cost in costs), points=count, answer_values=curves)
 
 
 def network_cost(request: NetworkRequest) -> Cost:
