@@ -1,6 +1,12 @@
 """Requests and checks that the HTTP tests share."""
 
+import asyncio
+from functools import cache
+
+import httpx
+
 from tests.queues import erlang, poisson, queue
+from waitline.api import ApiConfig, create_app
 
 M_E3_1 = {"queue": queue(poisson(0.3), erlang(3, 3))}
 """By Pollaczek and Khinchine its mean wait is 0.3 * 12 / (2 * 0.1) = 18."""
@@ -23,3 +29,18 @@ def job_result(client, name, **request):
     job = client.post(f"/v1/jobs/{name}", params={"wait": 170, **request.pop("params", {})}, **request).json()
     assert job["status"] == "succeeded", job
     return job["result"]
+
+
+def in_process(app):
+    """An asynchronous client of an application that is not served, and so has no Redis and no solver processes."""
+    return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+
+
+@cache
+def _app(**config):
+    return create_app(ApiConfig(**config))
+
+
+def asked(method, path, config, **request):
+    """The reply of such an application with these fields of `ApiConfig`."""
+    return asyncio.run(in_process(_app(**config)).request(method, path, **request))

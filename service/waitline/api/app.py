@@ -9,9 +9,11 @@ from starlette.middleware.cors import CORSMiddleware
 
 from waitline import __version__
 from waitline.api import instant_routes, job_routes, problems, schema, status_routes, workbench
-from waitline.api.access import RequireKey
+from waitline.api.access import RefuseForeignPages, RequireKey
+from waitline.api.addresses import UnderRootPath
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
+from waitline.api.in_flight import BytesInFlight
 from waitline.api.monitoring import Monitor, Observe
 from waitline.jobs import JobClient
 
@@ -19,10 +21,11 @@ from waitline.jobs import JobClient
 def create_app(config: ApiConfig) -> FastAPI:
     """Nothing is started, and Redis is not needed, until the application is served."""
     jobs, dispatcher, monitor = JobClient(config.redis_url, config.policy), Dispatcher(config), Monitor()
+    in_flight = BytesInFlight(config.bodies.bytes_in_flight)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with jobs, dispatcher.running():
+        async with dispatcher.running(), jobs:
             yield
 
     app = FastAPIOffline(
@@ -34,18 +37,21 @@ def create_app(config: ApiConfig) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    instant_routes.add_to(app, config, dispatcher)
-    job_routes.add_to(app, config, dispatcher, jobs)
+    instant_routes.add_to(app, config, dispatcher, in_flight)
+    job_routes.add_to(app, config, dispatcher, in_flight, jobs)
     status_routes.add_to(app, config, jobs, monitor)
     workbench.add_to(app)
     problems.add_to(app)
     schema.add_to(app)
     if config.api_keys:
         app.add_middleware(RequireKey, keys=config.api_keys)
+    app.add_middleware(RefuseForeignPages, config=config)
     if config.cors_origins:
         exposed = ["Location", "Retry-After", "X-Request-ID"]
         app.add_middleware(
             CORSMiddleware, config.cors_origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
         )
+    if root_path := config.root_path.strip("/"):
+        app.add_middleware(UnderRootPath, root_path=f"/{root_path}")
     app.add_middleware(Observe, monitor=monitor)
     return app

@@ -1,19 +1,23 @@
 """A call of an operation, from its bytes to its reply's bytes. This runs on the event loop or in a solver process."""
 
+import pickle
 from typing import Any, NamedTuple
 
 from fastapi import Request, Response
 from pydantic import BaseModel
 
 from waitline.api import tables
-from waitline.api.bodies import decode_json, read_body, uploaded_file
+from waitline.api.addresses import public_path
+from waitline.api.bodies import Body, read_body, uploaded_file
 from waitline.api.config import BodyLimits
+from waitline.api.in_flight import Hold
+from waitline.api.json_bodies import decode_json
 from waitline.api.query import FILE_FIELD, from_query
 from waitline.jobs import Submission, prepare
 from waitline.model import units
 from waitline.model.base import Json
-from waitline.model.errors import TooCostlyError
-from waitline.model.limits import Limits
+from waitline.model.errors import TooCostlyError, WaitlineError
+from waitline.model.limits import Cost, Limits
 from waitline.model.validation import validate
 from waitline.operations import OPERATIONS, Operation
 
@@ -25,19 +29,23 @@ def json_response(model: BaseModel) -> Response:
     return Response(model.model_dump_json(), media_type=JSON)
 
 
+class OverJobLimitError(TooCostlyError):
+    """Too costly for a job too, so that its problem must not point to one."""
+
+
 class Reply(NamedTuple):
     body: bytes
     media_type: str
 
 
 class Call(NamedTuple):
-    """A request that has been read but not parsed, which makes it cheap to hand to another process."""
+    """A request that has been read but not parsed."""
 
     name: str
-    body: bytes
+    body: Body
     fields: dict[str, Json] | None
     """Where the request is not a JSON body: its fields, to which a file's route adds the body."""
-    most_nesting: int
+    limits: BodyLimits
     as_csv: bool = False
 
     @property
@@ -45,58 +53,87 @@ class Call(NamedTuple):
         return OPERATIONS[self.name]
 
     def request(self) -> units.Request:
+        operation = self.operation
         if self.fields is None:
-            data = decode_json(self.body, self.most_nesting)
+            data = decode_json(self.body, self.limits)
         else:
-            data = self.fields | {FILE_FIELD: self.body} if self.operation.takes_file else self.fields
-        request: units.Request = validate(self.operation.request, data)
+            data = self.fields | {FILE_FIELD: bytes(self.body)} if operation.takes_file else self.fields
+        request: units.Request = validate(operation.request, data)
         return request
 
 
-async def read_call(request: Request, operation: Operation[Any, Any], limits: BodyLimits, as_job: bool) -> Call:
-    advice = "" if as_job or not operation.has_job else f" POST /v1/jobs/{operation.name} takes more."
-    body, fields = await read_body(request, limits.job_bytes if as_job else limits.instant_bytes, advice), None
+class ParsedCall(NamedTuple):
+    """A call within the instant limits. Its request keeps what costing has worked out, such as the solver."""
+
+    name: str
+    request: units.Request
+    cost: Cost
+    as_csv: bool
+
+    def reply(self, limits: Limits) -> Reply:
+        answer = OPERATIONS[self.name].run(self.request, limits)
+        if self.as_csv and hasattr(answer, "rows"):
+            return Reply(tables.as_csv(answer.model_dump(mode="json", include={"rows"})["rows"]), tables.MEDIA_TYPE)
+        return Reply(answer.__pydantic_serializer__.to_json(answer), JSON)
+
+
+class PickledCall(NamedTuple):
+    """A parsed call on its way from one solver process to another. The event loop is spared from unpickling it."""
+
+    pickled: bytes
+    cost: Cost
+
+    def reply(self, limits: Limits) -> Reply:
+        call: ParsedCall = pickle.loads(self.pickled)
+        return call.reply(limits)
+
+
+async def read_call(
+    request: Request, operation: Operation[Any, Any], limits: BodyLimits, hold: Hold, as_job: bool
+) -> Call:
+    has_more = operation.has_job and not as_job
+    advice = f" POST {job_route(request, operation)} takes more." if has_more else ""
+    most_bytes = limits.job_bytes if as_job else limits.instant_bytes
+    body, fields = await read_body(request, most_bytes, limits.upload_seconds, hold, advice), None
     if operation.takes_file:
         body, form = await uploaded_file(request, body)
         query = [pair for pair in request.query_params.multi_items() if not as_job or pair[0] not in JOB_PARAMETERS]
         fields = from_query(operation.request, [*query, *form])
-    return Call(operation.name, body, fields, limits.nesting, tables.wants_csv(request.headers.get("accept", "")))
+    return Call(operation.name, body, fields, limits, tables.wants_csv(request.headers.get("accept", "")))
 
 
-def instant_seconds(call: Call, request: units.Request, instant: Limits, job: Limits) -> float:
-    """What the call would take. Raises `TooCostlyError` with the limit, or with the job route if that would do."""
-    cost = call.operation.cost(request)
-    if instant.exceeded_by(cost):
-        job.require(cost)
-        try:
-            instant.require(cost)
-        except TooCostlyError as error:
-            raise pointing_to_job(call, error) from None
-    return cost.seconds
+def job_route(request: Request, operation: Operation[Any, Any]) -> str:
+    return public_path(request.scope, f"/v1/jobs/{operation.name}")
 
 
-def reply(call: Call, request: units.Request, limits: Limits) -> Reply:
-    try:
-        answer = call.operation.run(request, limits)
-    except TooCostlyError as error:
-        raise pointing_to_job(call, error) from None
-    if call.as_csv and hasattr(answer, "rows"):
-        return Reply(tables.as_csv(answer.model_dump(mode="json", include={"rows"})["rows"]), tables.MEDIA_TYPE)
-    return Reply(answer.__pydantic_serializer__.to_json(answer), JSON)
-
-
-def answer(call: Call, instant: Limits, job: Limits) -> Reply:
+def parse(call: Call, instant: Limits, job: Limits) -> ParsedCall:
+    """Raises `TooCostlyError` for a call that is over an instant limit."""
     request = call.request()
-    instant_seconds(call, request, instant, job)
-    return reply(call, request, instant)
+    cost = call.operation.cost(request, instant)
+    if instant.exceeded_by(cost):
+        try:
+            job.require(call.operation.cost(request, job))
+        except TooCostlyError as error:
+            raise OverJobLimitError(error.detail, error.errors, **error.members) from None
+        instant.require(cost)
+    return ParsedCall(call.name, request, cost, call.as_csv)
+
+
+def reply_or_pass_on(call: Call, instant: Limits, job: Limits, seconds: float, warm: bool) -> Reply | PickledCall:
+    """Parse the call, and answer it if this process is the one for it: one that gives it `seconds`, and is `warm` if it
+    simulates."""
+    parsed = parse(call, instant, job)
+    if parsed.cost.seconds <= seconds and (warm or not parsed.cost.customers):
+        return parsed.reply(instant)
+    return PickledCall(pickle.dumps(parsed, pickle.HIGHEST_PROTOCOL), parsed.cost)
 
 
 def submission(call: Call, limits: Limits) -> Submission:
     return prepare(call.operation, call.request(), limits)
 
 
-def pointing_to_job(call: Call, error: TooCostlyError) -> TooCostlyError:
-    if not call.operation.has_job:
+def pointing_to_job(request: Request, operation: Operation[Any, Any], error: TooCostlyError) -> WaitlineError:
+    if not operation.has_job or isinstance(error, OverJobLimitError):
         return error
-    route = f"/v1/jobs/{call.name}"
+    route = job_route(request, operation)
     return TooCostlyError(f"{error.detail} POST the same request to {route}.", (), job_route=route, **error.members)

@@ -17,7 +17,7 @@ class BodyLimits(Frozen):
     nesting: int = 32
     """JSON arrays and objects inside one another."""
     values: int = 12_000_000
-    """Numbers, strings and other values in a JSON body."""
+    """Values and keys in a JSON body."""
     containers: int = 1_100_000
     """Arrays and objects in a JSON body."""
     bytes_in_flight: int = 512 << 20

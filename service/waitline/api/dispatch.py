@@ -1,57 +1,82 @@
-"""Where a call runs, so that no request holds up a smaller one."""
+"""Where a call runs, so that no request holds up a cheaper one."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from math import inf
+from typing import Any, TypeVar
+
+from starlette.requests import Request
 
 from waitline.api import calls
-from waitline.api.calls import Call, Reply
+from waitline.api.calls import Call, ParsedCall, PickledCall, Reply
 from waitline.api.config import ApiConfig
-from waitline.api.process_pools import ProcessPool
+from waitline.api.disconnects import while_connected
+from waitline.api.solver_processes import QUICK_SECONDS, SolverProcesses
 from waitline.jobs import Submission
 from waitline.model.errors import TooCostlyError
 
+Returned = TypeVar("Returned")
+
 INLINE_BYTES = 4096
 INLINE_SECONDS = 0.001
-QUICK_SECONDS = 0.1
+PARSING_SECONDS_PER_BYTE = 2e-7
 OVERRUN = 6
 """How many times the instant limit a call may really take before its process is ended."""
 SECONDS_TO_PREPARE_A_JOB = 300
 
 
 class Dispatcher:
-    """The smallest calls run on the event loop. The rest go to processes, the quick ones in a lane of their own."""
+    """A call is parsed and costed once: a small one on the event loop, any other in the pool that suits its parsing.
+
+    It is solved in the same place if its cost suits that, and otherwise handed on as parsed.
+    """
 
     def __init__(self, config: ApiConfig) -> None:
         self._instant, self._job = config.instant_limits, config.policy.limits
-        self._quick = ProcessPool(processes=1, niceness=5, most_waiting=1024)
-        self._heavy = ProcessPool(
-            processes=config.solver_processes, niceness=15, most_waiting=16 * config.solver_processes
-        )
+        self._patience = max(OVERRUN * self._instant.seconds, 10)
+        self._solvers = SolverProcesses(config.solver_processes)
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
-        async with self._quick.running(), self._heavy.running():
-            yield
+    def running(self) -> AbstractAsyncContextManager[None]:
+        return self._solvers.running()
 
-    async def answer(self, call: Call) -> Reply:
-        lane = self._heavy
-        if len(call.body) <= INLINE_BYTES:
-            request = call.request()
-            seconds = calls.instant_seconds(call, request, self._instant, self._job)
-            if seconds <= INLINE_SECONDS:
-                return calls.reply(call, request, self._instant)
-            lane = self._quick if seconds <= QUICK_SECONDS else self._heavy
-        patience = max(OVERRUN * self._instant.seconds, 10)
+    async def answer(self, call: Call, request: Request) -> Reply:
         try:
-            return await lane.run(patience, calls.answer, call, self._instant, self._job)
-        except TimeoutError:
-            overrun = TooCostlyError(f"This was stopped after {patience:g} seconds.", limit="seconds")
-            raise calls.pointing_to_job(call, overrun) from None
+            if len(call.body) > INLINE_BYTES:
+                return await while_connected(request, self._parse_and_solve(call))
+            parsed = calls.parse(call, self._instant, self._job)
+            if parsed.cost.seconds <= INLINE_SECONDS and not parsed.cost.customers:
+                return parsed.reply(self._instant)
+            return await while_connected(request, self._solve(parsed))
+        except TooCostlyError as error:
+            raise calls.pointing_to_job(request, call.operation, error) from None
 
-    async def submission(self, call: Call) -> Submission:
+    async def submission(self, call: Call, request: Request) -> Submission:
         if len(call.body) <= INLINE_BYTES:
             return calls.submission(call, self._job)
+        pool = self._solvers.pool_for(seconds := PARSING_SECONDS_PER_BYTE * len(call.body))
         try:
-            return await self._heavy.run(SECONDS_TO_PREPARE_A_JOB, calls.submission, call, self._job)
+            work = pool.run(seconds, SECONDS_TO_PREPARE_A_JOB, calls.submission, call, self._job)
+            return await while_connected(request, work)
         except TimeoutError:
             raise TooCostlyError(f"Checking this took over {SECONDS_TO_PREPARE_A_JOB} seconds. Split it up.") from None
+
+    async def _parse_and_solve(self, call: Call) -> Reply:
+        seconds = PARSING_SECONDS_PER_BYTE * len(call.body)
+        allowed = QUICK_SECONDS if seconds <= QUICK_SECONDS else inf
+        arguments = call, self._instant, self._job, allowed, self._solvers.are_warm
+        outcome = await self._run(seconds, calls.reply_or_pass_on, *arguments)
+        return outcome if isinstance(outcome, Reply) else await self._solve(outcome)
+
+    async def _solve(self, call: ParsedCall | PickledCall) -> Reply:
+        if call.cost.customers:
+            await self._solvers.require_warm()
+        return await self._run(call.cost.seconds, call.reply, self._instant)
+
+    async def _run(self, seconds: float, function: Callable[..., Returned], *arguments: Any) -> Returned:
+        was_warm = self._solvers.are_warm
+        try:
+            return await self._solvers.pool_for(seconds).run(seconds, self._patience, function, *arguments)
+        except TimeoutError:
+            if not was_warm:  # It may have met a kernel that its cost did not foresee, and spent the time compiling.
+                raise self._solvers.warming_up() from None
+            raise TooCostlyError(f"This was stopped after {self._patience:g} seconds.", limit="seconds") from None

@@ -9,9 +9,11 @@ from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from waitline.api import problems, schema
+from waitline.api.addresses import route_path
 from waitline.api.calls import Call, read_call
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
+from waitline.api.in_flight import BytesInFlight
 from waitline.api.query import from_query, parameters
 from waitline.model.errors import WaitlineError
 from waitline.model.kendall import KendallRequest
@@ -28,24 +30,20 @@ class _Shortcut:
         self._routes = {route.path: route for route in routes if isinstance(route, APIRoute)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") != "POST" or (route := self._routes.get(scope["path"])) is None:
+        if scope.get("method") != "POST" or (route := self._routes.get(route_path(scope))) is None:
             await self._app(scope, receive, send)
             return
         scope["route"] = route
         try:
             response = await route.endpoint(Request(scope, receive))
         except WaitlineError as refusal:
-            response = problems.response(refusal.problem())
+            response = problems.response(scope, refusal.problem())
         except ClientDisconnect:
-            return
+            response = Response(status_code=problems.HUNG_UP)
         await response(scope, receive, send)
 
 
-def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
-    async def respond(call: Call) -> Response:
-        reply = await dispatcher.answer(call)
-        return Response(reply.body, media_type=reply.media_type)
-
+def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher, in_flight: BytesInFlight) -> None:
     def add_route(operation: Operation[Any, Any]) -> None:
         @app.post(
             f"/v1/{operation.name}",
@@ -53,10 +51,13 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
             summary=operation.question,
             tags=["answers"],
             openapi_extra=schema.request_of(operation),
-            responses={200: schema.answer_of(operation), **schema.problems(401, 413, 422, 429)},
+            responses={200: schema.answer_of(operation), **schema.problems(401, 413, 422, 429, 503)},
         )
         async def answer(request: Request) -> Response:
-            return await respond(await read_call(request, operation, config.bodies, as_job=False))
+            with in_flight.hold() as hold:
+                call = await read_call(request, operation, config.bodies, hold, as_job=False)
+                reply = await dispatcher.answer(call, request)
+            return in_flight.response(reply.body, reply.media_type)
 
     first = len(app.routes)
     for operation in OPERATIONS.values():
@@ -69,8 +70,9 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher) -> None:
         summary="How does this queue behave? From Kendall's notation",
         tags=["answers"],
         openapi_extra={"parameters": parameters(KendallRequest)},
-        responses={200: schema.answer_of(ANALYZE), **schema.problems(401, 422, 429)},
+        responses={200: schema.answer_of(ANALYZE), **schema.problems(401, 422, 429, 503)},
     )
     async def analyze_kendall(request: Request) -> Response:
         question = validate(KendallRequest, from_query(KendallRequest, request.query_params.multi_items()))
-        return await respond(Call(ANALYZE.name, b"", question.as_analyze_body(), config.bodies.nesting))
+        reply = await dispatcher.answer(Call(ANALYZE.name, b"", question.as_analyze_body(), config.bodies), request)
+        return in_flight.response(reply.body, reply.media_type)

@@ -7,18 +7,24 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.types import Scope
 
-from waitline.api import schema, tables
+from waitline.api import problems, schema, tables
 from waitline.api.access import owner_of
+from waitline.api.addresses import public_path
 from waitline.api.calls import JSON, json_response, read_call
 from waitline.api.config import ApiConfig
+from waitline.api.disconnects import while_connected
 from waitline.api.dispatch import Dispatcher
-from waitline.jobs import Job, JobClient, JobList, JobStatus, Result
-from waitline.model.errors import WaitlineError
+from waitline.api.in_flight import BytesInFlight, Hold
+from waitline.jobs import Job, JobClient, JobList, JobStatus, Result, Submission
+from waitline.model.errors import ConflictError, WaitlineError
 from waitline.operations import OPERATIONS, Operation
 
 LONGEST_WAIT = 3600
 EVENT_STREAM = "text/event-stream"
+LAST_EVENT = "ended"
+"""The id of a job's last event. An EventSource reconnects with it, and stops only if it is answered with 204."""
 
 JobId = Annotated[str, Path(alias="id", description="The job's id.")]
 Wait = Annotated[
@@ -33,17 +39,27 @@ IdempotencyKey = Annotated[
 ]
 
 
-def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher, jobs: JobClient) -> None:
+def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher, in_flight: BytesInFlight, jobs: JobClient) -> None:
     for operation in OPERATIONS.values():
         if operation.has_job:
-            _add_submission(app, operation, config, dispatcher, jobs)
+            _add_submission(app, operation, config, dispatcher, in_flight, jobs)
     _add_reading(app, jobs)
+    _add_events(app, jobs)
     _add_ending(app, jobs)
 
 
 def _add_submission(
-    app: FastAPI, operation: Operation[Any, Any], config: ApiConfig, dispatcher: Dispatcher, jobs: JobClient
+    app: FastAPI,
+    operation: Operation[Any, Any],
+    config: ApiConfig,
+    dispatcher: Dispatcher,
+    in_flight: BytesInFlight,
+    jobs: JobClient,
 ) -> None:
+    async def prepared(request: Request, hold: Hold) -> Submission:
+        call = await read_call(request, operation, config.bodies, hold, as_job=True)
+        return await dispatcher.submission(call, request)
+
     @app.post(
         f"/v1/jobs/{operation.name}",
         operation_id=f"submit_{operation.name.replace('/', '_')}",
@@ -61,15 +77,15 @@ def _add_submission(
     async def submit(
         request: Request, wait: Wait = 0, time_limit: TimeLimit = None, idempotency_key: IdempotencyKey = None
     ) -> Response:
-        submission = await dispatcher.submission(await read_call(request, operation, config.bodies, as_job=True))
-        job = await jobs.submit(submission, owner := owner_of(request), idempotency_key, time_limit)
+        with in_flight.hold() as hold:  # Neither the body nor the submission is kept while the caller waits.
+            job = await jobs.submit(await prepared(request, hold), owner_of(request), idempotency_key, time_limit)
         try:
-            job = await jobs.wait(job.id, wait, owner) if wait else job
-            response = await _with_result(jobs, job, owner)
+            job = await _after_waiting(request, jobs, job.id, wait) if wait else job
+            response = await _with_result(request, jobs, job)
         except (WaitlineError, CancelledError):  # Even if Redis or this process is going, the caller needs the id.
-            response = json_response(job)
+            response = json_response(_public(request.scope, job))
         response.status_code = 200 if job.ended else 202
-        response.headers["Location"] = f"/v1/jobs/{job.id}"
+        response.headers["Location"] = public_path(request.scope, f"/v1/jobs/{job.id}")
         return response
 
 
@@ -83,14 +99,13 @@ def _add_reading(app: FastAPI, jobs: JobClient) -> None:
         cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The last page's `next_cursor`.")] = None,
         status: Annotated[JobStatus | None, Query(description="Only jobs with this status.")] = None,
     ) -> Response:
-        return json_response(await jobs.list(owner_of(request), limit, cursor, status))
+        page = await jobs.list(owner_of(request), limit, cursor, status)
+        return json_response(page.model_copy(update={"jobs": tuple(_public(request.scope, job) for job in page.jobs)}))
 
     @app.get("/v1/jobs/{id}", tags=["jobs"], responses={200: schema.json_of(Job), **faults})
     async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
-        owner = owner_of(request)
-        return await _with_result(
-            jobs, await (jobs.wait(job_id, wait, owner) if wait else jobs.get(job_id, owner)), owner
-        )
+        job = await (_after_waiting(request, jobs, job_id, wait) if wait else jobs.get(job_id, owner_of(request)))
+        return await _with_result(request, jobs, job)
 
     @app.get("/v1/jobs/{id}/result", tags=["jobs"], responses={200: schema.any_answer(), **faults})
     async def get_result(
@@ -99,22 +114,30 @@ def _add_reading(app: FastAPI, jobs: JobClient) -> None:
         offset: Annotated[int, Query(ge=0, description="For a table, the rows to skip.")] = 0,
         limit: Annotated[int | None, Query(ge=0, description="For a table, the most rows to give.")] = None,
     ) -> Response:
-        result = await jobs.result(job_id, owner_of(request))
+        result = await _result(request, jobs, job_id)
         if result.job.row_count is not None and tables.wants_csv(request.headers.get("accept", "")):
             return StreamingResponse(_csv(result, offset, limit), media_type=tables.MEDIA_TYPE)
         return StreamingResponse(result.json(offset, limit), media_type=JSON)
 
+
+def _add_events(app: FastAPI, jobs: JobClient) -> None:
     text = {"type": "string"}
     events = {
         "description": "The job, without its result, now and at each change until it ends. An `error` holds a problem.",
-        "content": {EVENT_STREAM: {"schema": {"type": "object", "properties": {"event": text, "data": text}}}},
+        "content": {
+            EVENT_STREAM: {"schema": {"type": "object", "properties": {"id": text, "event": text, "data": text}}}
+        },
     }
+    no_more = {"description": f"`Last-Event-ID` is `{LAST_EVENT}`, the id of the last event: there are no more."}
+    responses = schema.problems(401, 404, 409, 422, 503) | {200: events, 204: no_more}
 
-    @app.get("/v1/jobs/{id}/events", tags=["jobs"], response_class=Response, responses={200: events, **faults})
+    @app.get("/v1/jobs/{id}/events", tags=["jobs"], response_class=Response, responses=responses)
     async def follow_job(request: Request, job_id: JobId) -> Response:
-        await jobs.get(job_id, owner := owner_of(request))
+        job = await jobs.get(job_id, owner_of(request))
+        if job.ended and request.headers.get("last-event-id") == LAST_EVENT:
+            return Response(status_code=204, headers={"Cache-Control": "no-store"})
         headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-        return StreamingResponse(_events(jobs, job_id, owner), media_type=EVENT_STREAM, headers=headers)
+        return StreamingResponse(_events(request, jobs, job_id), media_type=EVENT_STREAM, headers=headers)
 
 
 def _add_ending(app: FastAPI, jobs: JobClient) -> None:
@@ -123,7 +146,7 @@ def _add_ending(app: FastAPI, jobs: JobClient) -> None:
 
     @app.post("/v1/jobs/{id}/cancel", tags=["jobs"], responses={200: cancelled, **faults})
     async def cancel_job(request: Request, job_id: JobId) -> Response:
-        return json_response(await jobs.cancel(job_id, owner_of(request)))
+        return json_response(_public(request.scope, await jobs.cancel(job_id, owner_of(request))))
 
     @app.delete("/v1/jobs/{id}", tags=["jobs"], status_code=204, responses=faults)
     async def delete_job(request: Request, job_id: JobId) -> Response:
@@ -131,10 +154,29 @@ def _add_ending(app: FastAPI, jobs: JobClient) -> None:
         return Response(status_code=204)
 
 
-async def _with_result(jobs: JobClient, job: Job, owner: str) -> Response:
+def _public(scope: Scope, job: Job) -> Job:
+    """A stored problem names no route."""
+    return job.model_copy(update={"error": problems.with_route(scope, job.error)}) if job.error else job
+
+
+async def _after_waiting(request: Request, jobs: JobClient, job_id: str, seconds: float) -> Job:
+    return await while_connected(request, jobs.wait(job_id, seconds, owner_of(request)))
+
+
+async def _with_result(request: Request, jobs: JobClient, job: Job) -> Response:
     if job.status != "succeeded":
-        return json_response(job)
-    return StreamingResponse((await jobs.result(job.id, owner)).job_json(), media_type=JSON)
+        return json_response(_public(request.scope, job))
+    return StreamingResponse((await jobs.result(job.id, owner_of(request))).job_json(), media_type=JSON)
+
+
+async def _result(request: Request, jobs: JobClient, job_id: str) -> Result:
+    """The refusal for a job that has failed repeats its problem, so it too gains the route."""
+    try:
+        return await jobs.result(job_id, owner_of(request))
+    except ConflictError as refusal:
+        if stored := (await jobs.get(job_id, owner_of(request))).error:
+            refusal.detail = refusal.detail.replace(stored.detail, problems.with_route(request.scope, stored).detail)
+        raise
 
 
 async def _csv(result: Result, offset: int, limit: int | None) -> AsyncIterator[bytes]:
@@ -144,10 +186,11 @@ async def _csv(result: Result, offset: int, limit: int | None) -> AsyncIterator[
         heading = False
 
 
-async def _events(jobs: JobClient, job_id: str, owner: str) -> AsyncIterator[str]:
+async def _events(request: Request, jobs: JobClient, job_id: str) -> AsyncIterator[str]:
     try:
-        async with aclosing(jobs.events(job_id, owner)) as changes:
+        async with aclosing(jobs.events(job_id, owner_of(request))) as changes:
             async for job in changes:
-                yield f"data: {job.model_dump_json()}\n\n"
+                last = f"id: {LAST_EVENT}\n" if job.ended else ""
+                yield f"{last}data: {_public(request.scope, job).model_dump_json()}\n\n"
     except WaitlineError as error:
         yield f"event: error\ndata: {error.problem().model_dump_json()}\n\n"

@@ -86,12 +86,12 @@ class Observe:
         except CancelledError:  # The server is stopping, and this request has had its time.
             if not status:
                 stopping = JobsUnavailableError("This process is stopping. Jobs are kept; ask again.")
-                await problems.response(stopping.problem())(scope, receive, send_with_id)
+                await problems.response(scope, stopping.problem())(scope, receive, send_with_id)
         except Exception:
             log.exception("A request failed", extra={"request_id": request_id})
             if not status:  # Otherwise the reply is left unfinished, and the server closes the connection.
                 problem = problems.plain_problem(500, f"This is a fault in Waitline. Its log has it as {request_id}.")
-                await problems.response(problem)(scope, receive, send_with_id)
+                await problems.response(scope, problem)(scope, receive, send_with_id)
         finally:
             seconds, route = perf_counter() - started, getattr(scope.get("route"), "path", "other")
             method = scope["method"] if scope["method"] in _METHODS else "other"

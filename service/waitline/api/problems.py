@@ -8,19 +8,37 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
+from starlette.types import Scope
 
+from waitline.api.addresses import public_path
 from waitline.model.errors import FieldError, InvalidRequestError, NoSolverError, Problem, WaitlineError
 
 MEDIA_TYPE = "application/problem+json"
 
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "2"}, 503: {"Retry-After": "2"}}
-_METHODS = ("GET", "POST", "DELETE")
+HUNG_UP = 499
+"""The status in the log and the metrics of a request whose caller left before the reply, as nginx has it."""
+
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    429: {"Retry-After": "2"},
+    503: {"Retry-After": "2"},
+}
+_METHODS = ("GET", "HEAD", "POST", "DELETE")
+_SIMULATE = "/v1/jobs/simulate"
 
 
-def response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
-    if problem.code == NoSolverError.code:
-        problem = problem.model_copy(update={"detail": f"{problem.detail} Simulations go to /v1/jobs/simulate."})
-    return Response(problem.model_dump_json(), problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE)
+def response(scope: Scope, problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
+    body = with_route(scope, problem).model_dump_json()
+    return Response(body, problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE)
+
+
+def with_route(scope: Scope, problem: Problem) -> Problem:
+    """Below the API, advice names an operation and no route. A problem stored in format 1 may have it already."""
+    if problem.code != NoSolverError.code or _SIMULATE in problem.detail:
+        return problem
+    detail = f"{problem.detail} Simulations go to {public_path(scope, _SIMULATE)}."
+    return problem.model_copy(update={"detail": detail})
 
 
 def plain_problem(status: int, detail: str) -> Problem:
@@ -31,25 +49,27 @@ def plain_problem(status: int, detail: str) -> Problem:
 
 def add_to(app: FastAPI) -> None:
     @app.exception_handler(WaitlineError)
-    async def refusal(_: Request, error: WaitlineError) -> Response:
-        return response(error.problem())
+    async def refusal(request: Request, error: WaitlineError) -> Response:
+        return response(request.scope, error.problem())
 
     @app.exception_handler(RequestValidationError)
-    async def bad_parameter(_: Request, error: RequestValidationError) -> Response:
+    async def bad_parameter(request: Request, error: RequestValidationError) -> Response:
         errors = tuple(FieldError(field=str(each["loc"][-1]), message=each["msg"]) for each in error.errors())
-        return response(InvalidRequestError(f"{errors[0].field}: {errors[0].message}", errors).problem())
+        return response(request.scope, InvalidRequestError(f"{errors[0].field}: {errors[0].message}", errors).problem())
 
     @app.exception_handler(ClientDisconnect)
-    async def cut_short(_: Request, error: ClientDisconnect) -> Response:
-        return response(plain_problem(400, "The connection closed before the whole body had arrived."))
+    async def hung_up(_: Request, error: ClientDisconnect) -> Response:
+        return Response(status_code=HUNG_UP)
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:
         if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
             allowed = ", ".join(_methods_at(app, request)) or "GET"
-            return response(plain_problem(405, f"This route takes {allowed}."), {"Allow": allowed})
-        detail = "There is no such route. /docs lists them." if error.status_code == 404 else error.detail
-        return response(plain_problem(error.status_code, detail))
+            return response(request.scope, plain_problem(405, f"This route takes {allowed}."), {"Allow": allowed})
+        detail = error.detail
+        if error.status_code == HTTPStatus.NOT_FOUND:
+            detail = f"There is no such route. {public_path(request.scope, '/docs')} lists them."
+        return response(request.scope, plain_problem(error.status_code, detail))
 
 
 def _methods_at(app: FastAPI, request: Request) -> list[str]:

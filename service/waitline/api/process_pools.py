@@ -1,4 +1,4 @@
-"""Solver processes at a low priority. Threads would not do: under the GIL they hold up the event loop.
+"""A pool of solver processes at a low priority. Threads would not do: under the GIL they hold up the event loop.
 
 An executor from the standard library cannot end one call that overruns, and loses all its calls when one process dies.
 """
@@ -6,115 +6,192 @@ An executor from the standard library cannot end one call that overruns, and los
 import asyncio
 import os
 import pickle
-import struct
+import resource
+import socket
 import sys
 import traceback
-from asyncio.subprocess import PIPE, Process
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
-from typing import Any, ParamSpec, TypeVar, cast
+from copy import copy
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
-from waitline.jobs.processes import die_with
 from waitline.model.errors import QueueFullError, WaitlineError
+from waitline.processes import Child, Listener, recycle
 
-Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-_LENGTH = struct.Struct("!Q")
-_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1")
+OVERTAKING = 10
+"""A call's place in line is its time of arrival plus this many times its cost, so cheaper ones pass it for a while."""
+MOST_GROWTH = 200 << 20
+"""Bytes. A process that has grown by more is replaced after its call, which gives the memory back."""
+
+
+class _Outcome(NamedTuple):
+    value: object
+    """What the function returned or raised."""
+    has_grown: bool
+
+
+class _Process(NamedTuple):
+    pid: int
+    connection: socket.socket
+
+    def is_alive(self) -> bool:
+        try:
+            return bool(self.connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT))
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+
+    def exchange(self, message: object) -> _Outcome:
+        """This blocks. Pickle passes large bytes between a socket and their object with no copy."""
+        _send(self.connection, message)
+        return cast(_Outcome, _receive(self.connection))
+
+    def end(self) -> None:
+        if self.is_alive():
+            recycle(self.pid)
 
 
 class ProcessPool:
-    """A few processes, and a bounded line of calls before them. One that dies or overruns is replaced."""
+    """A few processes, and a bounded line of calls before them. The supervisor replaces those that end.
 
-    def __init__(self, processes: int, niceness: int, most_waiting: int) -> None:
-        self._size, self._niceness, self._most_calls = processes, niceness, processes + most_waiting
-        self._calls = 0
-        self._idle: asyncio.LifoQueue[Process] = asyncio.LifoQueue()
-        self._all: set[Process] = set()
+    `grace` is the seconds for which a cancelled call may go on before its process is ended.
+    """
+
+    def __init__(self, processes: int, niceness: int, most_waiting: int, grace: float) -> None:
+        self._size, self._niceness, self._grace = processes, niceness, grace
+        self._most_calls = processes + most_waiting
+        self._idle: list[_Process] = []
+        self._waiting: dict[asyncio.Future[_Process], float] = {}
+        self._threads = ThreadPoolExecutor(2 * processes, "solver-call")
+        self.calls = 0
+        """Running or waiting."""
+        self.started = asyncio.Event()
+        """Set once there is a process."""
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
-        try:
-            for _ in range(self._size):
-                self._idle.put_nowait(await self._start())
-            yield
-        finally:
-            for process in list(self._all):
-                await self._end(process)
+    async def listening(self) -> AsyncIterator[list[Child]]:
+        """Gives the processes for a supervisor to keep running, and takes each into the pool as it starts."""
+        listener = Listener()
 
-    async def run(
-        self,
-        patience: float,
-        function: Callable[Arguments, Returned],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Returned:
-        """Call a module's function in a process. Raises `TimeoutError` if it runs for over `patience` seconds."""
-        if self._calls >= self._most_calls:
-            raise QueueFullError("Too many heavy requests are waiting. Try again shortly, or submit this as a job.")
-        self._calls += 1
+        async def accept() -> None:
+            while True:
+                process = _Process(*await listener.accept())
+                process.connection.setblocking(True)
+                self._offer(process)
+                self.started.set()
+
+        accepting = asyncio.create_task(accept())
         try:
-            outcome = await self._exchange(pickle.dumps((function, args, kwargs)), patience)
+            yield [listener.child("A solver process", partial(_serve, niceness=self._niceness))] * self._size
         finally:
-            self._calls -= 1
+            accepting.cancel()
+            await asyncio.wait([accepting])
+            listener.close()
+            self._threads.shutdown(wait=False)
+            for process in self._idle:
+                process.connection.close()
+
+    async def run(self, cost: float, patience: float, function: Callable[..., Returned], *arguments: Any) -> Returned:
+        """Call a function that can be pickled, and that should take `cost` seconds, in a process.
+
+        Raises `TimeoutError` if it runs for over `patience` seconds.
+        """
+        if self.calls >= self._most_calls:
+            raise QueueFullError("Too many heavy requests are waiting. Try again shortly, or submit this as a job.")
+        self.calls += 1
+        try:
+            outcome = await self._exchange(await self._take(cost), (function, arguments), patience)
+        finally:
+            self.calls -= 1
         if isinstance(outcome, Exception):
-            raise outcome
+            raise copy(outcome)  # The original is held by this frame, and a cycle through it would keep the arguments.
         return cast(Returned, outcome)
 
-    async def _exchange(self, message: bytes, patience: float) -> Any:
-        process = await self._idle.get()
+    async def _take(self, cost: float) -> _Process:
+        while self._idle:
+            if (process := self._idle.pop()).is_alive():
+                return process
+            process.connection.close()
+        loop = asyncio.get_running_loop()
+        turn: asyncio.Future[_Process] = loop.create_future()
+        self._waiting[turn] = loop.time() + OVERTAKING * cost
         try:
-            if process.returncode is not None:
-                await self._end(process)
-                process = await self._start()
-            assert process.stdin
-            assert process.stdout
-            async with asyncio.timeout(patience):
-                process.stdin.writelines([_LENGTH.pack(len(message)), message])
-                (length,) = _LENGTH.unpack(await process.stdout.readexactly(_LENGTH.size))
-                return pickle.loads(await process.stdout.readexactly(length))
-        except BaseException:
-            await self._end(process)
+            return await turn
+        except asyncio.CancelledError:
+            self._waiting.pop(turn, None)
+            if turn.done() and not turn.cancelled():
+                self._offer(turn.result())
             raise
-        finally:
-            self._idle.put_nowait(process)
 
-    async def _start(self) -> Process:
-        """In a session of its own, so that Ctrl-C lets the calls under way finish."""
-        program = f"import {__name__} as pools; pools.serve({os.getpid()}, {self._niceness})"
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-c", program),
-            stdin=PIPE,
-            stdout=PIPE,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,
-        )
-        self._all.add(process)
-        return process
+    def _offer(self, process: _Process) -> None:
+        while self._waiting:
+            del self._waiting[turn := min(self._waiting, key=self._waiting.__getitem__)]
+            if not turn.cancelled():
+                turn.set_result(process)
+                return
+        self._idle.append(process)
 
-    async def _end(self, process: Process) -> None:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
-        self._all.discard(process)
+    async def _exchange(self, process: _Process, message: object, patience: float) -> object:
+        """The process comes back to the pool when the exchange is over, whether or not anybody still waits for it."""
+        loop = asyncio.get_running_loop()
+        ended = False
+
+        def end() -> None:
+            nonlocal ended
+            if not exchange.done():
+                ended = True
+                process.end()
+
+        def release(_: object) -> None:
+            if exchange.exception() or ended or exchange.result().has_grown:
+                process.end()
+                process.connection.close()
+            else:
+                self._offer(process)
+
+        exchange = loop.run_in_executor(self._threads, process.exchange, message)
+        exchange.add_done_callback(release)
+        try:
+            await asyncio.wait([exchange], timeout=patience)
+        except asyncio.CancelledError:
+            loop.call_later(self._grace, end)
+            raise
+        if not exchange.done():
+            end()
+            raise TimeoutError
+        return exchange.result().value
 
 
-def serve(parent: int, niceness: int) -> None:
-    """A solver process's whole life. Its pipes lead only to its parent, which is why pickle is safe here."""
-    die_with(parent)
+def _send(connection: socket.socket, message: object) -> None:
+    with connection.makefile("wb") as stream:
+        pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
+
+
+def _receive(connection: socket.socket) -> Any:
+    """The socket leads only from an API process to its own solver process, which is why pickle is safe here."""
+    with connection.makefile("rb") as stream:
+        return pickle.load(stream)
+
+
+def _serve(connection: socket.socket, niceness: int) -> None:
+    """A solver process's whole life."""
     os.nice(niceness)
-    calls, replies, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
-    while header := calls.read(_LENGTH.size):
-        message = pickle.dumps(_outcome(calls.read(*_LENGTH.unpack(header))))
-        replies.writelines([_LENGTH.pack(len(message)), message])
-        replies.flush()
+    most = _peak_bytes() + MOST_GROWTH
+    with suppress(EOFError, ConnectionError):
+        while True:
+            _send(connection, _Outcome(_attempt(*_receive(connection)), _peak_bytes() > most))
 
 
-def _outcome(message: bytes) -> Any:
-    function, args, kwargs = pickle.loads(message)
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _attempt(function: Callable[..., object], arguments: tuple[object, ...]) -> object:
     try:
-        return function(*args, **kwargs)
+        return function(*arguments)
     except WaitlineError as refusal:
         return refusal
     except Exception:

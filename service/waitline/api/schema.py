@@ -28,13 +28,17 @@ DESCRIPTION = (
 _PROBLEMS = {
     400: "`malformed_json`, or `bad_request` for what is not valid HTTP",
     401: "`unauthorized`, where the service has API keys",
+    403: "`forbidden`, for a foreign `Origin` or `Host`",
     404: "`not_found`",
+    408: "`request_timeout`, for a body that is too slow to arrive",
     409: "`conflict`",
     413: "`too_large`",
     422: "`invalid_request`, `unstable`, `no_solver`, `too_costly`, `unreachable_target` or `unreadable_file`",
     429: "`queue_full`, with `Retry-After`",
-    503: "`jobs_unavailable`, with `Retry-After`",
+    503: "`jobs_unavailable` or `warming_up`, with `Retry-After`",
 }
+_GOES_WITH = {401: 403, 413: 408}
+"""A route that is guarded, or that reads a body, can refuse in a second way."""
 _REFERENCE = "#/components/schemas/{model}"
 _KEYS = {
     "bearer": {"type": "http", "scheme": "bearer", "description": "Needed only where the service has API keys."},
@@ -87,7 +91,8 @@ def request_of(operation: Operation[Any, Any]) -> Json:
 
 def problems(*statuses: int) -> dict[int | str, Json]:
     content = {problem_replies.MEDIA_TYPE: {"schema": _reference(Problem)}}
-    return {status: {"description": _PROBLEMS[status], "content": content} for status in (400, *statuses)}
+    implied = {400, *(also for status, also in _GOES_WITH.items() if status in statuses)}
+    return {status: {"description": _PROBLEMS[status], "content": content} for status in sorted({*implied, *statuses})}
 
 
 def add_to(app: FastAPI) -> None:

@@ -86,10 +86,12 @@ def add_to(app: FastAPI, config: ApiConfig, jobs: JobClient, monitor: Monitor) -
     async def capabilities() -> Response:
         return json_response(_capabilities(config))
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", tags=["service"], responses={200: schema.json_of(Alive)})
     async def health() -> Response:
         return json_response(Alive())
 
+    @app.head("/readyz", include_in_schema=False)
     @app.get("/readyz", tags=["service"], responses={200: schema.json_of(Ready), **schema.problems(503)})
     async def readiness() -> Response:
         health = await jobs.health()

@@ -33,7 +33,7 @@ def _plotly(compressed: bool) -> bytes:
 
 
 def add_to(app: FastAPI) -> None:
-    @app.get("/", include_in_schema=False)
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> Response:
         return FileResponse(WEB / "index.html", headers=_CHECK_BEFORE_REUSE | {"Content-Security-Policy": _POLICY})
 

@@ -1,0 +1,33 @@
+"""Ending work whose caller has hung up. An ASGI server only tells an application that asks."""
+
+import asyncio
+from collections.abc import Awaitable
+from typing import TypeVar
+
+from starlette.requests import ClientDisconnect, Request
+
+Result = TypeVar("Result")
+
+
+async def while_connected(request: Request, work: Awaitable[Result]) -> Result:
+    """The work's result. If the caller hangs up first, the work is cancelled and `ClientDisconnect` raised.
+
+    Whatever is left of the request's body is discarded, so read it first.
+    """
+
+    async def expire_on_disconnect() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        connected.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as connected:
+            watcher = asyncio.create_task(expire_on_disconnect())
+            try:
+                return await work
+            finally:
+                watcher.cancel()
+    except TimeoutError:
+        if connected.expired():
+            raise ClientDisconnect from None
+        raise

@@ -1,0 +1,79 @@
+"""The memory that one API process gives to the bodies and answers that are on their way."""
+
+import asyncio
+from contextlib import suppress
+from typing import Self
+
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from waitline.model.errors import QueueFullError
+
+UNCOUNTED_BYTES = 1 << 16
+"""The server buffers as much for any connection, and so small calls are never refused."""
+STALL_SECONDS = 20.0
+"""How long a caller may send no byte of a body, or take no piece of an answer."""
+
+_PIECE = 1 << 18
+
+
+class BytesInFlight:
+    """One body or answer alone always fits, whatever its size: other limits bound that."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.held = 0
+
+    def hold(self) -> "Hold":
+        return Hold(self)
+
+    def response(self, body: bytes, media_type: str) -> Response:
+        """Raises `QueueFullError` if callers who are slow to read hold too much already."""
+        if len(body) <= UNCOUNTED_BYTES:
+            return Response(body, media_type=media_type)
+        hold = self.hold()
+        hold.resize(len(body))
+        return _LargeResponse(body, media_type, hold)
+
+
+class Hold:
+    """One request's share, until the end of its `with` block."""
+
+    def __init__(self, total: BytesInFlight) -> None:
+        self._total = total
+        self._size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._total.held -= self._size
+
+    def require_room(self, size: int) -> None:
+        if size > UNCOUNTED_BYTES and (others := self._total.held - self._size) and others + size > self._total.most:
+            raise QueueFullError(
+                f"Other large requests hold {others:,} of the {self._total.most:,} bytes that may be in flight, "
+                f"and this needs {size:,}. Try again shortly."
+            )
+
+    def resize(self, size: int) -> None:
+        if size > UNCOUNTED_BYTES:
+            self.require_room(size)
+            self._total.held += size - self._size
+            self._size = size
+
+
+class _LargeResponse(Response):
+    """Sent in pieces, as the server would keep a whole one for as long as its caller neither reads nor hangs up."""
+
+    def __init__(self, body: bytes, media_type: str, hold: Hold) -> None:
+        super().__init__(body, media_type=media_type)
+        self._hold = hold
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._hold, suppress(TimeoutError):  # The server closes the connection of an unfinished reply.
+            await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+            for start in range(0, len(self.body), _PIECE):
+                piece, more = self.body[start : start + _PIECE], start + _PIECE < len(self.body)
+                async with asyncio.timeout(STALL_SECONDS):
+                    await send({"type": "http.response.body", "body": piece, "more_body": more})
