@@ -35,6 +35,7 @@ def create_app(config: ApiConfig) -> FastAPI:
         redoc_url=None,
         lifespan=lifespan,
         redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},  # It would look for providers at each request.
         generate_unique_id_function=lambda route: route.name,
     )
     instant_routes.add_to(app, config, dispatcher, in_flight)

@@ -1,6 +1,7 @@
 """A call of an operation, from its bytes to its reply's bytes. This runs on the event loop or in a solver process."""
 
 import pickle
+from functools import cache
 from typing import Any, NamedTuple
 
 from fastapi import Request, Response
@@ -16,7 +17,7 @@ from waitline.api.query import FILE_FIELD, from_query
 from waitline.jobs import Submission, prepare
 from waitline.model import units
 from waitline.model.base import Json
-from waitline.model.errors import TooCostlyError, WaitlineError
+from waitline.model.errors import TooCostlyError, TooLargeError, WaitlineError
 from waitline.model.limits import Cost, Limits
 from waitline.model.validation import validate
 from waitline.operations import OPERATIONS, Operation
@@ -72,7 +73,7 @@ class ParsedCall(NamedTuple):
 
     def reply(self, limits: Limits) -> Reply:
         answer = OPERATIONS[self.name].run(self.request, limits)
-        if self.as_csv and hasattr(answer, "rows"):
+        if self.as_csv:
             return Reply(tables.as_csv(answer.model_dump(mode="json", include={"rows"})["rows"]), tables.MEDIA_TYPE)
         return Reply(answer.__pydantic_serializer__.to_json(answer), JSON)
 
@@ -91,15 +92,24 @@ class PickledCall(NamedTuple):
 async def read_call(
     request: Request, operation: Operation[Any, Any], limits: BodyLimits, hold: Hold, as_job: bool
 ) -> Call:
-    has_more = operation.has_job and not as_job
-    advice = f" POST {job_route(request, operation)} takes more." if has_more else ""
-    most_bytes = limits.job_bytes if as_job else limits.instant_bytes
-    body, fields = await read_body(request, most_bytes, limits.upload_seconds, hold, advice), None
+    most_bytes, fields = limits.job_bytes if as_job else limits.instant_bytes, None
+    try:
+        body = await read_body(request, most_bytes, limits.upload_seconds, hold)
+    except TooLargeError as refusal:
+        if operation.has_job and not as_job:
+            refusal.detail += f" POST {job_route(request, operation)} takes more."
+        raise
     if operation.takes_file:
         body, form = await uploaded_file(request, body)
         query = [pair for pair in request.query_params.multi_items() if not as_job or pair[0] not in JOB_PARAMETERS]
         fields = from_query(operation.request, [*query, *form])
-    return Call(operation.name, body, fields, limits, tables.wants_csv(request.headers.get("accept", "")))
+    as_csv = _is_table(operation.answer) and tables.wants_csv(request.headers.get("accept", ""))
+    return Call(operation.name, body, fields, limits, as_csv)
+
+
+@cache
+def _is_table(answer: type[BaseModel]) -> bool:
+    return "rows" in answer.model_fields
 
 
 def job_route(request: Request, operation: Operation[Any, Any]) -> str:

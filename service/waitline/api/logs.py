@@ -3,10 +3,14 @@
 import logging
 import sys
 import time
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from pydantic_core import to_json
 
 _requests = logging.getLogger("waitline.request")
+_LINES_A_WRITE = 16
+"""They fit the 4 KB that a pipe takes whole, so that no other process's line lands inside one."""
 
 
 def _line(moment: float, level: str, logger: str, fields: dict[str, object]) -> str:
@@ -32,7 +36,27 @@ def log_as_json(level: str) -> None:
     logging.captureWarnings(True)
 
 
-def log_request(fields: dict[str, object]) -> None:
-    """Written directly, because making a log record costs more than solving a small queue."""
+class Served(NamedTuple):
+    """A request that is over."""
+
+    request_id: str
+    method: str
+    route: str
+    status: int
+    seconds: float
+
+
+def log_requests(requests: Iterable[Served]) -> None:
+    """Written directly, because making a log record costs more than solving a small queue.
+
+    No field needs escaping: ids, methods and routes are all drawn from plain characters.
+    """
     if _requests.isEnabledFor(logging.INFO):
-        sys.stderr.write(_line(time.time(), "info", _requests.name, fields) + "\n")
+        head = _line(time.time(), "info", _requests.name, {}).removesuffix("}")
+        lines = [
+            f'{head},"request_id":"{request_id}","method":"{method}","route":"{route}",'
+            f'"status":{status},"ms":{1000 * seconds:.2f}}}\n'
+            for request_id, method, route, status, seconds in requests
+        ]
+        for start in range(0, len(lines), _LINES_A_WRITE):
+            sys.stderr.write("".join(lines[start : start + _LINES_A_WRITE]))

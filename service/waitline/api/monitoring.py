@@ -1,10 +1,10 @@
 """Request ids, the request log and Prometheus metrics."""
 
 import logging
-import os
 import re
-from asyncio import CancelledError
+from asyncio import CancelledError, get_running_loop
 from functools import cache
+from random import getrandbits
 from time import perf_counter
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from waitline.api import problems
-from waitline.api.logs import log_request
+from waitline.api.logs import Served, log_requests
 from waitline.jobs import Figures
 from waitline.model.errors import JobsUnavailableError
 
@@ -29,6 +29,7 @@ class Monitor:
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         self._figures: Figures | None = None
+        self._unrecorded: list[Served] = []
         requests = Counter("waitline_requests", "Requests answered", ["method", "route", "status"], registry=registry)
         seconds = Histogram(
             "waitline_request_seconds", "Time to answer", ["route"], buckets=_BUCKETS, registry=registry
@@ -37,9 +38,18 @@ class Monitor:
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def count(self, method: str, route: str, status: int, seconds: float) -> None:
-        self._requests(method, route, status).inc()
-        self._seconds(route).observe(seconds)
+    def record(self, served: Served) -> None:
+        """Those that end in one turn of the event loop are counted and logged together, after their replies."""
+        if not self._unrecorded:
+            get_running_loop().call_soon(self._flush)
+        self._unrecorded.append(served)
+
+    def _flush(self) -> None:
+        requests, self._unrecorded = self._unrecorded, []
+        for _, method, route, status, seconds in requests:
+            self._requests(method, route, status).inc()
+            self._seconds(route).observe(seconds)
+        log_requests(requests)
 
     def exposition(self, figures: Figures | None) -> bytes:
         """`figures` is None while Redis is away."""
@@ -95,11 +105,7 @@ class Observe:
         finally:
             seconds, route = perf_counter() - started, getattr(scope.get("route"), "path", "other")
             method = scope["method"] if scope["method"] in _METHODS else "other"
-            self._monitor.count(method, route, status, seconds)
-            milliseconds = round(1000 * seconds, 2)
-            log_request(
-                {"request_id": request_id, "method": method, "route": route, "status": status, "ms": milliseconds}
-            )
+            self._monitor.record(Served(request_id, method, route, status, seconds))
 
 
 def _request_id(scope: Scope) -> str:
@@ -107,4 +113,4 @@ def _request_id(scope: Scope) -> str:
     for name, value in scope["headers"]:
         if name == b"x-request-id" and _REQUEST_ID.fullmatch(value):
             return str(value.decode())
-    return os.urandom(8).hex()
+    return f"{getrandbits(64):016x}"

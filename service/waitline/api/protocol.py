@@ -1,11 +1,16 @@
-"""Uvicorn's HTTP protocol, whose own refusals are problems too."""
+"""Uvicorn's HTTP protocol, whose own refusals are problems too, and which says when a body is there."""
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from waitline.api.bodies import BODY_ARRIVED
 from waitline.api.problems import MEDIA_TYPE, plain_problem
 
 
 class Protocol(HttpToolsProtocol):
+    def on_message_complete(self) -> None:
+        self.scope["state"][BODY_ARRIVED] = True
+        super().on_message_complete()
+
     def send_400_response(self, msg: str) -> None:
         detail = "This is not valid HTTP, or its address is over 64 KB long. Long lists belong in a JSON body."
         body = plain_problem(400, detail).model_dump_json()
