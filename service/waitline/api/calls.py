@@ -55,12 +55,10 @@ class Call(NamedTuple):
 
     def request(self) -> units.Request:
         operation = self.operation
+        model: type[units.Request] = operation.request
         if self.fields is None:
-            data = decode_json(self.body, self.limits)
-        else:
-            data = self.fields | {FILE_FIELD: bytes(self.body)} if operation.takes_file else self.fields
-        request: units.Request = validate(operation.request, data)
-        return request
+            return validate(model, decode_json(self.body, self.limits), len(self.body))
+        return validate(model, self.fields | {FILE_FIELD: bytes(self.body)} if operation.takes_file else self.fields)
 
 
 class ParsedCall(NamedTuple):

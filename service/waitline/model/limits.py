@@ -1,5 +1,6 @@
 """What a request would cost, known before any work, and how much is allowed."""
 
+from operator import attrgetter, gt
 from typing import NamedTuple
 
 from pydantic import PositiveFloat, PositiveInt
@@ -18,6 +19,9 @@ class Cost(NamedTuple):
     samples: int = 0
     customers: int = 0
     answer_values: int = 0
+
+
+_in_order_of_cost = attrgetter(*Cost._fields)
 
 
 class Limits(Frozen):
@@ -40,10 +44,10 @@ class Limits(Frozen):
 
     def exceeded_by(self, cost: Cost) -> str | None:
         """The name of the first limit that the cost is over."""
-        for name, amount in zip(Cost._fields, cost, strict=True):
-            if amount > getattr(self, name):
-                return name
-        return None
+        allowed = _in_order_of_cost(self)
+        if not any(map(gt, cost, allowed)):
+            return None
+        return next(name for name, amount, most in zip(Cost._fields, cost, allowed, strict=True) if amount > most)
 
     def require(self, cost: Cost) -> None:
         """Raise `TooCostlyError`, naming the limit, if the cost is over one."""

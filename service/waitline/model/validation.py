@@ -9,27 +9,30 @@ from pydantic_core import ErrorDetails
 
 from waitline.model.base import Json
 from waitline.model.errors import FieldError, InvalidRequestError
-from waitline.model.fail_fast import fail_fast_validator, is_small
+from waitline.model.fail_fast import SMALL, fail_fast_validator, is_small
 
 Model = TypeVar("Model", bound=BaseModel)
 
 MOST_ERRORS_LISTED = 20
 MOST_ERRORS_IN_DETAIL = 3
 LONGEST_QUOTE = 80
+DECODED_JSON = object()
+"""The context of a validation whose data holds nothing but what JSON can."""
 
 
-def validate(model: type[Model], data: Json) -> Model:
-    """Build `model` from decoded JSON, or raise `InvalidRequestError`.
+def validate(model: type[Model], data: Json, json_bytes: int | None = None) -> Model:
+    """Build `model` from plain data, or raise `InvalidRequestError`.
 
-    Small data has all its faults found. Large data is validated only up to the first fault in each list.
+    Small data has all its faults found. Large data is validated only up to the first fault in each list. For data
+    that was decoded from JSON, `json_bytes` is the length of that, which spares looking through it.
     """
+    small = (json_bytes is not None and json_bytes <= SMALL) or is_small(data)
+    validator = model.__pydantic_validator__ if small else fail_fast_validator(model)
     try:
-        built: Model = (
-            model.model_validate(data) if is_small(data) else fail_fast_validator(model).validate_python(data)
-        )
-        return built
+        built: Model = validator.validate_python(data, context=None if json_bytes is None else DECODED_JSON)
     except ValidationError as error:
         raise invalid_request(model, error.errors(include_url=False)) from None
+    return built
 
 
 def invalid_request(model: type[BaseModel], details: Sequence[ErrorDetails]) -> InvalidRequestError:
