@@ -1,0 +1,54 @@
+"""Programs written against a release keep working: each `.txt` file here is the interface of one."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.released.breaks import breaks
+from tests.released.interface import facts, read
+
+RELEASES = {path.stem: read(path.read_text()) for path in Path(__file__).parent.glob("*.txt")}
+FIRST = RELEASES["849be02"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_nothing_that_was_released_is_broken(release):
+    released = RELEASES[release]
+    names = [name.split()[1:] for name in released if name.startswith("name ")]
+    found = list(breaks(released, facts(names)))
+    assert not found, "\n".join(found)
+
+
+ANALYZE = "name waitline.analytics analyze"
+INTEGER = {"minimum": 1, "maximum": 10**9}
+LIMITS = FIRST["name waitline.model.limits INSTANT_LIMITS"]["value"]
+
+
+@pytest.mark.parametrize(
+    ("name", "now", "reported"),
+    [
+        ("route POST /v1/sweep", None, "is gone"),
+        ("parameter GET /v1/jobs query limit", None, "is gone"),
+        ("parameter GET /v1/jobs query owner", {"forms": {}, "required": True}, "is new, and required"),
+        ("flag serve --port", None, "is gone"),
+        ("setting port", FIRST["setting port"] | {"default": 80}, "the default was 8000"),
+        ("field Analysis kendall", {"forms": {"string": {}}}, "may now be missing"),
+        ("field Queue colour", {"forms": {}, "required": True}, "is new, and required"),
+        ("field Queue servers", {"forms": {"integer": INTEGER}, "default": 1}, "can no longer be =infinite"),
+        ("field Queue capacity", {"forms": {"integer": INTEGER | {"maximum": 9}, "null": {}}}, "maximum of integer"),
+        ("member waitline.model.queue Queue system", None, "is gone"),
+        ("member waitline.model.errors UnstableError code", {"value": "overloaded"}, "value was 'unstable'"),
+        ("name waitline.model.queue MOST_CLASSES", {"value": 99}, "value was 100"),
+        ("name waitline.model.limits INSTANT_LIMITS", {"value": LIMITS | {"points": 5}}, "points was 20000"),
+        (ANALYZE, {"takes": ["limits", "request"]}, "in this order"),
+        (ANALYZE, {"takes": ["request", "limits", "table"]}, "now requires table"),
+        (ANALYZE, {"takes": ["request", "limits", "table="]}, None),
+        ("field Queue colour", {"forms": {}}, None),
+        ("name waitline.model.queue MOST_CLASSES", {"value": 101}, None),
+    ],
+)
+def test_a_break_is_noticed_and_an_addition_is_not(name, now, reported):
+    changed = {key: promise for key, promise in (FIRST | {name: now}).items() if promise is not None}
+    found = list(breaks(FIRST, changed))
+    assert len(found) == bool(reported), found
+    assert all(each.startswith(name) and reported in each for each in found), found
