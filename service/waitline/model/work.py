@@ -11,6 +11,9 @@ from waitline.model.units import Answer, Request
 RequestT = TypeVar("RequestT", bound=Request)
 AnswerT = TypeVar("AnswerT", bound=Answer)
 
+ALMOST_DONE = 0.99
+"""The most progress that is reported before there is an answer."""
+
 
 @dataclass(frozen=True)
 class Round:
@@ -34,18 +37,21 @@ class Sharded(Generic[RequestT, AnswerT]):
     advance: Callable[[RequestT, Json, Iterable[Json]], Round | AnswerT]
     """From a round's state and its shards' results, in order: the next round, or the answer."""
     rows_in_shards: bool = False
-    """Each shard's result is a list of rows, and the answer's `rows`, left empty by `advance`, is all of them in
-    order. A store can then keep and serve a long table page by page."""
+    """In the last round, after which `advance` gives the answer, each shard's result is a list of rows. The answer's
+    `rows`, left empty by `advance`, is all of them in order. A store can then serve a long table page by page."""
 
-    def run(self, request: RequestT, limits: Limits) -> AnswerT:
-        """The whole work in this process."""
+    def run(self, request: RequestT, limits: Limits, report: Callable[[float], None] = lambda _: None) -> AnswerT:
+        """The whole work in this process. After each shard, `report` is given the share that is done."""
         step: Round | AnswerT = self.start(request, limits)
-        results: list[Json] = []
+        done: list[Json] = []
+        before = 0.0
         while isinstance(step, Round):
-            done = [self.work(request, shard, limits) for shard in step.shards]
-            if self.rows_in_shards:
-                results += done
+            done = []
+            for shard in step.shards:
+                done.append(self.work(request, shard, limits))
+                report(min(before + (step.progress - before) * len(done) / len(step.shards), ALMOST_DONE))
+            before = max(before, step.progress)
             step = self.advance(request, step.state, done)
         if self.rows_in_shards:
-            return step.model_copy(update={"rows": [row for rows in results for row in rows]})
+            return step.model_copy(update={"rows": [row for rows in done for row in rows]})
         return step

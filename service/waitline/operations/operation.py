@@ -17,8 +17,9 @@ class Operation(Generic[RequestT, AnswerT]):
     question: str
     request: type[RequestT]
     answer: type[AnswerT]
-    cost: Callable[[RequestT], Cost]
-    """Quick, and raises whatever refusal can be known before the work starts."""
+    cost: Callable[[RequestT, Limits], Cost]
+    """Quick, and raises whatever refusal can be known before the work starts. The limits are those that `run` will get,
+    as they may decide the method."""
     run: Callable[[RequestT, Limits], AnswerT]
     sharded: Sharded[RequestT, AnswerT] | None = None
     """How its job is cut up. Without this, the job is one call of `run`."""
@@ -28,3 +29,8 @@ class Operation(Generic[RequestT, AnswerT]):
     has_job: bool = True
     takes_file: bool = False
     """The request's `content` is the body, and its other fields are the query."""
+
+    @property
+    def python_name(self) -> str:
+        """The name of its function, and of the client's method."""
+        return self.name.replace("/", "_")

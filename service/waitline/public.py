@@ -1,0 +1,165 @@
+"""Every name that `import waitline` gives: operations, the client, the parts of requests, answers and errors."""
+
+from waitline.analytics.networks.operation import NetworkAnalysis
+from waitline.client import Client, RemoteJob, ServiceError
+from waitline.data.describe import Description
+from waitline.data.fit import Fitting
+from waitline.data.fit_file import FileFitting
+from waitline.data.staffing_file import FileStaffing
+from waitline.jobs import Job
+from waitline.jobs.ledger import JobFailedError
+from waitline.library.functions import (
+    analyze,
+    compare,
+    describe,
+    fit,
+    fit_csv,
+    network,
+    replay,
+    simulate,
+    size,
+    staffing,
+    staffing_csv,
+    sweep,
+)
+from waitline.library.tables import to_pandas, to_rows
+from waitline.model.analysis import Analysis
+from waitline.model.distributions import (
+    CoxianDistribution,
+    DeterministicDistribution,
+    EmpiricalDistribution,
+    ErlangDistribution,
+    ExponentialDistribution,
+    GammaDistribution,
+    HyperexponentialDistribution,
+    HypoexponentialDistribution,
+    LognormalDistribution,
+    MomentsDistribution,
+    PhaseTypeDistribution,
+    UniformDistribution,
+    WeibullDistribution,
+)
+from waitline.model.errors import (
+    ConflictError,
+    FieldError,
+    ForbiddenError,
+    InvalidRequestError,
+    JobsUnavailableError,
+    MalformedJsonError,
+    NoSolverError,
+    NotFoundError,
+    Problem,
+    QueueFullError,
+    RequestTimeoutError,
+    TooCostlyError,
+    TooLargeError,
+    UnauthorizedError,
+    UnreachableTargetError,
+    UnreadableFileError,
+    UnstableError,
+    WaitlineError,
+    WarmingUpError,
+)
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
+from waitline.model.metrics import Metrics
+from waitline.model.network import Network, Route, Station
+from waitline.model.processes import MapArrivals, MmppArrivals
+from waitline.model.queue import ArrivalBatch, CustomerClass, Queue, ServiceBatch
+from waitline.model.services import Retry
+from waitline.model.staffing import Interval, Staffing
+from waitline.planning.axes import Vary
+from waitline.planning.compare import Comparison, Scenario
+from waitline.planning.size import Sizing
+from waitline.planning.sweep import Sweep
+from waitline.planning.targets import Target
+from waitline.simulation.answers import Estimate, Estimates, Simulation
+from waitline.simulation.replay import Replay
+from waitline.simulation.requests import Precision, RunSettings
+
+__all__ = [
+    "INSTANT_LIMITS",
+    "JOB_LIMITS",
+    "Analysis",
+    "ArrivalBatch",
+    "Client",
+    "Comparison",
+    "ConflictError",
+    "CoxianDistribution",
+    "CustomerClass",
+    "Description",
+    "DeterministicDistribution",
+    "EmpiricalDistribution",
+    "ErlangDistribution",
+    "Estimate",
+    "Estimates",
+    "ExponentialDistribution",
+    "FieldError",
+    "FileFitting",
+    "FileStaffing",
+    "Fitting",
+    "ForbiddenError",
+    "GammaDistribution",
+    "HyperexponentialDistribution",
+    "HypoexponentialDistribution",
+    "Interval",
+    "InvalidRequestError",
+    "Job",
+    "JobFailedError",
+    "JobsUnavailableError",
+    "Limits",
+    "LognormalDistribution",
+    "MalformedJsonError",
+    "MapArrivals",
+    "Metrics",
+    "MmppArrivals",
+    "MomentsDistribution",
+    "Network",
+    "NetworkAnalysis",
+    "NoSolverError",
+    "NotFoundError",
+    "PhaseTypeDistribution",
+    "Precision",
+    "Problem",
+    "Queue",
+    "QueueFullError",
+    "RemoteJob",
+    "Replay",
+    "RequestTimeoutError",
+    "Retry",
+    "Route",
+    "RunSettings",
+    "Scenario",
+    "ServiceBatch",
+    "ServiceError",
+    "Simulation",
+    "Sizing",
+    "Staffing",
+    "Station",
+    "Sweep",
+    "Target",
+    "TooCostlyError",
+    "TooLargeError",
+    "UnauthorizedError",
+    "UniformDistribution",
+    "UnreachableTargetError",
+    "UnreadableFileError",
+    "UnstableError",
+    "Vary",
+    "WaitlineError",
+    "WarmingUpError",
+    "WeibullDistribution",
+    "analyze",
+    "compare",
+    "describe",
+    "fit",
+    "fit_csv",
+    "network",
+    "replay",
+    "simulate",
+    "size",
+    "staffing",
+    "staffing_csv",
+    "sweep",
+    "to_pandas",
+    "to_rows",
+]
