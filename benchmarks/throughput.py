@@ -1,4 +1,7 @@
-"""Requests a second for M/E3/1, beside a bare FastAPI route that echoes the same body. Needs wrk."""
+"""Requests a second for M/E3/1, beside a bare FastAPI route that echoes the same body. Needs wrk.
+
+Fifteen rounds, or `python -m benchmarks.throughput ROUNDS`.
+"""
 
 import json
 import re
@@ -51,13 +54,13 @@ def requests_a_second(url):
     return float(re.search(r"Requests/sec:\s+(\S+)", output)[1])
 
 
-def main():
+def main(count=ROUNDS):
     with running_service() as service, echo_server() as echo_url:
         service.await_workers(1)
-        rounds = [(requests_a_second(service.url), requests_a_second(echo_url)) for _ in range(ROUNDS)]
+        rounds = [(requests_a_second(service.url), requests_a_second(echo_url)) for _ in range(int(count))]
     ours, echoed = map(statistics.median, zip(*rounds, strict=True))
-    report("analyze M/E3/1 / bare echo", ours / echoed, at_least=0.6, detail=f"{ours:,.0f} and {echoed:,.0f} a second")
+    report("analyze M/E3/1 / bare echo", ours / echoed, at_least=0.75, detail=f"{ours:,.0f} and {echoed:,.0f} a second")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

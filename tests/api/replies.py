@@ -1,7 +1,10 @@
 """Requests and checks that the HTTP tests share."""
 
 import asyncio
+import socket
+import time
 from functools import cache
+from urllib.parse import urlsplit
 
 import httpx
 
@@ -29,6 +32,19 @@ def job_result(client, name, **request):
     job = client.post(f"/v1/jobs/{name}", params={"wait": 170, **request.pop("params", {})}, **request).json()
     assert job["status"] == "succeeded", job
     return job["result"]
+
+
+def unanswered(url, method, path, body=b""):
+    """An open connection on which a whole request has been sent."""
+    connection = socket.create_connection((urlsplit(url).hostname, urlsplit(url).port))
+    head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n\r\n"
+    connection.sendall(head.encode() + body)
+    return connection
+
+
+def hang_up(url, method, path, body=b""):
+    with unanswered(url, method, path, body):
+        time.sleep(0.02)
 
 
 def in_process(app):

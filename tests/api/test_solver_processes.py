@@ -5,15 +5,13 @@ import json
 import os
 import re
 import signal
-import socket
 import time
 from contextlib import asynccontextmanager
-from urllib.parse import urlsplit
 
 import psutil
 import pytest
 
-from tests.api.replies import M_E3_1, in_process, problem, sweep_of
+from tests.api.replies import M_E3_1, hang_up, in_process, problem, sweep_of
 from tests.service import eventually
 from waitline.api import ApiConfig, calls, create_app, process_pools, solver_processes
 from waitline.api.process_pools import ProcessPool
@@ -164,19 +162,10 @@ def hung_up(client, route):
     return int(counted[1]) if counted else 0
 
 
-def hang_up(service, method, path, body=b""):
-    with socket.create_connection(("127.0.0.1", urlsplit(service.url).port)) as connection:
-        connection.sendall(
-            f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n\r\n".encode()
-        )
-        connection.sendall(body)
-        time.sleep(0.02)
-
-
 def test_a_hang_up_ends_an_instant_call(service, client):
     before = hung_up(client, "/v1/sweep")
     for size in 0, 5000:
-        hang_up(service, "POST", "/v1/sweep", json.dumps(sweep_of(20_000)).ljust(size).encode())
+        hang_up(service.url, "POST", "/v1/sweep", json.dumps(sweep_of(20_000)).ljust(size).encode())
     eventually(lambda: hung_up(client, "/v1/sweep") == before + 2)
 
 
@@ -184,7 +173,7 @@ def test_a_hang_up_ends_a_wait_but_not_its_job(service, client):
     address = client.post("/v1/jobs/simulate", json=M_E3_1 | {"customers": 10**9}).headers["location"]
     try:
         before = hung_up(client, "/v1/jobs/{id}")
-        hang_up(service, "GET", f"{address}?wait=3600")
+        hang_up(service.url, "GET", f"{address}?wait=3600")
         eventually(lambda: hung_up(client, "/v1/jobs/{id}") == before + 1)
         assert client.get(address).json()["status"] in ("queued", "running")
     finally:
