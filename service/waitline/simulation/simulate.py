@@ -17,9 +17,9 @@ from waitline.simulation.output.ratios import named
 from waitline.simulation.output.recordings import recorded
 from waitline.simulation.output.theory import beside, exact_analysis
 from waitline.simulation.requests import Precision, RunSettings, SimulateRequest
-from waitline.simulation.study import SHARD_SECONDS, Study, folded, packed, unpacked
+from waitline.simulation.study import SHARD_SECONDS, Folds, Study, folded, packed, unpacked
 
-_SHARDS_A_ROUND = 400
+SHARDS_A_ROUND = 400
 """More would fill Redis with counts that are waiting to be folded."""
 _MOST_GROWTH = 10
 _MARGIN = 1.2
@@ -55,7 +55,7 @@ def _start(request: SimulateRequest, limits: Limits) -> Round:
 
 def _next_round(request: SimulateRequest, study: Study, state: Json, goal: int) -> Round:
     wanting = goal - state["customers"]
-    customers = ceil(wanting / ceil(study.seconds(wanting, 0) / (_SHARDS_A_ROUND * SHARD_SECONDS)))
+    customers = ceil(wanting / ceil(study.seconds(wanting, 0) / (SHARDS_A_ROUND * SHARD_SECONDS)))
     shards = study.shards(customers, state["runs"])
     done = state | {
         "runs": state["runs"] + shards[0]["runs"],
@@ -155,4 +155,9 @@ def simulate_system(system: System, options: Options, settings: RunSettings, lim
     study = Study(Model.of_queue(system), options, settings)
     shards = study.shards(settings.customers, 0)
     folds = folded(item for shard in shards for item in study.work(shard)[0].items())
-    return _answer(Estimation(study, folds), shards[0]["runs"], {})
+    return simulation_of(study, folds, shards[0]["runs"])
+
+
+def simulation_of(study: Study, folds: Folds, runs: int) -> Simulation:
+    """The answer from what so many runs of a study have counted."""
+    return _answer(Estimation(study, folds), runs, {})
