@@ -1,29 +1,12 @@
-"""The `waitline` command."""
+"""The `waitline` command. What it runs is imported late, so that --help and --version need none of it."""
 
-import gc
-import ipaddress
-import json
-import logging
-import signal
-import socket
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
-import uvicorn
-from pydantic import ValidationError
-from threadpoolctl import threadpool_limits
 
-from waitline import __version__, jobs
-from waitline.api import ApiConfig, Protocol, create_app, log_as_json
-from waitline.settings import Settings
+from waitline import __version__
 
-log = logging.getLogger("waitline")
-
-_SECONDS_FOR_OPEN_REQUESTS = 3
-
+_data_dir = click.option("--data-dir", help="Where the embedded Valkey keeps jobs.  [default: .waitline]")
 _redis_url = click.option("--redis-url", help="A Redis or Valkey server, such as redis://host:6379/0.")
 _workers = click.option("--workers", type=int, help="Job workers.  [default: one a core, at most 8]")
 
@@ -38,33 +21,14 @@ def main() -> None:
 @click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
 @click.option("--port", type=int, help="The port to listen on; 0 picks a free one.  [default: 8000]")
 @_workers
-@click.option("--data-dir", help="Where the embedded Valkey keeps jobs.  [default: .waitline]")
+@_data_dir
 @_redis_url
+@click.option("--root-path", help="The prefix under which a proxy serves it, such as /waitline.")
 def serve(**flags: Any) -> None:
     """Run the API and job workers, on an embedded Valkey unless --redis-url names a server."""
-    with _running(flags) as settings, ExitStack() as stack:
-        listener = stack.enter_context(_listen(settings.host, settings.port))
-        if settings.redis_url:
-            jobs.require_redis(url := settings.redis_url.get_secret_value())
-        else:
-            url = stack.enter_context(jobs.embedded_server(settings.data_dir))
-        if settings.workers:
-            command = [sys.executable, "-P", "-m", "waitline", "worker", "--workers", str(settings.workers)]
-            stack.enter_context(jobs.supervised("The pool of workers", command, {"WAITLINE_REDIS_URL": url}))
-        _announce(listener, settings)
-        server = uvicorn.Config(
-            create_app(settings.api_config(url)),
-            log_config=None,
-            log_level="warning",
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            http=Protocol,
-            ws="none",
-            timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
-        )
-        gc.freeze()  # Spares the collector the modules, and requests its long pauses.
-        uvicorn.Server(server).run([listener])
+    from waitline import commands
+
+    commands.serve(flags)
 
 
 @main.command()
@@ -72,46 +36,23 @@ def serve(**flags: Any) -> None:
 @_redis_url
 def worker(**flags: Any) -> None:
     """Run job workers for an API that uses the same Redis."""
-    with _running(flags) as settings:
-        if settings.redis_url is None or settings.workers == 0:
-            raise jobs.StartupError("A worker needs --redis-url (or WAITLINE_REDIS_URL), and --workers of 1 or more.")
-        jobs.run_workers(settings.redis_url.get_secret_value(), settings.workers)
+    from waitline import commands
+
+    commands.worker(flags)
+
+
+@main.command()
+@_data_dir
+def repair(**flags: Any) -> None:
+    """Mend the embedded Valkey's damaged file, keeping a copy. What was stored after the damage is lost."""
+    from waitline import commands
+
+    commands.repair(flags)
 
 
 @main.command()
 def openapi() -> None:
     """Print the OpenAPI description."""
-    click.echo(json.dumps(create_app(ApiConfig()).openapi(), indent=2))
+    from waitline import commands
 
-
-@contextmanager
-def _running(flags: dict[str, Any]) -> Iterator[Settings]:
-    """What both long-running commands need. A failure to start is one line, and a signal unwinds the block."""
-    try:
-        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise click.ClickException(f"WAITLINE_{'__'.join(map(str, fault['loc'])).upper()}: {fault['msg']}.") from None
-    log_as_json(settings.log_level)
-    threadpool_limits(1)
-    for signum in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
-        signal.signal(signum, lambda *_: sys.exit(0))
-    try:
-        yield settings
-    except jobs.StartupError as error:
-        raise click.ClickException(str(error)) from None
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        reason = str(error.strerror).partition(" (while")[0]
-        raise jobs.StartupError(f"Cannot listen on {host}:{port}: {reason}. Choose another --host or --port.") from None
-
-
-def _announce(listener: socket.socket, settings: Settings) -> None:
-    host, port = listener.getsockname()[:2]
-    if not settings.api_keys and not ipaddress.ip_address(host).is_loopback:
-        log.warning("Listening beyond loopback with no API keys: anyone who can reach it can use it.")
-    click.echo(f"Waitline is at http://{f'[{host}]' if ':' in host else host}:{port}")
+    commands.openapi()

@@ -1,6 +1,5 @@
-"""Everything that an operator can set. Each is a `WAITLINE_*` variable, and the first five are flags too."""
+"""Everything that an operator can set. Each is a `WAITLINE_*` variable, and the first six are flags too."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,9 +9,11 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from waitline.api import ApiConfig, BodyLimits
 from waitline.jobs import JobPolicy
+from waitline.jobs.embedded import MOST_STORED_BYTES
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
+from waitline.processes import usable_cores
 
-_CORES = os.cpu_count() or 1
+_CORES = usable_cores()
 _POLICY, _BODIES = JobPolicy(), BodyLimits()
 
 
@@ -30,9 +31,11 @@ class Settings(BaseSettings):
     workers: NonNegativeInt = min(_CORES, 8)
     data_dir: Path = Path(".waitline")
     redis_url: SecretStr | None = None
+    root_path: str = Field(default="", pattern=r"^(/[\w.~-]+)*/?$")
 
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split)] = ()
     cors_origins: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
 
     solver_processes: PositiveInt = min(_CORES, 4)
@@ -41,7 +44,12 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = _BODIES.instant_bytes
     max_job_body_bytes: PositiveInt = _BODIES.job_bytes
     max_nesting: int = Field(default=_BODIES.nesting, ge=1, le=150)
+    max_body_values: PositiveInt = _BODIES.values
+    max_body_containers: PositiveInt = _BODIES.containers
+    max_bytes_in_flight: PositiveInt = _BODIES.bytes_in_flight
+    max_upload_seconds: PositiveFloat = _BODIES.upload_seconds
     max_queued_jobs: PositiveInt = _POLICY.most_queued
+    max_stored_bytes: int = Field(default=MOST_STORED_BYTES, ge=0, le=1 << 60)
     job_time_limit: PositiveFloat = Field(default=_POLICY.time_limit, le=1e9)
     job_retention: PositiveFloat = Field(default=_POLICY.retention, le=1e9)
 
@@ -51,6 +59,13 @@ class Settings(BaseSettings):
         """One limit can be set without the others."""
         defaults = INSTANT_LIMITS if info.field_name == "instant_limits" else JOB_LIMITS
         return defaults.model_dump() | given if isinstance(given, dict) else given
+
+    @field_validator("max_stored_bytes")
+    @classmethod
+    def _more_than_an_empty_server_takes(cls, given: int) -> int:
+        if 0 < given < 16 << 20:
+            raise ValueError("give at least 16777216 (16 MiB), or 0 for no cap")
+        return given
 
     def api_config(self, redis_url: str) -> ApiConfig:
         return ApiConfig(
@@ -63,9 +78,18 @@ class Settings(BaseSettings):
             ),
             instant_limits=self.instant_limits,
             bodies=BodyLimits(
-                instant_bytes=self.max_body_bytes, job_bytes=self.max_job_body_bytes, nesting=self.max_nesting
+                instant_bytes=self.max_body_bytes,
+                job_bytes=self.max_job_body_bytes,
+                nesting=self.max_nesting,
+                values=self.max_body_values,
+                containers=self.max_body_containers,
+                bytes_in_flight=self.max_bytes_in_flight,
+                upload_seconds=self.max_upload_seconds,
             ),
             solver_processes=self.solver_processes,
             api_keys=tuple(key.get_secret_value() for key in self.api_keys),
             cors_origins=self.cors_origins,
+            host=self.host,
+            allowed_hosts=self.allowed_hosts,
+            root_path=self.root_path,
         )

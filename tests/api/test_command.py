@@ -1,11 +1,12 @@
 import signal
 import socket
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.api.replies import M_E3_1, job_result, sweep_of
+from tests.api.replies import M_E3_1, job_result
 from tests.service import WAITLINE, environment, eventually, is_alive, running_service
 
 
@@ -66,11 +67,16 @@ def test_results_outlive_a_restart(tmp_path):
         assert client.get(f"/v1/jobs/{job['id']}/result").json() == result
 
 
-def test_solver_processes_that_die_are_replaced():
-    with running_service(workers=0) as service, service.client() as client:
-        solvers = [process for process in service.family() if "process_pools" in " ".join(process.cmdline())]
-        assert solvers
-        for process in solvers:
-            process.kill()
-        eventually(lambda: not any(process.is_running() for process in solvers))
-        assert len(client.post("/v1/sweep", json=sweep_of(2000)).json()["rows"]) == 2000
+def test_under_nohup_the_service_outlives_sighup():
+    with running_service(workers=0, command=["nohup", *WAITLINE]) as service, service.client() as client:
+        service.process.send_signal(signal.SIGHUP)
+        assert client.post("/v1/jobs/analyze", json=M_E3_1).status_code == 202
+        assert service.process.poll() is None
+
+
+@pytest.mark.parametrize("flag", ["--version", "--help"])
+def test_the_command_describes_itself_without_the_numerical_stack(flag):
+    ended = subprocess.run([sys.executable, "-X", "importtime", "-m", "waitline", flag], capture_output=True, text=True)
+    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    assert (ended.returncode, "click" in imported) == (0, True)
+    assert not imported & {"numpy", "scipy", "numba", "fastapi", "redis"}

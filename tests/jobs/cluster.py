@@ -10,9 +10,11 @@ import httpx
 import psutil
 import redis
 
+from tests.api.replies import M_E3_1
 from tests.queues import erlang, poisson, queue
 from tests.service import REDIS_SERVER, WAITLINE, environment, eventually, running_service, stop
 from waitline.jobs import embedded_server
+from waitline.jobs.step_queue import StepQueue
 
 ROOT = Path(__file__).parents[2]
 TROUBLED = (sys.executable, "-m", "tests.jobs.troubled")
@@ -30,6 +32,7 @@ class Cluster:
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="waitline-")))
         self.url = stack.enter_context(embedded_server(self.folder, REDIS_SERVER))
         self.redis = stack.enter_context(redis.Redis.from_url(self.url))
+        self.queue = StepQueue(self.redis)
         self._stack, self._api = stack, stack.enter_context(ExitStack())
         self._workers, self._command, self._settings = workers, command, settings
         self.start_api()
@@ -69,15 +72,33 @@ class Cluster:
         return psutil.Process(self.pool.pid).children()
 
     def children(self):
-        """The processes in which workers run their turns."""
+        """The processes in which workers run their steps."""
         with suppress(psutil.NoSuchProcess):
             return [child for worker in self.workers() for child in worker.children()]
         return []
+
+    def executing(self):
+        """The steps that RQ has as started."""
+        return self.queue.rq.started_job_registry.get_job_ids(cleanup=False)
+
+    def await_idle(self):
+        eventually(lambda: not (self.queue.rq.count or self.executing() or self.children()))
 
     def submit(self, kind, body, **request):
         reply = self.client.post(f"/v1/jobs/{kind}", json=body, **request)
         assert reply.status_code in (200, 202), reply.text
         return reply.json()["id"]
+
+    def submit_held(self, kilobytes=1):
+        """Of the troubled workers: a job whose one step waits until `release`, and the process that runs it."""
+        (self.folder / "hold").touch()
+        before = set(self.folder.glob("holding-*"))
+        job = self.submit("analyze", M_E3_1 | {"max_n": kilobytes})
+        (marker,) = eventually(lambda: set(self.folder.glob("holding-*")) - before)
+        return job, psutil.Process(int(marker.name.removeprefix("holding-")))
+
+    def release(self):
+        (self.folder / "hold").unlink()
 
     def job(self, job_id, wait=0):
         """However long Redis is away."""

@@ -8,6 +8,7 @@ from tests.api.replies import M_E3_1, sweep_of
 from tests.jobs.cluster import ENDLESS, running_cluster, simulation
 from tests.service import stop
 from waitline.jobs.ledger import FORMAT
+from waitline.jobs.step_queue import QUEUE
 
 SAMPLES = Path(__file__).with_name("formats")
 
@@ -25,7 +26,8 @@ def _bytes(value):
 
 def commands_to_rebuild(redis):
     """Without the times of expiry, so that a sample keeps."""
-    for key in sorted([*redis.keys("waitline:*"), *redis.keys("rq:job:*"), *redis.keys("rq:queue:*")]):
+    queued = [b"rq:job:" + step for step in redis.lrange(f"rq:queue:{QUEUE}", 0, -1)]
+    for key in sorted([*redis.keys("waitline:*"), *queued, *redis.keys("rq:queue:*")]):
         command, read = {
             b"string": ("SET", lambda key: [redis.get(key)]),
             b"hash": ("HSET", lambda key: [part for pair in redis.hgetall(key).items() for part in pair]),

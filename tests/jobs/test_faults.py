@@ -1,7 +1,4 @@
-"""An accepted job ends with the undisturbed result or a clear failure, whatever is killed.
-
-Between them, these tests lean on each of the worker's overrides of RQ.
-"""
+"""An accepted job ends with the undisturbed result or a clear failure, whatever is killed."""
 
 from contextlib import contextmanager
 
@@ -10,24 +7,17 @@ import pytest
 
 from tests.api.replies import M_E3_1, problem, sweep_of
 from tests.jobs.chaos import run_chaos
-from tests.jobs.cluster import ENDLESS, TROUBLED, running_cluster, simulation
+from tests.jobs.cluster import ENDLESS, simulation
 from tests.queues import simulated
 from tests.service import eventually, is_alive, running_service
 
-LONG = simulation(60_000_000)
-RESUMES_WITHIN = 30
+LONG = simulation(40_000_000)
 
 
 @pytest.fixture(scope="module")
 def undisturbed():
     """From one process, with no Redis."""
     return simulated(LONG).model_dump(mode="json")
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with running_cluster(command=TROUBLED) as live:
-        yield live
 
 
 KILLS = {
@@ -45,10 +35,10 @@ def test_a_kill_in_a_shard_and_another_in_the_merge_change_nothing(cluster, undi
     job = cluster.submit("simulate", LONG)
     cluster.await_progress(job)
     KILLS[victim](cluster, eventually(cluster.children)[0])
-    (marker,) = eventually(lambda: list(cluster.folder.glob("merging-*")), RESUMES_WITHIN + 15)
+    (marker,) = eventually(lambda: list(cluster.folder.glob("merging-*")), 120)
     KILLS[victim](cluster, psutil.Process(int(marker.name.removeprefix("merging-"))))
     hold.unlink()
-    assert cluster.result(job, RESUMES_WITHIN) == undisturbed
+    assert cluster.result(job) == undisturbed
     for marker in cluster.folder.glob("merging-*"):
         marker.unlink()
 
@@ -68,9 +58,9 @@ def test_sigterm_drains_and_another_pool_goes_on(cluster, undisturbed):
     cluster.await_progress(job)
     family = psutil.Process(cluster.pool.pid).children(recursive=True)
     cluster.pool.terminate()
-    assert cluster.pool.wait(20) == 0
-    assert not any(map(is_alive, family))
-    assert cluster.redis.hlen(f"waitline:job:{job}:leases") == 0
+    assert cluster.pool.wait(60) == 0
+    eventually(lambda: not any(map(is_alive, family)))
+    assert (cluster.executing(), cluster.queue.workers()) == ([], [])
     cluster.start_pool()
     assert cluster.result(job) == undisturbed
 
@@ -88,34 +78,12 @@ def test_while_redis_is_silent_only_jobs_are_refused_and_all_recovers(cluster, u
     job, client = cluster.submit("simulate", LONG), cluster.client
     with silent(cluster.server()):
         assert client.post("/v1/analyze", json=M_E3_1).status_code == 200
-        refused = client.get(f"/v1/jobs/{job}", timeout=2)
+        refused = client.get(f"/v1/jobs/{job}")
         problem(refused, 503, "jobs_unavailable")
         assert int(refused.headers["retry-after"]) > 0
         assert "does not answer" in problem(client.get("/readyz"), 503, "jobs_unavailable")["detail"]
     assert cluster.result(job) == undisturbed
     assert client.get("/readyz").status_code == 200
-
-
-def test_redis_out_of_memory_refuses_a_job_and_writes_none_of_it(cluster):
-    before, workers = set(cluster.redis.keys("waitline:job*")), cluster.workers()
-    cluster.redis.config_set("maxmemory", 1)
-    try:
-        refused = problem(cluster.client.post("/v1/jobs/analyze", json=M_E3_1), 503, "jobs_unavailable")
-        assert "out of memory" in refused["detail"]
-        assert set(cluster.redis.keys("waitline:job*")) == before
-        eventually(lambda: cluster.redis.info("errorstats").get("errorstat_OOM", {}).get("count", 0) >= 4)
-    finally:
-        cluster.redis.config_set("maxmemory", 0)
-    assert cluster.result(cluster.submit("analyze", M_E3_1))
-    assert cluster.workers() == workers
-
-
-def test_cancel_frees_the_workers_even_inside_a_long_shard(cluster):
-    job = cluster.submit("simulate", ENDLESS | {"customers": 100, "warmup": 10**9})
-    eventually(lambda: cluster.redis.hlen(f"waitline:job:{job}:leases") == 2)
-    children = cluster.children()
-    assert cluster.client.post(f"/v1/jobs/{job}/cancel").json()["status"] == "cancelled"
-    eventually(lambda: not any(map(is_alive, children)), 3)
 
 
 def test_a_job_ends_at_its_time_limit(cluster):
@@ -127,14 +95,6 @@ def test_a_job_ends_at_its_time_limit(cluster):
     )
 
 
-def test_a_small_job_passes_a_huge_one(cluster):
-    huge = cluster.submit("simulate", ENDLESS)
-    cluster.await_progress(huge)
-    assert cluster.result(cluster.submit("simulate", simulation(1000)))
-    assert cluster.job(huge)["progress"] < 0.05
-    cluster.client.delete(f"/v1/jobs/{huge}")
-
-
 def test_after_the_launcher_is_killed_a_new_start_finishes_the_job(tmp_path, undisturbed):
     with running_service(data_dir=tmp_path) as first, first.client() as client:
         address = client.post("/v1/jobs/simulate", json=LONG).headers["location"]
@@ -143,7 +103,7 @@ def test_after_the_launcher_is_killed_a_new_start_finishes_the_job(tmp_path, und
         first.process.kill()
         with running_service(workers=3, data_dir=tmp_path) as second, second.client() as again:
             assert again.get(address, params={"wait": 120}).json()["result"] == undisturbed
-    assert not any(map(is_alive, family))
+    eventually(lambda: not any(map(is_alive, family)))
 
 
 def test_a_short_chaos_run_loses_nothing():

@@ -4,24 +4,44 @@ import json
 
 import pytest
 
-from tests.api.replies import problem
+from tests.api.replies import M_E3_1, problem
 from tests.jobs.cluster import running_cluster
 from tests.jobs.stored import SAMPLES, rebuild
 from waitline.jobs.ledger import FORMAT
 
+VERSIONS = range(1, FORMAT + 1)
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_stored_jobs_open_and_unfinished_ones_finish(version):
-    sample = json.loads((SAMPLES / f"{version}.json").read_text())
+
+@pytest.fixture(scope="module")
+def stores():
+    """One Redis with every sample's jobs, and the workers started after each has been read."""
     with running_cluster(workers=0) as cluster:
-        rebuild(cluster.redis, sample["redis"])
-        for stored in sample["ended"]:
-            assert cluster.job(stored["id"]).items() >= stored.items()
-        assert 0 < cluster.job(sample["halfway"])["progress"] < 1
+        samples = {version: json.loads((SAMPLES / f"{version}.json").read_text()) for version in VERSIONS}
+        for sample in samples.values():
+            rebuild(cluster.redis, sample["redis"])
+        halfway = f"waitline:job:{samples[1]['halfway']}"
+        cluster.redis.hset(f"{halfway}:leases", "a killed worker", b"1:" + cluster.redis.lpop(f"{halfway}:ready"))
+        progress = {version: cluster.job(sample["halfway"])["progress"] for version, sample in samples.items()}
         cluster.start_pool()
-        assert cluster.result(sample["queued"])["summary"]["mean"] == 3
-        resumed = cluster.result(sample["halfway"])
-        assert (resumed["customers"], resumed["metrics"]["mean_wait"]["estimate"]) == (4e7, pytest.approx(18, rel=0.02))
+        yield cluster, samples, progress
 
-        cluster.redis.hset(f"waitline:job:{sample['queued']}", "format", FORMAT + 1)
-        assert "Upgrade" in problem(cluster.client.get(f"/v1/jobs/{sample['queued']}"), 409, "conflict")["detail"]
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_stored_jobs_open_and_unfinished_ones_finish(stores, version):
+    cluster, samples, progress = stores
+    sample = samples[version]
+    for stored in sample["ended"]:
+        assert cluster.job(stored["id"]).items() >= stored.items()
+    assert 0 < progress[version] < 1
+    assert cluster.result(sample["queued"], 170)["summary"]["mean"] == 3
+    resumed = cluster.result(sample["halfway"])
+    assert (resumed["customers"], resumed["metrics"]["mean_wait"]["estimate"]) == (4e7, pytest.approx(18, rel=0.02))
+    cluster.await_idle()
+    assert not cluster.redis.exists("rq:queue:waitline", f"rq:job:{sample['queued']}", f"rq:job:{sample['halfway']}")
+
+
+def test_a_job_of_a_later_format_is_refused_by_name(stores):
+    cluster, job = stores[0], stores[0].submit("analyze", M_E3_1)
+    cluster.result(job, 170)
+    cluster.redis.hset(f"waitline:job:{job}", "format", FORMAT + 1)
+    assert "Upgrade" in problem(cluster.client.get(f"/v1/jobs/{job}"), 409, "conflict")["detail"]

@@ -1,11 +1,12 @@
-"""Long work on Redis: submit, shard, merge, status, the worker and the embedded server."""
+"""Long work on RQ: submit, shard, merge, status, the worker and the embedded server."""
 
 from waitline.jobs.client import JobClient, Submission, prepare
-from waitline.jobs.connection import StartupError, require_redis
+from waitline.jobs.connection import StartupError
 from waitline.jobs.embedded import embedded_server
-from waitline.jobs.job import Figures, Health, Job, JobList, JobPolicy, JobStatus
-from waitline.jobs.pool import run_workers
-from waitline.jobs.processes import supervised
+from waitline.jobs.job import Figures, Health, Job, JobList, JobPolicy, JobStatus, Storage
+from waitline.jobs.pool import run_workers, supervised, worker_pool
+from waitline.jobs.repair import repair_store
+from waitline.jobs.requirements import require_redis
 from waitline.jobs.result import Result
 
 __all__ = [
@@ -18,10 +19,13 @@ __all__ = [
     "JobStatus",
     "Result",
     "StartupError",
+    "Storage",
     "Submission",
     "embedded_server",
     "prepare",
+    "repair_store",
     "require_redis",
     "run_workers",
     "supervised",
+    "worker_pool",
 ]

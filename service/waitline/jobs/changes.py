@@ -8,7 +8,8 @@ import redis
 from redis.asyncio.client import PubSub
 
 from waitline.jobs import ledger
-from waitline.jobs.connection import PATIENCE, RETRY_INTERVAL, Link
+from waitline.jobs.connection import RETRY_INTERVAL
+from waitline.jobs.link import PATIENCE, Link
 from waitline.model.errors import ConflictError
 
 News = asyncio.Queue[ledger.Record | None]

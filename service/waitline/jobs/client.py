@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Self
 
 from pydantic_core import from_json, to_json
 
-from waitline.jobs import ledger
+from waitline.jobs import disk, ledger, requirements
 from waitline.jobs.changes import Changes
-from waitline.jobs.connection import Link
-from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus
+from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus, Storage
+from waitline.jobs.link import Link
 from waitline.jobs.result import Result
+from waitline.jobs.step_queue import StepQueue
 from waitline.model.errors import ConflictError, JobsUnavailableError, NotFoundError, QueueFullError
 from waitline.model.limits import Limits
 from waitline.model.validation import quoted
@@ -23,6 +24,8 @@ from waitline.model.work import RequestT
 from waitline.operations import Operation
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
+_REREAD_AFTER = 15
+"""Seconds after which a waiting client reads its job again, in case a change was not published."""
 
 
 class Submission(NamedTuple):
@@ -37,10 +40,12 @@ class Submission(NamedTuple):
 
 def prepare(operation: Operation[RequestT, Any], request: RequestT, limits: Limits) -> Submission:
     """Raise every refusal that can be known up front. This takes time in step with the request's size."""
-    limits.require(operation.cost(request))
+    limits.require(operation.cost(request, limits))
     sent = to_json(request)
-    settled = to_json(operation.settle(request)) if operation.settle else sent
-    return Submission(operation.name, settled, sha256(operation.name.encode() + sent).hexdigest())
+    fingerprint = sha256(operation.name.encode())
+    fingerprint.update(sent)
+    settled = operation.settle(request) if operation.settle else request
+    return Submission(operation.name, sent if settled is request else to_json(settled), fingerprint.hexdigest())
 
 
 class JobClient:
@@ -62,7 +67,7 @@ class JobClient:
     async def __aexit__(self, *_: object) -> None:
         self._listener.cancel()
         await asyncio.wait([self._listener])
-        await self._link.redis.aclose()
+        await self._link.close()
 
     async def submit(
         self,
@@ -84,7 +89,9 @@ class JobClient:
         }
         if idempotency_key is not None:
             fields["idempotency"] = f"waitline:idempotency:{_digest(owner)}:{_digest(idempotency_key)}"
-        verdict, *record = await self._link.call("submit", to_json(fields), submission.request, self.policy.most_queued)
+        if shortage := disk.shortage(self._link.url, len(submission.request) + disk.SPARE_FOR_NEW_JOBS):
+            raise JobsUnavailableError(shortage)
+        verdict, *rest = await self._link.call("submit", to_json(fields), submission.request, self.policy.most_queued)
         match verdict:
             case b"conflict":
                 raise ConflictError("This Idempotency-Key was used with another request. Give each request its own.")
@@ -93,15 +100,18 @@ class JobClient:
                 raise QueueFullError(f"The queue is full: {most:,} jobs may be unfinished at once. Try again shortly.")
             case b"out_of_memory":
                 raise JobsUnavailableError(self._out_of_memory())
-        return ledger.read_record(*record).job()
+        record, steps = rest
+        with suppress(JobsUnavailableError):  # The job is stored, and workers enqueue a step that RQ does not have.
+            await self._link.on_queue(lambda queue: queue.enqueue(steps))
+        return ledger.read_record(record).job()
 
     async def get(self, job_id: str, owner: str = "") -> Job:
         """The job, without its result."""
-        return (await self._record("get", job_id, owner)).job()
+        return (await self._record(job_id, owner)).job()
 
     async def wait(self, job_id: str, seconds: float, owner: str = "") -> Job:
         """The job once it has ended, or as it stands after `seconds`."""
-        async with aclosing(self._records(job_id, owner)) as records:
+        async with aclosing(self._records(job_id, owner, _REREAD_AFTER)) as records:
             latest = await anext(records)
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
@@ -117,7 +127,7 @@ class JobClient:
 
     async def result(self, job_id: str, owner: str = "") -> Result:
         """The answer of a job that has succeeded. For any other, `ConflictError` says how it stands."""
-        record = await self._record("get", job_id, owner)
+        record = await self._record(job_id, owner)
         if record.status == "succeeded":
             return Result(self._link, record)
         job = record.job()
@@ -138,44 +148,63 @@ class JobClient:
 
     async def cancel(self, job_id: str, owner: str = "") -> Job:
         """Stop the job. One that has already ended stays as it is."""
-        return (await self._record("cancel", job_id, owner)).job()
+        return (await self._stop("cancel", job_id, owner)).job()
 
     async def delete(self, job_id: str, owner: str = "") -> None:
         """Stop the job and forget it, with its result and its idempotency key."""
-        await self._record("delete", job_id, owner)
+        await self._stop("delete", job_id, owner)
 
     async def health(self) -> Health:
         try:
+            async with self._link.reach() as redis:
+                denied = await redis.eval(*requirements.PERMISSION_CHECK)
+            if denied:
+                return Health(requirements.denial(self._link.url, denied), workers=0)
             figures = from_json(await self._link.call("figures"))
+            workers = await self._link.on_queue(StepQueue.live_workers)
         except JobsUnavailableError as error:
             return Health(error.detail, workers=0)
-        return Health(self._out_of_memory() if figures["out_of_memory"] else None, figures["workers"])
+        if figures["full"]:
+            return Health(self._out_of_memory(), workers)
+        return Health(disk.shortage(self._link.url, disk.SPARE_FOR_NEW_JOBS), workers)
 
     async def figures(self) -> Figures:
         figures = from_json(await self._link.call("figures"))
         outcomes = {outcome: int(figures["outcomes"].get(outcome, 0)) for outcome in OUTCOMES}
-        return Figures(figures["queued"], figures["running"], figures["workers"], outcomes)
+        workers = await self._link.on_queue(StepQueue.live_workers)
+        return Figures(figures["queued"], figures["running"], workers, outcomes)
 
-    async def _record(self, call: str, job_id: str, owner: str) -> ledger.Record:
-        if _JOB_ID.fullmatch(job_id) and (stored := await self._link.call(call, _digest(owner), job_id)):
-            return ledger.read_record(stored)
+    async def storage(self) -> Storage:
+        figures = from_json(await self._link.call("figures"))
+        return Storage(int(figures["used_bytes"]), int(figures["most_bytes"]))
+
+    async def _record(self, job_id: str, owner: str) -> ledger.Record:
+        return ledger.read_record(await self._call_on("get", job_id, owner))
+
+    async def _stop(self, call: str, job_id: str, owner: str) -> ledger.Record:
+        record, steps = await self._call_on(call, job_id, owner)
+        with suppress(JobsUnavailableError):  # A step that stays in the queue finds that it is not wanted.
+            await self._link.on_queue(lambda queue: queue.withdraw(steps))
+        return ledger.read_record(record)
+
+    async def _call_on(self, call: str, job_id: str, owner: str) -> Any:
+        if _JOB_ID.fullmatch(job_id) and (reply := await self._link.call(call, _digest(owner), job_id)):
+            return reply
         raise NotFoundError(f"There is no job {quoted(job_id)}. It may have expired or been deleted.")
 
-    async def _records(
-        self, job_id: str, owner: str, repeat_after: float | None = None
-    ) -> AsyncGenerator[ledger.Record, None]:
+    async def _records(self, job_id: str, owner: str, repeat_after: float) -> AsyncGenerator[ledger.Record, None]:
         with self._changes.following(job_id) as news:
-            yield (latest := await self._record("get", job_id, owner))
+            yield (latest := await self._record(job_id, owner))
             while latest.status not in OUTCOMES:
                 record = None
                 with suppress(TimeoutError):
                     async with asyncio.timeout(repeat_after):
                         record = await news.get()
                 if record is None or record.revision > latest.revision:
-                    yield (latest := record or await self._record("get", job_id, owner))
+                    yield (latest := record or await self._record(job_id, owner))
 
     def _out_of_memory(self) -> str:
-        return f"Redis at {self._link.address} is out of memory. Delete old jobs, or raise its maxmemory."
+        return f"Redis at {self._link.address} is out of memory for new jobs. Delete old jobs, or raise {ledger.CAP}."
 
 
 def _digest(text: str) -> str:

@@ -1,29 +1,17 @@
-"""Connections to Redis: a patient one for workers, an impatient one for the API. No message repeats a URL."""
+"""Blocking connections to Redis, and what to say when one fails. No message repeats a URL."""
 
-import asyncio
-import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from typing import Any
+import ssl
 from urllib.parse import urlsplit
 
 import redis
-import redis.asyncio
-from redis.asyncio.retry import Retry as AsyncRetry
-from redis.backoff import ConstantBackoff, NoBackoff
+from redis.backoff import ConstantBackoff
 from redis.connection import parse_url
 from redis.retry import Retry
 
-from waitline.jobs import ledger
-from waitline.model.errors import JobsUnavailableError
+from waitline.jobs import disk
 
-OLDEST_REDIS = 7
-PATIENCE = 1.5
-"""Seconds for which the API waits on Redis."""
-SLOWEST_TRANSFER = 10e6
-"""Bytes a second. A large request gets this much longer to arrive."""
-MOST_CONNECTIONS = 16
 RETRY_INTERVAL = 0.25
+_PASSING = (redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError)
 
 
 class StartupError(Exception):
@@ -47,70 +35,46 @@ def address(url: str) -> str:
 
 
 def trouble(url: str, error: Exception) -> str:
-    """One sentence on what is wrong with Redis."""
+    """What is wrong with Redis."""
+    tls, said = url.startswith("rediss:"), str(error).partition(", with args")[0].rstrip(".")
     match error:
         case redis.AuthenticationError():
             state = "refused the user name or password"
         case redis.BusyLoadingError():
             state = "is still loading its data"
-        case redis.TimeoutError() | TimeoutError():
-            state = "does not answer"
+        case redis.ResponseError() if "MISCONF" in said:
+            state = f"cannot write to its disk, which may be full ({said})"
         case redis.ResponseError():
-            state = f"refused a command ({str(error).partition(', with args')[0].rstrip('.')})"
+            state = f"refused a command ({said})"
+        case _ if shortage := disk.shortage(url, disk.SPARE_FOR_RESULTS):
+            return shortage
+        case _ if failure := _tls_failure(error):
+            state = f"failed the TLS handshake ({failure}). {_tls_advice(failure)}"
+        case redis.TimeoutError() | TimeoutError():
+            state = "does not answer" + (". If it does not speak TLS, write redis://" if tls else "")
+        case _ if url.startswith("redis:") and ("reset by peer" in said or "closed by server" in said):
+            state = "closed the connection. If it expects TLS, write rediss://"
         case _:
             state = "cannot be reached"
     return f"Redis at {address(url)} {state}."
 
 
-def require_redis(url: str) -> None:
-    """Raise `StartupError` unless a recent enough Redis is there. One that is still loading its data counts."""
-    where = address(url)
-    try:
-        with connect(url, retries=0, timeout=5) as connection:
-            version = str(connection.info("server")["redis_version"])
-    except redis.BusyLoadingError:
-        return
-    except redis.RedisError as error:
-        raise StartupError(trouble(url, error)) from None
-    if int(version.partition(".")[0]) < OLDEST_REDIS:
-        raise StartupError(f"Redis at {where} is version {version}; Waitline needs {OLDEST_REDIS} or later.")
+def _tls_failure(error: BaseException | None) -> str | None:
+    while error and not isinstance(error, ssl.SSLError):
+        error = error.__cause__ or error.__context__
+    if error is None:
+        return None
+    reason = getattr(error, "reason", None) or "the connection was closed"
+    return ": ".join(filter(None, [reason.lower().replace("_", " "), getattr(error, "verify_message", None)]))
+
+
+def _tls_advice(failure: str) -> str:
+    if "certificate" in failure:
+        return "The URL can name files of certificates, as ?ssl_ca_certs=FILE&ssl_certfile=FILE&ssl_keyfile=FILE"
+    return "If it does not speak TLS, write redis://"
 
 
 def connect(url: str, retries: int = -1, timeout: float = 30) -> redis.Redis:
-    """A blocking client that, by default, tries for as long as Redis is away."""
-    retry = Retry(ConstantBackoff(RETRY_INTERVAL), retries)
+    """A client that, by default, tries for as long as Redis is away, out of memory or read-only."""
+    retry = Retry(ConstantBackoff(RETRY_INTERVAL), retries, supported_errors=_PASSING)
     return redis.Redis.from_url(url, retry=retry, socket_timeout=timeout, socket_connect_timeout=min(timeout, 5))
-
-
-class Link:
-    """The API's few connections. Whatever goes wrong with Redis is a `JobsUnavailableError`, and soon."""
-
-    def __init__(self, url: str) -> None:
-        self.address = address(url)
-        self.redis = redis.asyncio.Redis.from_url(url, retry=AsyncRetry(NoBackoff(), 1), socket_timeout=None)
-        self._url = url
-        self._script = self.redis.register_script(ledger.SCRIPT)
-        self._slots = asyncio.Semaphore(MOST_CONNECTIONS)
-        self._last_silence = 0.0
-
-    async def call(self, name: str, *arguments: str | bytes | int) -> Any:
-        """One call of the ledger's script."""
-        async with self.reach(sum(len(each) for each in arguments if isinstance(each, bytes))):
-            return await self._script(args=[name, *arguments])
-
-    @asynccontextmanager
-    async def reach(self, size: int = 0) -> AsyncIterator[redis.asyncio.Redis]:
-        """Time spent in line for a connection is not held against Redis, but one silence fails the whole line."""
-        arrived = time.monotonic()
-        try:
-            async with self._slots:
-                if self._last_silence > arrived:
-                    raise TimeoutError
-                try:
-                    async with asyncio.timeout(PATIENCE + size / SLOWEST_TRANSFER):
-                        yield self.redis
-                except TimeoutError:
-                    self._last_silence = time.monotonic()
-                    raise
-        except (redis.RedisError, OSError) as error:
-            raise JobsUnavailableError(trouble(self._url, error)) from None

@@ -77,6 +77,14 @@ class Health(NamedTuple):
     """Live workers. With none, accepted jobs wait."""
 
 
+class Storage(NamedTuple):
+    """Redis's memory, which holds every job and result."""
+
+    used_bytes: int
+    most_bytes: int
+    """Its cap, or 0 if it has none."""
+
+
 class Figures(NamedTuple):
     """Counts over every process that shares the Redis."""
 

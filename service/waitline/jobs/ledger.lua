@@ -1,19 +1,23 @@
 #!lua flags=allow-oom
--- Every change to a job, each one atomic. ARGV is the name of a call and then its arguments.
+-- Every change to a job's record, rounds and result, each one atomic. ARGV is the name of a call and its arguments.
 --
 -- A job goes through rounds. A round of n shards has the steps 0 to n - 1, and then step n, which merges them into
--- the next round or the answer. Round 0 has no shards, so its only step starts the job. A step is ready, leased to
--- one worker, or done. A job with a ready step stands in RQ's queue exactly once, so that jobs take turns.
--- Every call may be sent twice, since a client that loses its connection cannot know whether it arrived.
+-- the next round or the answer. Round 0 has no shards, so its only step starts the job. A step is pending, issued or
+-- done. A call returns the steps that it has issued, and its caller enqueues them in RQ; who runs them is RQ's affair.
+-- Any call may be sent twice and any step may run twice: only the first outcome of an issued step is kept.
 
-local QUEUE, DEQUEUED = 'rq:queue:waitline', 'rq:queue:waitline:intermediate'
 local ACTIVE, RUNNING = 'waitline:active', 'waitline:running'
-local WORKERS, EXPIRING, OUTCOMES = 'waitline:workers', 'waitline:expiring', 'waitline:outcomes'
+local EXPIRING, OUTCOMES = 'waitline:expiring', 'waitline:outcomes'
+local ISSUED, MISSING, MAINTENANCE = 'waitline:issued', 'waitline:missing', 'waitline:maintenance'
 
-local MOST_TRIES = 5
-local WORKER_SILENCE = 10000 -- Milliseconds without a heartbeat, after which a worker counts as dead.
-local SWEEP_INTERVAL = 1000
-local SHARE_FOR_NEW_JOBS = 0.9 -- The rest of Redis's memory is kept for finishing those already accepted.
+-- Milliseconds.
+local MAINTENANCE_INTERVAL = 900
+local OUTAGE = 5000 -- So long a pause in maintenance may have stopped heartbeats too,
+local TIME_TO_REPORT = 2000 -- and then workers get this long before their silence counts.
+local TIME_IN_TRANSIT = 2500 -- For so long a step may be on its way to RQ's queue, or from there to a worker.
+
+-- Shares of Redis's maxmemory. What is left over the second is for RQ.
+local SHARE_FOR_NEW_JOBS, SHARE_FOR_RESULTS = 0.8, 0.95
 local MOST_SCANNED = 2000
 
 local call = redis.call
@@ -42,33 +46,68 @@ local function is_active(id)
   return call('SISMEMBER', ACTIVE, id) == 1
 end
 
-local function memory_is_over(share)
+-- The bytes in use, and the most allowed or 0.
+local function memory()
   local info = call('INFO', 'memory')
-  local most = tonumber(info:match('\nmaxmemory:(%d+)') or 0)
-  return most > 0 and tonumber(info:match('\nused_memory:(%d+)')) > share * most
+  local function figure(name) return tonumber(info:match('\n' .. name .. ':(%d+)') or 0) end
+  return figure('used_memory') - figure('mem_not_counted_for_evict'), figure('maxmemory')
 end
 
-local function live_workers()
-  return call('ZCOUNT', WORKERS, now - WORKER_SILENCE, '+inf')
+local function has_room(share, size)
+  local used, most = memory()
+  return most == 0 or used + size <= share * most
 end
 
--- Changes that a waiting client should hear of.
+-- Changes that a waiting client should hear of. A script is not rolled back, so a refusal to publish must not stop it.
 local function update(id, ...)
   call('HSET', key(id), ...)
   call('HINCRBY', key(id), 'revision', 1)
-  call('PUBLISH', 'waitline:changes', record(id))
+  redis.pcall('PUBLISH', 'waitline:changes', record(id))
 end
 
-local function offer(id)
-  if call('EXISTS', key(id, 'ready')) == 1 and not call('LPOS', QUEUE, id) then call('RPUSH', QUEUE, id) end
+-- A step's name, which is also its id in RQ, is "job-round-index". This gives the job and the index.
+local function parse(step)
+  return step:match('^(%x+)%-%d+%-(%d+)$')
+end
+
+local function is_wanted(step)
+  return call('SISMEMBER', ISSUED, step) == 1 and is_active((parse(step)))
+end
+
+local function retire(step)
+  call('SREM', ISSUED, step)
+  call('SREM', key(parse(step), 'issued'), step)
+end
+
+-- What `enqueue` needs: the name, the operation, and whether the step goes to the front of the queue. A merge does, and
+-- so does a job's only shard, so that a small job waits its turn just once.
+local function describe(step)
+  local id, index = parse(step)
+  local kind, round, shards = unpack(call('HMGET', key(id), 'kind', 'round', 'shards'))
+  local at_front = (index == shards and shards ~= '0') or (round == '1' and shards == '1')
+  return {step, kind, at_front and 1 or 0}
+end
+
+-- Issue pending steps up to the job's share of the workers, and beyond it while some would idle. The queue stays short
+-- and each finished step puts its job at the back, so jobs take turns.
+local function issue(id, workers, issued)
+  local share = math.max(1, math.ceil(workers / call('SCARD', ACTIVE)))
+  while call('SCARD', key(id, 'issued')) < share or call('SCARD', ISSUED) < tonumber(workers) do
+    local index = call('LPOP', key(id, 'pending'))
+    if not index then break end
+    local step = id .. '-' .. call('HGET', key(id), 'round') .. '-' .. index
+    call('SADD', ISSUED, step)
+    call('SADD', key(id, 'issued'), step)
+    table.insert(issued, describe(step))
+  end
+  return issued
 end
 
 local function finish(id, status, ...)
   if call('SREM', ACTIVE, id) == 0 then return end
   call('SREM', RUNNING, id)
-  call('LREM', QUEUE, 0, id)
-  call('LREM', DEQUEUED, 0, id)
-  call('UNLINK', 'rq:job:' .. id, key(id, 'request'), key(id, 'round'), key(id, 'ready'), key(id, 'leases'))
+  for _, step in ipairs(call('SMEMBERS', key(id, 'issued'))) do retire(step) end
+  call('UNLINK', key(id, 'request'), key(id, 'round'), key(id, 'pending'), key(id, 'ready'), key(id, 'leases'))
   if status ~= 'succeeded' then call('UNLINK', key(id, 'pages')) end
   local job = hash(key(id))
   if not job.id then return end -- Redis evicted it.
@@ -81,39 +120,12 @@ local function finish(id, status, ...)
   call('HINCRBY', OUTCOMES, status, 1)
 end
 
--- Take back the step that a worker left undone. `blame` is 1 if the step may have been the cause, else 0.
-local function release(id, worker, blame)
-  local lease = call('HGET', key(id, 'leases'), worker)
-  if not lease then return end
-  local step = lease:match(':(%d+)')
-  call('HDEL', key(id, 'leases'), worker)
-  if call('HINCRBY', key(id, 'round'), 'tries:' .. step, blame) >= MOST_TRIES then
-    return finish(id, 'failed', 'failure', 'crashed')
-  end
-  call('LPUSH', key(id, 'ready'), step)
-  offer(id)
-end
-
--- Mend whatever a killed process left: steps leased to the dead, and jobs that fell out of the queue.
-local function sweep()
-  local last = hash('waitline:sweep')
-  local pause = now - (last.at or 0)
-  if pause >= 0 and pause < SWEEP_INTERVAL then return end
-  -- After a long pause it may be Redis that was away, so workers get time to report before they count as dead.
-  local resumed = pause > WORKER_SILENCE / 2 and now or math.min(now, last.resumed)
-  call('HSET', 'waitline:sweep', 'at', now, 'resumed', resumed)
-  if now - resumed > WORKER_SILENCE / 2 then call('ZREMRANGEBYSCORE', WORKERS, '-inf', now - WORKER_SILENCE) end
-  for _, id in ipairs(call('SMEMBERS', RUNNING)) do
-    for _, worker in ipairs(call('HKEYS', key(id, 'leases'))) do
-      if not call('ZSCORE', WORKERS, worker) then release(id, worker, 1) end
-    end
-    if now > tonumber(call('HGET', key(id), 'deadline') or 0) then finish(id, 'failed', 'failure', 'time_limit') end
-  end
-  local in_queue = {}
-  for _, id in ipairs(call('LRANGE', QUEUE, 0, -1)) do in_queue[id] = true end
-  for _, id in ipairs(call('SMEMBERS', ACTIVE)) do
-    if not in_queue[id] then offer(id) end
-  end
+-- Format 1 kept an unfinished job's steps in `ready` and `leases`. All else is as it was, and ended jobs stay format 1.
+local function upgrade_format_1(id)
+  if call('EXISTS', key(id, 'ready')) == 1 then call('RENAME', key(id, 'ready'), key(id, 'pending')) end
+  for _, lease in ipairs(call('HVALS', key(id, 'leases'))) do call('LPUSH', key(id, 'pending'), lease:match(':(%d+)')) end
+  call('UNLINK', key(id, 'leases'), 'waitline:sweep', 'waitline:workers')
+  call('HSET', key(id), 'format', 2)
 end
 
 -- A job's own keys expire by themselves; its entry in its owner's list does not.
@@ -135,9 +147,9 @@ function calls.submit(fields, request, most_queued)
   local earlier = job.idempotency and call('GET', job.idempotency) or id
   if call('EXISTS', key(earlier)) == 1 then
     if call('HGET', key(earlier), 'fingerprint') ~= job.fingerprint then return {'conflict'} end
-    return {'accepted', record(earlier)}
+    return {'accepted', record(earlier), {}}
   end
-  if memory_is_over(SHARE_FOR_NEW_JOBS) then return {'out_of_memory'} end
+  if not has_room(SHARE_FOR_NEW_JOBS, 0) then return {'out_of_memory'} end
   if call('SCARD', ACTIVE) >= tonumber(most_queued) then return {'queue_full'} end
   unlist_expired()
   for name, value in pairs(job) do call('HSET', key(id), name, value) end
@@ -146,27 +158,26 @@ function calls.submit(fields, request, most_queued)
   if job.idempotency then call('SET', job.idempotency, id) end
   call('ZADD', 'waitline:jobs:' .. job.owner, call('INCR', 'waitline:serial'), id)
   call('SADD', ACTIVE, id)
-  call('HSET', 'rq:job:' .. id, 'origin', 'waitline', 'status', 'queued', 'timeout', -1, 'description', job.kind,
-    'data', '["waitline.jobs.time_slice.run_time_slice",null,[],{}]')
-  call('RPUSH', key(id, 'ready'), 0)
-  offer(id)
-  return {'accepted', record(id)}
+  call('RPUSH', key(id, 'pending'), 0)
+  return {'accepted', record(id), issue(id, 0, {})}
 end
 
 function calls.get(owner, id)
   return owns(owner, id) and record(id)
 end
 
+-- The record, and the steps that RQ need no longer run.
 function calls.cancel(owner, id)
   if not owns(owner, id) then return false end
+  local steps = call('SMEMBERS', key(id, 'issued'))
   finish(id, 'cancelled')
-  return record(id)
+  return {record(id), steps}
 end
 
 function calls.delete(owner, id)
   local last = calls.cancel(owner, id)
   if not last then return false end
-  call('UNLINK', key(id), key(id, 'answer'), key(id, 'pages'), cjson.decode(last).idempotency or key(id))
+  call('UNLINK', key(id), key(id, 'answer'), key(id, 'pages'), cjson.decode(last[1]).idempotency or key(id))
   call('ZREM', 'waitline:jobs:' .. owner, id)
   call('ZREM', EXPIRING, owner .. ':' .. id)
   return last
@@ -188,99 +199,137 @@ function calls.list(owner, before, limit, status)
 end
 
 function calls.figures()
-  local running = call('SCARD', RUNNING)
+  local running, used, most = call('SCARD', RUNNING), memory()
   return cjson.encode({
-    queued = call('SCARD', ACTIVE) - running, running = running, workers = live_workers(), outcomes = hash(OUTCOMES),
-    out_of_memory = memory_is_over(SHARE_FOR_NEW_JOBS),
+    queued = call('SCARD', ACTIVE) - running, running = running, outcomes = hash(OUTCOMES),
+    used_bytes = used, most_bytes = most, full = not has_room(SHARE_FOR_NEW_JOBS, 0),
   })
 end
 
--- Calls of a worker ----------------------------------------------------------------------------------------------------
+-- Calls of a step ------------------------------------------------------------------------------------------------------
 
--- Whether the job that the worker is on, if any, is still wanted.
-function calls.beat(worker, id)
-  call('ZADD', WORKERS, now, worker)
-  sweep()
-  return is_active(id)
+-- Whether the step's job has ended without an answer. A step that has just saved its outcome is left to finish.
+function calls.is_abandoned(step)
+  local id = parse(step)
+  return not is_active(id) and call('HGET', key(id), 'status') ~= 'succeeded'
 end
 
-function calls.release(worker, id, blame)
-  call('LREM', DEQUEUED, 1, id)
-  release(id, worker, blame)
-  offer(id)
-end
-
-function calls.retire(worker, blame)
-  call('ZREM', WORKERS, worker)
-  for _, id in ipairs(call('SMEMBERS', RUNNING)) do release(id, worker, blame) end
-end
-
--- Lease the job's next step: its lease ("round:step"), the job's record, and the shard or the round's state.
-function calls.claim(worker, id, give_way)
-  if not is_active(id) or not call('ZSCORE', WORKERS, worker) then return false end
+-- The job's record, and the shard or the round's state; nothing if the step is no longer wanted.
+function calls.begin(step)
+  if not is_wanted(step) then return false end
+  local id, index = parse(step)
   local job = hash(key(id))
   if not job.id then return finish(id) end
-  local lease = call('HGET', key(id, 'leases'), worker)
-  if not lease then
-    if give_way == '1' and call('LLEN', QUEUE) > (call('LPOS', QUEUE, id) and 1 or 0) then
-      call('LREM', QUEUE, 0, id)
-      return offer(id)
-    end
-    local step = call('LPOP', key(id, 'ready'))
-    if not step then return false end
-    lease = job.round .. ':' .. step
-    call('HSET', key(id, 'leases'), worker, lease)
-  end
   if call('SADD', RUNNING, id) == 1 then
     update(id, 'status', 'running', 'started_at', now, 'deadline', now + job.time_limit)
   end
-  if call('EXISTS', key(id, 'ready')) == 1 then offer(id) else call('LREM', QUEUE, 0, id) end
-  local step = lease:match(':(%d+)')
-  return {lease, record(id), call('HGET', key(id, 'round'), step == job.shards and 'state' or 'shard:' .. step)}
+  return {record(id), call('HGET', key(id, 'round'), index == job.shards and 'state' or 'shard:' .. index)}
+end
+
+-- Whether the step is to 'save' so many bytes, 'wait' for room, or 'drop' them.
+function calls.room(step, size)
+  if not is_wanted(step) then return 'drop' end
+  if has_room(SHARE_FOR_RESULTS, size) then return 'save' end
+  local id, _, most = parse(step), memory()
+  if (call('HGET', key(id), 'round_bytes') or 0) + size < most / 2 then return 'wait' end
+  finish(id, 'failed', 'failure', 'out_of_memory') -- Waiting might never help, and would hold up every other job.
+  return 'drop'
 end
 
 local outcomes = {}
 
-function outcomes.shard(id, step, outcome, result)
-  call('HSET', key(id, 'round'), 'result:' .. step, result)
+function outcomes.shard(id, index, outcome, result)
+  call('HSET', key(id, 'round'), 'result:' .. index, result)
   local done, job = call('HINCRBY', key(id), 'done', 1), hash(key(id))
   local progress = job.progress_from + (job.progress_to - job.progress_from) * done / job.shards
   update(id, 'progress', math.max(job.progress, math.min(progress, 0.99)))
-  if done == tonumber(job.shards) then call('RPUSH', key(id, 'ready'), done) end
+  if done == tonumber(job.shards) then call('RPUSH', key(id, 'pending'), done) end
 end
 
-function outcomes.round(id, step, outcome, state)
-  call('UNLINK', key(id, 'round'))
+function outcomes.round(id, index, outcome, state)
+  call('UNLINK', key(id, 'round'), key(id, 'pages'))
   call('HSET', key(id, 'round'), 'state', state)
   for i, shard in ipairs(outcome.shards) do
     call('HSET', key(id, 'round'), 'shard:' .. i - 1, shard)
-    call('RPUSH', key(id, 'ready'), i - 1)
+    call('RPUSH', key(id, 'pending'), i - 1)
   end
-  if #outcome.shards == 0 then call('RPUSH', key(id, 'ready'), 0) end
+  if #outcome.shards == 0 then call('RPUSH', key(id, 'pending'), 0) end
   call('HINCRBY', key(id), 'round', 1)
-  call('HSET', key(id), 'shards', #outcome.shards, 'done', 0,
+  call('HSET', key(id), 'shards', #outcome.shards, 'done', 0, 'round_bytes', 0,
     'progress_from', call('HGET', key(id), 'progress'), 'progress_to', outcome.progress)
 end
 
-function outcomes.answer(id, step, outcome, answer)
+function outcomes.answer(id, index, outcome, answer)
   call('SET', key(id, 'answer'), answer)
   if outcome.row_count then call('HSET', key(id), 'row_count', outcome.row_count) end
   finish(id, 'succeeded', 'progress', 1, 'answer_size', #answer)
 end
 
-function outcomes.problem(id, step, outcome, problem)
+function outcomes.problem(id, index, outcome, problem)
   finish(id, 'failed', 'problem', problem)
 end
 
--- Keep what a step came to, if the worker still holds its lease. Further arguments are pages, each after its name.
-function calls.save(worker, id, lease, described, body)
-  if call('HGET', key(id, 'leases'), worker) ~= lease then return end
-  if memory_is_over(1) then return finish(id, 'failed', 'failure', 'out_of_memory') end
-  call('HDEL', key(id, 'leases'), worker)
-  for i = 7, #ARGV, 2 do call('HSET', key(id, 'pages'), ARGV[i], ARGV[i + 1]) end
+-- Keep what a step came to, and issue what follows. Further arguments are pages, each after its name.
+function calls.save(step, workers, described, body)
+  if not is_wanted(step) then return {} end
+  local id, index = parse(step)
+  retire(step)
+  call('HINCRBY', key(id), 'round_bytes', #body)
+  for i = 6, #ARGV, 2 do
+    call('HSET', key(id, 'pages'), ARGV[i], ARGV[i + 1])
+    call('HINCRBY', key(id), 'round_bytes', #ARGV[i + 1])
+  end
   local outcome = cjson.decode(described)
-  outcomes[outcome.kind](id, lease:match(':(%d+)'), outcome, body)
-  -- The worker claims or releases next, and either one offers the job. Offering here would wake another for nothing.
+  outcomes[outcome.kind](id, index, outcome, body)
+  return is_active(id) and issue(id, workers, {}) or {}
 end
 
-return calls[ARGV[1]](unpack(ARGV, 2, math.min(#ARGV, 6)))
+-- Calls of maintenance -------------------------------------------------------------------------------------------------
+
+-- Nothing, if another worker has just done it. Else the steps newly issued, the jobs upgraded, every issued step, and
+-- whether heartbeats can be trusted.
+function calls.maintain(workers)
+  local last = hash(MAINTENANCE)
+  local pause = now - (last.at or 0)
+  if pause >= 0 and pause < MAINTENANCE_INTERVAL then return false end
+  local resumed = pause > OUTAGE and now or math.min(now, last.resumed)
+  call('HSET', MAINTENANCE, 'at', now, 'resumed', resumed)
+  local issued, upgraded = {}, {}
+  for _, id in ipairs(call('SMEMBERS', ACTIVE)) do
+    local format, deadline = unpack(call('HMGET', key(id), 'format', 'deadline'))
+    if format == '1' then
+      upgrade_format_1(id)
+      table.insert(upgraded, id)
+    end
+    if not format or now > tonumber(deadline or now) then -- With no format, Redis has evicted it.
+      finish(id, 'failed', 'failure', 'time_limit')
+    else
+      issue(id, workers, issued)
+    end
+  end
+  return {issued, upgraded, call('SMEMBERS', ISSUED), now - resumed >= TIME_TO_REPORT and 1 or 0}
+end
+
+-- The arguments are the issued steps that RQ does not hold just now. Returns those that have been missing for too long.
+function calls.lost()
+  local since, lost = hash(MISSING), {}
+  call('UNLINK', MISSING)
+  for i = 2, #ARGV do
+    local step = ARGV[i]
+    if not is_wanted(step) then
+      retire(step)
+    elseif now - (since[step] or now) > TIME_IN_TRANSIT then
+      table.insert(lost, describe(step))
+    else
+      call('HSET', MISSING, step, since[step] or now)
+    end
+  end
+  return lost
+end
+
+-- RQ has run out of retries for the step.
+function calls.give_up(step)
+  if is_wanted(step) then finish(parse(step), 'failed', 'failure', 'crashed') end
+end
+
+return calls[ARGV[1]](unpack(ARGV, 2, math.min(#ARGV, 5)))

@@ -2,22 +2,24 @@
 
 from datetime import UTC, datetime, timedelta
 from importlib.resources import files
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Json
 from pydantic_core import from_json
+from redis import Redis
 
 from waitline.jobs.job import Job, JobStatus
 from waitline.model.errors import ConflictError, JobsUnavailableError, Problem, TooCostlyError, WaitlineError
 from waitline.model.limits import Limits
 
-FORMAT = 1
+FORMAT = 2
 """The version of the stored format. A release that raises it must still open the samples of every earlier one."""
 
 SCRIPT = files("waitline.jobs").joinpath("ledger.lua").read_text()
-QUEUE = "waitline"
 CHANGES = "waitline:changes"
 """The channel on which a job's record is published whenever it changes."""
+
+CAP = "its maxmemory (WAITLINE_MAX_STORED_BYTES for the embedded server)"
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -26,6 +28,11 @@ class JobFailedError(WaitlineError):
     """A job's work broke down through no fault of its request."""
 
     status, code = 500, "job_failed"
+
+
+def call(redis: Redis, name: str, *arguments: str | bytes | int) -> Any:
+    """One call of the script, from a worker."""
+    return redis.register_script(SCRIPT)(args=[name, *arguments])
 
 
 def key(job_id: str, part: Literal["request", "round", "answer", "pages"]) -> str:
@@ -72,7 +79,7 @@ class Record(BaseModel, frozen=True):
                 detail = "One step of the job ended its worker every time it was tried. It may need more memory."
                 return JobFailedError(detail).problem()
             case "out_of_memory":
-                detail = "Redis had no memory left for the job's results. Delete old jobs, or raise its maxmemory."
+                detail = f"Redis had no memory left for the job's results. Ask for less, or raise {CAP}."
                 return JobsUnavailableError(detail).problem()
         return self.problem
 

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic_core import from_json, to_json
 
 from waitline.jobs import ledger, pages
-from waitline.jobs.connection import Link
+from waitline.jobs.link import Link
 from waitline.model.base import Json
 from waitline.model.errors import NotFoundError
 

@@ -1,130 +1,83 @@
-"""RQ's forking worker, with the ledger in place of its registries, which take minutes to notice a death.
+"""RQ's forking worker, set to notice a death or a cancellation within seconds. Each override has a test."""
 
-The overrides lean on RQ's internals, so its minor version is pinned and each has a test.
-"""
-
-import logging
 import os
-import signal
-import time
 from contextlib import suppress
-from types import FrameType
-from typing import Any
+from datetime import UTC, datetime
 
 import rq
-from redis import OutOfMemoryError, Redis, RedisError
-from rq.exceptions import StopRequested
+from redis import RedisError
+from rq.exceptions import NoSuchJobError, StopRequested
 from rq.executions import Execution
+from rq.job import Job
 from rq.serializers import JSONSerializer
-from rq.worker import WorkerStatus
-from rq.worker_registration import clean_worker_registry
 
 from waitline.jobs import ledger
-from waitline.jobs.processes import die_with
-from waitline.jobs.time_slice import Operations, run_time_slice
-
-log = logging.getLogger(__name__)
+from waitline.jobs.connection import connect
+from waitline.jobs.maintenance import maintain
+from waitline.jobs.step_queue import HEARTBEAT_TTL, StepQueue
+from waitline.jobs.steps import CONTEXT, Context, Operations
 
 HEARTBEAT = 1
-"""Seconds between a worker's reports, idle or busy. A cancelled job is noticed at the next."""
+"""Seconds between a worker's heartbeats, idle or busy. A cancelled job is noticed at the next."""
 
 
 class Worker(rq.Worker):
-    """Takes a job from the queue and forks a child for one turn at it."""
-
-    def __init__(self, name: str, connection: Redis, operations: Operations) -> None:
+    def __init__(self, name: str, queue: StepQueue) -> None:
         super().__init__(
-            [ledger.QUEUE], name, connection=connection, serializer=JSONSerializer, job_monitoring_interval=HEARTBEAT
+            [queue.rq],
+            name,
+            connection=queue.redis,
+            serializer=JSONSerializer,
+            job_monitoring_interval=HEARTBEAT,
+            maintenance_interval=HEARTBEAT,
         )
-        self._operations = operations
-        self._ledger = connection.register_script(ledger.SCRIPT)
-        self._next_beat = 0.0
+        self._queue = queue
 
     @property
     def dequeue_timeout(self) -> int:
+        """An idle worker beats, and does maintenance, only between two waits for a step."""
         return HEARTBEAT
 
-    def bootstrap(self, *_: Any, **__: Any) -> None:
-        """No log handlers of RQ's own, and no thread for its commands, which would stall a shutdown."""
-        with suppress(RedisError):  # Only `rq info` reads this.
-            self.register_birth()  # type: ignore[no-untyped-call]
+    def get_heartbeat_ttl(self, job: Job, working_time: float = 0.0) -> int:
+        """RQ's own is over a minute, and the step of a dead worker waits that long."""
+        return HEARTBEAT_TTL
 
-    def teardown(self) -> None:
-        """The pool strikes a worker off, however it ends. Doing it here would wait for a Redis that is away."""
+    def maintain_heartbeats(self, job: Job, execution: Execution) -> None:
+        """Called while a step runs. Kills it if its job was stopped: only SIGKILL interrupts a compiled kernel."""
+        if ledger.call(self.connection, "is_abandoned", job.id):
+            self.request_stop_execution(execution.id)
+        super().maintain_heartbeats(job, execution)
+        self.run_maintenance_tasks()
 
     def run_maintenance_tasks(self) -> None:
-        """The ledger mends itself at each heartbeat. RQ's way takes a lock that outlives a killed worker by 899 s."""
-        clean_worker_registry(self.queues[0])
-        self.last_cleaned_at = rq.utils.now()  # type: ignore[assignment]
+        """RQ's own takes a lock that outlives a killed worker by 899 s."""
+        if self.key not in self.all_keys(queue=self._queue.rq):  # It was silent for so long that it was struck off.
+            self.register_death()  # type: ignore[no-untyped-call]
+            self.register_birth()  # type: ignore[no-untyped-call]
+            self.set_state(self.get_state())
+        maintain(self._queue, self)
+        self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
-    def heartbeat(self, *_: Any, **__: Any) -> None:
-        """RQ calls this four times for each job; one report in a while is enough."""
-        if time.monotonic() > self._next_beat:
-            self._beat("")
 
-    def maintain_heartbeats(self, job: rq.job.Job, execution: Execution) -> None:
-        """Called while the child runs. No signal but SIGKILL interrupts a compiled kernel."""
-        if not self._beat(job.id):
-            self._signal_child(signal.SIGKILL)
-        elif self._stop_requested:
-            self._signal_child(signal.SIGTERM)
+def work(name: str, url: str, operations: Operations) -> None:
+    """A worker process's whole life. On SIGTERM it finishes its step and returns."""
+    queue = StepQueue(connect(url))
+    CONTEXT.set(Context(os.getpid(), url, queue, operations))
+    with suppress(StopRequested):
+        Worker(name, queue).work(logging_level="WARNING")
 
-    def set_state(self, state: str, pipeline: Any = None) -> None:
-        """Kept out of Redis, where each write would delay a job and fail when memory is short."""
-        self._state = state
 
-    def dequeue_job_and_maintain_ttl(
-        self, timeout: int | None, max_idle_time: int | None = None
-    ) -> tuple[rq.job.Job, rq.Queue] | None:
-        """Wait while Redis is out of memory, where RQ would quit."""
-        while True:
-            with suppress(OutOfMemoryError):
-                return super().dequeue_job_and_maintain_ttl(timeout, max_idle_time)
-            time.sleep(HEARTBEAT)
+def take_back(name: str, url: str, blame: bool) -> None:
+    """Have RQ retry the step of a worker that is known to be dead. If Redis is away, its silence does that later.
 
-    def prepare_execution(self, job: rq.job.Job) -> Execution:
-        """The ledger's leases say who is doing what, so RQ's execution is not stored."""
-        self.set_state(WorkerStatus.BUSY)
-        self.execution = execution = Execution(self.name, job.id, self.connection)
-        return execution
-
-    def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
-        """However the child ended, give back any step that it left undone."""
-        super().execute_job(job, queue)
-        self._ledger(args=["release", self.name, job.id, 1])
-
-    def perform_job(self, job: rq.job.Job, queue: rq.Queue, execution: Execution) -> bool:
-        """The child's whole life."""
-        assert self.pid
-        die_with(self.pid)
-        try:
-            run_time_slice(self.connection, self.name, job.id, self._operations, lambda: self._stop_requested)
-        except RedisError as error:
-            log.warning("Redis refused a step of job %s: %s", job.id, error)
-        return True
-
-    def handle_job_failure(self, job: rq.job.Job, *_: Any, **__: Any) -> None:
-        """A child that died is no failure yet: the ledger counts the tries."""
-        log.warning("A step of job %s was cut off. It runs again if the job is still wanted.", job.id)
-
-    def setup_work_horse_signals(self) -> None:
-        """The child keeps `request_stop`, so that it too finishes its step on SIGTERM."""
-
-    def request_stop(self, signum: int, frame: FrameType | None) -> None:
-        """Stop after the step in hand. The pool decides when that has taken too long."""
-        self._stop_requested = True
-        if self.get_state() != WorkerStatus.BUSY:
-            raise StopRequested
-        self._signal_child(signal.SIGTERM)
-
-    def _beat(self, job_id: str) -> bool:
-        wanted = self._ledger(args=["beat", self.name, job_id])
-        with suppress(OutOfMemoryError):
-            super().heartbeat()
-        self._next_beat = time.monotonic() + HEARTBEAT / 2
-        return bool(wanted)
-
-    def _signal_child(self, signum: int) -> None:
-        if self.horse_pid:
-            with suppress(ProcessLookupError):
-                os.kill(self.horse_pid, signum)
+    Without `blame` the try is not counted: the worker was killed because the service is stopping.
+    """
+    with suppress(RedisError, NoSuchJobError), connect(url, retries=0, timeout=1) as redis:
+        queue = StepQueue(redis)
+        for worker in queue.workers():
+            if worker.name == name:
+                for execution in worker.get_current_executions():
+                    job = Job.fetch(execution.job_id, redis, JSONSerializer)
+                    job.retries_left = (job.retries_left or 0) + (not blame)
+                    worker.handle_job_failure(job, queue.rq, exc_string="Its worker died.", execution=execution)
+                worker.register_death()  # type: ignore[no-untyped-call]

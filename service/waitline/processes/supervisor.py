@@ -34,6 +34,8 @@ class Child:
     """Seconds between SIGTERM and SIGKILL when its supervisor stops."""
     ended: Callable[[int, bool], None] | None = None
     """Called in the supervisor with the id of each process that has ended, and whether it had been asked to."""
+    quiet: bool = False
+    """`ended` logs an unexpected end, so the supervisor does not."""
 
 
 @contextmanager
@@ -146,7 +148,8 @@ class _Supervisor:
         try:
             slot.pid = fork(slot.child.run, slot.child.keep)
         except OSError as error:
-            self._back_off(slot, f"cannot be started ({error})")
+            log.error("%s cannot be started: %s", slot.child.name, error)
+            self._back_off(slot)
 
     def _collect(self, slot: _Slot, pid: int, options: int = os.WNOHANG) -> None:
         ended, wait_status = os.waitpid(pid, options)
@@ -155,7 +158,11 @@ class _Supervisor:
         slot.pid, status = None, os.waitstatus_to_exitcode(wait_status)
         asked = self._stopping or status == -_RECYCLE
         if not asked:
-            self._back_off(slot, f"ended with status {status}")
+            self._back_off(slot)
+            if not slot.child.quiet:
+                log.warning(
+                    "%s ended with status %d; starting another in %.2g s", slot.child.name, status, slot.backoff
+                )
         if slot.child.ended:
             try:
                 slot.child.ended(pid, asked)
@@ -163,9 +170,8 @@ class _Supervisor:
                 log.exception("%s ended, and clearing up after it failed", slot.child.name)
 
     @staticmethod
-    def _back_off(slot: _Slot, what: str) -> None:
+    def _back_off(slot: _Slot) -> None:
         now = time.monotonic()
         short_lived = now - slot.start < LONGEST_BACKOFF
         slot.backoff = min(max(2 * slot.backoff * short_lived, POLL_INTERVAL), LONGEST_BACKOFF)
         slot.start = now + slot.backoff
-        log.warning("%s %s; starting it again in %.2g s", slot.child.name, what, slot.backoff)
