@@ -34,6 +34,15 @@ class SteadyState:
     rise: Array
     onward: Array | None
     """The next level's probabilities are `(level @ rise) @ onward`."""
+    down: Array | None = None
+    """The rates down from each of the endless levels."""
+
+    @property
+    def descents(self) -> Array:
+        """`land @ G`: from landing in one of the endless levels, where the chain first enters the level below."""
+        assert self.onward is not None
+        assert self.down is not None
+        return self.onward @ self.down
 
     @cached_property
     def ratio(self) -> Array:
@@ -91,10 +100,10 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
     rescaled as they go so that no load overflows them.
     """
     level, onwards = level_at(last), []
-    folded, onward = level.within, None
+    folded, onward, down = level.within, None, None
     if endless:
         above = level_at(last + 1)
-        returns = _returns(above)
+        returns, down = _returns(above), above.down
         folded, onward = level.within + returns, _time_above(above.land, above.within + returns, above.down)
     top_rise = level.rise
     for index in reversed(range(last)):
@@ -109,7 +118,18 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
         log_scales.append(log_scales[-1] + log(total))
     scales = np.exp(np.array(log_scales) - max(log_scales))
     scales /= scales.sum() + scales[-1] * SteadyState(rows, top_rise, onward).beyond().sum()
-    return SteadyState([row * scale for row, scale in zip(rows, scales, strict=True)], top_rise, onward)
+    return SteadyState([row * scale for row, scale in zip(rows, scales, strict=True)], top_rise, onward, down)
+
+
+def elimination_seconds(states: float, narrow: float) -> float:
+    """About what folding one level into the next takes, beyond what any small level does."""
+    return states**2 * (2e-8 + 2.5e-11 * states + 1.2e-10 * narrow)
+
+
+def reduction_seconds(states: float, narrow: float, load: float) -> float:
+    """About what the endless levels take. `load` is their mean rate of rising over that of falling."""
+    steps = 4 + min(-log(1 - load), 3)
+    return 3e-4 * steps + steps * states**2 * (4e-8 + 8e-11 * states + 2.5e-10 * narrow)
 
 
 def _risen(rise: Array, then: Array) -> Array:

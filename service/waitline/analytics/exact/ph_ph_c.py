@@ -1,200 +1,245 @@
-"""PH/PH/c and PH/PH/c/K, with single or batch arrivals."""
+"""PH/PH/c and MAP/PH/c, with any of finite room, exponential patience, batch arrivals and a finite population."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from math import log
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from waitline.analytics.exact.chains.arrivals import Arrivals, arrival_moves
-from waitline.analytics.exact.chains.servers import Busy, arrangements, busy_servers
-from waitline.analytics.exact.chains.waits import (
-    MOST_SECONDS_OF_TICKS,
-    WaitingTime,
-    counted_waits,
-    geometric_waits,
-    tick_seconds,
-)
+from waitline.analytics.exact.chains.arrivals import arrival_phases
+from waitline.analytics.exact.chains.plan import MOST_LEVELS_FOR_WAITS, MOST_STATES, MOST_STATES_A_LEVEL, plan_for
+from waitline.analytics.exact.chains.queue_chain import QueueChain
+from waitline.analytics.exact.chains.truncation import NEGLIGIBLE, geometric_decay
+from waitline.analytics.exact.chains.waits import Line, WaitingTime, fluid_waits
 from waitline.analytics.explanation.states import MOST_STATES_LISTED, listed_chain
-from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
+from waitline.model.laws import Exponential, erlang
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
+from waitline.numerics.aggregation import GeometricLevels
 from waitline.numerics.counts import padded
 from waitline.numerics.errors import LostAccuracyError
-from waitline.numerics.qbd import Level, SteadyState, kron, steady_state
+from waitline.numerics.qbd import SteadyState, kron
 
-MOST_STATES_A_LEVEL = 5000
-MOST_NUMBERS_HELD = 2e8
 MOST_SECONDS = 600
 
-_MOST_LEVELS_FOR_WAITS = 20_000
-_SECONDS_PER_OPERATION = 4e-11
+_MOST_EXTENSIONS = 6
+_SPARE_SWEEPS = 10
 
 
 @dataclass(frozen=True)
-class _Chain:
-    """Level n holds the states with n inside: the arrival's phase, then the arrangement of the busy servers."""
+class _Solved:
+    """The chain with its probabilities, as time and as arrivals see them."""
 
-    system: System
-
-    @cached_property
-    def arrivals(self) -> Arrivals:
-        return arrival_moves(self.system.arrival.as_phases(), self.system.arrival_batch)
+    chain: QueueChain
+    steady: SteadyState | GeometricLevels
+    endless: bool
 
     @cached_property
-    def busy(self) -> list[Busy]:
-        return busy_servers(self.system.service.as_phases(), self.system.servers)
+    def coming(self) -> Array:
+        """The rate of arrivals from each of their phases."""
+        return np.asarray(self.chain.arrivals.rise.sum(axis=1))
 
-    def level(self, inside: int) -> Level:
-        servers, arrivals = self.system.servers, self.arrivals
-        busy, serving = self.busy[min(inside, servers)], np.diag(arrivals.real)
-        same = np.eye(len(busy.within))
-        turned_away = arrivals.rise @ arrivals.land if inside == self.system.capacity else 0
-        return Level(
-            down=kron(serving, busy.finish if inside <= servers else busy.restart),
-            within=kron(arrivals.within + turned_away, same) + kron(serving, busy.within),
-            rise=kron(arrivals.rise, same),
-            land=kron(arrivals.land, self.busy[inside + 1].start if inside < servers else same),
+    def by_phase(self, levels: list[Array]) -> Array:
+        """Each level's probability of each phase of the arrivals."""
+        phases = self.coming.size
+        sizes = np.array([level.size // phases for level in levels]).repeat(phases)
+        return np.add.reduceat(np.concatenate(levels), np.cumsum(sizes) - sizes).reshape(-1, phases)
+
+    @cached_property
+    def _table(self) -> Array:
+        return self.by_phase([*self.steady.levels, self.steady.beyond()])
+
+    @cached_property
+    def time(self) -> Array:
+        """In proportion to the time at each level, and last at all that follow."""
+        return self._table @ self.chain.arrivals.real
+
+    @cached_property
+    def seen(self) -> Array:
+        """The same for the arrivals."""
+        return self._table @ self.coming * self.chain.sources(len(self._table) - 1)
+
+    @property
+    def admitted(self) -> Array:
+        return self.seen if self.endless else self.seen[:-2]
+
+    def in_system(self, max_n: int) -> Array:
+        return padded(self.by_phase(self.steady.first(max_n + 1)) @ self.chain.arrivals.real, max_n) / float(
+            self.time.sum()
         )
 
-    @cached_property
-    def steady(self) -> SteadyState:
-        servers, capacity = self.system.servers, self.system.capacity
-        level = lru_cache(2)(self.level)
+    def at_arrival(self, max_n: int) -> Array:
+        """The members of a batch all see what its first one does."""
+        first, table = self.coming * self.chain.arrivals.real, self.by_phase(self.steady.first(max_n + 1))
+        whole = float(self._table @ first @ self.chain.sources(len(self._table) - 1))
+        return padded(table @ first * self.chain.sources(len(table) - 1), max_n) / whole
 
-        def level_at(inside: int) -> Level:
-            return level(servers + 1 if servers < inside < capacity else inside)
+    def is_deep_enough(self) -> bool:
+        """Whether the last level is negligible, or has the shape that all later ones are taken to have."""
+        system, levels = self.chain.system, self.steady.levels
+        if isinstance(self.steady, GeometricLevels) and self.endless:
+            last, before, decay = levels[-1], levels[-2], self.steady.decay
+            allowed = max(5e-9 * last.sum(), 1e-12 * (1 - decay) * self.time[system.servers :].sum())
+            return bool(np.abs(last - decay * before).sum() <= allowed)
+        if self.endless or len(levels) > min(system.capacity, system.population):
+            return True
+        return all(each[-2] <= NEGLIGIBLE * each[system.servers :].sum() for each in (self.time, self.seen))
 
-        return steady_state(level_at, servers if capacity == UNLIMITED else capacity, endless=capacity == UNLIMITED)
 
-    def weighed(self, levels: list[Array], by_phase: Array) -> Array:
-        """For each level, its probabilities times a weight for each phase of the arrivals."""
-        return np.array([by_phase @ level.reshape(by_phase.size, -1).sum(axis=1) for level in levels])
-
-    def shares(self, by_phase: Array, count: int) -> Array:
-        """Of the whole weight, the share in each of the first levels."""
-        whole = self.weighed([*self.steady.levels, self.steady.beyond()], by_phase).sum()
-        return padded(self.weighed(self.steady.first(count), by_phase) / whole, count - 1)
+def _solved(system: System) -> _Solved:
+    """By the cheaper method, with more levels until the rest do not matter. Elimination follows if iteration fails."""
+    plan, chain, servers = plan_for(system), QueueChain(system), system.servers
+    iterates, endless = plan.iterates, plan.top == UNLIMITED
+    top, decay = (plan.iterated_top, geometric_decay(system)) if iterates and endless else (plan.top, 0.0)
+    for _ in range(_MOST_EXTENSIONS):
+        try:
+            steady = (
+                chain.by_iteration(top, decay, _SPARE_SWEEPS * plan.sweeps) if iterates else chain.by_elimination(top)
+            )
+        except LostAccuracyError:
+            if not iterates or plan.elimination_seconds > MOST_SECONDS:
+                raise
+            iterates, top = False, plan.top
+            continue
+        if (solved := _Solved(chain, steady, endless)).is_deep_enough():
+            return solved
+        top = min(top + 5 + (top - servers) // 2, system.capacity, system.population)
+    raise LostAccuracyError("its line is far longer than was estimated")
 
 
 def solve(system: System) -> Solution:
-    """A quasi-birth-death chain: by cyclic reduction where room is unlimited, and level by level where it is not.
+    """A level-dependent quasi-birth-death chain. Small levels are eliminated one by one, with cyclic reduction where
+    room is unlimited, and large ones are solved by iterative aggregation.
 
     The mean wait is found twice, from the line's length and from the services that must end first, and the two
     must agree. With batches and unlimited room, waits that span over 20,000 places have no variance and no tails.
     """
-    chain, servers = _Chain(system), system.servers
-    steady, real, coming = chain.steady, chain.arrivals.real, chain.arrivals.rise.sum(axis=1)
-    levels = [*steady.levels, steady.beyond()]
-    seen, time = chain.weighed(levels, coming), chain.weighed(levels, real)
-    blocked = 0.0 if system.capacity == UNLIMITED else float(seen[-2])
-    admitted = seen if system.capacity == UNLIMITED else seen[:-2]
+    solved, servers = _solved(system), system.servers
+    time, seen, admitted = solved.time / solved.time.sum(), solved.seen, solved.admitted
+    further = solved.by_phase([solved.steady.beyond(weighted=True)])[0] @ solved.chain.arrivals.real
     in_line = (
-        np.maximum(np.arange(time.size - 1) - servers, 0) @ time[:-1] + chain.weighed([steady.beyond(True)], real)[0]
+        np.maximum(np.minimum(np.arange(time.size), time.size - 2) - servers, 0) @ time + further / solved.time.sum()
     )
+    arrival_rate = system.arrival_rate * float(time @ solved.chain.sources(time.size - 1))
     p_admit = float(admitted.sum() / seen.sum())
-    mean_wait = float(in_line / time.sum() / (system.arrival_rate * p_admit))
-    waits = _waits(chain, coming / admitted.sum())
+    p_prompt, mean_wait = float(admitted[:servers].sum() / admitted.sum()), float(in_line) / (arrival_rate * p_admit)
+    line = _line(solved)
+    waits = line.waiting_time if line else None if system.arrival_batch else _endless_waits(solved)
     if waits and abs(waits.mean - mean_wait) > 5e-9 * mean_wait + 1e-250:
         raise LostAccuracyError(f"its two ways to the mean wait gave {mean_wait:.10g} and {waits.mean:.10g}")
+    metrics = usual_metrics(
+        system,
+        p_empty=float(time[0]),
+        p_wait=float(admitted[servers:].sum() / admitted.sum()),
+        mean_wait=mean_wait,
+        var_wait=waits.variance if waits else None,
+        p_block=float(seen[-2] / seen.sum()) if system.capacity == time.size - 2 else 0.0,
+        p_admit=p_admit,
+        arrival_rate=arrival_rate,
+    )
+    impatient = line if system.patience else None
     return Solution(
-        usual_metrics(
-            system,
-            p_empty=float(time[0] / time.sum()),
-            p_wait=float(admitted[servers:].sum() / admitted.sum()),
-            mean_wait=mean_wait,
-            var_wait=waits.variance if waits else None,
-            p_block=blocked / float(seen.sum()),
-            p_admit=p_admit,
-        ),
+        _with_abandonment(system, metrics, impatient, p_prompt, p_admit) if impatient else metrics,
         wait=waits.wait if waits else None,
-        sojourn=waits.sojourn if waits else None,
-        in_system=lambda max_n: chain.shares(real, max_n + 1),
-        in_system_at_arrival=lambda max_n: chain.shares(real * coming, max_n + 1),
-        explain=lambda max_n: _explain(chain),
+        sojourn=waits.sojourn_with(system.service) if waits else None,
+        sojourn_with=waits.sojourn_with if waits else None,
+        service_level=(lambda within: p_admit * (p_prompt + impatient.served_within(within))) if impatient else None,
+        in_system=solved.in_system,
+        in_system_at_arrival=solved.at_arrival,
+        explain=lambda max_n: _explain(solved),
     )
 
 
-def _waits(chain: _Chain, per_admitted: Array) -> WaitingTime | None:
-    system, steady = chain.system, chain.steady
-    busy, service = chain.busy[-1], system.service.as_phases()
-    if system.capacity < UNLIMITED:
-        levels = steady.levels[system.servers : -1]
-    elif system.arrival_batch is None:
-        scale = per_admitted.sum() / chain.arrivals.rise.sum()
-        return geometric_waits(scale * steady.rising, steady.ratio, busy, service)
-    else:
-        levels = steady.until_negligible(_MOST_LEVELS_FOR_WAITS)[system.servers :]
-        if not levels:
-            return None
-    found = np.array([per_admitted @ level.reshape(per_admitted.size, -1) for level in levels])
-    return counted_waits(found.reshape(-1, len(busy.within)), busy, service)
+def _line(solved: _Solved) -> Line | None:
+    """The line as admitted customers find it, where its places can be listed."""
+    chain, steady, system, decay = solved.chain, solved.steady, solved.chain.system, 0.0
+    if not solved.endless:
+        levels = steady.levels[:-1]
+    elif isinstance(steady, GeometricLevels):
+        levels, decay = steady.levels, steady.decay
+    elif not system.arrival_batch or not (levels := steady.until_negligible(MOST_LEVELS_FOR_WAITS)):
+        return None
+    busy, sources = chain.servers.all_busy, chain.sources(len(levels) - 1)[system.servers :, None]
+    found = solved.coming @ np.array(levels[system.servers :]).reshape(-1, solved.coming.size, busy.size)
+    return Line(found * sources / solved.admitted.sum(), busy, chain.impatience, decay)
 
 
-def _explain(chain: _Chain) -> dict[str, Any]:
-    system, levels = chain.system, chain.steady.levels
+def _endless_waits(solved: _Solved) -> WaitingTime:
+    """The fluid's matrix of returns is the chain's matrix G, of where it first enters the level below."""
+    chain, steady = solved.chain, solved.steady
+    assert isinstance(steady, SteadyState)
+    busy, ways = chain.servers.all_busy, len(chain.arrivals.land)
+    returns = steady.descents @ steady.rise
+    filling = kron(chain.arrivals.rise, chain.servers.busy(chain.system.servers).start)
+    growth = kron(np.eye(ways), busy.generator) + returns
+    return fluid_waits(steady.levels[-2] @ filling / solved.seen.sum(), growth, returns.sum(axis=1))
+
+
+def _with_abandonment(
+    system: System, metrics: MetricValues, line: Line, p_prompt: float, p_admit: float
+) -> MetricValues:
+    admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
+    service, (served_later, served_wait) = system.service, line.served
+    p_served, p_leaves = p_prompt + served_later, line.impatience * mean_wait
+    together = service.mean * (served_wait - mean_wait * p_served)
+    return metrics | {
+        "utilization": admitted * p_served * service.mean / system.servers,
+        "throughput": admitted * p_served,
+        "p_abandon": p_admit * p_leaves,
+        "mean_wait_if_served": served_wait / p_served,
+        "mean_sojourn": mean_wait + p_served * service.mean,
+        "var_sojourn": var_wait + 2 * together + p_served * (service.variance + p_leaves * service.mean**2),
+        "mean_in_system": admitted * (mean_wait + p_served * service.mean),
+    }
+
+
+def _explain(solved: _Solved) -> dict[str, Any]:
+    system, levels = solved.chain.system, solved.steady.levels
     if system.features != {"capacity"} or sum(level.size for level in levels) > MOST_STATES_LISTED:
         return {}
-    return listed_chain([chain.level(inside) for inside in range(len(levels))], levels)
+    return listed_chain(list(map(solved.chain.levels(system.capacity), range(len(levels)))), levels)
 
 
-def _size(system: System) -> tuple[int, int, int]:
-    """The arrangements of all servers, the states of a full level, and the narrow middle of rising from it."""
-    spread = arrangements(system.servers, system.service.phase_count)
-    extra = system.arrival_batch.sizes[-1] - 1 if system.arrival_batch else 0
-    return spread, spread * (system.arrival.phase_count + extra), spread * (1 + extra)
-
-
-def _full_levels(system: System) -> float:
-    """As how many full levels the chain counts. Those with idle servers are smaller."""
-    waiting = 0 if system.capacity == UNLIMITED else system.capacity - system.servers
-    return 1 + waiting + system.servers / (2 * system.service.phase_count - 1)
+def warm_up() -> None:
+    """Load or compile the loops that the chains use, by solving a small one with each."""
+    chain = QueueChain(System.of(Exponential(1), erlang(2, 1), servers=2, capacity=4))
+    line = _line(_Solved(chain, chain.by_iteration(4, 0.0, 1000), endless=False))
+    assert line
+    line.waiting_time.wait.tail(np.ones(1))
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
-    spread, states, narrow = _size(system)
-    levels = system.servers + 1 if system.capacity == UNLIMITED else system.capacity + 1
-    operations = _full_levels(system) * states**2 * (states + 6 * narrow + 300)
-    seconds = 1e-3 + 2e-4 * system.servers + 7e-5 * levels + 2e-5 * wanted.max_n
-    places: float = levels - system.servers
-    if system.capacity == UNLIMITED:
-        operations += (5 - log(1 - system.load)) * states**2 * (4 * states + 10 * narrow)
-        places = min(40 * system.mean_batch * (1 + system.arrival.scv) / (1 - system.load), _MOST_LEVELS_FOR_WAITS)
-    if system.capacity == UNLIMITED and not system.arrival_batch:
-        operations += (120 * spread + 50 * wanted.tail_points) * spread**2 if wanted.tail_points else 0
-    else:
-        seconds += places * (3e-5 + 1e-9 * states * narrow)
-        ticks = (2 * places + 40 * system.servers) * _ticks_per_service(system) if wanted.tail_points else 0
-        seconds += min(ticks * tick_seconds(places * spread), MOST_SECONDS_OF_TICKS)
-    seconds += operations * _SECONDS_PER_OPERATION + 2e-4 * wanted.tail_points
-    return Cost(seconds, phases=max(system.arrival.phase_count, system.service.phase_count), states=levels * states)
-
-
-def _ticks_per_service(system: System) -> float:
-    return float(-system.service.as_phases().generator.diagonal().min() * system.service.mean)
+    return plan_for(system).cost(wanted)
 
 
 def accepts(system: System) -> bool:
-    if not (system.arrival.phase_count and system.service.phase_count):
+    if not (
+        arrival_phases(system)[0] and system.service.phase_count and isinstance(system.patience, Exponential | None)
+    ):
         return False
-    _, states, narrow = _size(system)
-    if states > MOST_STATES_A_LEVEL or 3 * _full_levels(system) * states * narrow > MOST_NUMBERS_HELD:
+    if system.population < UNLIMITED and not (
+        isinstance(system.arrival, Exponential) and system.servers <= system.population
+    ):
         return False
-    return cost(system, Wanted()).seconds <= MOST_SECONDS
+    plan = plan_for(system)
+    return plan.spread <= MOST_STATES and min(plan.iteration_seconds, plan.elimination_seconds) <= MOST_SECONDS
 
 
 SOLVER = Solver(
     name="Quasi-birth-death chain",
-    models="PH/PH/c and PH/PH/c/K, with single or batch arrivals",
+    models=(
+        "PH/PH/c and MAP/PH/c, with any of finite room, exponential patience and batch arrivals; "
+        "M/PH/c with a finite population"
+    ),
     accuracy="exact",
     outputs="everything",
     size_limit=(
         f"{MOST_STATES_A_LEVEL:,} states a level (arrival phases x ways to spread the servers over their phases), "
-        "and about ten minutes"
+        f"or {MOST_STATES:,} in all with single renewal arrivals; and about ten minutes"
     ),
-    features=frozenset({"many_servers", "capacity", "arrival_batch"}),
+    features=frozenset({"many_servers", "capacity", "arrival_batch", "patience", "population", "correlated_arrivals"}),
     accepts=accepts,
     cost=cost,
     solve=solve,

@@ -6,12 +6,13 @@ from math import log
 
 import numpy as np
 
-from waitline.analytics.exact.chains.servers import Busy, arrangements, busy_servers
-from waitline.analytics.exact.chains.waits import MOST_SECONDS_OF_TICKS, WaitingTime, counted_waits, tick_seconds
+from waitline.analytics.exact.chains.servers import AllBusy, Busy, Servers, arrangements
+from waitline.analytics.exact.chains.waits import Line, WaitingTime
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.limits import Cost
 from waitline.model.system import BatchBounds, System
+from waitline.numerics.absorption import MOST_SECONDS, jump_seconds
 from waitline.numerics.counts import padded
 from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.qbd import Level, SteadyState, kron, steady_state
@@ -34,11 +35,11 @@ def _level(system: System, bounds: BatchBounds, busy: list[Busy], index: int) ->
     within = kron(one_more, same) + kron(np.eye(line * interarrival.initial.size), level.within)
     if index == servers:
         takes_all = np.outer(np.arange(line) >= bounds.least, np.eye(1, line))
-        within += kron(kron(takes_all, phases), level.restart)
+        within += kron(kron(takes_all, phases), level.finish @ level.start)
     falls = kron(np.eye(line, bounds.most if index > servers else bounds.least), phases)
     next_line = bounds.least if index + 1 < servers else bounds.most
     return Level(
-        down=kron(falls, level.restart if index > servers else level.finish),
+        down=kron(falls, level.finish @ level.start if index > servers else level.finish),
         within=within,
         rise=kron(kron(np.eye(line)[:, -1:], interarrival.exits[:, None]), same),
         land=kron(
@@ -55,7 +56,8 @@ def solve(system: System) -> Solution:
     """
     assert system.service_batch
     bounds, servers, interarrival = system.service_batch, system.servers, system.arrival.as_phases()
-    busy = busy_servers(system.service.as_phases(), servers)
+    pool = Servers(system.service.as_phases(), servers)
+    busy = [pool.busy(count) for count in range(servers + 1)]
     steady = steady_state(lambda index: _level(system, bounds, busy, index), servers, endless=True)
 
     def by_line(level: Array, index: int, by_phase: Array) -> Array:
@@ -68,7 +70,7 @@ def solve(system: System) -> Solution:
     if abs(sum(row.sum() for row in seen) - 1) > 1e-9:
         raise LostAccuracyError("its arrivals do not add up to their rate")
     in_line = sum(np.arange(row.size) @ row for row in time) + bounds.most * steady.beyond(weighted=True).sum()
-    waits = _waits(system, steady, busy[-1], lambda level: by_line(level, servers, coming).sum(axis=0))
+    waits = _waits(system, steady, pool.all_busy, lambda level: by_line(level, servers, coming).sum(axis=0))
     metrics = usual_metrics(
         system,
         p_empty=float(time[0][0]),
@@ -85,17 +87,19 @@ def solve(system: System) -> Solution:
     return Solution(
         metrics,
         wait=waits.wait if waits else None,
-        sojourn=waits.sojourn if waits else None,
+        sojourn=waits.sojourn_with(system.service) if waits else None,
         in_system=partial(counts, always) if bounds.least == bounds.most else None,
         in_system_at_arrival=partial(counts, coming) if bounds.least == bounds.most else None,
     )
 
 
-def _waits(system: System, steady: SteadyState, busy: Busy, found_in: Callable[[Array], Array]) -> WaitingTime | None:
+def _waits(
+    system: System, steady: SteadyState, busy: AllBusy, found_in: Callable[[Array], Array]
+) -> WaitingTime | None:
     if system.service_batch and system.service_batch.least > 1:
         return None
     levels = steady.until_negligible(_MOST_LEVELS_FOR_WAITS)[system.servers :]
-    return counted_waits(np.array([found_in(x) for x in levels]), busy, system.service.as_phases()) if levels else None
+    return Line(np.array([found_in(x) for x in levels]), busy).waiting_time if levels else None
 
 
 def _states(system: System) -> int:
@@ -107,7 +111,7 @@ def cost(system: System, wanted: Wanted) -> Cost:
     states, places = _states(system), min(40 * (1 + system.service.scv) / (1 - system.load), _MOST_LEVELS_FOR_WAITS)
     seconds = 2e-3 + 5e-4 * system.servers + 3e-10 * states**3 * (6 + system.servers / 4 - log(1 - system.load))
     ticks = 2 * places * system.service.phase_count if wanted.tail_points else 0
-    seconds += 4e-5 * (places + wanted.max_n) + min(ticks * tick_seconds(places), MOST_SECONDS_OF_TICKS)
+    seconds += 4e-5 * (places + wanted.max_n) + min(ticks * jump_seconds(3 * places), MOST_SECONDS)
     return Cost(seconds + 2e-4 * wanted.tail_points, states=states * system.servers)
 
 
@@ -126,4 +130,5 @@ SOLVER = Solver(
     accepts=accepts,
     cost=cost,
     solve=solve,
+    has_tails=lambda system: not system.service_batch or system.service_batch.least == 1,
 )

@@ -1,102 +1,130 @@
-"""The wait of one who finds all servers busy: the time until enough of them have finished."""
+"""The wait of one who finds all servers busy: the time until enough of those ahead have finished or given up."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import islice
-from math import ceil, inf, nan
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg
 
-from waitline.analytics.exact.chains.servers import Busy
+from waitline.analytics.exact.chains.servers import AllBusy
 from waitline.model.base import Array
-from waitline.model.laws import Phases, PhaseType
-from waitline.numerics.counts import CountTail, poisson_reach
+from waitline.model.laws import Law, PhaseType
+from waitline.numerics.absorption import AbsorbingChain
 from waitline.numerics.curve import Curve
-
-MOST_SECONDS_OF_TICKS = 20.0
+from waitline.numerics.transitions import Transitions
 
 
 class WaitingTime(NamedTuple):
     mean: float
     variance: float
     wait: Curve
-    sojourn: Curve
+    sojourn_with: Callable[[Law], Curve]
+    """For a phase-type service."""
 
 
-def geometric_waits(delayed: Array, ratio: Array, busy: Busy, service: Phases) -> WaitingTime:
-    """Where each more customer ahead multiplies the chance by `ratio`, the wait's tail is a matrix exponential.
+def lazy_curve(build: Callable[[], Curve]) -> Curve:
+    """The curve, which is built only when a tail is first asked for."""
+    built = cache(build)
+    return Curve(lambda times: built().tail(times))
 
-    `delayed` is the chance of being delayed at all, by the servers' arrangement.
+
+def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
+    """The wait whose density is `entering @ expm(growth * t) @ arriving`, as it is where room is unlimited.
+
+    The virtual wait is a fluid queue, which rises through the phases of a service and falls through those of the
+    arrivals (Ramaswami). `entering` is its rate of rising from 0, and `growth` is its matrix K.
     """
-    generator = busy.within + ratio @ busy.restart
-    once = np.linalg.solve(-generator.T, delayed)
-    mean, second = float(once.sum()), 2 * float(np.linalg.solve(-generator.T, once).sum())
-    into_service = np.outer(-generator.sum(axis=1), service.initial)
-    whole = np.block([[generator, into_service], [np.zeros(into_service.T.shape), service.generator]])
-    sojourn = PhaseType(np.append(delayed, (1 - delayed.sum()) * service.initial), whole)
-    return WaitingTime(mean, second - mean**2, Curve(PhaseType(delayed, generator).tail), Curve(sojourn.tail))
+    factors = linalg.lu_factor(-growth, check_finite=False)
+    delayed = linalg.lu_solve(factors, arriving, check_finite=False)
+    once = linalg.lu_solve(factors, delayed, check_finite=False)
+    mean, square = float(entering @ once), 2 * float(entering @ linalg.lu_solve(factors, once, check_finite=False))
+
+    @cache
+    def wait() -> PhaseType:
+        return PhaseType(entering * delayed, growth * delayed / delayed[:, None])
+
+    def sojourn(law: Law) -> Curve:
+        service, initial = law.as_phases(), wait().initial
+        into_service = np.outer(arriving / delayed, service.initial)
+        whole = np.block([[wait().generator, into_service], [np.zeros(into_service.T.shape), service.generator]])
+        return Curve(PhaseType(np.append(initial, (1 - initial.sum()) * service.initial), whole).tail)
+
+    return WaitingTime(
+        mean, square - mean**2, Curve(lambda times: wait().tail(times)), lambda law: lazy_curve(lambda: sojourn(law))
+    )
 
 
-def counted_waits(found: Array, busy: Busy, service: Phases) -> WaitingTime:
-    """`found[j]` is the chance, by the servers' arrangement, of having to wait for j + 1 of them to finish."""
-    until_next = np.linalg.inv(-busy.within)
-    onward, first, second = until_next @ busy.restart, np.zeros(len(until_next)), np.zeros(len(until_next))
-    one_step, mean, square = until_next.sum(axis=1), 0.0, 0.0
-    for row in found:
-        first = one_step + onward @ first
-        second = 2 * until_next @ first + onward @ second
-        mean, square = mean + row @ first, square + row @ second
-    ticks = _Ticks(found, busy, service)
-    return WaitingTime(mean, square - mean**2, Curve(partial(ticks.tail, 0)), Curve(partial(ticks.tail, 1)))
-
-
-def tick_seconds(entries: float) -> float:
-    return 4e-5 + 1e-8 * entries
-
-
-@dataclass
-class _Ticks:
-    """Uniformisation: everything happens at the ticks of one Poisson clock, followed only as far as is asked."""
+@dataclass(frozen=True)
+class Line:
+    """One admitted customer's way through the line, as an absorbing chain. A state is the number waiting ahead, from
+    the most down to none, and the servers' arrangement. State 0 stands for all the places past those."""
 
     found: Array
-    busy: Busy
-    service: Phases
-    _known: Array = field(default_factory=lambda: np.empty((2, 0)))
+    """`found[j]` is the chance, by the servers' arrangement, of finding all busy and j waiting."""
+    servers: AllBusy
+    impatience: float = 0.0
+    """The rate at which each one who waits gives up."""
+    decay: float = 0.0
+    """Past the end of `found`, each row is this times the one before. Only without impatience."""
 
     @cached_property
-    def _rate(self) -> float:
-        return float(-self.busy.within.diagonal().min())
+    def _start(self) -> Array:
+        return np.append(self.found[-1:].sum() * self.decay / (1 - self.decay), self.found[::-1])
 
     @cached_property
-    def _steps(self) -> Iterator[tuple[float, float]]:
-        """After each tick, the chance of still waiting and of still being inside."""
-        waiting, rate = self.found.T.copy(), self._rate
-        stay = sparse.csr_array(np.eye(len(waiting)) + self.busy.within.T / rate)
-        advance = sparse.csr_array(self.busy.restart.T / rate)
-        own = (1 - waiting.sum()) * self.service.initial
-        own_stay = sparse.csr_array(np.eye(own.size) + self.service.generator.T / rate)
-        least = 1e-20 * float(waiting.sum())
-        for _ in range(int(MOST_SECONDS_OF_TICKS / tick_seconds(waiting.size))):
-            yield (still := float(waiting.sum())), still + float(own.sum())
-            if still <= least and own.sum() < 1e-20:
-                yield 0.0, 0.0
-                return
-            advanced, waiting = np.asarray(advance @ waiting), np.asarray(stay @ waiting)
-            waiting[:, :-1] += advanced[:, 1:]
-            own = own_stay @ own + advanced[:, :1].sum() * self.service.initial
+    def _starting(self) -> Array:
+        """The rate at which the customer's service starts, from each state."""
+        rates, size = np.zeros(self._start.size), self.servers.size
+        if len(self.found):
+            rates[-size:] = self.servers.restart.totals(size)
+        return rates
 
-    def tail(self, which: int, times: Array) -> Array:
-        means = self._rate * times
-        needed = [ceil(mean + poisson_reach(mean)) for mean in means]
-        if more := list(islice(self._steps, min(max(max(needed) - self._known.shape[1], 0), 10**9))):
-            self._known = np.hstack([self._known, np.array(more).T])
-        count, is_whole = CountTail(self._known[which], inf), self._known[1, -1] == 0
-        return np.array(
-            [
-                count.outlasts(mean) if is_whole or n <= count.head.size else nan
-                for mean, n in zip(means, needed, strict=True)
-            ]
-        )
+    @cached_property
+    def _chain(self) -> AbsorbingChain:
+        (size, within, restart), places = self.servers, np.arange(len(self.found))
+        parts = [Transitions.steps(places, 0).kron(within, size), Transitions.steps(places[:-1], 1).kron(restart, size)]
+        if self.impatience:
+            giving_up = Transitions.steps(places[:-1], 1, self.impatience * places[:0:-1])
+            parts.append(giving_up.kron(Transitions.steps(np.arange(size), 0), size))
+        exits = self._starting + self.impatience
+        if self._start[0]:  # The places past the end keep their shape as they empty, so they do so at one rate.
+            rates = (1 - self.decay) * self.found[-1, restart.sources] * restart.rates / self.found[-1].sum()
+            parts.append(Transitions(np.full(rates.size, -1), restart.targets, rates))
+        else:
+            exits[0] = restart.rates.min()
+        return AbsorbingChain(Transitions.joined(*parts).shifted(1), exits)
+
+    @cached_property
+    def _times(self) -> tuple[Array, Array]:
+        once = self._chain.times(self._start)
+        return once, self._chain.times(once)
+
+    @cached_property
+    def waiting_time(self) -> WaitingTime:
+        """Until service starts or patience ends."""
+        mean, half_square = (float(times.sum()) for times in self._times)
+        wait = lazy_curve(lambda: self._chain.curve(self._start))
+        return WaitingTime(mean, 2 * half_square - mean**2, wait, lambda law: lazy_curve(lambda: self._sojourn(law)))
+
+    @property
+    def served(self) -> tuple[float, float]:
+        """The chance of waiting and then being served, and the mean of the wait with 0 for those who give up."""
+        once, twice = self._times
+        return float(once @ self._starting), float(twice @ self._starting)
+
+    def served_within(self, time: float) -> float:
+        """The chance of waiting, and being served within this time."""
+        later = self._chain.curve(self._times[0], self._starting).tail(np.array([time]))
+        return self.served[0] - float(later[0])
+
+    def _sojourn(self, law: Law) -> Curve:
+        service, size, front = law.as_phases(), self._start.size, np.flatnonzero(self._starting)
+        sources, phases, rates = Transitions.of(np.outer(self._starting[front], service.initial))
+        own = Transitions.of(service.generator).shifted(size)
+        moves = Transitions.joined(self._chain.moves, Transitions(front[sources], size + phases, rates), own)
+        exits = self._chain.exits.copy()
+        exits[front] = self.impatience
+        start = np.append(self._start, (1 - self._start.sum()) * service.initial)
+        return AbsorbingChain(moves, np.append(exits, service.exits)).curve(start)
