@@ -52,3 +52,31 @@ def test_what_does_not_exist_is_null_with_a_warning():
     )
     assert len(constant.warnings) == 2
     assert described(erlang(10**6, 1)).phase_type.generator is None
+
+
+def test_an_infinite_moment_is_null_with_a_warning():
+    wild, tamer = (described({"type": "pareto", "shape": shape, "minimum": 1}) for shape in (1.5, 2.5))
+    assert (wild.mean, wild.variance, wild.std, wild.scv, wild.skewness) == (3, None, None, None, None)
+    assert [warning[:24] for warning in wild.warnings] == ["The variance is infinite"]
+    assert (tamer.scv, tamer.skewness, tamer.phase_type.match) == (pytest.approx(0.8), None, "two_moments")
+    assert tamer.warnings == ("The third moment is infinite, so the skewness is null.",)
+
+
+def test_a_two_state_process_has_the_dispersion_of_its_closed_form():
+    mmpp = {"type": "mmpp", "rates": [0.3, 1.6], "generator": [[-0.05, 0.05], [0.2, -0.2]]}
+    answer = described(mmpp)
+    limit = 1 + 2 * 0.8 * 0.2 * 1.3**2 / 0.25 / 0.56
+    assert (answer.rate, answer.index_of_dispersion_limit) == pytest.approx((0.56, limit))
+    assert (answer.time_scales[0], answer.time_scales[-1]) == (0.01, 10_000)
+    for each in answer, described(mmpp, times=[1e-9, 3, 1e18]):
+        spans = 0.25 * np.array(each.time_scales)
+        assert each.index_of_dispersion == pytest.approx(1 + (limit - 1) * (1 + np.expm1(-spans) / spans), rel=1e-10)
+
+
+def test_a_process_has_the_dispersion_that_its_correlations_add_up_to():
+    d0, d1 = [[-9, 1, 0], [0.5, -2, 0.2], [0, 1, -4]], [[7, 1, 0], [0, 1, 0.3], [1, 0, 2]]
+    answer = described({"type": "map", "d0": d0, "d1": d1}, lags=200)
+    assert answer.index_of_dispersion_limit == pytest.approx(answer.scv * (1 + 2 * sum(answer.autocorrelation)))
+    renewal = described({"type": "map", "d0": [[-1, 1], [0, -1]], "d1": [[0, 0], [1, 0]]}, lags=2)
+    assert (renewal.scv, renewal.index_of_dispersion_limit, renewal.autocorrelation) == (0.5, 0.5, [0, 0])
+    assert set(described({"type": "map", "d0": [[-2]], "d1": [[2]]}).index_of_dispersion) == {1}

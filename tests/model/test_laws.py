@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, special, stats
 
 from tests.queues import erlang, exponential, spread
 from waitline.model import laws
@@ -18,6 +18,17 @@ def law_of(distribution):
 
 def phase_type_tail(initial, generator):
     return lambda t: (np.array(initial) @ linalg.expm(np.array(generator, float) * t)).sum()
+
+
+def mixed(probabilities, *components):
+    return {"type": "mixture", "probabilities": probabilities, "components": list(components)}
+
+
+def joined_on_lognormal_paper(probabilities, times):
+    scores, logs = special.ndtri(probabilities), np.log(times)
+    rise = 50 * (scores[-1] - scores[0]) / (logs[-1] - logs[0])
+    paper = [logs[0] - 50, *logs, logs[-1] + 50], [scores[0] - rise, *scores, scores[-1] + rise]
+    return lambda t: special.ndtr(-np.interp(np.log(max(t, 1e-300)), *paper))
 
 
 CYCLIC = {"initial": [0.3, 0.7], "generator": [[-3, 1], [0.5, -2]]}
@@ -44,6 +55,33 @@ WITH_TAILS = {
     "phase_type": ({"type": "phase_type", **CYCLIC}, phase_type_tail(**CYCLIC)),
     "empirical": ({"type": "empirical", "samples": [2, 0, 0.5, 2]}, lambda t: 0.25 * (t < 0.5) + 0.5 * (t < 2)),
     "deterministic": ({"type": "deterministic", "mean": 2}, lambda t: float(t < 2)),
+    "histogram": (
+        {"type": "histogram", "edges": [0, 0.5, 1, 2, 5], "counts": [2, 0, 5, 1]},
+        lambda t: np.interp(t, [0, 0.5, 1, 2, 5], [1, 0.75, 0.75, 0.125, 0]),
+    ),
+    "triangular": ({"type": "triangular", "low": 0.5, "mode": 1, "high": 5}, stats.triang(1 / 9, 0.5, 4.5).sf),
+    "falling triangular": ({"type": "triangular", "low": 0, "mode": 0, "high": 2}, lambda t: max(1 - t / 2, 0) ** 2),
+    "pareto": ({"type": "pareto", "shape": 6.5, "minimum": 1}, lambda t: max(t, 1) ** -6.5),
+    "bounded pareto": (
+        {"type": "pareto", "shape": 1, "minimum": 0.5, "maximum": 20},
+        lambda t: (1 / min(max(t, 0.5), 20) - 1 / 20) / (2 - 1 / 20),
+    ),
+    "percentiles": (
+        {"type": "percentiles", "values": {"50": 1, "80": 2, "99": 5}},
+        joined_on_lognormal_paper([0.5, 0.8, 0.99], [1, 2, 5]),
+    ),
+    "mixture": (
+        mixed([0.4, 0.6], {"type": "deterministic", "mean": 0.5}, exponential(2)),
+        lambda t: 0.4 * (t < 0.5) + 0.6 * np.exp(-t / 2),
+    ),
+    "discrete mixture": (
+        mixed([0.2, 0.8], {"type": "deterministic", "mean": 2}, {"type": "empirical", "samples": [0.5, 2, 5, 5]}),
+        lambda t: 0.2 * (t < 0.5) + 0.4 * (t < 2) + 0.4 * (t < 5),
+    ),
+    "phase-type mixture": (
+        mixed([0.5, 0.5], exponential(2), {"type": "hypoexponential", "rates": [1, 2]}),
+        lambda t: np.exp(-t / 2) / 2 + np.exp(-t) - np.exp(-2 * t) / 2,
+    ),
 }
 every_family = pytest.mark.parametrize(("distribution", "tail"), WITH_TAILS.values(), ids=WITH_TAILS)
 
@@ -79,6 +117,8 @@ def test_tail_transform(distribution, tail):
     imaginary = [integral(lambda t, s=s: (np.exp(-s * t) * tail(t)).imag) for s in points]
     found = [law_of(distribution).tail_transform(np.array([point]))[0] for point in points]
     assert found == pytest.approx(np.array(real) + 1j * np.array(imaginary), rel=1e-9)
+    assert law_of(distribution).transform(points[1:]) == pytest.approx(1 - points[1:] * found[1:], abs=1e-12)
+    assert law_of(distribution).tail_transform_along(laws.Line(0.7, 3, 4))[3] == pytest.approx(found[2], rel=1e-9)
 
 
 @every_family

@@ -1,21 +1,24 @@
-"""The describe operation: a distribution's moments, curves and phase-type form."""
+"""The describe operation: a distribution's moments, curves and phase-type form, and an arrival process's bursts."""
 
-from math import sqrt
-from typing import Literal
+from math import ceil, floor, inf, log10, sqrt
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from waitline.model.analysis import Percentiles, Times
-from waitline.model.base import Frozen
-from waitline.model.distributions import Distribution, MomentsDistribution
-from waitline.model.laws import Discrete, Law, erlang, match_three_moments, match_two_moments
+from waitline.model.arrivals import MarkovianArrivals
+from waitline.model.base import WHOLE, Frozen
+from waitline.model.laws import Discrete, Exponential, Law, erlang, match_three_moments, match_two_moments
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import percentile_label
+from waitline.model.processes import Arrival, ProcessForm
 from waitline.model.units import Answer, Request
 from waitline.numerics.rounding import finite_or_none, tidy
 
 MOST_MATCHED_PHASES = 100
 MOST_LISTED_PHASES = 1000
+MOST_LAGS = 10_000
 
 Match = Literal["exact", "three_moments", "two_moments", "mean"]
 
@@ -23,19 +26,21 @@ Match = Literal["exact", "three_moments", "two_moments", "mean"]
 class DescribeRequest(Request):
     """What are this distribution's moments, curves and phase-type form?"""
 
-    distribution: Distribution
-    """The distribution."""
+    distribution: Arrival
+    """The distribution, or an arrival process."""
     times: Times = ()
-    """The times at which to give the density and the distribution function."""
+    """The times at which to give the density and the distribution function, and a process's index of dispersion."""
     percentiles: Percentiles = ()
     """The percentiles to give, between 0 and 100."""
+    lags: Annotated[int, Field(strict=True, ge=1, le=MOST_LAGS), WHOLE] = 10
+    """For an arrival process, up to which lag to give the autocorrelation."""
 
 
 class PhaseTypeForm(Frozen):
     """`initial` and `generator` are the fields of a distribution of type `phase_type`."""
 
     match: Match
-    """What it shares with the distribution: everything, three moments, two, or for a constant only the mean."""
+    """What it shares with the distribution: everything, three moments, two, or only the mean."""
     phases: int
     """The number of phases."""
     initial: list[float] | None
@@ -45,18 +50,20 @@ class PhaseTypeForm(Frozen):
 
 
 class Description(Answer):
-    """A distribution. Everything but a phase-type form that says otherwise is exact."""
+    """A distribution, or a process's interarrival time. All is exact but a phase-type form that says otherwise."""
 
     mean: float
     """The mean."""
-    variance: float
-    """The variance."""
-    std: float
+    rate: float | None = None
+    """1 / mean: for an arrival process, the arrivals per time unit."""
+    variance: float | None
+    """The variance. Null where it is infinite, as are `std` and `scv`."""
+    std: float | None
     """The standard deviation."""
-    scv: float
+    scv: float | None
     """The squared coefficient of variation."""
     skewness: float | None
-    """The standardised third moment. Null for a constant."""
+    """The standardised third moment. Null for a constant, and where the third moment is infinite."""
     times: tuple[float, ...]
     """The times of the curves, as numbers."""
     pdf: list[float | None]
@@ -68,43 +75,84 @@ class Description(Answer):
     phase_type: PhaseTypeForm
     """The distribution as phases."""
     stand_in: str | None = None
-    """For the type `moments`, the distribution that stood in."""
+    """For the types `moments` and `percentiles`, the distribution that stood in."""
+    autocorrelation: list[float] | None = None
+    """For an arrival process, the correlation between interarrival times 1, 2, ... `lags` apart."""
+    time_scales: list[float] | None = None
+    """The request's `times`, or else powers of ten that span the process's bursts."""
+    index_of_dispersion: list[float] | None = None
+    """For each time scale, the variance of the number of arrivals within it over their mean. It is 1 for Poisson."""
+    index_of_dispersion_limit: float | None = None
+    """The index of dispersion over very long times."""
+
+
+def _law(form: Arrival) -> Law:
+    return form.process().marginal if isinstance(form, ProcessForm) else form.law()
 
 
 def describe_cost(request: DescribeRequest) -> Cost:
-    law = request.distribution.law()
+    law = _law(request.distribution)
     listed = min(law.phase_count or MOST_MATCHED_PHASES, MOST_LISTED_PHASES)
     points = 3 * len(request.times) + 60 * len(request.percentiles)
     curves = 3e-3 * len(request.percentiles) + 3 * points * law.transform_seconds * (not isinstance(law, Discrete))
-    return Cost(2e-4 + 2e-7 * listed**2 + min(curves, 5e-3 * points + 1e-8 * listed**2 * (points + listed)))
+    seconds = 2e-4 + 2e-7 * listed**2 + min(curves, 5e-3 * points + 1e-8 * listed**2 * (points + listed))
+    if isinstance(request.distribution, ProcessForm):
+        seconds += (len(request.times) or 10) * (1e-4 + 2e-9 * listed**3) + request.lags * (3e-6 + 1e-9 * listed**2)
+    return Cost(seconds)
 
 
 def describe(request: DescribeRequest, limits: Limits) -> Description:
     """What are this distribution's moments, curves and phase-type form?"""
     limits.require(describe_cost(request))
     form, times = request.distribution, np.array(request.times, np.float64)
-    law = form.law()
+    law = _law(form)
     pdf, phases = finite_or_none(law.pdf(times)), _phase_type_form(law)
     cautions = {
+        "The variance is infinite, so it is null, as are std, scv and skewness. "
+        "An exponential with the same mean stands as the phase-type form.": law.variance == inf,
+        "The third moment is infinite, so the skewness is null.": law.skewness == inf,
         "The density is null where it is infinite, or where the distribution has none.": None in pdf,
-        "No phase-type time is constant, so an Erlang with the same mean stands for it.": phases.match == "mean",
+        "No phase-type time is constant, so an Erlang with the same mean stands for it.": law.variance == 0,
         f"The phase-type form has over {MOST_LISTED_PHASES:,} phases, so it is not listed.": phases.initial is None,
+        "The moments, curves and phase-type form are those of one interarrival time, "
+        "and leave out the correlation.": isinstance(form, ProcessForm),
     }
     return Description(
         time_unit=request.time_unit,
         warnings=tuple(caution for caution, applies in cautions.items() if applies),
         mean=tidy(law.mean),
-        variance=tidy(law.variance),
-        std=tidy(sqrt(law.variance)),
-        scv=tidy(law.scv),
-        skewness=None if law.skewness is None else tidy(law.skewness),
+        rate=tidy(law.rate),
+        variance=_if_finite(law.variance),
+        std=_if_finite(sqrt(law.variance)),
+        scv=_if_finite(law.scv),
+        skewness=_if_finite(law.skewness),
         times=request.times,
         pdf=pdf,
         cdf=law.cdf(times).tolist(),
         percentiles={percentile_label(each): tidy(law.quantile(each / 100), 12) for each in request.percentiles},
         phase_type=phases,
-        stand_in=form.stand_in() if isinstance(form, MomentsDistribution) else None,
+        **(_bursts(form.process(), request) if isinstance(form, ProcessForm) else {"stand_in": form.stand_in()}),
     )
+
+
+def _if_finite(value: float | None) -> float | None:
+    return None if value is None or value == inf else tidy(value)
+
+
+def _bursts(process: MarkovianArrivals, request: DescribeRequest) -> dict[str, Any]:
+    scales = list(request.times) or _time_scales(process)
+    return {
+        "autocorrelation": (process.autocorrelation(request.lags).round(14) + 0.0).tolist(),
+        "time_scales": scales,
+        "index_of_dispersion": [tidy(process.dispersion_over(scale), 12) for scale in scales],
+        "index_of_dispersion_limit": tidy(process.dispersion, 12),
+    }
+
+
+def _time_scales(process: MarkovianArrivals) -> list[float]:
+    """From a tenth of the shortest time between arrivals to a hundred times the longest stay in a state."""
+    longest = max([process.mean, *(1 / rate for rate in process.switching.sum(axis=1) if rate)])
+    return [10.0**power for power in range(floor(-log10(process.state_rates.max())) - 1, ceil(log10(longest)) + 3)]
 
 
 def _nearest_phase_type(law: Law) -> tuple[Match, Law]:
@@ -112,7 +160,11 @@ def _nearest_phase_type(law: Law) -> tuple[Match, Law]:
         return "exact", law
     if law.scv == 0:
         return "mean", erlang(MOST_MATCHED_PHASES, law.mean)
-    if three := match_three_moments(law.mean, law.moment(2), law.moment(3), MOST_MATCHED_PHASES):
+    if law.scv == inf:
+        return "mean", Exponential(law.mean)
+    if law.moment(3) < inf and (
+        three := match_three_moments(law.mean, law.moment(2), law.moment(3), MOST_MATCHED_PHASES)
+    ):
         return "three_moments", three
     return "two_moments", match_two_moments(law.mean, law.scv)
 

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from waitline.model.base import Array
 from waitline.model.laws import Exponential, Law, PhaseType
@@ -41,6 +42,11 @@ class ArrivalProcess(ABC):
         """Its letter in Kendall's notation."""
         return "G"
 
+    @property
+    @abstractmethod
+    def dispersion(self) -> float:
+        """The index of dispersion over long times: the variance of the number of arrivals over its mean."""
+
     @abstractmethod
     def scaled(self, factor: float) -> Self:
         """The process whose mean interarrival time is `factor` times this one's."""
@@ -63,6 +69,10 @@ class Renewal(ArrivalProcess):
     @property
     def symbol(self) -> str:
         return self.interarrival.symbol
+
+    @property
+    def dispersion(self) -> float:
+        return self.interarrival.scv
 
     def scaled(self, factor: float) -> Self:
         return type(self)(self.interarrival.scaled(factor))
@@ -137,6 +147,38 @@ class MarkovianArrivals(ArrivalProcess):
         """How often the state changes for each arrival, which is what sampling costs."""
         return float(self.stationary @ self.switching.sum(axis=1)) * self.mean
 
+    @cached_property
+    def _relaxation(self) -> Array:
+        """The generator with its zero eigenvalue moved left. On what has a stationary mean of 0, it acts the same."""
+        leaving = self.switching.sum(axis=1)
+        return np.asarray(self.switching - np.diag(leaving) - (leaving.max() or self.rate) * self.stationary)
+
+    @cached_property
+    def dispersion(self) -> float:
+        return 1 + 2 * float(self.after_arrival @ np.linalg.solve(-self._relaxation, self.state_rates - self.rate))
+
+    def dispersion_over(self, time: float) -> float:
+        """The index of dispersion of the number of arrivals within this time.
+
+        It is 1 plus twice the mean, over the interval, of the extra arrivals that have followed an arrival. That double
+        integral is a corner of one matrix exponential, by Van Loan's method.
+        """
+        size = self.phase_count
+        whole = np.zeros((size + 2, size + 2))
+        whole[:size, :size], whole[size, size + 1] = self._relaxation * time, 1
+        whole[:size, size] = self.state_rates / self.rate - 1
+        return 1 + 2 * time * self.rate * float(self.after_arrival @ linalg.expm(whole)[:size, -1])
+
+    def autocorrelation(self, lags: int) -> Array:
+        """The correlation between interarrival times 1, 2, ... `lags` apart."""
+        visits = np.linalg.inv(-self.d0)
+        onward, deviations = visits @ self.d1, visits.sum(axis=1) - self.mean
+        row, covariances = self.after_arrival @ visits, np.empty(lags)
+        for lag in range(lags):
+            row = row @ onward
+            covariances[lag] = row @ deviations
+        return covariances / self.marginal.variance
+
     def scaled(self, factor: float) -> Self:
         """The arrival rate in every state divided by `factor`. The states, and so the bursts, last as long as before.
 
@@ -147,15 +189,13 @@ class MarkovianArrivals(ArrivalProcess):
             return self.of(self.d0 + self.d1 * (1 - 1 / factor), self.d1 / factor)
         return self.of(self.d0, self.d1 + np.diag(self.state_rates * (1 / factor - 1)))
 
+    def simplified(self) -> Exponential | Self:
+        """If every state has the same arrival rate, this is the Poisson process, given by its interarrival time."""
+        rates = self.state_rates
+        return Exponential(1 / float(rates[0])) if np.ptp(rates) <= 1e-14 * rates[0] else self
+
     def sampler(self, random: np.random.Generator) -> Callable[[int], Array]:
         return _MarkovianPath(self, random).take
-
-
-def markovian(silent: Array, d1: Array) -> Exponential | MarkovianArrivals:
-    """The MAP with these rates. If every state has the same arrival rate, that is the Poisson process."""
-    process = MarkovianArrivals.of(silent, d1)
-    rates = process.state_rates
-    return Exponential(1 / float(rates[0])) if np.ptp(rates) <= 1e-14 * rates[0] else process
 
 
 def _off_diagonal(matrix: Array) -> Array:

@@ -1,5 +1,6 @@
 """The base class and the plain number types of every request and answer."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from math import fsum
@@ -7,7 +8,17 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+)
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema, core_schema
 
 Array: TypeAlias = NDArray[np.float64]
 ComplexArray: TypeAlias = NDArray[np.complex128]
@@ -46,8 +57,36 @@ def _sum_to_one(probabilities: tuple[float, ...]) -> tuple[float, ...]:
     return probabilities
 
 
+_PERCENT = re.compile(r"\s*(\d{1,9}(?:\.\d{0,20})?|\.\d{1,20})\s*%\s*", re.ASCII)
+
+
+def read_share(text: str) -> float:
+    """Read `80%` as 0.8."""
+    if not (match := _PERCENT.fullmatch(text)):
+        raise ValueError(f"{text[:40]!r} is not a share; write a number such as 0.8, or '80%'")
+    return float(f"{match[1]}e-2")
+
+
+class _Share:
+    """Follows a number's bounds, so that it may be written `0.8` or `"80%"`."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(self._read, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        if handler.mode == "serialization":
+            return handler(schema)
+        return {"anyOf": [handler(schema), {"type": "string", "examples": ["80%"]}], "x-quantity": "share"}
+
+    @staticmethod
+    def _read(value: object) -> object:
+        return read_share(value) if isinstance(value, str) else value
+
+
+SHARE = _Share()
+
 Number = Annotated[float, Field(strict=True)]
-Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1), SHARE]
 Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), AfterValidator(_sum_to_one)]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**9), WHOLE]
 CountOrZero = Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE]

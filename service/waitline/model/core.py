@@ -65,10 +65,12 @@ class CustomerClass:
     population: int = UNLIMITED
     patience: Law | None = None
     arrival_batch: BatchSizes | None = None
+    entry: int = 0
+    """The station at which a closed class starts, and its cycle is counted."""
 
     @property
     def is_closed(self) -> bool:
-        """Whether its customers circulate for ever. A cycle is counted at the first station."""
+        """Whether its customers circulate for ever."""
         return not any(self.arrivals)
 
     @cached_property
@@ -79,9 +81,9 @@ class CustomerClass:
     @cached_property
     def visits(self) -> Array:
         """The solution of the traffic equations: visits for each customer, or each cycle, if nobody were lost."""
-        onward, starts = self.routing.copy(), np.eye(1, len(self.services))[0]
+        onward, starts = self.routing.copy(), np.eye(1, len(self.services), self.entry)[0]
         if self.is_closed:
-            onward[:, 0] = 0
+            onward[:, self.entry] = 0
         else:
             starts = self.entering / self.entering.sum()
         return np.maximum(np.linalg.solve(np.eye(len(self.services)) - onward.T, starts), 1e-100)

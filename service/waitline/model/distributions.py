@@ -14,7 +14,6 @@ from waitline.model.base import (
     SMALLEST,
     Array,
     Count,
-    Frozen,
     Number,
     Probabilities,
     Probability,
@@ -22,24 +21,27 @@ from waitline.model.base import (
     reached,
     require_one_of,
 )
+from waitline.model.form import Form
 from waitline.model.laws import Law
+from waitline.model.summaries import (
+    HistogramDistribution,
+    ParetoDistribution,
+    PercentilesDistribution,
+    TriangularDistribution,
+)
 from waitline.model.units import PositiveTime, Rate, SignedRate, Time
 
 LEAST_CV = 1e-4
 MOST_CV = 1e3
 MOST_WRITTEN_PHASES = 1000
 """The longest list of rates, or side of a generator, that a request may spell out."""
+MOST_COMPONENTS = 100
+DEEPEST_MIXTURE = 3
 
 Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MOST_WRITTEN_PHASES)]
 
 
-class _Form(Frozen):
-    @abstractmethod
-    def law(self) -> Law:
-        """The most special law that this is: a gamma of scv 1/3 is Erlang, and a Weibull of cv 1 is exponential."""
-
-
-class _Scaled(_Form):
+class _Scaled(Form):
     mean: PositiveTime | None = ABSENT
     """The mean of the whole time. Give this or `rate`."""
     rate: Rate | None = ABSENT
@@ -160,7 +162,6 @@ class MomentsDistribution(_Spread):
         return laws.match_two_moments(mean, scv)
 
     def stand_in(self) -> str:
-        """What stands in, in words."""
         law = self.law()
         if isinstance(law, laws.Erlang):
             return "exponential" if law.shape == 1 else f"Erlang with {law.shape} phases"
@@ -171,7 +172,7 @@ class MomentsDistribution(_Spread):
         return f"mixture of Erlangs with {law.phase_count - 1} and {law.phase_count} phases of one rate"
 
 
-class UniformDistribution(_Form):
+class UniformDistribution(Form):
     """A time spread evenly between two bounds."""
 
     type: Literal["uniform"]
@@ -191,7 +192,7 @@ class UniformDistribution(_Form):
         return laws.Uniform(self.low, self.high) if self.low < self.high else laws.Deterministic(self.high)
 
 
-class HypoexponentialDistribution(_Form):
+class HypoexponentialDistribution(Form):
     """Exponential phases of any rates, one after another."""
 
     type: Literal["hypoexponential"]
@@ -203,7 +204,7 @@ class HypoexponentialDistribution(_Form):
         return _in_series(self.rates, (1.0,) * (len(self.rates) - 1))
 
 
-class HyperexponentialDistribution(_Form):
+class HyperexponentialDistribution(Form):
     """One of several exponential times, chosen at random."""
 
     type: Literal["hyperexponential"]
@@ -223,7 +224,7 @@ class HyperexponentialDistribution(_Form):
         return laws.mixture(normalized(self.probabilities).tolist(), [laws.Exponential(1 / r) for r in self.rates])
 
 
-class CoxianDistribution(_Form):
+class CoxianDistribution(Form):
     """Exponential phases in a line, with a chance to end after each."""
 
     type: Literal["coxian"]
@@ -243,7 +244,7 @@ class CoxianDistribution(_Form):
         return _in_series(self.rates, self.continue_probabilities)
 
 
-class PhaseTypeDistribution(_Form):
+class PhaseTypeDistribution(Form):
     """The time until a Markov chain leaves its transient phases."""
 
     type: Literal["phase_type"]
@@ -276,7 +277,7 @@ class PhaseTypeDistribution(_Form):
         return _phase_type(normalized(self.initial), generator - np.diag(rounding))
 
 
-class EmpiricalDistribution(_Form):
+class EmpiricalDistribution(Form):
     """One of the given times, each equally likely."""
 
     type: Literal["empirical"]
@@ -295,6 +296,35 @@ class EmpiricalDistribution(_Form):
         return laws.Empirical(samples) if samples[0] < samples[-1] else laws.Deterministic(self.samples[0])
 
 
+class MixtureDistribution(Form):
+    """One of several times, chosen at random: a cache's hits and misses, say."""
+
+    type: Literal["mixture"]
+    """The family."""
+    probabilities: Probabilities
+    """The chance of each component. They sum to 1."""
+    components: Annotated[tuple["Distribution", ...], Field(min_length=1, max_length=MOST_COMPONENTS)]
+    """The distribution of each."""
+
+    @model_validator(mode="after")
+    def _check_components(self) -> Self:
+        if len(self.probabilities) != (count := len(self.components)):
+            raise ValueError(f"there are {count} components, so give {count} probabilities")
+        if self._depth() > DEEPEST_MIXTURE:
+            raise ValueError(f"mixtures may be nested {DEEPEST_MIXTURE} deep; list their components in one instead")
+        return self
+
+    def _depth(self) -> int:
+        return 1 + max((each._depth() for each in self.components if isinstance(each, MixtureDistribution)), default=0)
+
+    def law(self) -> Law:
+        return laws.mixture(normalized(self.probabilities).tolist(), [each.law() for each in self.components])
+
+    def stand_in(self) -> str | None:
+        described = [(index, each.stand_in()) for index, each in enumerate(self.components)]
+        return "; ".join(f"in component {index}, {words}" for index, words in described if words) or None
+
+
 AnyFamily: TypeAlias = (
     ExponentialDistribution
     | DeterministicDistribution
@@ -309,8 +339,14 @@ AnyFamily: TypeAlias = (
     | PhaseTypeDistribution
     | EmpiricalDistribution
     | MomentsDistribution
+    | HistogramDistribution
+    | PercentilesDistribution
+    | MixtureDistribution
+    | TriangularDistribution
+    | ParetoDistribution
 )
 Distribution = Annotated[AnyFamily, Field(discriminator="type")]
+MixtureDistribution.model_rebuild()
 
 
 def _in_series(rates: tuple[float, ...], continuing: tuple[float, ...]) -> Law:

@@ -20,6 +20,7 @@ from waitline.model.base import (
 )
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
+from waitline.model.form import stand_ins
 from waitline.model.graph import Graph, Node
 from waitline.model.processes import Arrival
 from waitline.model.queue import Servers, server_count
@@ -153,3 +154,11 @@ class Network(Frozen):
             further = core_fields(each, loses_customers=capacity < UNLIMITED)
             nodes.append(Node(each.name, arrival, each.service.law(), servers, capacity, discipline, **further))
         return Graph(tuple(nodes), routing / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1), population)
+
+    def stand_ins(self) -> dict[str, str]:
+        """For each field given only by its moments or its percentiles, the distribution that stands in."""
+        forms: dict[str, Frozen | None] = {}
+        for index, each in enumerate(self.stations):
+            own = {"arrival": each.arrival, "service": each.service, "retry.delay": each.retry and each.retry.delay}
+            forms |= {f"stations.{index}.{field}": form for field, form in own.items()}
+        return stand_ins(forms)

@@ -1,11 +1,12 @@
 """How a request writes arrivals: as the distribution of the interarrival time, or as a process with bursts."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from waitline.model.arrivals import MarkovianArrivals, markovian
+from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.base import LARGEST, PROBABILITY_SLACK, SMALLEST, Array, Frozen, reached
 from waitline.model.distributions import AnyFamily
 from waitline.model.laws import Exponential
@@ -16,7 +17,19 @@ MOST_STATES = 200
 _STATES = Field(min_length=1, max_length=MOST_STATES)
 
 
-class MmppArrivals(Frozen):
+class ProcessForm(Frozen):
+    """An arrival process as a request writes it."""
+
+    @abstractmethod
+    def process(self) -> MarkovianArrivals:
+        """The process with its states as written."""
+
+    def law(self) -> Exponential | MarkovianArrivals:
+        """The process; or if that is Poisson, its interarrival time."""
+        return self.process().simplified()
+
+
+class MmppArrivals(ProcessForm):
     """Poisson arrivals whose rate switches at random between states: a Markov-modulated Poisson process."""
 
     type: Literal["mmpp"]
@@ -34,12 +47,11 @@ class MmppArrivals(Frozen):
         _require_arrivals(generator, np.diag(self.rates), "rates")
         return self
 
-    def law(self) -> Exponential | MarkovianArrivals:
-        """The process; or if that is Poisson, its interarrival time."""
-        return markovian(np.array(self.generator), np.diag(self.rates))
+    def process(self) -> MarkovianArrivals:
+        return MarkovianArrivals.of(np.array(self.generator), np.diag(self.rates))
 
 
-class MapArrivals(Frozen):
+class MapArrivals(ProcessForm):
     """A Markovian arrival process: a Markov chain, some of whose transitions bring an arrival."""
 
     type: Literal["map"]
@@ -57,9 +69,8 @@ class MapArrivals(Frozen):
         _require_arrivals(d0, d1, "d1")
         return self
 
-    def law(self) -> Exponential | MarkovianArrivals:
-        """The process; or if that is Poisson, its interarrival time."""
-        return markovian(np.array(self.d0), np.array(self.d1))
+    def process(self) -> MarkovianArrivals:
+        return MarkovianArrivals.of(np.array(self.d0), np.array(self.d1))
 
 
 Arrival = Annotated[AnyFamily | MmppArrivals | MapArrivals, Field(discriminator="type")]

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, normalized, require_distinct
-from waitline.model.distributions import Distribution, MomentsDistribution
+from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
+from waitline.model.form import stand_ins
 from waitline.model.processes import Arrival, MapArrivals, MmppArrivals
 from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
 from waitline.model.system import UNLIMITED, Balancing, BatchBounds, BatchSizes, Discipline, Stream, System
@@ -196,10 +197,10 @@ class Queue(Frozen):
         )
 
     def stand_ins(self) -> dict[str, str]:
-        """For each field given only by its moments, the distribution that stands in."""
-        forms = {"arrival": self.arrival, "service": self.service, "patience": self.patience}
+        """For each field given only by its moments or its percentiles, the distribution that stands in."""
+        forms: dict[str, Frozen | None] = {"arrival": self.arrival, "service": self.service, "patience": self.patience}
         if self.retry:
             forms["retry.delay"] = self.retry.delay
         for index, each in enumerate(self.classes or ()):
             forms |= {f"classes.{index}.arrival": each.arrival, f"classes.{index}.service": each.service}
-        return {field: form.stand_in() for field, form in forms.items() if type(form) is MomentsDistribution}
+        return stand_ins(forms)

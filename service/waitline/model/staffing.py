@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from waitline.model.analysis import Method, Options
-from waitline.model.base import CountOrZero, Frozen, Number
+from waitline.model.base import SHARE, CountOrZero, Frozen, Number
 from waitline.model.units import Answer, PositiveTime, Time
 
 
@@ -33,17 +33,17 @@ class StaffingOptions(Options):
 
     interval_length: PositiveTime = Field(examples=["30min"])
     """How long each interval lasts."""
-    service_level: Annotated[Number, Field(gt=0, lt=1, examples=[0.8])]
+    service_level: Annotated[Number, Field(gt=0, lt=1, examples=[0.8]), SHARE]
     """The least share of all calls to answer within `answer_within`: 0.8 for 80%."""
     answer_within: Time = Field(examples=["20s"])
     """The threshold of `service_level`."""
-    max_occupancy: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    max_occupancy: Annotated[Number, Field(ge=0.01, le=1), SHARE] | None = None
     """The largest share of their time that agents may be busy, which rows report as `utilization`."""
-    max_abandon: Annotated[Number, Field(ge=1e-12, le=1)] | None = None
+    max_abandon: Annotated[Number, Field(ge=1e-12, le=1), SHARE] | None = None
     """The largest share of callers who may hang up. It needs `mean_patience`."""
     mean_patience: PositiveTime | None = None
     """How long a caller waits, on average, before hanging up. With it the model is Erlang A; without, Erlang C."""
-    shrinkage: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
+    shrinkage: Annotated[Number, Field(ge=0, le=0.99), SHARE] = 0.0
     """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
 
     @model_validator(mode="after")

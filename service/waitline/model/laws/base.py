@@ -61,6 +61,21 @@ class Law(ABC):
         raise TypeError(f"{type(self).__name__} has no exact phase-type form")
 
     @property
+    def atoms(self) -> tuple[Array, Array]:
+        """The values that have a probability of their own, rising, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    @property
+    def corners(self) -> Array:
+        """The times, rising, at which the tail jumps or is not smooth."""
+        return self.atoms[0]
+
+    @property
+    def mean_steps(self) -> float:
+        """How many phases one draw walks through on average, which is what sampling costs beyond the usual."""
+        return 0.0
+
+    @property
     def rate(self) -> float:
         return 1 / self.mean
 
@@ -71,8 +86,8 @@ class Law(ABC):
 
     @property
     def skewness(self) -> float | None:
-        """The standardised third central moment; a constant has none."""
-        if self.variance == 0:
+        """The standardised third central moment; a constant has none, nor has a time of infinite variance."""
+        if self.variance in (0, inf):
             return None
         return (self.moment(3) - 3 * self.mean * self.variance - self.mean**3) / sqrt(self.variance) ** 3
 
@@ -83,7 +98,7 @@ class Law(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> float:
-        """E[X ** order]."""
+        """E[X ** order], or `math.inf` if that is infinite. The mean is always finite."""
 
     @abstractmethod
     def tail(self, times: Array) -> Array:

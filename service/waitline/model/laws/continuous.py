@@ -171,6 +171,10 @@ class Uniform(SummedLaw):
     def skewness(self) -> float:
         return 0.0
 
+    @property
+    def corners(self) -> Array:
+        return np.array([self.low, self.high])
+
     def moment(self, order: int) -> float:
         return sum(self.low**k * self.high ** (order - k) for k in range(order + 1)) / (order + 1)
 

@@ -14,7 +14,7 @@ from waitline.model.laws.quadrature import SummedLaw
 
 
 class Discrete(SummedLaw):
-    """A time that is one of `samples`, sorted, each equally likely."""
+    """A time that is one of `samples`, which are sorted. Unless it is `Weighted`, each is equally likely."""
 
     if TYPE_CHECKING:
 
@@ -108,6 +108,55 @@ class Empirical(Discrete):
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         return self.samples[random.integers(self.samples.size, size=size)]
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, samples=self.samples * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted(Discrete):
+    """One of two or more distinct times, which must be sorted, each with a probability of its own."""
+
+    samples: Array
+    weights: Array
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        return self.samples, self.weights
+
+    def moment(self, order: int) -> float:
+        return float(self.weights @ self.samples**order)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self.weights @ (self.samples - self.mean) ** 2)
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        """The chance of the first so many values, summed in extended precision so that it meets a round percentile."""
+        return np.concatenate([[0], np.cumsum(self.weights[:-1], dtype=np.longdouble), [1]]).astype(np.float64)
+
+    def _sums_beyond(self, terms: Array, times: Array) -> Array:
+        return np.append(np.cumsum(terms[::-1])[::-1], 0)[self._count_until(times)]
+
+    def tail(self, times: Array) -> Array:
+        return np.minimum(self._sums_beyond(self.weights, times), 1)
+
+    def cdf(self, times: Array) -> Array:
+        return self._cumulative[self._count_until(times)]
+
+    def stop_loss(self, times: Array) -> Array:
+        return np.maximum(self._sums_beyond(self.weights * self.samples, times) - times * self.tail(times), 0)
+
+    def quantile(self, probability: float) -> float:
+        return float(self.samples[np.searchsorted(self._cumulative[1:-1], probability * (1 - 1e-14))])
+
+    def sample(self, random: np.random.Generator, size: int) -> Array:
+        return self.samples[np.searchsorted(self._cumulative[1:-1], random.random(size), side="right")]
 
     def scaled(self, factor: float) -> Self:
         return replace(self, samples=self.samples * factor)

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws.base import Law, Line, Phases
+from waitline.model.laws.discrete import Discrete, Weighted
 from waitline.model.laws.gamma import Erlang
 
 _Scalar = TypeVar("_Scalar", np.float64, np.complex128)
@@ -44,6 +45,20 @@ class Mixture(Law):
     def tail_decay_rate(self) -> float:
         return min(branch.tail_decay_rate for branch in self.branches)
 
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        values, places = np.unique(np.concatenate([branch.atoms[0] for branch in self.branches]), return_inverse=True)
+        chances = np.concatenate([weight * branch.atoms[1] for weight, branch in self._parts])
+        return values, np.bincount(places, chances).astype(np.float64)
+
+    @property
+    def mean_steps(self) -> float:
+        return fsum(weight * branch.mean_steps for weight, branch in self._parts)
+
+    @property
+    def corners(self) -> Array:
+        return np.unique(np.concatenate([branch.corners for branch in self.branches]))
+
     def moment(self, order: int) -> float:
         return fsum(weight * branch.moment(order) for weight, branch in self._parts)
 
@@ -61,6 +76,15 @@ class Mixture(Law):
 
     def stop_loss(self, times: Array) -> Array:
         return self._mix([branch.stop_loss(times) for branch in self.branches])
+
+    def quantile(self, probability: float) -> float:
+        """By search among the floats themselves, which also finds a jump, or the start of a gap, exactly."""
+        low, high = -1, int(np.float64(self.mean / (1 - probability)).view(np.int64))  # Markov's inequality.
+        while high - low > 1:
+            tried = np.arange(high, low, -max((high - low) // 64, 1))[::-1]
+            first = int(np.argmax(self.cdf(tried.view(np.float64)) >= probability * (1 - 5e-16)))
+            low, high = int(tried[first - 1]) if first else low, int(tried[first])
+        return float(np.int64(high).view(np.float64))
 
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
         return self._mix([branch.tail_transform(points) for branch in self.branches])
@@ -88,8 +112,28 @@ class Mixture(Law):
 
 
 @dataclass(frozen=True)
-class ErlangMixture(Mixture):
-    """A mixture of Erlang times, which is phase-type. With one phase in each branch it is hyperexponential."""
+class PhaseMixture(Mixture):
+    """A mixture of phase-type times, which is phase-type."""
+
+    @property
+    def symbol(self) -> str:
+        return "PH"
+
+    @property
+    def phase_count(self) -> int:
+        return sum(branch.phase_count for branch in self.branches)
+
+    def as_phases(self) -> Phases:
+        forms = [branch.as_phases() for branch in self.branches]
+        initial = np.concatenate([weight * form.initial for weight, form in zip(self.weights, forms, strict=True)])
+        return Phases(initial, linalg.block_diag(*(form.generator for form in forms)))
+
+    quantile = Law.quantile
+
+
+@dataclass(frozen=True)
+class ErlangMixture(PhaseMixture):
+    """A mixture of Erlang times. With one phase in each branch it is hyperexponential."""
 
     branches: tuple[Erlang, ...]
 
@@ -113,9 +157,7 @@ class ErlangMixture(Mixture):
             starts = [longest.shape - branch.shape for branch in self.branches]
             initial = np.bincount(starts, self.weights, longest.shape).astype(np.float64)
             return Phases(initial, longest.as_phases().generator)
-        forms = [branch.as_phases() for branch in self.branches]
-        initial = np.concatenate([weight * form.initial for weight, form in zip(self.weights, forms, strict=True)])
-        return Phases(initial, linalg.block_diag(*(form.generator for form in forms)))
+        return super().as_phases()
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         chosen = np.searchsorted(np.cumsum(self.weights[:-1]), random.random(size), side="right")
@@ -134,6 +176,9 @@ def mixture(weights: Sequence[float], branches: Sequence[Law]) -> Law:
                 merged[part] += weight * share
     if len(merged) == 1:
         return next(iter(merged))
-    erlangs = tuple(branch for branch in merged if isinstance(branch, Erlang))
-    shares = tuple(merged.values())
-    return ErlangMixture(shares, erlangs) if len(erlangs) == len(merged) else Mixture(shares, tuple(merged))
+    shares, parts = tuple(merged.values()), tuple(merged)
+    if len(erlangs := tuple(part for part in parts if isinstance(part, Erlang))) == len(parts):
+        return ErlangMixture(shares, erlangs)
+    if all(isinstance(part, Discrete) for part in parts):
+        return Weighted(*Mixture(shares, parts).atoms)
+    return (PhaseMixture if all(part.phase_count for part in parts) else Mixture)(shares, parts)

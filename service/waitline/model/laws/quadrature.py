@@ -13,7 +13,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _RADIANS_PER_PANEL = 16.0
 _NEGLIGIBLE_EXPONENT = 40.0
 _MOST_WAVE_PANELS = 20_000
-_ENTRIES_PER_BLOCK = 1 << 18
+ENTRIES_PER_BLOCK = 1 << 18
 
 
 def gauss_panels(edges: Array) -> tuple[Array, Array]:
@@ -39,7 +39,7 @@ class SummedLaw(Law):
         """E[function(-s X)] for each s."""
         values, weights = self.points(self._wave_cuts(points))
         cheapest = points if points.imag.any() else points.real
-        blocks = np.array_split(cheapest, 1 + points.size * values.size // _ENTRIES_PER_BLOCK)
+        blocks = np.array_split(cheapest, 1 + points.size * values.size // ENTRIES_PER_BLOCK)
         return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).astype(np.complex128)
 
     def tail_transform_along(self, line: Line) -> ComplexArray:
@@ -48,7 +48,7 @@ class SummedLaw(Law):
         turn = special.expm1(-1j * line.step * values)
         side = isqrt(line.size - 1) + 1
         changes = np.zeros((side, side), np.complex128)
-        for block in np.array_split(np.arange(values.size), 1 + side * values.size // _ENTRIES_PER_BLOCK):
+        for block in np.array_split(np.arange(values.size), 1 + side * values.size // ENTRIES_PER_BLOCK):
             short = np.vander(1 + turn[block], side + 1, increasing=True)
             long = np.vander(short[:, side], side, increasing=True)
             changes -= (long.T * (weights[block] * np.exp(-line.real * values[block]) * turn[block])) @ short[:, :side]
