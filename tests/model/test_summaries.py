@@ -45,7 +45,9 @@ def test_a_stand_in_has_exactly_the_percentiles_and_the_mean(values, mean):
     for name, time in values.items():
         if 0 < float(name) < 100:
             assert law.quantile(float(name) / 100) == pytest.approx(time, rel=1e-10)
-    edges = np.log(sorted({1e-9, *values.values(), 1e3, 4e3, 6e3, 1e4, 1e5, 1e14}))
+    edges = np.log(
+        sorted({1e-9, *np.outer(list(values.values()), [0.99, 1, 1.01]).flat, 1e3, 4e3, 6e3, 1e4, 1e5, 1e14})
+    )
     area = integrate.quad(lambda u: np.exp(u) * law.tail(np.exp([u]))[0], edges[0], edges[-1], points=edges, limit=200)
     assert (law.mean, law.stop_loss(np.zeros(1))[0]) == pytest.approx((mean or area[0], area[0]), rel=1e-7)
     assert law.tail_transform(np.array([1e-18 + 0j]))[0] == pytest.approx(area[0], rel=1e-7)

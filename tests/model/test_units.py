@@ -3,7 +3,9 @@
 import copy
 import json
 import pickle
+from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from waitline.analytics.analyze import analyze
@@ -61,3 +63,10 @@ def test_a_sweep_keeps_the_unit_of_what_does_not_vary():
     erlang = {"type": "erlang", "phases": 2, "mean": "2.5min"}
     queue = AnalyzeRequest(queue=Queue(**FIELDS | {"service": erlang}), time_unit="min").queue
     assert Grid(queue, [Vary(field="service.phases", values=(3,))], "grid", "min").system([3]).service.mean == 2.5
+
+
+def test_pythons_and_numpys_own_durations_and_counts_are_read():
+    for mean in timedelta(seconds=150), np.timedelta64(150_000_000_000, "ns"):
+        queue = Queue(**FIELDS | {"service": {"type": "exponential", "mean": mean}, "servers": np.int64(2)})
+        read = AnalyzeRequest(queue=queue, time_unit="min").queue
+        assert (read.service.mean, read.servers) == (2.5, 2)

@@ -41,6 +41,8 @@ class Frozen(BaseModel):
 
 
 def _whole(value: object) -> object:
+    if isinstance(value, np.integer) and not isinstance(value, np.timedelta64):
+        return int(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

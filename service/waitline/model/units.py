@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,13 +18,14 @@ from pydantic import (
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
     ModelWrapValidatorHandler,
+    ValidationInfo,
     model_validator,
 )
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
 from waitline.model.base import LARGEST, SMALLEST, Frozen, Number
-from waitline.model.validation import quoted
+from waitline.model.validation import DECODED_JSON, quoted
 
 TimeUnit = Literal["ms", "s", "min", "h", "d"]
 
@@ -129,6 +131,8 @@ class Quantity:
     def _read(self, value: object, as_number: Callable[[object], float]) -> float:
         if type(value) is float and SMALLEST <= value <= LARGEST:
             return value
+        if isinstance(value, timedelta | np.timedelta64):
+            value = f"{float(np.timedelta64(value) / np.timedelta64(1, 's'))!r}s"
         if unit := _request_unit.get():
             value = _text_if_unplaced(value)
         if isinstance(value, str):
@@ -153,7 +157,7 @@ Rate = Annotated[Number, Quantity("rate", SMALLEST)]
 RateOrZero = Annotated[Number, Quantity("rate", 0)]
 SignedRate = Annotated[Number, Quantity("rate", -LARGEST)]
 
-_PLAIN = frozenset([float, int, str, bool, bytes, type(None), _Written, np.ndarray])
+_PLAIN = frozenset([float, int, str, bool, bytes, type(None), _Written, np.ndarray, timedelta])
 
 
 def _is_stale(value: object, unit: str) -> bool:
@@ -202,12 +206,12 @@ class Request(Frozen):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _read_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+    def _read_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
         unit = data.get("time_unit") if isinstance(data, dict | Mapping) else None
         unit = unit if isinstance(unit, str) and unit in _MILLISECONDS else "s"
         token = _request_unit.set(unit)
         try:
-            return handler(_without_stale_models(data, unit))
+            return handler(data if info.context is DECODED_JSON else _without_stale_models(data, unit))
         finally:
             _request_unit.reset(token)
 

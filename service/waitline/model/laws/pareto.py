@@ -113,10 +113,6 @@ class Pareto(SummedLaw):
         values, widths = gauss_panels(np.union1d(own, cuts[(cuts > own[0]) & (cuts < own[-1])]))
         return np.append(values, own[-1]), np.append(widths * self.pdf(values), self.tail(own[-1:]))
 
-    @property
-    def transform_seconds(self) -> float:
-        return 3e-5 + 6e-7 * self._edges.size
-
     def sample(self, random: np.random.Generator, size: int) -> Array:
         logs = (
             random.standard_exponential(size) if self.maximum == inf else -np.log1p(-self._kept * random.random(size))

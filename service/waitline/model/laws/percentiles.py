@@ -129,7 +129,7 @@ class TruncatedLognormal(SummedLaw):
 
     @property
     def transform_seconds(self) -> float:
-        return 1e-5 + 6e-7 * self._edges.size
+        return 1e-5 if self.low and self.high < inf else 3e-5
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         return self._quantiles(random.random(size))

@@ -30,21 +30,29 @@ class SummedLaw(Law):
         """Values x and weights w with E[g(X)] = sum of w g(x), for any g that is smooth between the cuts."""
 
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
-        return -self._expected(np.expm1, points) / points
+        return -self._expected(np.expm1, points, *self._undamped_points(points)) / points
 
     def transform(self, points: ComplexArray) -> ComplexArray:
-        return self._expected(np.exp, points)
+        return self._expected(np.exp, points, *self.points(self._wave_cuts(points)))
 
-    def _expected(self, function: np.ufunc, points: ComplexArray) -> ComplexArray:
-        """E[function(-s X)] for each s."""
+    def _undamped_points(self, points: ComplexArray) -> tuple[Array, Array]:
+        """A rule for 1 - exp(-s X). All values at which that is 1 for every s count as one value."""
         values, weights = self.points(self._wave_cuts(points))
+        damped = values * points.real.min() > _NEGLIGIBLE_EXPONENT
+        if not damped.any():
+            return values, weights
+        return np.append(values[~damped], values[damped].min()), np.append(weights[~damped], weights[damped].sum())
+
+    @staticmethod
+    def _expected(function: np.ufunc, points: ComplexArray, values: Array, weights: Array) -> ComplexArray:
+        """E[function(-s X)] for each s."""
         cheapest = points if points.imag.any() else points.real
         blocks = np.array_split(cheapest, 1 + points.size * values.size // ENTRIES_PER_BLOCK)
         return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).astype(np.complex128)
 
     def tail_transform_along(self, line: Line) -> ComplexArray:
         """From one point to the next each term only turns, so one product of two short tables of powers does all."""
-        values, weights = self.points(self._wave_cuts(line.points))
+        values, weights = self._undamped_points(line.points)
         turn = special.expm1(-1j * line.step * values)
         side = isqrt(line.size - 1) + 1
         changes = np.zeros((side, side), np.complex128)
