@@ -34,6 +34,7 @@ from waitline.model.distributions import (
     HyperexponentialDistribution,
     HypoexponentialDistribution,
     LognormalDistribution,
+    MixtureDistribution,
     MomentsDistribution,
     PhaseTypeDistribution,
     UniformDistribution,
@@ -67,6 +68,12 @@ from waitline.model.processes import MapArrivals, MmppArrivals
 from waitline.model.queue import ArrivalBatch, CustomerClass, Queue, ServiceBatch
 from waitline.model.services import Retry
 from waitline.model.staffing import Interval, Staffing
+from waitline.model.summaries import (
+    HistogramDistribution,
+    ParetoDistribution,
+    PercentilesDistribution,
+    TriangularDistribution,
+)
 from waitline.planning.axes import Vary
 from waitline.planning.compare import Comparison, Scenario
 from waitline.planning.size import Sizing
@@ -99,6 +106,7 @@ __all__ = [
     "Fitting",
     "ForbiddenError",
     "GammaDistribution",
+    "HistogramDistribution",
     "HyperexponentialDistribution",
     "HypoexponentialDistribution",
     "Interval",
@@ -111,12 +119,15 @@ __all__ = [
     "MalformedJsonError",
     "MapArrivals",
     "Metrics",
+    "MixtureDistribution",
     "MmppArrivals",
     "MomentsDistribution",
     "Network",
     "NetworkAnalysis",
     "NoSolverError",
     "NotFoundError",
+    "ParetoDistribution",
+    "PercentilesDistribution",
     "PhaseTypeDistribution",
     "Precision",
     "Problem",
@@ -139,6 +150,7 @@ __all__ = [
     "Target",
     "TooCostlyError",
     "TooLargeError",
+    "TriangularDistribution",
     "UnauthorizedError",
     "UniformDistribution",
     "UnreachableTargetError",

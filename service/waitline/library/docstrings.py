@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from waitline.library.arguments import FILE_FIELD
+from waitline.model.base import SHARE
 from waitline.model.units import Quantity
 from waitline.operations import Operation
 from waitline.operations.examples import EXAMPLES
@@ -76,7 +77,7 @@ def _listed(entries: Entries) -> Iterator[str]:
 
 
 def _type_name(annotation: Any, metadata: Iterable[object], given: bool) -> str:
-    """A type as its user thinks of it. One that is `given` may be a dict for a model, or text for a time."""
+    """A type as its user thinks of it. One that is `given` may be a dict for a model, or text for a time or a share."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _type_name(arguments[0], arguments[1:], given)
@@ -90,7 +91,7 @@ def _type_name(annotation: Any, metadata: Iterable[object], given: bool) -> str:
         inner = ", ".join(_type_name(each, (), given) for each in arguments if each is not ...)
         return f"{'dict' if origin is dict else 'list'}[{inner}]"
     name = "None" if annotation is NoneType else str(getattr(annotation, "__name__", annotation))
-    if given and any(isinstance(each, Quantity) for each in metadata):
+    if given and any(each is SHARE or isinstance(each, Quantity) for each in metadata):
         return "float | str"
     return f"{name} | dict" if given and _is_model(annotation) else name
 
