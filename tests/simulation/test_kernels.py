@@ -81,11 +81,18 @@ def test_every_customer_fares_as_in_a_plain_simulator(fields):
         queue(exponential(1), exponential(3), capacity=20_000),
         TIED | {"servers": 2, "capacity": 4},
         TIED | {"servers": 2, "capacity": 2},
+        TIED | {"servers": 2, "capacity": 5, "patience": {"type": "empirical", "samples": [0, 1, 3]}},
+        queue(exponential(1), exponential(40), servers=33, patience=erlang(2, 30)),
+        queue(exponential(1), exponential(40), servers=25, capacity=55, patience=exponential(50)),
+        {"classes": CLASSES, "servers": 2},
+        {"classes": CLASSES, "capacity": 6, "patience": exponential(4)},
+        {"classes": [TIED | {"name": name} for name in "abc"], "servers": 5, "capacity": 8},
     ],
     ids=lambda fields: system_of(fields).kendall,
 )
-def test_both_kernels_count_the_same(fields):
+def test_all_kernels_count_the_same(fields):
     inputs, measures = Inputs(Model.of_queue(system_of(fields))), Measures(within=1, thresholds=(0, 2, 5), binned=True)
-    fast, general = (Run(inputs, measures, seed=3, table=[each]).measure(500, 60_000) for each in KERNELS)
+    fast, basic, general = (Run(inputs, measures, seed=3, table=[each]).measure(500, 60_000) for each in KERNELS)
     for name in "sums", "bins", "passed", "unfinished":
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-8, err_msg=name)
+        np.testing.assert_array_equal(getattr(basic, name), getattr(general, name), err_msg=name)

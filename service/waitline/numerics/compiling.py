@@ -7,12 +7,12 @@ import stat
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
-import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,7 +39,7 @@ class Compiled(Generic[Arguments, Result]):
         function.__qualname__ += f"_{digest.hexdigest()[:12]}"
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        if not (numba.config.DISABLE_JIT or self._dispatcher.overloads):
+        if not (_numba().config.DISABLE_JIT or self._dispatcher.overloads):
             # A disk too full for the cache is no fault: the machine code is in memory by the time that it is saved.
             with suppress(OSError), ExitStack() as stack:
                 if directory := self._dispatcher.stats.cache_path:  # One process compiles, and the others then load.
@@ -52,7 +52,7 @@ class Compiled(Generic[Arguments, Result]):
     @property
     def is_ready(self) -> bool:
         """Whether a call would start without compiling, because the code is in this process or in the cache."""
-        if numba.config.DISABLE_JIT or self._dispatcher.signatures:
+        if _numba().config.DISABLE_JIT or self._dispatcher.signatures:
             return True
         if (directory := self._dispatcher.stats.cache_path) is None:
             return False
@@ -61,6 +61,7 @@ class Compiled(Generic[Arguments, Result]):
 
     @cached_property
     def _dispatcher(self) -> Any:
+        numba = _numba()
         with suppress(RuntimeError):
             return numba.njit(cache=True, **_OPTIONS)(self._function)
         usual = numba.config.CACHE_DIR
@@ -71,6 +72,46 @@ class Compiled(Generic[Arguments, Result]):
             return numba.njit(**_OPTIONS)(self._function)
         finally:
             numba.config.CACHE_DIR = usual
+
+
+class _Step:
+    """Numba sees a compiled function here, through `_numba_type_`, once a kernel that calls it is being compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._dispatcher(*arguments, **keywords)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        inlined = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        return _numba().njit(**inlined, **_OPTIONS)(self._function)
+
+
+@cache
+def _numba() -> Any:
+    """Imported at the first call of a kernel, so that a client, or a program that only analyzes, does without it."""
+    numba, extending = import_module("numba"), import_module("numba.extending")
+    signature = numba.int64(numba.boolean, numba.int64, numba.int64)
+    extending.type_callable(select)(lambda _: lambda condition, if_true, if_false: signature)
+    extending.lower_builtin(select, *signature.args)(_select_instruction)
+    return numba
+
+
+def select(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two integers. In a kernel it takes no branch, which pays where the condition cannot be foreseen."""
+    return if_true if condition else if_false
+
+
+def _select_instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    chosen = builder.select(*arguments)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
 
 
 def _private_directory() -> Path:
@@ -90,8 +131,7 @@ def kernel(function: Callable[Arguments, Result]) -> Compiled[Arguments, Result]
 
 def step(function: Function) -> Function:
     """A part of a kernel, compiled into it."""
-    inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**inlined, **_OPTIONS)(function))
+    return cast(Function, _Step(function))
 
 
 def record_type(floats: str, integers: str = "", indexes: str = "") -> np.dtype[np.void]:

@@ -1,22 +1,26 @@
 """What a model takes to simulate: seconds for each customer, and arrivals to reach its steady state.
 
-The lengths of a study's runs follow from these estimates, so a change here changes the numbers that a seed gives.
+The lengths of a study's runs follow from these estimates, so a change to any but `running_seconds` changes
+the numbers that a seed gives.
 """
 
 from dataclasses import replace
-from math import ceil, isfinite
+from math import ceil, isfinite, log2
 
 import numpy as np
 
 from waitline.model.arrivals import ArrivalProcess, MarkovianArrivals
 from waitline.model.base import Array
 from waitline.model.core import Model
-from waitline.model.laws import Exponential, Law, PhaseType
+from waitline.model.errors import TooCostlyError
+from waitline.model.laws import Discrete, Exponential, Gamma, Law
 from waitline.model.system import UNLIMITED, Stream, System
-from waitline.simulation.inputs import Inputs
-from waitline.simulation.kernels import Kernel, kernel_for
+from waitline.simulation.engine.drivers import MOST_INSIDE
+from waitline.simulation.inputs import Inputs, Purpose
+from waitline.simulation.kernels import EVENTS, KERNELS, Kernel, kernel_for
 
 _RELAXATIONS_TO_WARM_UP = 10
+_DEARER = frozenset({"replicas", "slowdown", "processor_sharing", "preemptive_priority"})
 _RAREST_SEEN = 1e-6
 """An infinite moment is replaced by that of the times cut off where this share is left."""
 
@@ -24,6 +28,19 @@ _RAREST_SEEN = 1e-6
 def population_of(model: Model) -> int:
     """The customers of all closed classes, or the sources of a finite population; 0 if there are none."""
     return sum(each.population % UNLIMITED for each in model.classes)
+
+
+def require_held(inputs: Inputs) -> None:
+    """Raise `TooCostlyError` for a model that no run's memory can hold."""
+    model = inputs.model
+    batches = (station.service_batch.most for station in model.stations if station.service_batch)
+    if max(population_of(model), *map(inputs.population, inputs.cells), inputs.largest_batch, *batches) > MOST_INSIDE:
+        raise TooCostlyError(f"A simulated population or batch can be at most {MOST_INSIDE:,}.")
+    replicas = sum(station.replicas for station in model.stations)
+    if replicas > len(model.stations) and replicas * max(len(model.classes), inputs.largest_batch) > MOST_INSIDE // 2:
+        raise TooCostlyError(
+            f"In a simulation, the replicas times the classes or the largest batch can be at most {MOST_INSIDE // 2:,}."
+        )
 
 
 def _throughputs(model: Model) -> Array:
@@ -60,10 +77,34 @@ def seconds_per_customer(model: Model, kernel: Kernel | None = None) -> float:
     return float((work[0] if model.is_queue else (_visits(model) * work).sum()) * (drawing + heap + events))
 
 
+def running_seconds(model: Model, needs_calendar: bool = False) -> float:
+    """What `Run.advance` takes for each arrival, with an observer. Unlike `seconds_per_customer`, it has no margin."""
+    kernel, stations = kernel_for(model, [EVENTS] if needs_calendar else KERNELS), stations_in_isolation(model)
+    times, classes = Inputs(model).times, len(model.classes)
+    busy = sum(min(each.offered_load * _tasks(each), each.servers * each.replicas) for each in stations)
+    levels = log2(4 + busy + population_of(model))
+    drawing = [[_draw_nanoseconds(law) for key, law in times.items() if key.purpose == each] for each in Purpose]
+    arriving, *visiting = (sum(each) / max(len(each), 1) for each in drawing[:3])
+    if not kernel.has_calendar:
+        impatient = (6 + 10 * (stations[0].capacity < UNLIMITED)) * (stations[0].patience is not None)
+        return 1e-9 * (arriving + sum(visiting) + 12 + 2 * levels + impatient + (classes > 1) * (10 + 5 * classes))
+    visit = sum(visiting) + 35 + 6 * levels + 5 * classes + 30 * (kernel is EVENTS)
+    work = [_tasks(each) * _attempts(each) * (1.3 if each.features & _DEARER else 1) for each in stations]
+    return 1e-9 * (arriving + visit * float(work[0] if model.is_queue else _visits(model) @ work))
+
+
+def _draw_nanoseconds(source: Law | ArrivalProcess) -> float:
+    if isinstance(source, Exponential | Discrete):
+        return 5
+    if isinstance(source, Gamma) and source.shape < 1:
+        return 40
+    return 1e9 * _seconds_per_draw(source) - 22
+
+
 def _seconds_per_draw(source: Law | ArrivalProcess) -> float:
     if isinstance(source, MarkovianArrivals):
         return 8e-8 + 3e-7 * source.switches_per_arrival
-    return 4e-8 + (8e-8 * source.mean_steps if isinstance(source, PhaseType) else 0)
+    return 4e-8 + (8e-8 * source.mean_steps if isinstance(source, Law) else 0)
 
 
 def _tasks(system: System) -> int:
@@ -157,13 +198,8 @@ def _arrival_spread(stream: Stream) -> float:
 
 
 def _dispersion(process: ArrivalProcess) -> float:
-    """The index of dispersion of the counts over a long time, which for a renewal process is the scv."""
-    if isinstance(process, MarkovianArrivals):
-        shares = process.stationary
-        deviations = np.linalg.solve(shares - process.d0 - process.d1, process.state_rates - process.rate)
-        return float(1 + 2 * process.after_arrival @ deviations)
     law = process.marginal
-    return law.scv if isfinite(law.scv) else _moment(law, 2) / law.mean**2 - 1
+    return process.dispersion if isfinite(process.dispersion) else _moment(law, 2) / law.mean**2 - 1
 
 
 def _spread(law: Law) -> float:

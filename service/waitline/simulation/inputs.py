@@ -12,8 +12,11 @@ from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
 from waitline.model.core import CustomerClass, Model
 from waitline.model.laws import Discrete, Law
-from waitline.model.system import BatchSizes
+from waitline.model.system import UNLIMITED, BatchSizes
 from waitline.numerics.grids import common_step
+
+UNVISITED = 1e-50
+"""A class whose visits to a station are below this never comes there."""
 
 Draw = Callable[[int], Array]
 """Gives the next so many numbers of a stream."""
@@ -65,7 +68,7 @@ class Inputs:
     def cells(self) -> list[Cell]:
         classes, found = self.model.classes, []
         for rank, each in enumerate(classes):
-            starts = each.visits > 1e-50 if each.is_closed else each.entering > 0
+            starts = each.visits > UNVISITED if each.is_closed else each.entering > 0
             visited = np.flatnonzero(reached(each.routing, starts) | starts).tolist()
             found += [Cell(station * len(classes) + rank, station, rank, each) for station in visited]
         return sorted(found, key=lambda cell: cell.number)
@@ -77,6 +80,10 @@ class Inputs:
 
     def is_backlog(self, cell: Cell) -> bool:
         return self.saturated and cell.rank == len(self.model.classes) - 1
+
+    def population(self, cell: Cell) -> int:
+        """How many of its class there are; 0 if they come from outside. A backlog has one in line for each server."""
+        return 2 * self.model.stations[0].servers if self.is_backlog(cell) else cell.customers.population % UNLIMITED
 
     @cached_property
     def times(self) -> dict[StreamKey, Law | ArrivalProcess]:
@@ -106,10 +113,15 @@ class Inputs:
     def largest_batch(self) -> int:
         return max(each.arrival_batch.sizes[-1] if each.arrival_batch else 1 for each in self.model.classes)
 
+    @property
+    def most_tasks(self) -> int:
+        """How many replicas one customer can take at once."""
+        return max(each.replicas if each.balancing == "all" else 1 for each in self.model.stations)
+
     @cached_property
     def has_ties(self) -> bool:
         """Whether two events can fall on one instant."""
-        return bool(self.given) or any(isinstance(source, Discrete) for source in self.times.values())
+        return bool(self.given) or any(isinstance(each, Law) and each.atoms[0].size for each in self.times.values())
 
     @cached_property
     def tick(self) -> float | None:
@@ -127,7 +139,7 @@ class Inputs:
         samplers = {key: self._on_the_clock(source) for key, source in self.times.items()}
         for cell in self.cells:
             station, batch = self.model.stations[cell.station], cell.customers.arrival_batch
-            if batch and cell.customers.arrivals[cell.station]:
+            if batch and self.key(Purpose.INTERARRIVAL, cell) in self.times:
                 samplers[self.key(Purpose.BATCH_SIZE, cell)] = partial(_batch_sizes, batch)
             needs_uniforms = {
                 Purpose.CHOICE: not self.model.is_queue or station.discipline == "random",

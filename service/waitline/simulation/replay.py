@@ -16,7 +16,7 @@ from waitline.model.units import Answer, Request, Time
 from waitline.numerics.rounding import tidy
 from waitline.simulation.counts import Measures, counts_of, empty_tally
 from waitline.simulation.engine import tally as counting
-from waitline.simulation.engine.drivers import LineDriver
+from waitline.simulation.engine.drivers import SingleLine
 from waitline.simulation.output.ratios import ratios
 
 _MOST_DECIMALS = 9
@@ -111,6 +111,6 @@ def _run(arrivals: Array, services: Array, servers: int, capacity: int, within: 
         interarrivals[-1] = end - arrivals[-1]
         tally = empty_tally(1, Measures(within), logged=count)
         tally.runs["stage"] = counting.MEASURING
-        LineDriver(servers, capacity, most_inside=count).admit(interarrivals, np.ascontiguousarray(services), tally)
+        SingleLine(servers, capacity, most_inside=count).admit(interarrivals, np.ascontiguousarray(services), tally)
         end = max(np.nanmax(tally.log[:, counting.DEPARTURE]), arrivals[-1])
     return tally

@@ -6,11 +6,13 @@ import numpy as np
 
 from waitline.model.base import Json
 from waitline.model.core import Model
+from waitline.model.errors import NoSolverError
 from waitline.model.laws import Exponential
-from waitline.model.system import UNLIMITED, System
+from waitline.model.system import Stream, System
 from waitline.simulation.counts import Counts, Measures, counts_of, take_counts, tally_for
+from waitline.simulation.effort import require_held
 from waitline.simulation.engine import tally as counting
-from waitline.simulation.engine.drivers import FirstArrivals
+from waitline.simulation.engine.layout import FirstArrivals
 from waitline.simulation.inputs import Inputs, Purpose
 from waitline.simulation.kernels import KERNELS, Kernel, kernel_for
 from waitline.simulation.streams import Observer, RandomStreams, block_size, generator
@@ -39,11 +41,14 @@ class Run:
         table: Sequence[Kernel] = KERNELS,
     ) -> None:
         self.inputs, self.records = inputs, records
-        needs_calendar = records or measures.numbers > 0
-        self.kernel = kernel_for(inputs.model, [each for each in table if each.has_calendar or not needs_calendar])
+        follows_path = records or measures.numbers > 0
+        self.kernel = kernel_for(inputs.model, [each for each in table if each.follows_path or not follows_path])
+        if inputs.saturated and "replicas" in inputs.model.features:
+            raise NoSolverError("The simulator does not cover an overloaded class with replicas.")
+        require_held(inputs)
         self._tally = tally_for(inputs, measures, 1, PATH_STEPS * records, CUSTOMERS_LOGGED * records)
         self._streams = RandomStreams(inputs.samplers, block_size(inputs), seed, index)
-        self._driver = self.kernel.driver(inputs, _first_arrivals(inputs, seed, index))
+        self._driver = self.kernel.driver(inputs, self._streams.keys, _first_arrivals(inputs, seed, index))
         self._checkpoints: list[Json] = []
 
     def measure(self, warmup: int, customers: int) -> Counts:
@@ -101,13 +106,13 @@ class Run:
 
 
 def _first_arrivals(inputs: Inputs, seed: int, run: int) -> FirstArrivals:
-    """A closed class starts with everybody at its first station."""
+    """A closed class starts with everybody at its entry."""
     cells, times = [], []
     for cell in inputs.cells:
-        key, count = inputs.key(Purpose.INTERARRIVAL, cell), cell.customers.population % UNLIMITED or 1
+        key, count = inputs.key(Purpose.INTERARRIVAL, cell), inputs.population(cell) or 1
         if key in inputs.samplers:
             times.append(inputs.samplers[key](generator(seed, run, *key, 0))(count))
-        elif cell.customers.is_closed and cell.station == 0:
+        elif inputs.population(cell) and cell.station == cell.customers.entry:
             times.append(np.zeros(count))
         else:
             continue
@@ -117,6 +122,6 @@ def _first_arrivals(inputs: Inputs, seed: int, run: int) -> FirstArrivals:
 
 def warm_up(model: Model | None = None) -> None:
     """Compile the kernel of this model, or all kernels, or load them from the cache, so that forks need not."""
-    inputs = Inputs(Model.of_queue(System.of(Exponential(2), Exponential(1))))
+    two_classes = System(tuple(Stream(name, Exponential(4), Exponential(1)) for name in "ab"))
     for kernel in [kernel_for(model)] if model else KERNELS:
-        Run(inputs, Measures(), seed=0, table=[kernel]).measure(0, 1)
+        Run(Inputs(Model.of_queue(two_classes)), Measures(), seed=0, table=[kernel]).measure(0, 1)

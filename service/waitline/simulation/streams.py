@@ -20,14 +20,15 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
+def draws_at_once(inputs: Inputs) -> int:
+    """The most numbers of one stream that one event can use."""
+    served = max(each.service_batch.most if each.service_batch else 1 for each in inputs.model.stations)
+    return (2 * inputs.largest_batch + served) * inputs.most_tasks
+
+
 def block_size(inputs: Inputs) -> int:
     """How many numbers of a stream are drawn at a time: a power of 2, and more than any one event uses."""
-    stations = inputs.model.stations
-    tasks = max(each.replicas if each.balancing == "all" else 1 for each in stations)
-    at_once = 2 * inputs.largest_batch * tasks + max(
-        each.service_batch.most if each.service_batch else 1 for each in stations
-    )
-    return max(16_384 if len(inputs.samplers) <= 32 else 2048, 1 << at_once.bit_length())
+    return max(16_384 if len(inputs.samplers) <= 32 else 2048, 1 << draws_at_once(inputs).bit_length())
 
 
 class RandomStreams:

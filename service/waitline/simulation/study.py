@@ -13,10 +13,9 @@ from waitline.model.limits import Cost
 from waitline.model.metrics import METRIC_NAMES
 from waitline.simulation import effort
 from waitline.simulation.counts import Counts, Measures, row_count
-from waitline.simulation.engine.drivers import MOST_INSIDE
 from waitline.simulation.engine.tally import BINS
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.kernels import KERNELS, kernel_for
+from waitline.simulation.kernels import STUDY_KERNELS, kernel_for
 from waitline.simulation.requests import RunSettings
 from waitline.simulation.runs import Run
 
@@ -61,7 +60,7 @@ class Study:
     def seconds_per_customer(self) -> float:
         """Following the number inside takes the general kernel, even for a single line."""
         return max(
-            effort.seconds_per_customer(self.model, kernel_for(self.model, KERNELS)),
+            effort.seconds_per_customer(self.model, kernel_for(self.model, STUDY_KERNELS)),
             2.5e-7 if self.measures.numbers else 0,
         )
 
@@ -93,9 +92,7 @@ class Study:
     def cost(self) -> Cost:
         """Raises `TooCostlyError` for what no run can hold."""
         model, customers = self.model, self.settings.customers
-        batches = (station.service_batch.most for station in model.stations if station.service_batch)
-        if max(effort.population_of(model), self.inputs.largest_batch, *batches) > MOST_INSIDE:
-            raise TooCostlyError(f"A simulated population or batch can be at most {MOST_INSIDE:,}.")
+        effort.require_held(self.inputs)
         if self.measures.numbers > MOST_NUMBERS + 2:
             raise TooCostlyError(f"In a simulation, max_n can be at most {MOST_NUMBERS:,}.")
         if self.measures.binned and row_count(model) > (most := _MOST_BINS // (2 * BINS * self.folds)):
@@ -124,7 +121,14 @@ class Study:
         for place in range(shard["start"], shard["stop"]):
             index = shard["first"] + place
             length = shard["customers"] * (place + 1) // shard["runs"] - shard["customers"] * place // shard["runs"]
-            run = Run(self.inputs, self.measures, self.settings.seed, index, records=self.records and index == 0)
+            run = Run(
+                self.inputs,
+                self.measures,
+                self.settings.seed,
+                index,
+                records=self.records and index == 0,
+                table=STUDY_KERNELS,
+            )
             counted = list(folded([*counted, (index % self.folds, run.measure(self.warmup, length))]).items())
             recording = run.recording() if run.records else recording
         return dict(counted), recording

@@ -1,21 +1,22 @@
-"""The calendar: a knockout tournament with one place for each customer, whose winner is the next event.
+"""The event calendar: a tournament tree with one leaf for each customer or task, whose winner is the next event.
 
-A change replays that place's matches up to the final. Which they are is known beforehand and nothing branches on a
+A change replays that leaf's matches up to the final. Which they are is known beforehand and nothing branches on a
 result, so the processor never guesses wrong, as it does at nearly every level of a heap.
 """
 
 import numpy as np
 
-from waitline.numerics.compiling import step
+from waitline.numerics.compiling import select, step
 from waitline.simulation.engine.tally import Records
 
-FINISH, GIVE_UP, MOVE, ARRIVE = range(4)
-"""The kinds of event, in the order in which they happen at one instant."""
+FINISH, GIVE_UP, MOVE, RETRY, BACKLOG, ARRIVE = range(6)
+"""The kinds of event, in the order in which they happen at one instant. `BACKLOG` brings in one of those who are
+inside when a horizon starts."""
 
 EVENT = np.dtype([("time", np.int64), ("tag", np.int64)])
 """The bits of the time, which rank as the time does. The tag breaks ties: the kind, a serial number, the customer."""
-_NEVER = 2**63 - 1
-_KIND_SHIFT, _SERIAL_SHIFT = 61, 23
+_NEVER = int(np.float64(np.inf).view(np.int64))
+_KIND_SHIFT, _SERIAL_SHIFT = 60, 23
 _FINAL = 1
 
 
@@ -26,27 +27,27 @@ def first_arrivals(times: Records) -> Records:
     return events
 
 
-def calendar_of(events: Records, places: int) -> Records:
-    """The places are its second half, and their number a power of 2. Match i is between the winners 2i and 2i + 1."""
-    calendar = np.zeros(2 * places, EVENT)
-    calendar["time"], calendar[places : places + events.size] = _NEVER, events
-    while places := places // 2:
-        left, right = calendar[2 * places : 4 * places : 2], calendar[2 * places + 1 : 4 * places : 2]
+def calendar_of(events: Records, leaves: int) -> Records:
+    """The leaves are its second half, and their number a power of 2. Match i is between the winners 2i and 2i + 1."""
+    calendar = np.zeros(2 * leaves, EVENT)
+    calendar["time"], calendar[leaves : leaves + events.size] = _NEVER, events
+    while leaves := leaves // 2:
+        left, right = calendar[2 * leaves : 4 * leaves : 2], calendar[2 * leaves + 1 : 4 * leaves : 2]
         right_wins = np.where(left["time"] == right["time"], right["tag"] < left["tag"], right["time"] < left["time"])
-        calendar[places : 2 * places] = np.where(right_wins, right, left)
+        calendar[leaves : 2 * leaves] = np.where(right_wins, right, left)
     return calendar
 
 
 @step
 def next_event(calendar: Records) -> tuple[float, int, int]:
-    """Its time, its kind and its customer."""
+    """Its time, its kind and its customer. The time is infinite if there is none."""
     event = calendar[_FINAL]
     return np.int64(event.time).view(np.float64), event.tag >> _KIND_SHIFT, event.tag & ((1 << _SERIAL_SHIFT) - 1)
 
 
 @step
 def book(calendar: Records, item: int, time: float, kind: int, serial: int) -> None:
-    """Set a customer's one event, in place of any other."""
+    """Set the event of one leaf, in place of any other."""
     tag = (kind << _KIND_SHIFT) + ((serial << _SERIAL_SHIFT) & ((1 << _KIND_SHIFT) - 1)) + item
     _replay(calendar, item, np.float64(time).view(np.int64), tag)
 
@@ -62,8 +63,7 @@ def _replay(calendar: Records, item: int, time: Records, tag: int) -> None:
     while match > _FINAL:
         calendar[match].time, calendar[match].tag = time, tag
         rival = calendar[match ^ 1]
-        loses = (rival.time - time - (rival.tag < tag)) >> 63  # All ones or all zeros.
-        time ^= (time ^ rival.time) & loses
-        tag ^= (tag ^ rival.tag) & loses
+        loses = rival.time < time + (rival.tag < tag)
+        time, tag = select(loses, rival.time, time), select(loses, rival.tag, tag)
         match >>= 1
     calendar[_FINAL].time, calendar[_FINAL].tag = time, tag

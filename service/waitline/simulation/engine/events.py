@@ -1,16 +1,20 @@
-"""The general kernel: any queue and any network, one event at a time."""
+"""The event kernel: any queue and any network, one event at a time. This file has the customers' journeys."""
 
-from waitline.numerics.compiling import kernel, step
-from waitline.simulation.engine.calendar import ARRIVE, FINISH, MOVE, cancel, next_event
+import numpy as np
+
+from waitline.numerics.compiling import Compiled, kernel, step
+from waitline.simulation.engine.areas import catch_up, pass_time
+from waitline.simulation.engine.calendar import ARRIVE, BACKLOG, FINISH, MOVE, RETRY, cancel, next_event
+from waitline.simulation.engine.changes import book_arrival, change
 from waitline.simulation.engine.heaps import Heaps
-from waitline.simulation.engine.state import NONE, State, schedule
-from waitline.simulation.engine.stations import catch_up, join, leave, serve
+from waitline.simulation.engine.servers import serve
+from waitline.simulation.engine.state import NONE, Layout, State, customer_at, free_record, new_record, schedule
+from waitline.simulation.engine.stations import join, leave, tries_again
 from waitline.simulation.engine.tally import (
     AT_ARRIVAL,
     DEPARTURE,
     DRAINING,
     MEASURING,
-    OVER_TIME,
     Draws,
     Records,
     Tally,
@@ -23,159 +27,192 @@ from waitline.simulation.engine.tally import (
     note_path,
 )
 
-SERVED, GAVE_UP, LOST = range(3)
+SERVED, GAVE_UP, BLOCKED = range(3)
 
 
-@kernel
-def run_events(
-    rules: Records,
-    stations: Records,
-    groups: Records,
-    routes: Records,
-    customers: Records,
-    calendar: Records,
-    entries: Records,
-    sizes: Records,
-    places: Records,
-    values: Records,
-    used: Records,
-    backlogs: Records,
-    *counts: Records,
-) -> None:
-    """Run until the draws or the customers' records need seeing to, or until just before arrival number `pause_at`."""
-    heaps, tally = Heaps(entries, sizes, places), Tally(*counts)
-    state = State(rules[0], stations, groups, routes, customers, calendar, heaps, Draws(values, used, backlogs), tally)
-    run, is_moving, item = tally.runs[0], False, 0
-    while is_moving or not (run.stop or (run.stage == DRAINING and not run.pending)):
-        kind = MOVE
-        if not is_moving:
-            time, kind, item = next_event(calendar)
-            _pass_time(state, time)
-        station, is_moving = customers[item].station, False
-        if kind == ARRIVE and (run.arrivals >= run.pause_at or run.inside >= state.rules.most_inside):
-            for index in range(len(stations)):
-                catch_up(state, index)
-            return
-        catch_up(state, station)
-        if kind >= MOVE:
-            _come(state, item, kind == ARRIVE)
-        else:
-            leave(state, item, kind == FINISH)
-            is_moving = _go_on(state, item, kind == FINISH)
-        serve(state, station)
+def _event_loop(name: str, extended: bool) -> Compiled[..., None]:
+    """One source is compiled twice: whole, and without all that `State.extended` guards, which is faster."""
 
-
-@step
-def _pass_time(state: State, until: float) -> None:
-    run = state.tally.runs[0]
-    span, run.now = until - run.now, until
-    if run.stage == MEASURING:
-        count_number(state.tally, OVER_TIME, run.inside, span)
-        if state.rules.is_network:
-            whole = state.tally.sums[state.rules.whole]
-            whole.elapsed += span
-            whole.empty_time += span * (run.inside == 0)
-            whole.inside_time += span * run.inside
-
-
-@step
-def _come(state: State, source: int, from_outside: bool) -> None:
-    """A customer moves to its next station, or a source sends one or a batch. One of a population comes itself."""
-    rules, run = state.rules, state.tally.runs[0]
-    sends, count = from_outside and not rules.has_population, 1
-    if from_outside and run.stage == MEASURING:
-        count_number(state.tally, AT_ARRIVAL, run.inside, 1.0)
-    if sends:
-        schedule(
-            state, source, run.now + draw(state.draws, state.groups[state.customers[source].group].gaps, run), ARRIVE
+    def loop(arrays: Records, heaps: Records, draws: Records, counts: Records) -> None:
+        """Run until the draws or the records need seeing to, or until just before arrival number `pause_at`."""
+        layout, tally = Layout(*arrays), Tally(*counts)
+        state = State(
+            extended,
+            tally.runs[0],
+            layout.rules[0],
+            layout.clock[0],
+            layout.stations,
+            layout.replicas,
+            layout.ranking,
+            layout.cells,
+            layout.occupancy,
+            layout.routes,
+            layout.factors,
+            layout.customers,
+            layout.calendar,
+            Heaps(*heaps),
+            Draws(*draws),
+            tally,
         )
-        count = int(draw(state.draws, rules.batches, run)) if rules.batches != NONE else 1
-    for _ in range(count):
-        item = _sent_by(state, source) if sends else source
-        if from_outside:
-            _enter(state, item)
-        if not join(state, item):
-            _end_journey(state, item, LOST)
-    note_path(state.tally, run.now, run.inside)
+        run, rules, moving = state.run, state.rules, NONE
+        while moving != NONE or not (run.stop or (run.stage == DRAINING and not run.pending)):
+            time, kind, item = (run.now, MOVE, moving) if moving != NONE else next_event(state.calendar)
+            if extended and rules.has_horizon and time >= state.clock.next_change:
+                change(state, layout.intervals, layout.decisions, time)
+            else:
+                pass_time(state, time)
+                if kind >= BACKLOG and (run.arrivals >= run.pause_at or rules.held >= rules.most_held):
+                    for index in range(len(state.replicas)):
+                        catch_up(state, index)
+                    return
+                moving = NONE
+                if kind >= MOVE:
+                    _come(state, item, kind)
+                else:
+                    item = leave(state, item, kind == FINISH)
+                    if not extended or item != NONE:
+                        moving = _go_on(state, item, SERVED if kind == FINISH else GAVE_UP)
+            while rules.touched != NONE:
+                serve(state, _next_touched(state))
+
+    loop.__name__ = loop.__qualname__ = name
+    return kernel(loop)
+
+
+run_basic_events = _event_loop("run_basic_events", extended=False)
+run_events = _event_loop("run_events", extended=True)
 
 
 @step
-def _sent_by(state: State, source: int) -> int:
-    item: int = state.rules.free
-    customer = state.customers[item]
-    state.rules.free = customer.next_free
-    customer.station, customer.group = state.customers[source].station, state.customers[source].group
-    return item
+def _next_touched(state: State) -> int:
+    index: int = state.rules.touched
+    state.rules.touched = NONE
+    if state.extended:
+        state.rules.touched, state.replicas[index].is_touched = state.replicas[index].next_touched, False
+    return index
 
 
 @step
-def _enter(state: State, item: int) -> None:
-    customer, run = state.customers[item], state.tally.runs[0]
-    customer.entered, customer.waited_before, customer.ticket = run.now, -1.0, next_ticket(state.tally, run.now)
-    run.inside += 1
-    if state.rules.is_network and customer.ticket >= 0:
-        state.tally.sums[state.rules.whole].arrived += 1
-        run.pending += 1
+def _come(state: State, source: int, kind: int) -> None:
+    """A customer comes to its next station or tries again, or a source sends one or a batch.
 
-
-@step
-def _go_on(state: State, item: int, served: bool) -> bool:
-    """To the next station, after all else that ends at this instant; or out. A closed network's cycle ends, and
-    the next begins, on the way to the first station.
-
-    True if the customer is to move at once, without the calendar, because nothing else can end at this instant.
+    One of a population comes itself.
     """
-    customer, run = state.customers[item], state.tally.runs[0]
-    customer.waited_before = max(customer.waited_before, 0.0) + customer.waited
-    target = _next_station(state, customer.station)
-    if target == NONE or (target == 0 and state.rules.has_population):
-        _end_journey(state, item, SERVED if served else GAVE_UP)
+    rules, run, number = state.rules, state.run, customer_at(state, source).cell
+    cell, count = state.cells[number], 1
+    is_counted = run.stage == MEASURING and kind != BACKLOG
+    returns = state.extended and kind == RETRY and not rules.is_network
+    sends = kind >= BACKLOG and cell.home == NONE
+    if state.extended and is_counted and (kind == ARRIVE or returns):
+        count_number(state.tally, AT_ARRIVAL, run.inside, 1.0)
+    run.inside += returns
+    if sends:
+        if state.extended and rules.has_horizon:
+            book_arrival(state, source)
+        else:
+            schedule(state, source, run.now + draw(state.draws, cell.interarrivals, run), ARRIVE)
+        if state.extended and cell.batches != NONE and kind == ARRIVE:
+            count = int(draw(state.draws, cell.batches, run))
+    for _ in range(count):
+        item = new_record(state, number) if sends else source
+        if kind >= BACKLOG:
+            _enter(state, item, is_counted)
+        if not (join(state, item, is_counted) or _retries(state, item, BLOCKED)):
+            _end_journey(state, item, BLOCKED)
+    if state.extended:
         note_path(state.tally, run.now, run.inside)
-        return False
-    customer.station = customer.group = target
-    if state.rules.has_ties:
-        schedule(state, item, run.now, MOVE)
-    return not state.rules.has_ties
 
 
 @step
-def _next_station(state: State, index: int) -> int:
-    low, high = state.stations[index].first_route, state.stations[index].last_route
+def _enter(state: State, item: int, is_counted: bool) -> None:
+    customer, run, rules = customer_at(state, item), state.run, state.rules
+    customer.entered, customer.waited_before = run.now, -1.0
+    customer.ticket = next_ticket(state.tally, run.now) if is_counted else NONE
+    run.arrivals += 1
+    run.inside += 1
+    if rules.is_network:
+        rank = state.cells[customer.cell].rank
+        state.occupancy[np.uint32(len(state.occupancy) - rules.classes + rank)].inside += 1
+        state.tally.sums[np.uint32(rules.whole + rank)].arrived += is_counted
+        run.pending += is_counted
+
+
+@step
+def _retries(state: State, item: int, outcome: int) -> bool:
+    """One who will try again is outside a lone queue meanwhile, but inside a network."""
+    if not (state.extended and customer_at(state, item).attempts and tries_again(state, item, outcome == SERVED)):
+        return False
+    state.run.inside -= not state.rules.is_network
+    return True
+
+
+@step
+def _go_on(state: State, item: int, outcome: int) -> int:
+    """To the next station, after all else that ends at this instant; or out. One who gave up goes no further.
+
+    Gives the customer if it is to move at once, without the calendar, because nothing else can end at this instant.
+    """
+    customer, run = customer_at(state, item), state.run
+    has_started = customer.waited_before >= 0
+    customer.waited_before = max(customer.waited_before, 0.0) + customer.waited
+    if _retries(state, item, outcome):
+        if not (has_started or state.rules.is_network):
+            customer.waited_before = -1.0
+    else:
+        target = _next_cell(state, state.cells[customer.cell]) if outcome == SERVED else NONE
+        if target != NONE:
+            customer.cell = target
+            if not state.rules.has_ties:
+                return item
+            schedule(state, item, run.now, MOVE)
+            return NONE
+        _end_journey(state, item, outcome)
+    if state.extended:
+        note_path(state.tally, run.now, run.inside)
+    return NONE
+
+
+@step
+def _next_cell(state: State, cell: Records) -> int:
+    low, high = cell.first_route, cell.last_route
     if low < high:
-        chance = draw(state.draws, state.rules.choices, state.tally.runs[0])
+        chance = draw(state.draws, state.rules.choices, state.run)
         while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if chance >= state.routes[middle].up_to else (low, middle)
-    target: int = state.routes[low].to
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if chance >= state.routes[np.uint64(middle)].up_to else (low, middle)
+    target: int = state.routes[np.uint64(low)].to
     return target
 
 
 @step
 def _end_journey(state: State, item: int, outcome: int) -> None:
-    customer, run, rules = state.customers[item], state.tally.runs[0], state.rules
+    """One of a population comes again: after its idle time, or in a closed class at once."""
+    customer, run = customer_at(state, item), state.run
+    cell = state.cells[customer.cell]
     run.inside -= 1
-    if customer.ticket >= 0:
-        _count_journey(state, item, outcome)
-    if not rules.has_population:
+    if state.rules.is_network:
+        _count_journey(state, customer, cell.rank, outcome)
+    if state.extended and outcome != BLOCKED:
+        note(state.tally, customer.ticket, DEPARTURE, run.now)
+    if cell.home == NONE:
         cancel(state.calendar, item)
-        customer.next_free, rules.free = rules.free, item
+        free_record(state, item)
         return
-    customer.station = customer.group = 0
-    idle = 0.0 if rules.is_network else draw(state.draws, state.groups[0].gaps, run)
-    schedule(state, item, run.now + idle, ARRIVE)
+    customer.cell, stream = cell.home, state.cells[cell.home].interarrivals
+    schedule(state, item, run.now + (0.0 if stream == NONE else draw(state.draws, stream, run)), ARRIVE)
 
 
 @step
-def _count_journey(state: State, item: int, outcome: int) -> None:
-    customer, run, tally = state.customers[item], state.tally.runs[0], state.tally
-    is_network, whole = state.rules.is_network, state.rules.whole
-    sojourn = run.now - customer.entered if is_network else customer.waited + customer.service
-    run.pending -= is_network
-    if outcome != LOST:
+def _count_journey(state: State, customer: Records, rank: int, outcome: int) -> None:
+    run, tally, row = state.run, state.tally, np.uint32(state.rules.whole + rank)
+    state.occupancy[np.uint32(len(state.occupancy) - state.rules.classes + rank)].inside -= 1
+    if customer.ticket == NONE:
+        return
+    run.pending -= 1
+    sojourn = run.now - customer.entered
+    if outcome == BLOCKED:
+        tally.sums[row].blocked += 1
+        tally.sums[row].lost_time += sojourn
+    else:
         count_whole_stay(tally, customer.waited_before, sojourn)
-        note(tally, customer.ticket, DEPARTURE, run.now)
-        if is_network:
-            count_stay(tally, whole, customer.waited_before, sojourn, True)
-    elif is_network:
-        tally.sums[whole].blocked += 1
-        tally.sums[whole].lost_time += sojourn
+        count_stay(tally, row, customer.waited_before, sojourn, outcome == SERVED)

@@ -1,197 +1,198 @@
-"""What happens inside one station: joining, being served or interrupted, and leaving."""
+"""One visit to a station: joining a replica or forking to all of them, leaving, and trying again."""
 
 import numpy as np
 
 from waitline.numerics.compiling import step
-from waitline.simulation.engine.calendar import FINISH, GIVE_UP, cancel
-from waitline.simulation.engine.heaps import put, take
+from waitline.simulation.engine.areas import catch_up
+from waitline.simulation.engine.balancing import choose_replica, rerank
+from waitline.simulation.engine.calendar import GIVE_UP, RETRY, cancel
+from waitline.simulation.engine.heaps import LINE, take
+from waitline.simulation.engine.servers import start, stop_serving, wait_in_line
 from waitline.simulation.engine.state import (
-    LCFS,
+    ALL,
     NONE,
-    PREEMPTIVE,
-    PRIORITY,
-    RANDOM,
     SHARING,
+    SHORTEST_QUEUE,
     State,
-    in_service_heap,
+    customer_at,
+    free_record,
+    new_record,
     schedule,
 )
-from waitline.simulation.engine.tally import MEASURING, START, count_stay, draw, note
+from waitline.simulation.engine.tally import MEASURING, Records, count_stay, count_whole_stay, draw
 
 
 @step
-def catch_up(state: State, index: int) -> None:
-    """Integrate a station's path up to now. Call it before any change there."""
-    station, run = state.stations[index], state.tally.runs[0]
-    span, station.changed = run.now - station.changed, run.now
-    shares = station.discipline == SHARING
-    speed = 1.0
-    if shares and station.inside > station.servers:
-        speed = station.servers / station.inside
-        station.lag += span * (1 - speed)
-    if run.stage == MEASURING:
-        for each in range(np.uint32(index * state.rules.classes), np.uint32((index + 1) * state.rules.classes)):
-            group, sums = state.groups[each], state.tally.sums[each]
-            sums.elapsed += span
-            sums.empty_time += span * (station.inside == 0)
-            sums.inside_time += span * group.inside
-            sums.busy_time += span * (speed * group.inside if shares else group.busy)
-            sums.waiting_time += span * ((1 - speed) * group.inside if shares else group.inside - group.in_service)
+def touch(state: State, index: int) -> None:
+    """Get a replica ready for a change, and list it to be served when the event is over."""
+    catch_up(state, index)
+    replica = state.replicas[np.uint64(index)]
+    if not state.extended:
+        state.rules.touched = index
+    elif not replica.is_touched:
+        replica.is_touched, replica.next_touched, state.rules.touched = True, state.rules.touched, index
 
 
 @step
-def join(state: State, item: int) -> bool:
-    """Start a customer's service or put it in line, unless its station is full. `serve` must follow."""
-    customer, run, rules = state.customers[item], state.tally.runs[0], state.rules
-    station, group, sums = (
-        state.stations[customer.station],
-        state.groups[customer.group],
-        state.tally.sums[customer.group],
-    )
-    customer.service = customer.left_to_do = draw(state.draws, group.services, run)
-    patience = draw(state.draws, rules.patience, run) if rules.patience != NONE else 0.0
-    customer.is_counted, fits = run.stage == MEASURING, station.inside < station.capacity
-    if customer.is_counted:
+def join(state: State, item: int, is_counted: bool) -> bool:
+    """Let a customer into its station, unless it finds its replica full."""
+    customer, run = customer_at(state, item), state.run
+    cell = state.cells[customer.cell]
+    station = state.stations[cell.station]
+    customer.row = run.first_row * state.extended + customer.cell if is_counted else NONE
+    customer.came = run.now
+    forks, first, fits, work = state.extended and station.balancing == ALL, station.first_replica, True, 0.0
+    if state.extended and station.max_attempts and not customer.attempts:
+        _begin_attempts(state, customer)
+    if forks:
+        _fork(state, station, item)
+    elif state.extended and station.replicas > 1:
+        first = choose_replica(state, station, cell.balancing)
+    count = station.replicas if forks else 1
+    for index in range(first, first + count):
+        task = item
+        if forks:
+            task = new_record(state, customer.cell)
+            customer_at(state, task).parent = item
+        touch(state, index)
+        fits = _join_replica(state, station, task, index)
+        work += customer_at(state, task).service
+    if is_counted:
+        sums = state.tally.sums[np.uint64(customer.row)]
         sums.arrived += 1
-        sums.offered += customer.service
+        sums.offered += work * station.stretch / count if state.extended else work
         sums.blocked += not fits
         run.pending += fits
-    if not fits:
+    return fits
+
+
+@step
+def _fork(state: State, station: Records, item: int) -> None:
+    """The customer stands aside, with no event of its own, while a task of it is at each replica."""
+    customer = customer_at(state, item)
+    catch_up(state, station.first_replica)
+    cancel(state.calendar, item)
+    customer.tasks = customer.tasks_waiting = station.replicas
+    customer.waited = 0.0
+    state.cells[customer.cell].forked += 1
+    state.cells[customer.cell].forked_waiting += 1
+
+
+@step
+def _join_replica(state: State, station: Records, item: int, index: int) -> bool:
+    customer, run, rules = customer_at(state, item), state.run, state.rules
+    cell, replica = state.cells[customer.cell], state.replicas[np.uint64(index)]
+    customer.service = customer.left_to_do = draw(state.draws, cell.services, run)
+    patience = draw(state.draws, cell.patience, run) if cell.patience != NONE else 0.0
+    if replica.inside - replica.overtime * state.extended >= station.capacity:
         return False
-    station.inside += 1
-    group.inside += 1
+    customer.replica, customer.occupancy = index, index * rules.classes + cell.rank
+    _change_number(state, station, customer, 1)
+    if replica.inside > replica.limit:
+        run.stop = rules.is_crowded = 1
     rules.events += 1
-    customer.order, customer.since, customer.waited, customer.has_started = rules.events, run.now, 0.0, False
-    if station.discipline == SHARING:
-        _note_start(state, item)
-        customer.since = station.lag
-    elif station.busy < station.servers and station.most == 1 and rules.batches == NONE:
-        station.busy, customer.holds_server = station.busy + 1, True  # The line is empty, and nobody else comes now.
-        _start(state, item)
+    customer.order, customer.since, customer.waited = rules.events, run.now, 0.0
+    customer.has_started, customer.members = False, 1
+    shares = state.extended and station.discipline == SHARING
+    comes_alone = not state.extended or (station.most == 1 and cell.batches == NONE)
+    if shares or (comes_alone and replica.busy < station.servers):  # Then the line is empty.
+        start(state, station, item, not shares)
         return True
-    _wait_in_line(state, item)
-    if rules.patience != NONE:
+    wait_in_line(state, station, item)
+    if cell.patience != NONE:
         schedule(state, item, run.now + patience, GIVE_UP)
-    else:
+    elif rules.is_network or cell.home != NONE or state.extended:  # Otherwise its record is new, and has no event.
         cancel(state.calendar, item)
     return True
 
 
 @step
-def _wait_in_line(state: State, item: int) -> None:
-    """Under sharing, the line holds everybody, by when each will be done on a clock that leaves out the lag."""
-    customer = state.customers[item]
-    station, key = state.stations[customer.station], 0.0
-    if station.discipline == SHARING:
-        key = state.tally.runs[0].now - station.lag + customer.service
-    elif station.discipline >= PRIORITY:
-        key = float(customer.group)
-    put(state.heaps, customer.station, item, key, -customer.order if station.discipline == LCFS else customer.order)
+def _change_number(state: State, station: Records, customer: Records, change: int) -> None:
+    station.inside += change
+    state.replicas[customer.replica].inside += change
+    state.occupancy[customer.occupancy].inside += change
+    if state.extended and station.balancing == SHORTEST_QUEUE:
+        rerank(state, station, customer.replica, change)
 
 
 @step
-def serve(state: State, index: int) -> None:
-    """Start whatever services can start."""
-    station, heaps = state.stations[index], state.heaps
-    if station.discipline == SHARING:
-        _time_next_finish(state, index)
-        return
-    while heaps.sizes[index] >= station.least and (station.busy < station.servers or _preempts(state, index)):
-        station.busy += 1
-        service = 0.0
-        for member in range(min(heaps.sizes[index], station.most)):
-            chance = (
-                draw(state.draws, state.rules.choices, state.tally.runs[0]) if station.discipline == RANDOM else 0.0
-            )
-            item = heaps.entries[index, int(chance * heaps.sizes[index])].item
-            customer = state.customers[item]
-            if member:  # A batch takes the time that its first member drew.
-                customer.service = customer.left_to_do = service
-            service, customer.holds_server = customer.service, member == 0
-            take(heaps, index, item)
-            _start(state, item)
-
-
-@step
-def _start(state: State, item: int) -> None:
-    customer, now = state.customers[item], state.tally.runs[0].now
-    state.groups[customer.group].in_service += 1
-    state.groups[customer.group].busy += customer.holds_server
-    customer.waited += now - customer.since
-    customer.since = now
-    if not customer.has_started:
-        _note_start(state, item)
-    if state.stations[customer.station].discipline == PREEMPTIVE:
-        put(state.heaps, in_service_heap(state), item, -float(customer.group), -customer.order)
-    schedule(state, item, now + customer.left_to_do, FINISH)
-
-
-@step
-def _note_start(state: State, item: int) -> None:
-    customer, run = state.customers[item], state.tally.runs[0]
-    customer.has_started = True
-    if customer.is_counted:
-        state.tally.sums[customer.group].prompt += customer.waited <= run.within
-    if customer.waited_before < 0:
-        customer.waited_before = 0.0
-        note(state.tally, customer.ticket, START, run.now)
-
-
-@step
-def _preempts(state: State, index: int) -> bool:
-    """Send the last of the lowest class in service back to the line, if the first in line outranks it."""
-    heaps = state.heaps
-    if state.stations[index].discipline != PREEMPTIVE:
-        return False
-    item = heaps.entries[in_service_heap(state), 0].item
-    customer, now = state.customers[item], state.tally.runs[0].now
-    if heaps.entries[index, 0].key >= customer.group:
-        return False
-    _stop_serving(state, item)
-    cancel(state.calendar, item)
-    customer.left_to_do, customer.since = max(customer.left_to_do - (now - customer.since), 0.0), now
-    _wait_in_line(state, item)
-    return True
-
-
-@step
-def _stop_serving(state: State, item: int) -> None:
-    customer = state.customers[item]
-    state.stations[customer.station].busy -= customer.holds_server
-    state.groups[customer.group].busy -= customer.holds_server
-    state.groups[customer.group].in_service -= 1
-    if state.stations[customer.station].discipline == PREEMPTIVE:
-        take(state.heaps, in_service_heap(state), item)
-
-
-@step
-def _time_next_finish(state: State, index: int) -> None:
-    """Under sharing only the next to finish is in the calendar, and it is timed afresh at every change."""
-    station, heaps, now = state.stations[index], state.heaps, state.tally.runs[0].now
-    if station.inside:
-        first = heaps.entries[index, 0]
-        if station.timed != NONE and station.timed != first.item:
-            cancel(state.calendar, station.timed)
-        station.timed = first.item
-        to_do = max(first.key - (now - station.lag), 0.0)
-        schedule(state, first.item, now + to_do * max(station.inside / station.servers, 1.0), FINISH)
-
-
-@step
-def leave(state: State, item: int, served: bool) -> None:
-    """Take a customer out of its station and count its visit. `serve` must follow."""
-    customer, run = state.customers[item], state.tally.runs[0]
-    station = state.stations[customer.station]
-    if station.discipline == SHARING:
-        customer.waited, station.timed = station.lag - customer.since, NONE
-    elif not served:
-        customer.waited, customer.service = run.now - customer.since, 0.0
-    if served and station.discipline != SHARING:
-        _stop_serving(state, item)
+def leave(state: State, item: int, served: bool) -> int:
+    """Take a customer or a task out of its replica. Gives the customer whose visit this ends, or `NONE`."""
+    customer, run = customer_at(state, item), state.run
+    replica = state.replicas[customer.replica]
+    station = state.stations[replica.station]
+    touch(state, customer.replica)
+    if served:
+        stop_serving(state, station, item)
     else:
-        take(state.heaps, customer.station, item)
-    station.inside -= 1
-    state.groups[customer.group].inside -= 1
-    if customer.is_counted:
+        take(state.heaps, LINE, customer.replica, item)
+        customer.waited, customer.service = run.now - customer.since, 0.0
+    _change_number(state, station, customer, -1)
+    if state.extended and station.discipline == SHARING:
+        customer.waited = replica.delay - customer.since
+    if state.extended and customer.parent != NONE:
+        item = _end_task(state, item)
+        if item == NONE:
+            return NONE
+        customer = customer_at(state, item)
+    sojourn = customer.waited + customer.service
+    if state.extended and (station.is_slowed or station.balancing == ALL):
+        sojourn = run.now - customer.came
+    if state.extended and served and run.stage == MEASURING:
+        state.tally.sums[run.first_row + customer.cell].completions += state.rules.has_horizon
+    if customer.row != NONE:
         run.pending -= 1
-        count_stay(state.tally, customer.group, customer.waited, customer.waited + customer.service, served)
+        count_stay(state.tally, np.uint32(customer.row), customer.waited, sojourn, served)
+        if not state.rules.is_network:
+            count_whole_stay(state.tally, customer.waited, sojourn)
+    return item
+
+
+@step
+def _end_task(state: State, task: int) -> int:
+    """A customer leaves with its last task, and its wait is the longest of theirs."""
+    item: int = customer_at(state, task).parent
+    customer = customer_at(state, item)
+    customer.waited = max(customer.waited, customer_at(state, task).waited)
+    customer.tasks -= 1
+    cancel(state.calendar, task)
+    free_record(state, task)
+    if customer.tasks:
+        return NONE
+    state.cells[customer.cell].forked -= 1
+    if customer.row != NONE:  # Under sharing or preemption, a task also waits after it has started.
+        state.tally.sums[customer.row].waiting_time += customer.waited - (customer.since - customer.came)
+    return item
+
+
+@step
+def _begin_attempts(state: State, customer: Records) -> None:
+    customer.first_came, customer.first_row, customer.attempts = state.run.now, customer.row, 1
+    if customer.row != NONE:
+        state.tally.sums[customer.row].callers += 1
+        state.run.pending += 1
+
+
+@step
+def tries_again(state: State, item: int, served: bool) -> bool:
+    """At the end of an attempt, book the next, or else count how the customer fared over all of them."""
+    customer, run = customer_at(state, item), state.run
+    cell = state.cells[customer.cell]
+    station = state.stations[cell.station]
+    again = not served and customer.attempts < station.max_attempts
+    if again and draw(state.draws, cell.retry_choices, run) < station.retry_probability:
+        growth = min(station.backoff ** float(customer.attempts - 1), 1e200)
+        delay = min(growth * draw(state.draws, cell.retry_delays, run), station.max_delay)
+        schedule(state, item, run.now + delay, RETRY)
+        customer.attempts += 1
+        if customer.first_row != NONE:
+            state.tally.sums[customer.first_row].retries += 1
+        return True
+    customer.attempts = 0
+    if customer.first_row != NONE:
+        sums = state.tally.sums[customer.first_row]
+        run.pending -= 1
+        sums.callers_lost += not served
+        sums.callers_served += served
+        sums.total_time += (run.now - customer.first_came) * served
+    return False

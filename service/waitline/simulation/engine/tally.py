@@ -1,10 +1,10 @@
-"""What a run counts. A group is one class at one station, or the whole of a network."""
+"""What a run counts. A row is of one class: at one station, from end to end, or in one interval."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from waitline.numerics.compiling import step
+from waitline.numerics.compiling import record_type, step
 
 Records = Any
 """A NumPy array of records, or one record, whose fields numba lets kernels reach as attributes."""
@@ -13,16 +13,18 @@ SUM_NAMES = (
     *("elapsed", "empty_time", "busy_time", "inside_time", "waiting_time"),  # Integrals over the path.
     *("arrived", "blocked", "left", "served", "delayed", "prompt", "offered"),  # Over measured customers.
     *("wait", "wait_squared", "served_wait", "sojourn", "sojourn_squared", "lost_time"),
-    *("callers", "attempts", "lost", "total_time"),  # With retries, over measured customers who have ended.
-    *("server_time", "starting_time", "overtime", "inside_at_end", "waiting_at_end", "servers_at_end"),  # In a horizon.
+    *("callers", "retries", "callers_lost", "callers_served", "total_time"),  # With retries, by first attempt.
+    *("completions", "server_time", "starting_time", "overtime"),  # Over a horizon, during an interval...
+    *("inside_at_end", "waiting_at_end", "servers_at_end"),  # ...and at its end.
 )
 SUMS = np.dtype([(name, np.float64) for name in SUM_NAMES])
 
 WARMING, MEASURING, DRAINING = range(3)
-RUN = np.dtype(
-    [(name, np.float64) for name in ("now", "opened", "within", "bin_scale", "longest_wait", "longest_sojourn")]
-    + [(name, np.int64) for name in ("arrivals", "pause_at", "stage", "pending", "stop", "inside", "logged", "steps")]
+RUN = record_type(
+    "now opened within bin_scale longest_wait longest_sojourn",
+    "arrivals pause_at stage pending stop inside logged steps first_row",
 )
+"""`pending` measured customers have yet to leave, and `first_row` is that of the present interval."""
 
 BINS_AN_OCTAVE = 64
 OCTAVES = 44
@@ -41,9 +43,9 @@ class Tally(NamedTuple):
     runs: Records
     """The one record of the run's own state."""
     sums: Records
-    """By group."""
+    """By row."""
     bins: Records
-    """By group, duration and bin: the count and the sum. Groups past its length have none."""
+    """By row, duration and bin: the count and the sum."""
     thresholds: Records
     passed: Records
     """By duration: how many customers passed exactly so many of the rising `thresholds`."""
@@ -55,8 +57,8 @@ class Tally(NamedTuple):
 
 
 @step
-def count_stay(tally: Tally, group: int, wait: float, sojourn: float, served: bool) -> None:
-    sums = tally.sums[group]
+def count_stay(tally: Tally, row: np.uint32, wait: float, sojourn: float, served: bool) -> None:
+    sums = tally.sums[row]
     sums.left += 1
     sums.delayed += wait > 0
     sums.wait += wait
@@ -66,10 +68,10 @@ def count_stay(tally: Tally, group: int, wait: float, sojourn: float, served: bo
     if served:
         sums.served += 1
         sums.served_wait += wait
-    if group < len(tally.bins):
+    if row < len(tally.bins):
         scale = tally.runs[0].bin_scale
-        count_in_bin(tally.bins[group], WAIT, bin_of(wait * scale), wait)
-        count_in_bin(tally.bins[group], SOJOURN, bin_of(sojourn * scale), sojourn)
+        count_in_bin(tally.bins[row], WAIT, bin_of(wait * scale), wait)
+        count_in_bin(tally.bins[row], SOJOURN, bin_of(sojourn * scale), sojourn)
 
 
 @step
@@ -129,9 +131,6 @@ def note(tally: Tally, ticket: int, moment: int, time: float) -> None:
 @step
 def next_ticket(tally: Tally, now: float) -> int:
     run = tally.runs[0]
-    run.arrivals += 1
-    if run.stage != MEASURING:
-        return -1
     note(tally, run.logged, ARRIVAL, now)
     run.logged += 1
     ticket: int = run.logged - 1
@@ -149,11 +148,12 @@ class Draws(NamedTuple):
 
 @step
 def draw(draws: Draws, stream: int, run: Records) -> float:
-    size, used = draws.values.shape[1], draws.used[stream]
-    draws.used[stream] = used + 1
-    if (used + 1) & (size // 2 - 1) == 0:
+    index, mask = np.uint32(stream), draws.values.shape[1] - 1
+    used = draws.used[index]
+    draws.used[index] = used + 1
+    if (used + 1) & (mask >> 1) == 0:
         run.stop = 1
     if len(draws.backlogs):
-        draws.backlogs[stream, used & (size - 1)] = run.inside
-    value: float = draws.values[stream, used & (size - 1)]
+        draws.backlogs[index, np.uint64(used & mask)] = run.inside
+    value: float = draws.values[index, np.uint64(used & mask)]
     return value

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from waitline.model.base import Array
+from waitline.model.metrics import RETRY_METRICS
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation import effort
 from waitline.simulation.answers import Estimates, LittlesLaw, SimulatedDistributions
@@ -98,6 +99,8 @@ class Estimation:
             found |= self.estimator.percentiles(bins, self.lowest_edge, options.percentiles, label)
         if of["left"] + of["blocked"] < of["arrived"]:
             found = {name: value if name in _OF_THE_PATH else None for name, value in found.items()}
+        if self.stacked("unfinished").any():
+            found |= dict.fromkeys(set(found) & set(RETRY_METRICS))
         infinite = set(found) & set[str]().union(*(infinite_metrics(each, rank) for each in systems))
         self._infinite |= infinite
         return Estimates.model_validate(found | dict.fromkeys(infinite))

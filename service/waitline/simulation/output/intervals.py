@@ -19,7 +19,7 @@ from waitline.simulation.output.ratios import Ratio, ratios
 RARE = 30
 """With fewer events than this, the spread between runs says too little, and Poisson's interval is added."""
 
-_COUNTED = ("p_block", "p_abandon", "p_wait", "service_level")
+_COUNTED = ("p_block", "p_abandon", "p_wait", "service_level", "p_lost")
 _OF_THE_DELAYED = {"mean_wait": 1, "mean_wait_if_served": 1, "var_wait": 2}
 
 
@@ -74,6 +74,7 @@ class Estimator:
             or station.servers < min(station.capacity, station.population)
         )
         possible = {"p_block": can_lose, "p_abandon": bool(station and station.patience), "p_wait": can_wait}
+        possible["p_lost"] = not (station and station.retries_until_served)
         clump = (
             station.mean_batch / (1 - min(station.load, 0.9)) if station and station.population == UNLIMITED else 2.0
         )

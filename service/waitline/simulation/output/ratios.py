@@ -8,7 +8,9 @@ from waitline.model.base import Array
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.engine.tally import SUM_NAMES
 
-_SHARED_BY_CLASSES = [SUM_NAMES.index("elapsed"), SUM_NAMES.index("empty_time")]
+_SHARED_BY_CLASSES = [
+    SUM_NAMES.index(name) for name in ("elapsed", "empty_time", "server_time", "starting_time", "servers_at_end")
+]
 
 
 class Ratio(NamedTuple):
@@ -55,9 +57,38 @@ def ratios(sums: Array, unit: float, station: System | None, has_threshold: bool
         metrics["mean_wait_if_served"] = Ratio(unit * of["served_wait"], of["served"])
         metrics["mean_in_queue"] = Ratio(of["waiting_time"], elapsed)
         if station.servers < UNLIMITED:
-            metrics["utilization"] = Ratio(of["busy_time"] / station.servers, elapsed)
+            metrics["utilization"] = Ratio(of["busy_time"] / (station.servers * station.replicas), elapsed)
         if has_threshold:
             metrics["service_level"] = Ratio(of["prompt"], arrived)
+        if station.retry:
+            metrics["attempts_per_customer"] = Ratio(of["callers"] + of["retries"], of["callers"])
+            metrics["p_lost"] = Ratio(of["callers_lost"], of["callers_lost"] + of["callers_served"])
+            metrics["mean_total_time"] = Ratio(unit * of["total_time"], of["callers_served"])
+    elif (left > of["served"]).any():
+        metrics["p_abandon"] = Ratio(left - of["served"], arrived)
+    return metrics
+
+
+def horizon_ratios(
+    sums: Array, replications: Array, unit: float, queue: System, has_threshold: bool
+) -> dict[str, Ratio]:
+    """The metrics of intervals, or of several added up, in which case those at the end mean nothing.
+
+    `throughput` is of the services that end within an interval. Those in overtime are inside, but their servers count
+    only in `mean_overtime_servers`. `mean_servers` leaves out those that are starting up.
+    """
+    of, metrics = named(sums), ratios(sums, unit, queue, has_threshold)
+    elapsed, runs = of["elapsed"], replications + np.zeros_like(of["elapsed"])
+    metrics["throughput"] = Ratio(of["completions"] / unit, elapsed)
+    metrics["volume"] = Ratio(of["arrived"], runs)
+    metrics["in_queue_at_end"] = Ratio(of["waiting_at_end"], runs)
+    metrics["in_system_at_end"] = Ratio(of["inside_at_end"], runs)
+    if queue.servers < UNLIMITED:
+        metrics["utilization"] = Ratio(of["busy_time"], of["server_time"])
+        metrics["mean_servers"] = Ratio(of["server_time"], elapsed)
+        metrics["mean_starting_servers"] = Ratio(of["starting_time"], elapsed)
+        metrics["mean_overtime_servers"] = Ratio(of["overtime"], elapsed)
+        metrics["servers_at_end"] = Ratio(of["servers_at_end"], runs)
     return metrics
 
 
