@@ -1,6 +1,6 @@
-"""The peak memory of any one process under the largest requests that the default limits allow, against 2 GB. Linux only.
+"""The peak memory of any one process under the largest requests that the default limits allow, against 2 GB.
 
-All cases, or `python -m benchmarks.memory WORD...` for those whose names hold one of the words.
+Needs Linux. All cases, or `python -m benchmarks.memory WORD...` for those whose names hold a word.
 """
 
 import json
@@ -46,6 +46,10 @@ def replay(count):
     return {"arrival_times": durations(count).cumsum().tolist(), "service_times": durations(count + 1)[1:].tolist()}
 
 
+def with_units(request):
+    return {field: [f"{time:.6f}s" for time in times] for field, times in request.items()}
+
+
 def compare(count):
     return {"scenarios": [M_E3_1 | {"name": str(n)} for n in range(count)]}
 
@@ -57,7 +61,7 @@ CASES = {
         lambda: dict.fromkeys(map(str, range(BODIES.values // 2 - 1)), 0.5),
         "invalid_request",
     ),
-    "the most values, as text": ("jobs/fit", lambda: {"samples": ["1.5ms"] * (BODIES.values - 9)}, "too_costly"),
+    "too long a list": ("jobs/fit", lambda: {"samples": ["1.5ms"] * (BODIES.values - 9)}, "too_costly"),
     "the most bytes, as arrays": ("jobs/fit", lambda: b"[" + b"[]," * (BODIES.job_bytes // 3 - 1), "too_large"),
     "a network beyond the limit": ("jobs/network", lambda: network(200, 10**6), "too_costly"),
     "the largest instant network": ("network", lambda: network(5, INSTANT_LIMITS.answer_values // 13), None),
@@ -66,6 +70,7 @@ CASES = {
     "the largest compare": ("jobs/compare", lambda: compare(BODIES.containers // 4 - 1), None),
     "the largest fit": ("jobs/fit", lambda: {"samples": durations(JOB_LIMITS.samples).tolist()}, None),
     "the largest replay": ("jobs/replay", lambda: replay(JOB_LIMITS.samples), None),
+    "the longest trace with units": ("jobs/replay", lambda: with_units(replay(JOB_LIMITS.samples)), None),
 }
 """Each has its route, its body, and the code of the problem that is to refuse it."""
 

@@ -65,3 +65,5 @@ def test_metrics_are_labelled_by_pattern_and_not_by_path(visitor):
     assert 'route="/v1/jobs/{id}",status="404"' in metrics
     assert "waitline_workers 0.0" in metrics
     assert "unheard-of" not in metrics
+    stored = dict(line.split() for line in metrics.splitlines() if line.startswith("waitline_stored_bytes"))
+    assert 0 <= float(stored["waitline_stored_bytes"]) < float(stored["waitline_stored_bytes_limit"])

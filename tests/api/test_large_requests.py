@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from tests.api.replies import M_E3_1, asked, in_process, problem
 from tests.queues import exponential, poisson
-from waitline.api import ApiConfig, BodyLimits, create_app, in_flight, json_bodies
+from waitline.api import ApiConfig, BodyLimits, calls, create_app, in_flight, json_bodies
 from waitline.model import fail_fast
-from waitline.model.errors import InvalidRequestError, QueueFullError
+from waitline.model.errors import InvalidRequestError, QueueFullError, TooCostlyError
+from waitline.model.limits import JOB_LIMITS
 from waitline.model.validation import validate
 from waitline.operations import OPERATIONS
 from waitline.operations.examples import EXAMPLES
@@ -53,6 +54,14 @@ def test_validation_stops_at_the_first_faults(name, data, field, words):
     assert error.field == field
     assert words in error.message
     assert peak < 20 * MANY
+
+
+def test_a_list_longer_than_any_job_takes_is_refused_before_its_items_are_read():
+    limits = JOB_LIMITS.model_copy(update={"samples": MANY - 1, "points": 10})
+    body = json.dumps({"scenarios": [{"name": "a"} | serving(BAD_SAMPLES)]}).encode()
+    with pytest.raises(TooCostlyError) as refusal:
+        calls.submission(calls.Call("compare", body, None, BodyLimits()), limits)
+    assert refusal.value.members == {"limit": "samples", "allowed": MANY - 1}
 
 
 def test_a_small_request_has_all_its_faults_named():

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from fastapi import Request, Response
@@ -12,7 +13,7 @@ from waitline.api.addresses import public_path
 from waitline.api.bodies import Body, read_body, uploaded_file
 from waitline.api.config import BodyLimits
 from waitline.api.in_flight import Hold
-from waitline.api.json_bodies import decode_json
+from waitline.api.json_bodies import decode_json, longest_list
 from waitline.api.query import FILE_FIELD, from_query
 from waitline.jobs import Submission, prepare
 from waitline.model import units
@@ -24,6 +25,8 @@ from waitline.operations import OPERATIONS, Operation
 
 JSON = "application/json"
 JOB_PARAMETERS = ("wait", "time_limit")
+_ALWAYS_VALIDATED = 100_000
+"""Items in a list. A shorter one may be an option such as `times`, which no limit on samples or points bounds."""
 
 
 def json_response(model: BaseModel) -> Response:
@@ -53,11 +56,14 @@ class Call(NamedTuple):
     def operation(self) -> Operation[Any, Any]:
         return OPERATIONS[self.name]
 
-    def request(self) -> units.Request:
+    def request(self, job: Limits) -> units.Request:
         operation = self.operation
         model: type[units.Request] = operation.request
         if self.fields is None:
-            return validate(model, decode_json(self.body, self.limits), len(self.body))
+            data = decode_json(self.body, self.limits)
+            if len(self.body) > 2 * _ALWAYS_VALIDATED:
+                _require_short_lists(data, job)
+            return validate(model, data, len(self.body))
         return validate(model, self.fields | {FILE_FIELD: bytes(self.body)} if operation.takes_file else self.fields)
 
 
@@ -85,6 +91,14 @@ class PickledCall(NamedTuple):
     def reply(self, limits: Limits) -> Reply:
         call: ParsedCall = pickle.loads(self.pickled)
         return call.reply(limits)
+
+
+def _require_short_lists(data: Json, job: Limits) -> None:
+    """A list that no job may have is refused by its length, before its items are validated."""
+    limit, most = max(("samples", job.samples), ("points", job.points), key=itemgetter(1))
+    if (length := longest_list(data)) > max(most, _ALWAYS_VALIDATED):
+        detail = f"A list has {length:,} items, and the limit is {most:,} {limit}."
+        raise OverJobLimitError(detail, limit=limit, allowed=most)
 
 
 async def read_call(
@@ -116,7 +130,7 @@ def job_route(request: Request, operation: Operation[Any, Any]) -> str:
 
 def parse(call: Call, instant: Limits, job: Limits) -> ParsedCall:
     """Raises `TooCostlyError` for a call that is over an instant limit."""
-    request = call.request()
+    request = call.request(job)
     cost = call.operation.cost(request, instant)
     if instant.exceeded_by(cost):
         try:
@@ -137,7 +151,7 @@ def reply_or_pass_on(call: Call, instant: Limits, job: Limits, seconds: float, w
 
 
 def submission(call: Call, limits: Limits) -> Submission:
-    return prepare(call.operation, call.request(), limits)
+    return prepare(call.operation, call.request(limits), limits)
 
 
 def pointing_to_job(request: Request, operation: Operation[Any, Any], error: TooCostlyError) -> WaitlineError:

@@ -12,6 +12,7 @@ from waitline.model.base import Json
 from waitline.model.errors import MalformedJsonError, TooLargeError
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},:'))
+_CONTAINERS = frozenset({list, dict})
 _PIECE = 1 << 22
 
 
@@ -30,6 +31,19 @@ def decode_json(body: Body, limits: BodyLimits) -> Json:
         return from_json(body[len(codecs.BOM_UTF8) :] if body.startswith(codecs.BOM_UTF8) else body)
     except ValueError as error:
         raise MalformedJsonError(f"The body is not JSON in UTF-8: {error}.") from None
+
+
+def longest_list(data: Json) -> int:
+    """The length of the longest list at any depth."""
+    longest, waiting = 0, [data] if type(data) in _CONTAINERS else []
+    while waiting:
+        container = waiting.pop()
+        if type(container) is list:
+            longest = max(longest, len(container))
+        items = container if type(container) is list else container.values()
+        if not _CONTAINERS.isdisjoint(map(type, items)):
+            waiting += (item for item in items if type(item) in _CONTAINERS)
+    return longest
 
 
 def shape_of(body: Body) -> Shape:

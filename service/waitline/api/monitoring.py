@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from waitline.api import problems
 from waitline.api.logs import Served, log_requests
-from waitline.jobs import Figures
+from waitline.jobs import Figures, Storage
 from waitline.model.errors import JobsUnavailableError
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ class Monitor:
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         self._figures: Figures | None = None
+        self._storage: Storage | None = None
         self._unrecorded: list[Served] = []
         requests = Counter("waitline_requests", "Requests answered", ["method", "route", "status"], registry=registry)
         seconds = Histogram(
@@ -51,14 +52,14 @@ class Monitor:
             self._seconds(route).observe(seconds)
         log_requests(requests)
 
-    def exposition(self, figures: Figures | None) -> bytes:
-        """`figures` is None while Redis is away."""
-        self._figures = figures
+    def exposition(self, figures: Figures | None, storage: Storage | None) -> bytes:
+        """Both are None while Redis is away."""
+        self._figures, self._storage = figures, storage
         return generate_latest(self._registry)
 
     def collect(self) -> list[Metric]:
         up = GaugeMetricFamily("waitline_redis_up", "Whether Redis answers", int(self._figures is not None))
-        if self._figures is None:
+        if self._figures is None or self._storage is None:
             return [up]
         outcomes = CounterMetricFamily("waitline_jobs_ended", "Jobs that have ended", labels=["outcome"])
         for outcome, count in self._figures.outcomes.items():
@@ -69,6 +70,8 @@ class Monitor:
             GaugeMetricFamily("waitline_jobs_queued", "Jobs that have not started", self._figures.queued),
             GaugeMetricFamily("waitline_jobs_running", "Jobs that have started", self._figures.running),
             GaugeMetricFamily("waitline_workers", "Live job workers", self._figures.workers),
+            GaugeMetricFamily("waitline_stored_bytes", "Bytes that the store holds", self._storage.used_bytes),
+            GaugeMetricFamily("waitline_stored_bytes_limit", "The store's cap; 0 if none", self._storage.most_bytes),
         ]
 
 

@@ -103,10 +103,10 @@ def add_to(app: FastAPI, config: ApiConfig, jobs: JobClient, monitor: Monitor) -
 
     @app.get("/metrics", tags=["service"], response_class=Response, responses={200: exposition, **schema.problems(401)})
     async def metrics() -> Response:
-        figures = None
+        figures = storage = None
         with suppress(JobsUnavailableError):
-            figures = await jobs.figures()
-        return Response(monitor.exposition(figures), media_type=CONTENT_TYPE_LATEST)
+            figures, storage = await jobs.figures(), await jobs.storage()
+        return Response(monitor.exposition(figures, storage), media_type=CONTENT_TYPE_LATEST)
 
 
 def _capabilities(config: ApiConfig) -> Capabilities:

@@ -59,64 +59,96 @@ class WaitlineError(Exception):
 
 
 class InvalidRequestError(WaitlineError):
+    """A field is wrong or unknown. `errors` names each."""
+
     code = "invalid_request"
 
 
 class UnstableError(WaitlineError):
+    """The queue grows for ever. `members` has its `load`, and for one queue the `min_servers` that would do."""
+
     code = "unstable"
 
 
 class NoSolverError(WaitlineError):
+    """No method that was allowed covers this model. Simulation can answer it."""
+
     code = "no_solver"
 
 
 class TooCostlyError(WaitlineError):
+    """Over a limit. `members` has the `limit` and what is `allowed`; over HTTP, a `job_route` if a job would do."""
+
     code = "too_costly"
 
 
 class UnreachableTargetError(WaitlineError):
+    """No value of what is being sized meets the targets."""
+
     code = "unreachable_target"
 
 
 class UnreadableFileError(WaitlineError):
+    """A file cannot be read. `errors` names the option that would settle it, if one would."""
+
     code = "unreadable_file"
 
 
 class MalformedJsonError(WaitlineError):
+    """The body is not JSON in UTF-8."""
+
     status, code = 400, "malformed_json"
 
 
 class UnauthorizedError(WaitlineError):
+    """The service has API keys, and the request bears none of them."""
+
     status, code = 401, "unauthorized"
 
 
 class ForbiddenError(WaitlineError):
+    """The request's `Origin` or `Host` is not one that the service allows."""
+
     status, code = 403, "forbidden"
 
 
 class NotFoundError(WaitlineError):
+    """There is no such job, or it belongs to another key."""
+
     status, code = 404, "not_found"
 
 
 class RequestTimeoutError(WaitlineError):
+    """The body was too slow to arrive."""
+
     status, code = 408, "request_timeout"
 
 
 class ConflictError(WaitlineError):
+    """The job has no result, and `members` has its `job_status`; or an idempotency key was used for another request."""
+
     status, code = 409, "conflict"
 
 
 class TooLargeError(WaitlineError):
+    """The body has too many bytes, values or levels. `members` has what is `allowed`."""
+
     status, code = 413, "too_large"
 
 
 class QueueFullError(WaitlineError):
+    """Too many jobs, calls or bytes are waiting. The same request can be sent again shortly."""
+
     status, code = 429, "queue_full"
 
 
 class JobsUnavailableError(WaitlineError):
+    """The store of jobs is away or full, or the service is stopping."""
+
     status, code = 503, "jobs_unavailable"
 
 
 class WarmingUpError(WaitlineError):
+    """The call would simulate, and the kernels are still being compiled. It can be sent again shortly."""
+
     status, code = 503, "warming_up"
