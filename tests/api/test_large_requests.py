@@ -41,12 +41,12 @@ def serving(service):
     ],
 )
 def test_validation_stops_at_the_first_faults(name, data, field, words):
-    model = OPERATIONS[name].request
+    model, json_bytes = OPERATIONS[name].request, len(json.dumps(data))
     fail_fast.fail_fast_validator(model)
     tracemalloc.start()
     try:
         with pytest.raises(InvalidRequestError) as refusal:
-            validate(model, data)
+            validate(model, data, json_bytes)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
