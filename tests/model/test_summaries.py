@@ -10,6 +10,7 @@ from tests.model.test_laws import law_of, mixed
 from tests.queues import erlang, exponential, spread
 from waitline.model import laws
 from waitline.model.errors import InvalidRequestError
+from waitline.model.laws.quadrature import SummedLaw
 from waitline.model.queue import Queue
 from waitline.model.validation import validate
 
@@ -135,3 +136,9 @@ def test_what_is_no_distribution_is_refused(service, complaint):
 
 def test_the_longest_time_tames_a_wild_tail():
     assert law_of(percentiles({"50": 1, "90": 300, "100": 1e4})).scv < 100
+
+
+@pytest.mark.parametrize("law", [laws.Pareto(1.1, 1), laws.Pareto(10, 1), laws.Pareto(0.5, 0.1, 80)])
+def test_a_paretos_transform_in_closed_form_agrees_with_quadrature(law):
+    points = laws.Line(0.05, 0.3, 60).points
+    assert law.tail_transform(points) == pytest.approx(SummedLaw.tail_transform(law, points), rel=1e-11)

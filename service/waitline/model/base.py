@@ -53,6 +53,15 @@ ABSENT: Any = Field(default=None, exclude_if=lambda value: value is None)
 """The default of a request's field that answers repeat, and leave out when it is not given."""
 
 
+def label(title: str, example: Json = None, **hints: Json) -> Any:
+    """A field's name in plain words, and a value to start from. The workbench builds its form from these.
+
+    The hints are `blank` (what leaving the field out means), `labels` (for each choice) and `section`.
+    """
+    extra = {f"x-{name}": hint for name, hint in hints.items()}
+    return Field(title=title, examples=None if example is None else [example], json_schema_extra=extra or None)
+
+
 def _sum_to_one(probabilities: tuple[float, ...]) -> tuple[float, ...]:
     if abs((total := fsum(probabilities)) - 1) > PROBABILITY_SLACK:
         raise ValueError(f"these probabilities sum to {total:.12g}; they must sum to 1")
@@ -89,7 +98,8 @@ SHARE = _Share()
 
 Number = Annotated[float, Field(strict=True)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1), SHARE]
-Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), AfterValidator(_sum_to_one)]
+SUMS_TO_ONE = AfterValidator(_sum_to_one)
+Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), SUMS_TO_ONE]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**9), WHOLE]
 CountOrZero = Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE]
 Name = Annotated[str, Field(min_length=1, max_length=200)]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from math import sqrt
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,11 +17,12 @@ from waitline.model.base import (
     Number,
     Probabilities,
     Probability,
+    label,
     normalized,
     reached,
     require_one_of,
 )
-from waitline.model.form import Form
+from waitline.model.form import SCALE, SPREAD, Form
 from waitline.model.laws import Law
 from waitline.model.summaries import (
     HistogramDistribution,
@@ -42,29 +43,30 @@ Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MOST_WRITTEN_
 
 
 class _Scaled(Form):
-    mean: PositiveTime | None = ABSENT
+    ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = (SCALE,)
+
+    mean: Annotated[PositiveTime | None, label("Average time", 1)] = ABSENT
     """The mean of the whole time. Give this or `rate`."""
-    rate: Rate | None = ABSENT
+    rate: Annotated[Rate | None, label("Rate")] = ABSENT
     """1 / mean of the whole time, never of one phase. Give this or `mean`."""
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
-        require_one_of(self, *self._scale_fields())
+        require_one_of(self, *self.alternatives()[0])
         return self
-
-    def _scale_fields(self) -> tuple[str, ...]:
-        return "mean", "rate"
 
     def _mean(self) -> float:
         return self.mean or 1 / (self.rate or 1)
 
 
 class _Spread(_Scaled):
-    std: Time | None = ABSENT
+    ALTERNATIVES = SCALE, SPREAD
+
+    std: Annotated[Time | None, label("Standard deviation")] = ABSENT
     """The standard deviation of the time. Give one of `std`, `cv` and `scv`."""
-    cv: Annotated[Number, Field(ge=0, le=MOST_CV)] | None = ABSENT
+    cv: Annotated[Annotated[Number, Field(ge=0, le=MOST_CV)] | None, label("Variability (std ÷ mean)", 0.5)] = ABSENT
     """The coefficient of variation, std / mean."""
-    scv: Annotated[Number, Field(ge=0, le=MOST_CV**2)] | None = ABSENT
+    scv: Annotated[Annotated[Number, Field(ge=0, le=MOST_CV**2)] | None, label("Squared variability (scv)")] = ABSENT
     """The squared coefficient of variation."""
 
     @model_validator(mode="after")
@@ -88,7 +90,7 @@ class _Spread(_Scaled):
 class ExponentialDistribution(_Scaled):
     """A time with no memory. As the time between arrivals, it makes them Poisson."""
 
-    type: Literal["exponential"]
+    type: Annotated[Literal["exponential"], label("Random (exponential)")]
     """The family."""
 
     def law(self) -> Law:
@@ -98,7 +100,7 @@ class ExponentialDistribution(_Scaled):
 class DeterministicDistribution(_Scaled):
     """Always the same time."""
 
-    type: Literal["deterministic"]
+    type: Annotated[Literal["deterministic"], label("Fixed (deterministic)")]
     """The family."""
 
     def law(self) -> Law:
@@ -108,15 +110,12 @@ class DeterministicDistribution(_Scaled):
 class ErlangDistribution(_Scaled):
     """Exponential phases of one rate, one after another."""
 
-    type: Literal["erlang"]
+    type: Annotated[Literal["erlang"], label("Erlang")]
     """The family."""
-    phases: Count
+    phases: Annotated[Count, label("Phases", 3)]
     """The number of phases."""
-    phase_rate: Rate | None = ABSENT
+    phase_rate: Annotated[Rate | None, label("Rate of each phase")] = ABSENT
     """The rate of each phase, in place of `mean` or `rate`."""
-
-    def _scale_fields(self) -> tuple[str, ...]:
-        return "mean", "rate", "phase_rate"
 
     def law(self) -> Law:
         return laws.erlang(self.phases, self.phases / self.phase_rate if self.phase_rate else self._mean())
@@ -125,7 +124,7 @@ class ErlangDistribution(_Scaled):
 class GammaDistribution(_Spread):
     """A gamma time, whose shape is 1 / scv."""
 
-    type: Literal["gamma"]
+    type: Annotated[Literal["gamma"], label("Gamma")]
     """The family."""
 
     def _spread_law(self, mean: float, scv: float) -> Law:
@@ -135,7 +134,7 @@ class GammaDistribution(_Spread):
 class LognormalDistribution(_Spread):
     """A lognormal time. Scale and spread are of the time itself, not of its logarithm."""
 
-    type: Literal["lognormal"]
+    type: Annotated[Literal["lognormal"], label("Lognormal")]
     """The family."""
 
     def _spread_law(self, mean: float, scv: float) -> Law:
@@ -145,7 +144,7 @@ class LognormalDistribution(_Spread):
 class WeibullDistribution(_Spread):
     """A Weibull time."""
 
-    type: Literal["weibull"]
+    type: Annotated[Literal["weibull"], label("Weibull")]
     """The family."""
 
     def _spread_law(self, mean: float, scv: float) -> Law:
@@ -155,7 +154,7 @@ class WeibullDistribution(_Spread):
 class MomentsDistribution(_Spread):
     """Only a mean and a spread are known. A constant or a phase-type time stands in, and the answer says which."""
 
-    type: Literal["moments"]
+    type: Annotated[Literal["moments"], label("Average and spread")]
     """The family."""
 
     def _spread_law(self, mean: float, scv: float) -> Law:
@@ -175,11 +174,11 @@ class MomentsDistribution(_Spread):
 class UniformDistribution(Form):
     """A time spread evenly between two bounds."""
 
-    type: Literal["uniform"]
+    type: Annotated[Literal["uniform"], label("Uniform")]
     """The family."""
-    low: Time
+    low: Annotated[Time, label("Shortest", 0.5)]
     """The shortest time."""
-    high: PositiveTime
+    high: Annotated[PositiveTime, label("Longest", 1.5)]
     """The longest time."""
 
     @model_validator(mode="after")
@@ -195,9 +194,9 @@ class UniformDistribution(Form):
 class HypoexponentialDistribution(Form):
     """Exponential phases of any rates, one after another."""
 
-    type: Literal["hypoexponential"]
+    type: Annotated[Literal["hypoexponential"], label("Hypoexponential")]
     """The family."""
-    rates: Rates
+    rates: Annotated[Rates, label("Rates", [1.5, 3])]
     """The rate of each phase."""
 
     def law(self) -> Law:
@@ -207,11 +206,11 @@ class HypoexponentialDistribution(Form):
 class HyperexponentialDistribution(Form):
     """One of several exponential times, chosen at random."""
 
-    type: Literal["hyperexponential"]
+    type: Annotated[Literal["hyperexponential"], label("Hyperexponential")]
     """The family."""
-    probabilities: Probabilities
+    probabilities: Annotated[Probabilities, label("Chance of each", [0.8, 0.2])]
     """The chance of each branch. They sum to 1."""
-    rates: Rates
+    rates: Annotated[Rates, label("Rates", [1.6, 0.4])]
     """The rate of each branch."""
 
     @model_validator(mode="after")
@@ -227,11 +226,11 @@ class HyperexponentialDistribution(Form):
 class CoxianDistribution(Form):
     """Exponential phases in a line, with a chance to end after each."""
 
-    type: Literal["coxian"]
+    type: Annotated[Literal["coxian"], label("Coxian")]
     """The family."""
-    rates: Rates
+    rates: Annotated[Rates, label("Rates", [2, 1])]
     """The rate of each phase."""
-    continue_probabilities: tuple[Probability, ...]
+    continue_probabilities: Annotated[tuple[Probability, ...], label("Chance of going on after each", [0.5])]
     """The chance of going on after each phase but the last."""
 
     @model_validator(mode="after")
@@ -247,11 +246,13 @@ class CoxianDistribution(Form):
 class PhaseTypeDistribution(Form):
     """The time until a Markov chain leaves its transient phases."""
 
-    type: Literal["phase_type"]
+    type: Annotated[Literal["phase_type"], label("Phase-type")]
     """The family."""
-    initial: Annotated[Probabilities, Field(max_length=MOST_WRITTEN_PHASES)]
+    initial: Annotated[
+        Probabilities, Field(max_length=MOST_WRITTEN_PHASES), label("Chance of starting in each phase", [1, 0])
+    ]
     """The chance of starting in each phase. They sum to 1."""
-    generator: tuple[tuple[SignedRate, ...], ...]
+    generator: Annotated[tuple[tuple[SignedRate, ...], ...], label("Generator, one row a line", [[-2, 1], [0, -1]])]
     """The square matrix of rates between the transient phases. Minus a row's sum is its rate of ending."""
 
     @model_validator(mode="after")
@@ -280,9 +281,9 @@ class PhaseTypeDistribution(Form):
 class EmpiricalDistribution(Form):
     """One of the given times, each equally likely."""
 
-    type: Literal["empirical"]
+    type: Annotated[Literal["empirical"], label("Observed times")]
     """The family."""
-    samples: Annotated[tuple[Time, ...], Field(min_length=1)]
+    samples: Annotated[tuple[Time, ...], Field(min_length=1), label("Observed times", [0.5, 1, 1.5])]
     """The times. Some may be zero, but not all."""
 
     @model_validator(mode="after")
@@ -299,11 +300,15 @@ class EmpiricalDistribution(Form):
 class MixtureDistribution(Form):
     """One of several times, chosen at random: a cache's hits and misses, say."""
 
-    type: Literal["mixture"]
+    type: Annotated[Literal["mixture"], label("Mixture")]
     """The family."""
-    probabilities: Probabilities
+    probabilities: Annotated[Probabilities, label("Chance of each", [0.9, 0.1])]
     """The chance of each component. They sum to 1."""
-    components: Annotated[tuple["Distribution", ...], Field(min_length=1, max_length=MOST_COMPONENTS)]
+    components: Annotated[
+        tuple["Distribution", ...],
+        Field(min_length=1, max_length=MOST_COMPONENTS),
+        label("Component", [{"type": "exponential", "mean": 0.5}, {"type": "exponential", "mean": 5.5}]),
+    ]
     """The distribution of each."""
 
     @model_validator(mode="after")
@@ -328,22 +333,22 @@ class MixtureDistribution(Form):
 AnyFamily: TypeAlias = (
     ExponentialDistribution
     | DeterministicDistribution
+    | MomentsDistribution
+    | PercentilesDistribution
+    | HistogramDistribution
+    | EmpiricalDistribution
     | ErlangDistribution
     | GammaDistribution
     | LognormalDistribution
     | WeibullDistribution
+    | ParetoDistribution
     | UniformDistribution
+    | TriangularDistribution
+    | MixtureDistribution
     | HypoexponentialDistribution
     | HyperexponentialDistribution
     | CoxianDistribution
     | PhaseTypeDistribution
-    | EmpiricalDistribution
-    | MomentsDistribution
-    | HistogramDistribution
-    | PercentilesDistribution
-    | MixtureDistribution
-    | TriangularDistribution
-    | ParetoDistribution
 )
 Distribution = Annotated[AnyFamily, Field(discriminator="type")]
 MixtureDistribution.model_rebuild()

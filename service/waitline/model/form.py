@@ -1,12 +1,42 @@
 """What every way of writing a distribution can tell."""
 
 from abc import abstractmethod
+from functools import cache
+from typing import Any, ClassVar
+
+from pydantic import ConfigDict
 
 from waitline.model.base import Frozen
 from waitline.model.laws import Law
 
+SCALE = ("mean", "rate", "phase_rate")
+SPREAD = ("cv", "std", "scv")
 
-class Form(Frozen):
+
+def _with_alternatives(schema: dict[str, Any], family: type["Family"]) -> None:
+    if family.ALTERNATIVES:
+        schema["x-alternatives"] = [list(names) for names in family.alternatives()]
+
+
+class Family(Frozen):
+    """A distribution or an arrival process, told apart by its `type`.
+
+    The title of `type` names the family in the workbench. The examples of its fields together have a mean of 1.
+    """
+
+    model_config = ConfigDict(json_schema_extra=_with_alternatives)
+
+    ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of fields that say one thing. Exactly one of each group is given."""
+
+    @classmethod
+    @cache
+    def alternatives(cls) -> list[tuple[str, ...]]:
+        """Each group, as far as this family has its fields."""
+        return [tuple(name for name in group if name in cls.model_fields) for group in cls.ALTERNATIVES]
+
+
+class Form(Family):
     """A distribution as a request writes it."""
 
     @abstractmethod

@@ -1,14 +1,15 @@
 """How a request writes arrivals: as the distribution of the interarrival time, or as a process with bursts."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from waitline.model.arrivals import MarkovianArrivals
-from waitline.model.base import LARGEST, PROBABILITY_SLACK, SMALLEST, Array, Frozen, reached
+from waitline.model.base import LARGEST, PROBABILITY_SLACK, SMALLEST, Array, Json, label, reached
 from waitline.model.distributions import AnyFamily
+from waitline.model.form import Family
 from waitline.model.laws import Exponential
 from waitline.model.units import RateOrZero, SignedRate
 
@@ -17,8 +18,11 @@ MOST_STATES = 200
 _STATES = Field(min_length=1, max_length=MOST_STATES)
 
 
-class ProcessForm(Frozen):
+class ProcessForm(Family):
     """An arrival process as a request writes it."""
+
+    BALANCED: ClassVar[str]
+    """The matrix whose diagonal makes the rows sum to 0."""
 
     @abstractmethod
     def process(self) -> MarkovianArrivals:
@@ -28,15 +32,33 @@ class ProcessForm(Frozen):
         """The process; or if that is Poisson, its interarrival time."""
         return self.process().simplified()
 
+    @classmethod
+    def balanced(cls, fields: dict[str, Json]) -> dict[str, Json]:
+        """These fields, with that diagonal worked out from the other rates."""
+        silent = np.array(fields[cls.BALANCED], np.float64)
+        whole = MarkovianArrivals.of(silent, np.array(fields.get("d1", 0 * silent), np.float64))
+        return fields | {cls.BALANCED: whole.d0.tolist()}
+
+    def scaled(self, factor: float) -> dict[str, Json]:
+        """How to write the process whose mean interarrival time is `factor` times this one's."""
+        process = self.process().scaled(factor)
+        return {"type": "map", "d0": process.d0.tolist(), "d1": process.d1.tolist()}
+
 
 class MmppArrivals(ProcessForm):
     """Poisson arrivals whose rate switches at random between states: a Markov-modulated Poisson process."""
 
-    type: Literal["mmpp"]
+    BALANCED = "generator"
+
+    type: Annotated[Literal["mmpp"], label("Bursts (MMPP)")]
     """The family."""
-    rates: Annotated[tuple[RateOrZero, ...], _STATES]
+    rates: Annotated[tuple[RateOrZero, ...], _STATES, label("Arrival rate in each state", [0.5, 3])]
     """The Poisson rate in each state. Some may be zero, but not all."""
-    generator: Annotated[tuple[tuple[SignedRate, ...], ...], _STATES]
+    generator: Annotated[
+        tuple[tuple[SignedRate, ...], ...],
+        _STATES,
+        label("Switching rates, one row a line", [[-0.01, 0.01], [0.04, -0.04]]),
+    ]
     """The square matrix of rates from each state (a row) to each other. Each row sums to 0."""
 
     @model_validator(mode="after")
@@ -54,11 +76,17 @@ class MmppArrivals(ProcessForm):
 class MapArrivals(ProcessForm):
     """A Markovian arrival process: a Markov chain, some of whose transitions bring an arrival."""
 
-    type: Literal["map"]
+    BALANCED = "d0"
+
+    type: Annotated[Literal["map"], label("Markovian process (MAP)")]
     """The family."""
-    d0: Annotated[tuple[tuple[SignedRate, ...], ...], _STATES]
+    d0: Annotated[
+        tuple[tuple[SignedRate, ...], ...], _STATES, label("Rates without an arrival (D0)", [[-0.5, 0], [0, -3]])
+    ]
     """The square matrix of rates without an arrival. Its diagonal makes each row of d0 + d1 sum to 0."""
-    d1: Annotated[tuple[tuple[RateOrZero, ...], ...], _STATES]
+    d1: Annotated[
+        tuple[tuple[RateOrZero, ...], ...], _STATES, label("Rates with an arrival (D1)", [[0.49, 0.01], [0.04, 2.96]])
+    ]
     """The square matrix of rates with an arrival."""
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, normalized, require_distinct
+from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, label, normalized, require_distinct
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
@@ -16,6 +16,23 @@ from waitline.model.system import UNLIMITED, Balancing, BatchBounds, BatchSizes,
 
 MOST_CLASSES = 100
 MOST_BATCH_SIZES = 10_000
+
+_SERVICES = "Replicas, slowdown, retries"
+_DISCIPLINES: dict[Discipline, str] = {
+    "fcfs": "First come, first served",
+    "lcfs": "Last come, first served",
+    "random": "At random",
+    "processor_sharing": "All at once, sharing the servers",
+    "priority": "By class priority",
+    "preemptive_priority": "By class priority, interrupting",
+}
+_BALANCINGS: dict[Balancing, str] = {
+    "random": "At random",
+    "round_robin": "In turn (round robin)",
+    "shortest_queue": "To the shortest queue",
+    "two_choices": "To the shorter of two",
+    "all": "A task to every replica",
+}
 
 
 def _one_complaint(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -35,9 +52,9 @@ def server_count(servers: int | Literal["infinite"]) -> int:
 class ArrivalBatch(Frozen):
     """How many customers arrive together. As many of a batch as fit are admitted."""
 
-    sizes: Annotated[tuple[Count, ...], Field(min_length=1, max_length=MOST_BATCH_SIZES)]
+    sizes: Annotated[tuple[Count, ...], Field(min_length=1, max_length=MOST_BATCH_SIZES), label("Group sizes", [1, 2])]
     """The possible sizes."""
-    probabilities: Probabilities
+    probabilities: Annotated[Probabilities, label("Chance of each size", [0.8, 0.2])]
     """The chance of each size. They sum to 1."""
 
     @model_validator(mode="after")
@@ -58,9 +75,9 @@ class ArrivalBatch(Frozen):
 class ServiceBatch(Frozen):
     """How many customers one server takes together. Nobody joins a service that has started."""
 
-    min: Count
+    min: Annotated[Count, label("Smallest batch", 1)]
     """Service starts once this many wait."""
-    max: Count
+    max: Annotated[Count, label("Largest batch", 4)]
     """The most that it takes."""
 
     @model_validator(mode="after")
@@ -95,27 +112,31 @@ class Queue(Frozen):
     """The service time, of a whole batch with `service_batch`."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
-    capacity: Count | None = ABSENT
+    capacity: Annotated[Count | None, label("Room, with those served", blank="Unlimited")] = ABSENT
     """The most customers in the system, those in service included. Unlimited if left out."""
-    population: Count | None = ABSENT
+    population: Annotated[Count | None, label("Population", blank="Unlimited")] = ABSENT
     """The number of sources. One that is turned away becomes idle again. Unlimited if left out."""
-    patience: Distribution | None = ABSENT
+    patience: Annotated[Distribution | None, label("Customers give up waiting", {"type": "exponential", "mean": 5})] = (
+        ABSENT
+    )
     """How long a customer waits for service to start before leaving. For ever if left out."""
-    arrival_batch: ArrivalBatch | None = ABSENT
+    arrival_batch: Annotated[ArrivalBatch | None, label("They arrive in groups")] = ABSENT
     """How many arrive together. One if left out."""
-    service_batch: ServiceBatch | None = ABSENT
+    service_batch: Annotated[ServiceBatch | None, label("They are served in batches")] = ABSENT
     """How many are served together. One if left out."""
-    discipline: Discipline = "fcfs"
+    discipline: Annotated[Discipline, label("Order of service", labels=_DISCIPLINES)] = "fcfs"
     """Who is served next. A preempted customer resumes where it stopped."""
     classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, highest priority first, in place of `arrival` and `service`."""
-    slowdown: Slowdown | None = ABSENT
+    slowdown: Annotated[
+        Slowdown | None, label("Slowdown with 1, 2, 3… in service", blank="None", section=_SERVICES)
+    ] = ABSENT
     """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
-    retry: Retry | None = ABSENT
+    retry: Annotated[Retry | None, label("Those who fail try again", section=_SERVICES)] = ABSENT
     """How one who is turned away or gives up comes again. Never, if left out."""
-    replicas: Count | None = ABSENT
+    replicas: Annotated[Count | None, label("Replicas", blank="One", section=_SERVICES)] = ABSENT
     """That many copies, each with its own line, `servers` and `capacity`. They share the arrivals. One if left out."""
-    balancing: Balancing | None = ABSENT
+    balancing: Annotated[Balancing | None, label("Balancing", labels=_BALANCINGS, section=_SERVICES)] = ABSENT
     """Which replica a customer goes to; `random` if left out. With `all`, each replica gets a task of its own, and the
     customer leaves when the last is done."""
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Protocol, Self
 
 from pydantic import Field, model_validator
 
-from waitline.model.base import ABSENT, Count, Frozen, Number, Probability
+from waitline.model.base import ABSENT, Count, Frozen, Number, Probability, label
 from waitline.model.distributions import Distribution
 from waitline.model.system import UNLIMITED, Balancing, Retrials
 from waitline.model.units import PositiveTime
@@ -23,15 +23,15 @@ Slowdown = Annotated[
 class Retry(Frozen):
     """How one who is turned away or gives up comes again."""
 
-    probability: Probability
+    probability: Annotated[Probability, label("Chance of trying again", 0.8)]
     """The chance of coming again after each failed attempt."""
-    delay: Distribution
+    delay: Annotated[Distribution, label("Delay", {"type": "exponential", "mean": 5})]
     """The time until the next attempt."""
-    max_attempts: Count | None = ABSENT
+    max_attempts: Annotated[Count | None, label("Most attempts", blank="Unlimited")] = ABSENT
     """The most attempts of one customer, the first included. Unlimited if left out."""
-    backoff: Annotated[Number, Field(ge=1, le=1000)] = 1
+    backoff: Annotated[Number, Field(ge=1, le=1000), label("Backoff factor")] = 1
     """The second delay is multiplied by this, the third by its square, and so on."""
-    max_delay: PositiveTime | None = ABSENT
+    max_delay: Annotated[PositiveTime | None, label("Longest delay", blank="Unlimited")] = ABSENT
     """A delay that would be longer is cut to this."""
 
     @model_validator(mode="after")

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from waitline.model import laws
-from waitline.model.base import ABSENT, LARGEST, Number
+from waitline.model.base import ABSENT, LARGEST, Number, label
 from waitline.model.form import Form
 from waitline.model.laws import Law
 from waitline.model.laws.percentiles import KnownPercentiles, with_percentiles
@@ -26,11 +26,17 @@ _PERCENTILE = re.compile(r"[pP]?(\d{1,3}(?:\.\d{1,9})?)", re.ASCII)
 class HistogramDistribution(Form):
     """Counts of times in bins. Within a bin, the time is uniform."""
 
-    type: Literal["histogram"]
+    type: Annotated[Literal["histogram"], label("Histogram")]
     """The family."""
-    edges: Annotated[tuple[Time, ...], Field(min_length=2, max_length=MOST_BINS + 1, examples=[[0, 1, 2, 5]])]
+    edges: Annotated[
+        tuple[Time, ...], Field(min_length=2, max_length=MOST_BINS + 1), label("Edges of the bins", [0, 1, 4])
+    ]
     """The edges of the bins, rising."""
-    counts: Annotated[tuple[Annotated[Number, Field(ge=0, le=LARGEST)], ...], Field(min_length=1, examples=[[5, 3, 2]])]
+    counts: Annotated[
+        tuple[Annotated[Number, Field(ge=0, le=LARGEST)], ...],
+        Field(min_length=1),
+        label("Count in each bin", [30, 10]),
+    ]
     """The count, or the share, in each bin: not cumulative, and one fewer than the edges."""
 
     @model_validator(mode="after")
@@ -61,15 +67,16 @@ def _keys_as_text(values: object) -> object:
 class PercentilesDistribution(Form):
     """Only some percentiles are known. A time that has exactly these stands in, and the answer says which."""
 
-    type: Literal["percentiles"]
+    type: Annotated[Literal["percentiles"], label("Percentiles")]
     """The family."""
     values: Annotated[
         dict[str, Time],
-        Field(min_length=1, max_length=MOST_KNOWN_PERCENTILES, examples=[{"50": "20ms", "99": "400ms"}]),
+        Field(min_length=1, max_length=MOST_KNOWN_PERCENTILES),
         BeforeValidator(_keys_as_text),
+        label("Percentile", {"50": 0.606531, "99": 6.21116}),
     ]
     """The time at each percentile. `0` is the shortest time and `100` the longest."""
-    mean: PositiveTime | None = ABSENT
+    mean: Annotated[PositiveTime | None, label("Average time", blank="Unknown")] = ABSENT
     """The mean, if it is known."""
 
     def __hash__(self) -> int:
@@ -131,13 +138,13 @@ def _percentile(key: str) -> float:
 class TriangularDistribution(Form):
     """A three-point estimate: the density rises evenly to the likeliest time and falls evenly after it."""
 
-    type: Literal["triangular"]
+    type: Annotated[Literal["triangular"], label("Triangular")]
     """The family."""
-    low: Annotated[Time, Field(examples=[1])]
+    low: Annotated[Time, label("Shortest", 0.25)]
     """The shortest time."""
-    mode: Annotated[Time, Field(examples=[2])]
+    mode: Annotated[Time, label("Likeliest", 0.75)]
     """The likeliest time."""
-    high: Annotated[PositiveTime, Field(examples=[6])]
+    high: Annotated[PositiveTime, label("Longest", 2)]
     """The longest time."""
 
     @model_validator(mode="after")
@@ -155,13 +162,13 @@ class TriangularDistribution(Form):
 class ParetoDistribution(Form):
     """A heavy tail: the chance of exceeding a time falls as a power of it."""
 
-    type: Literal["pareto"]
+    type: Annotated[Literal["pareto"], label("Pareto (heavy tail)")]
     """The family."""
-    shape: Annotated[Number, Field(ge=0.01, le=1000, examples=[3.5])]
+    shape: Annotated[Number, Field(ge=0.01, le=1000), label("Shape", 5)]
     """The power. Without a maximum it must be above 1, and up to 2 the variance is infinite."""
-    minimum: Annotated[PositiveTime, Field(examples=[1])]
+    minimum: Annotated[PositiveTime, label("Shortest", 0.8)]
     """The shortest time."""
-    maximum: PositiveTime | None = ABSENT
+    maximum: Annotated[PositiveTime | None, label("Longest", blank="Unlimited")] = ABSENT
     """The longest time. Unlimited if left out."""
 
     @model_validator(mode="after")

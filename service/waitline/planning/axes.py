@@ -1,19 +1,16 @@
 """The values that each field of a sweep takes, worked out only when asked for."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from waitline.model.base import LARGEST, SMALLEST, Count, Frozen, Number
+from waitline.model.base import LARGEST, SMALLEST, Count, Frozen, Number, read_share
 from waitline.model.units import TimeUnit, parse_rate, parse_time
 from waitline.model.validation import quoted
 from waitline.numerics.rounding import tidy
-from waitline.planning.fields import KIND_OF, QueueField
-
-Value: TypeAlias = int | float | str | None
-
-_MAY_BE_UNLIMITED = ("capacity", "population")
+from waitline.planning.changes import Value
+from waitline.planning.fields import NumericField
 
 
 class Vary(Frozen):
@@ -23,8 +20,8 @@ class Vary(Frozen):
     """A dotted path into the queue, such as `service.rates.0` or `classes.urgent.arrival.rate`; or `utilization`,
     which rescales the arrivals to that offered load per server after the other fields are set."""
     values: Annotated[tuple[Number | str | None, ...], Field(min_length=1)] | None = None
-    """The values, with units where the field is a time or a rate. `servers` may be `infinite`, and null is
-    an unlimited `capacity` or `population`."""
+    """The values, with units where the field is a time or a rate. `servers` may be `infinite`, and null leaves
+    out a field that is optional, such as `capacity`."""
     start: Number | str | None = Field(None, alias="from")
     """The first value of a range."""
     to: Number | str | None = None
@@ -45,7 +42,7 @@ class Vary(Frozen):
 
 class Axis(NamedTuple):
     column: str
-    field: QueueField
+    field: NumericField
     size: int
     value: Callable[[int], Value]
     """The value at a position, in the request's unit."""
@@ -53,15 +50,15 @@ class Axis(NamedTuple):
     """Whether rounding to whole numbers may give a value more than once."""
 
 
-def axis_of(vary: Vary, field: QueueField, unit: TimeUnit) -> Axis:
+def axis_of(vary: Vary, field: NumericField, unit: TimeUnit) -> Axis:
     """Raises `ValueError` for what is no value of this kind. One that is only out of bounds fails its own points."""
     if vary.values:
-        values = [_listed(value, field.name, unit) for value in vary.values]
+        values = [_listed(value, field, unit) for value in vary.values]
         return Axis(vary.field, field, len(values), values.__getitem__)
-    first, last = _number(vary.start, field.name, unit), _number(vary.to, field.name, unit)
+    first, last = _number(vary.start, field, unit), _number(vary.to, field, unit)
     if vary.spacing == "log" and min(first, last) < SMALLEST:
         raise ValueError("with log spacing, from and to must be above zero")
-    whole = KIND_OF[field.name] == "whole"
+    whole = field.kind == "whole"
     if whole and not (first.is_integer() and last.is_integer()):
         raise ValueError(f"{field.name} is a whole number, so from and to must be whole")
     if vary.points is None and (not whole or vary.spacing == "log"):
@@ -86,18 +83,20 @@ def _crowded(vary: Vary, first: float, last: float, steps: int) -> bool:
     return vary.spacing == "log" and low * ((high / low) ** (1 / steps) - 1) < 1 - 1e-9
 
 
-def _listed(value: float | str | None, name: str, unit: TimeUnit) -> Value:
-    if (value is None and name in _MAY_BE_UNLIMITED) or (value == "infinite" and name == "servers"):
+def _listed(value: float | str | None, field: NumericField, unit: TimeUnit) -> Value:
+    if value in field.words:
         return value
-    number = _number(value, name, unit)
-    return int(number) if KIND_OF[name] == "whole" and number.is_integer() else number
+    number = _number(value, field, unit)
+    return int(number) if field.kind == "whole" and number.is_integer() else number
 
 
-def _number(value: float | str | None, name: str, unit: TimeUnit) -> float:
-    if isinstance(value, str) and (parse := {"time": parse_time, "rate": parse_rate}.get(KIND_OF[name])):
+def _number(value: float | str | None, field: NumericField, unit: TimeUnit) -> float:
+    if isinstance(value, str) and (parse := {"time": parse_time, "rate": parse_rate}.get(field.kind)):
         value = parse(value, unit)
+    if isinstance(value, str) and field.kind == "share" and "%" in value:
+        value = read_share(value)
     if not isinstance(value, float):
-        raise ValueError(f"{name} takes a number here, not {'null' if value is None else quoted(value)}")
+        raise ValueError(f"{field.name} takes a number here, not {'null' if value is None else quoted(value)}")
     if not abs(value) <= LARGEST:
         raise ValueError(f"{value:g} is beyond {LARGEST:g}, the most that any field takes")
     return value

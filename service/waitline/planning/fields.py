@@ -1,132 +1,142 @@
-"""The numeric fields of a queue by their dotted paths, and setting them."""
+"""The numeric fields of a queue, a network or any other model, by their dotted paths, as the models declare them."""
 
-from collections.abc import Mapping, Sequence
-from math import fsum
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 
 from waitline.model.base import Json
+from waitline.model.declarations import Declared, Kind, declared
+from waitline.model.form import SCALE as SCALE
+from waitline.model.form import Family
+from waitline.model.processes import ProcessForm
 from waitline.model.queue import Queue
 from waitline.model.validation import quoted, suggest
 
 Path: TypeAlias = tuple[str | int, ...]
-Kind = Literal["time", "rate", "whole", "number"]
 
 UTILIZATION = "utilization"
 
-_NAMES: dict[Kind, str] = {
-    "time": "mean std low high samples max_delay",
-    "rate": "rate phase_rate rates generator d0 d1",
-    "whole": "servers capacity population phases sizes min max replicas max_attempts",
-    "number": "cv scv probabilities continue_probabilities initial utilization probability backoff slowdown",
-}
-KIND_OF = {name: kind for kind, names in _NAMES.items() for name in names.split()}
-
-DISTRIBUTIONS = ("arrival", "service", "patience")
-SCALE = ("mean", "rate", "phase_rate")
-_SPREAD = ("std", "cv", "scv")
-_ALTERNATIVES = {name: group for group in (SCALE, _SPREAD) for name in group}
-_SUM_TO_ONE = ("probabilities", "initial")
+_STRETCHES: dict[str, Kind] = {"mean": "time", "rate": "rate"}
+"""Every distribution has these to vary, even one that is not written with them."""
+_MOST_NAMES_SUGGESTED = 200
 
 
-class QueueField(NamedTuple):
-    """Where a number stands in a queue."""
+class NumericField(NamedTuple):
+    """Where a number stands in a model, and which values it takes."""
 
     part: Path
-    """The distribution that holds it, or nothing for a field of the queue's own structure."""
+    """The outermost distribution that holds it, or nothing for a field of the model's own structure."""
     within: Path
     """The rest of its path."""
+    name: str
+    kind: Kind
+    words: tuple[str | None, ...] = ()
+    """What it takes besides numbers: `infinite`, or None for no limit."""
+    alternatives: tuple[str, ...] = ()
+    """The fields beside it that say the same thing, as `mean` and `rate` do, itself included."""
+    stretches: bool = False
+    """Whether its distribution is written without it, and is stretched to it."""
 
     @property
-    def name(self) -> str:
-        return next(step for step in reversed(self.within) if isinstance(step, str))
+    def path(self) -> Path:
+        return (*self.part, *self.within)
 
     @property
     def quantity(self) -> Path:
-        """The same for two fields that say one thing, as `mean` and `rate` do."""
-        return (*self.part, *_ALTERNATIVES.get(self.name, self.within))
+        """The same for two fields that say one thing."""
+        return (*self.path[:-1], self.alternatives[0]) if self.alternatives else self.path
 
 
-def find_field(queue: Queue, dotted: str) -> QueueField:
-    """The field at a path such as `service.rates.1` or `classes.gold.arrival.rate`, or else a `ValueError`."""
-    if dotted == UTILIZATION:
-        return QueueField((), (UTILIZATION,))
-    holder: object = queue
+def find_field(model: BaseModel, dotted: str) -> NumericField:
+    """The field at a path such as `classes.gold.service.rates.1` or `stations.app.servers`, or else a `ValueError`."""
+    if dotted == UTILIZATION and isinstance(model, Queue):
+        return NumericField((), (UTILIZATION,), UTILIZATION, "share")
+    holder: object = model
+    owner, name, field = model, "", Declared(())
     path: Path = ()
+    part: Path = ()
     rest = dotted
-    while rest and isinstance(holder, BaseModel | tuple):
-        step, rest = _position(holder, rest) if isinstance(holder, tuple) else _field_name(holder, rest)
+    while rest and isinstance(holder, BaseModel | tuple | dict):
+        step: str | int
+        if isinstance(holder, BaseModel):
+            part = part or (path if isinstance(holder, Family) else ())
+            owner, (name, rest) = holder, _field_name(holder, rest)
+            if not rest and _is_stretched_to(owner, name):
+                return NumericField(part, (*path[len(part) :], name), name, _STRETCHES[name], (), SCALE, True)
+            step, field = name, declared(type(owner)).get(name, Declared(()))
+        else:
+            (step, rest), field = _item(holder, rest), field.items
         holder, path = part_at(holder, (step,)), (*path, step)
-        if holder is None and step not in KIND_OF:
-            raise ValueError(f"the queue has no {step}; give it one, whose fields can then vary")
-    if rest or isinstance(holder, BaseModel | tuple) or KIND_OF.keys().isdisjoint(path):
-        inner = ["0"] if isinstance(holder, tuple) else _names_in(holder) if isinstance(holder, BaseModel) else []
-        hint = f"; go on to one inside it, such as {quoted(f'{dotted}.{inner[0]}')}" if dotted and inner else ""
+        if holder is None and field.holds_numbers and not field.kind:
+            raise ValueError(
+                f"the {type(owner).__name__.lower()} has no {step}; give it one, whose fields can then vary"
+            )
+    if rest or not field.kind:
+        inner = _first_inside(holder)
+        hint = f"; go on to one inside it, such as {quoted(f'{dotted}.{inner}')}" if dotted and inner else ""
         raise ValueError(f"{quoted(dotted)} is not a numeric field{hint}")
-    depth = next((index + 1 for index, step in enumerate(path) if step in DISTRIBUTIONS), 0)
-    return QueueField(path[:depth], path[depth:])
+    if isinstance(owner, ProcessForm) and name == owner.BALANCED and path[-1] == path[-2]:
+        raise ValueError(f"the diagonal of {name} follows from the other rates of its row; vary one of those")
+    alternatives = _alternatives(owner, name)
+    words = (*field.words, *[None] * (field.is_optional and not alternatives))
+    return NumericField(part, path[len(part) :], name, field.kind, words, alternatives)
+
+
+def _alternatives(model: BaseModel, name: str) -> tuple[str, ...]:
+    groups = (*model.ALTERNATIVES, SCALE) if isinstance(model, Family) else ()
+    return next((group for group in groups if name in group), ())
+
+
+def _is_stretched_to(model: BaseModel, name: str) -> bool:
+    if not isinstance(model, Family) or name not in _STRETCHES:
+        return False
+    return getattr(model, name, None) is None and not any(name in group for group in model.ALTERNATIVES)
 
 
 def _names_in(model: BaseModel) -> list[str]:
-    """Every distribution has a mean and a rate to vary, even one that is not written with them."""
-    fields = type(model).model_fields
-    names = [name for name in fields if name not in ("type", "name", "discipline")]
+    names = [name for name, field in declared(type(model)).items() if field.holds_numbers]
     if isinstance(model, Queue):
         return [*names, UTILIZATION]
-    return list(dict.fromkeys(["mean", "rate", *names])) if "type" in fields else names
+    return list(dict.fromkeys([*_STRETCHES, *names])) if isinstance(model, Family) else names
+
+
+def _first_inside(holder: object) -> str | None:
+    if isinstance(holder, tuple):
+        return "0"
+    names = _names_in(holder) if isinstance(holder, BaseModel) else holder if isinstance(holder, dict) else ()
+    return next(iter(names), None)
 
 
 def _field_name(model: BaseModel, dotted: str) -> tuple[str, str]:
     name, _, rest = dotted.partition(".")
     if name not in type(model).model_fields and name not in _names_in(model):
-        spelt_flat = [f"{part}.{scale}" for part in DISTRIBUTIONS for scale in SCALE[:2] if isinstance(model, Queue)]
+        spelt_flat = [f"{part}.{scale}" for part, form in model if isinstance(form, Family) for scale in _STRETCHES]
         raise ValueError(f"unknown field {quoted(name)}; {suggest(name, [*_names_in(model), *spelt_flat])}")
     return name, rest
 
 
-def _position(items: tuple[object, ...], dotted: str) -> tuple[int, str]:
-    """An item goes by its position from 0, and a class by its name too."""
-    names = {name: index for index, item in enumerate(items) if (name := getattr(item, "name", None))}
+def _item(items: tuple[object, ...] | dict[str, object], dotted: str) -> tuple[str | int, str]:
+    """An item of a mapping goes by its key, and one of a list by its position from 0, or by its name if it has one."""
+    names: dict[str, str | int]
+    if isinstance(items, dict):
+        names = {key: key for key in items}
+    else:
+        names = {name: index for index, item in enumerate(items) if (name := getattr(item, "name", None))}
     for name in sorted(names, key=len, reverse=True):
         if f"{dotted}.".startswith(f"{name}."):
             return names[name], dotted[len(name) + 1 :]
     step, _, rest = dotted.partition(".")
+    nearest = suggest(step, list(names)[:_MOST_NAMES_SUGGESTED])
+    if isinstance(items, dict):
+        raise ValueError(f"there is no item {quoted(step)}; {nearest}")
     if step.isdecimal() and int(step) < len(items):
         return int(step), rest
-    by_name = f", or a name; {suggest(step, names)}" if names else ""
+    by_name = f", or a name; {nearest}" if names else ""
     raise ValueError(f"there is no item {quoted(step)}; give a position from 0 to {len(items) - 1}{by_name}")
 
 
 def part_at(holder: Json, path: Path) -> Json:
     """What stands at a path in a model; None for a field that it lacks."""
     for step in path:
-        holder = holder[step] if isinstance(step, int) else getattr(holder, step, None)
+        holder = getattr(holder, str(step), None) if isinstance(holder, BaseModel) else holder[step]
     return holder
-
-
-def without_alternatives(data: Mapping[str, Json], fields: Sequence[QueueField]) -> dict[str, Json]:
-    """The data without what these fields replace, such as `std` where `cv` varies."""
-    replaced = {name for field in fields for name in _ALTERNATIVES.get(field.name, ())}
-    return {name: value for name, value in data.items() if name not in replaced}
-
-
-def with_values(holder: Json, values: Mapping[Path, Json]) -> Json:
-    """A copy of a model's fields, or of a list, with these paths set. Only what lies on the paths is copied."""
-    changed: Json = list(holder) if isinstance(holder, tuple) else dict(holder)
-    for step in {path[0] for path in values}:
-        inner = {path[1:]: value for path, value in values.items() if path[0] == step}
-        changed[step] = inner[()] if () in inner else with_values(changed[step], inner)
-        if step in _SUM_TO_ONE:
-            changed[step] = _sharing_the_rest(changed[step], {path[0] for path in inner})
-    return changed
-
-
-def _sharing_the_rest(probabilities: list[float], fixed: set[str | int]) -> list[float]:
-    """Those that do not vary share what is left: in their own proportions, or evenly if all were zero."""
-    left = max(1 - fsum(p for index, p in enumerate(probabilities) if index in fixed), 0)
-    free = [p for index, p in enumerate(probabilities) if index not in fixed]
-    total = fsum(free)
-    return [
-        p if index in fixed else left * (p / total if total else 1 / len(free)) for index, p in enumerate(probabilities)
-    ]

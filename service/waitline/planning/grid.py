@@ -6,25 +6,18 @@ from functools import lru_cache, partial
 from math import prod
 from typing import Any, Literal, TypeAlias, TypeVar
 
+from pydantic import BaseModel
+
 from waitline.model.arrivals import ArrivalProcess
-from waitline.model.base import LARGEST, SMALLEST
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Law
 from waitline.model.processes import Arrival
 from waitline.model.queue import Queue
 from waitline.model.system import UNLIMITED, Stream, System
 from waitline.model.units import TimeUnit
-from waitline.model.validation import validate
-from waitline.planning.axes import Axis, Value, Vary, axis_of
-from waitline.planning.fields import (
-    UTILIZATION,
-    Path,
-    QueueField,
-    find_field,
-    part_at,
-    with_values,
-    without_alternatives,
-)
+from waitline.planning.axes import Axis, Vary, axis_of
+from waitline.planning.changes import Changes, Value, mean_asked, positive, with_fields
+from waitline.planning.fields import UTILIZATION, NumericField, Path, find_field, part_at
 from waitline.planning.rescale import load_per_server, stretched, with_arrivals_times
 
 Point: TypeAlias = Sequence[Value]
@@ -32,34 +25,46 @@ Combine = Literal["grid", "zip"]
 Built = TypeVar("Built")
 
 _PARTS_REMEMBERED = 256
+_BUILT_APART = ("arrival", "service", "patience")
 
 
-class Grid:
-    """A queue and the fields that vary. Raises `InvalidRequestError` for a path or a value that fits no point."""
+class Points:
+    """The values of a model's varied fields. Raises `InvalidRequestError` for a path or a value that fits no point."""
 
-    def __init__(self, queue: Queue, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
-        self.axes = _axes(queue, vary, unit)
+    def __init__(self, model: BaseModel, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
+        self.axes = _axes(model, vary, unit)
         sizes = [axis.size for axis in self.axes]
         if combine == "zip" and len(set(sizes)) > 1:
             raise InvalidRequestError.at("vary", f"zip needs as many values for each field, and they have {sizes}")
         self.size = sizes[0] if combine == "zip" else prod(sizes)
         self._strides = [1 if combine == "zip" else prod(sizes[index + 1 :]) for index in range(len(sizes))]
 
-        parts: dict[Path, dict[int, QueueField]] = {(): {}}
+    def point(self, index: int) -> Point:
+        """The values of the varied fields at a position; on a grid, the last field changes fastest."""
+        return [axis.value(index // stride % axis.size) for axis, stride in zip(self.axes, self._strides, strict=True)]
+
+    def changes(self, point: Point) -> Changes:
+        """What `with_fields` takes to give the model at a point."""
+        return {axis.field: value for axis, value in zip(self.axes, point, strict=True)}
+
+
+class Grid(Points):
+    """A queue's points. Each stream's distributions and the patience are built apart from the rest, and remembered."""
+
+    def __init__(self, queue: Queue, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
+        super().__init__(queue, vary, combine, unit)
+        parts: dict[Path, dict[int, NumericField]] = {(): {}}
         self._load_at: int | None = None
         for position, axis in enumerate(self.axes):
             if axis.column == UTILIZATION:
                 self._load_at = position
             else:
-                parts.setdefault(axis.field.part, {})[position] = axis.field
+                part = axis.field.part
+                parts.setdefault(part if part and part[-1] in _BUILT_APART else (), {})[position] = axis.field
         self._structure = _remembered(partial(_structure, queue), parts.pop(()))
         self._laws = {
             path: _remembered(partial(_law, part_at(queue, path), path), fields) for path, fields in parts.items()
         }
-
-    def point(self, index: int) -> Point:
-        """The values of the varied fields at a position; on a grid, the last field changes fastest."""
-        return [axis.value(index // stride % axis.size) for axis, stride in zip(self.axes, self._strides, strict=True)]
 
     def system(self, point: Point) -> System:
         """Raises `InvalidRequestError` if the point is no queue."""
@@ -69,12 +74,12 @@ class Grid:
         return system if self._load_at is None else _at_load(system, point[self._load_at])
 
 
-def _axes(queue: Queue, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:
+def _axes(model: BaseModel, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:
     axes: dict[Path, Axis] = {}
     for index, each in enumerate(vary):
         blamed = f"vary.{index}.field"
         try:
-            field = find_field(queue, each.field)
+            field = find_field(model, each.field)
             if twin := axes.get(field.quantity):
                 raise ValueError(f"this sets what {twin.column} sets; vary only one of them")
             blamed = f"vary.{index}"
@@ -84,9 +89,7 @@ def _axes(queue: Queue, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:
     return list(axes.values())
 
 
-def _remembered(
-    build: Callable[[dict[QueueField, Value]], Built], fields: dict[int, QueueField]
-) -> Callable[[Point], Built]:
+def _remembered(build: Callable[[Changes], Built], fields: dict[int, NumericField]) -> Callable[[Point], Built]:
     """One part of the queue as a function of the point, built anew only when its own fields change."""
 
     @lru_cache(_PARTS_REMEMBERED)
@@ -96,25 +99,20 @@ def _remembered(
     return lambda point: built(*[point[position] for position in fields])
 
 
-def _structure(queue: Queue, values: dict[QueueField, Value]) -> System:
-    """The system with its servers, room and batches set, and its distributions as written."""
-    return validate(Queue, with_values(queue, {field.within: value for field, value in values.items()})).system()
+def _structure(queue: Queue, changes: Changes) -> System:
+    """The system with all its other fields set, and those distributions as written."""
+    return with_fields(queue, changes).system()
 
 
-def _law(form: Arrival, path: Path, values: dict[QueueField, Value]) -> Law | ArrivalProcess:
-    """A family that is written without a mean, such as uniform, is stretched to the one asked for."""
-    own = type(form).model_fields
-    written = {field.within: value for field, value in values.items() if field.within[0] in own}
+def _law(form: Arrival, path: Path, changes: Changes) -> Law | ArrivalProcess:
+    """A stretch of the whole distribution is left to its law, which need not go through its samples again."""
+    written = {field: value for field, value in changes.items() if not (field.stretches and len(field.within) == 1)}
     try:
-        law: Law | ArrivalProcess = validate(
-            type(form), with_values(without_alternatives(dict(form), list(values)), written)
-        ).law()
+        law: Law | ArrivalProcess = (with_fields(form, written, path) if written else form).law()
     except InvalidRequestError as error:
         raise InvalidRequestError(f"In {'.'.join(map(str, path))}, {error.detail}") from None
-    for field, value in values.items():
-        if field.within not in written:
-            scale = _positive(field.name, value)
-            law = stretched(law, (scale if field.name == "mean" else 1 / scale) / law.mean)
+    for field in changes.keys() - written.keys():
+        law = stretched(law, mean_asked(field, changes[field]) / law.mean)
     return law
 
 
@@ -132,10 +130,4 @@ def _with_law(system: System, path: Path, law: Any) -> System:
 def _at_load(system: System, load: Value) -> System:
     if system.servers == UNLIMITED:
         raise InvalidRequestError.at(UTILIZATION, "infinite servers have none; vary arrival.rate instead")
-    return with_arrivals_times(system, _positive(UTILIZATION, load) / load_per_server(system))
-
-
-def _positive(name: str, value: Value) -> float:
-    if not isinstance(value, float) or value < SMALLEST:
-        raise InvalidRequestError.at(name, f"must be above zero, from {SMALLEST:g} to {LARGEST:g}")
-    return value
+    return with_arrivals_times(system, positive(UTILIZATION, load) / load_per_server(system))

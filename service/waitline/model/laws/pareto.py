@@ -8,9 +8,12 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from waitline.model.base import Array
-from waitline.model.laws.quadrature import SummedLaw, gauss_panels
+from waitline.model.base import Array, ComplexArray
+from waitline.model.laws.base import Line
+from waitline.model.laws.quadrature import ENTRIES_PER_BLOCK, SummedLaw, gauss_panels
 
+_MOST_SHAPE_IN_CLOSED_FORM = 10
+"""Above it the exponential integral's own integrand oscillates, and the tail is short enough for quadrature."""
 _NEGLIGIBLE_LOG_TAIL = 104.0
 """Quadrature ends where the tail has fallen to exp(-104), about 1e-45, and puts the rest on one point."""
 
@@ -113,6 +116,29 @@ class Pareto(SummedLaw):
         values, widths = gauss_panels(np.union1d(own, cuts[(cuts > own[0]) & (cuts < own[-1])]))
         return np.append(values, own[-1]), np.append(widths * self.pdf(values), self.tail(own[-1:]))
 
+    def _has_closed_form(self, points: ComplexArray) -> bool:
+        """With a maximum, the form is a difference, which must not cancel."""
+        is_heavy = self.shape <= _MOST_SHAPE_IN_CLOSED_FORM and self._kept > 0.5
+        return is_heavy and bool(points.real.min() > 0 and np.abs(points).min() * self.maximum >= 1)
+
+    def tail_transform(self, points: ComplexArray) -> ComplexArray:
+        if not self._has_closed_form(points):
+            return super().tail_transform(points)
+        power = self.minimum * _exponential_integral(self.shape, points * self.minimum)
+        if self.maximum < inf:
+            flat = -np.exp(-points * self.minimum) * np.expm1(-points * (self.maximum - self.minimum)) / points
+            beyond = self.maximum * _exponential_integral(self.shape, points * self.maximum)
+            power = (power - exp(-self.shape * self._log_range) * (beyond + flat)) / self._kept
+        return np.asarray(power - np.expm1(-points * self.minimum) / points)
+
+    def tail_transform_along(self, line: Line) -> ComplexArray:
+        points = line.points
+        return self.tail_transform(points) if self._has_closed_form(points) else super().tail_transform_along(line)
+
+    @property
+    def transform_seconds(self) -> float:
+        return 2e-5 if self.maximum == inf else 5e-5
+
     def sample(self, random: np.random.Generator, size: int) -> Array:
         logs = (
             random.standard_exponential(size) if self.maximum == inf else -np.log1p(-self._kept * random.random(size))
@@ -121,3 +147,12 @@ class Pareto(SummedLaw):
 
     def scaled(self, factor: float) -> Self:
         return replace(self, minimum=self.minimum * factor, maximum=self.maximum * factor)
+
+
+def _exponential_integral(order: float, z: ComplexArray) -> ComplexArray:
+    """E_order(z) in the right half-plane, integrated along the ray on which exp(-z t) does not oscillate."""
+    first = min(float(np.abs(z).min()) / max(order / 4, 1), 1)
+    values, widths = gauss_panels(np.append(0, np.geomspace(first, 40, 1 + ceil(log(40 / first, 3)))))
+    weights = widths * np.exp(-values)
+    blocks = np.array_split(z, 1 + z.size * values.size // ENTRIES_PER_BLOCK)
+    return np.exp(-z) / z * np.concatenate([(1 + values / block[:, None]) ** -order @ weights for block in blocks])
