@@ -80,6 +80,16 @@ def test_unsteady_arrivals_point_to_replay(word, gaps):
     assert "replay" in warnings
 
 
+def test_a_column_of_interarrival_times_is_checked_as_a_log_is():
+    gaps = (POISSON * np.tile([1] * 10 + [8] * 10, 200))[:, None]
+    assert "correlated" in " ".join(fitted_file(csv_text(["Time between calls"], gaps)).warnings)
+
+
+def test_the_date_column_may_mark_the_periods():
+    file = "Date,Time\n2024-03-13,9:00\n2024-03-13,9:04\n2024-03-14,9:01\n2024-03-14,9:07\n"
+    assert fitted_file(file, group_column="Date").arrival.summary.mean == 300
+
+
 def test_poisson_arrivals_on_a_whole_second_clock_are_still_poisson():
     log = csv_text(["arrival"], np.floor(np.cumsum(POISSON))[:, None])
     fits = fitted_file(log, families=["exponential", "gamma", "lognormal"]).arrival.fits

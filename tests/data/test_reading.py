@@ -96,6 +96,14 @@ STAMPS = {
     "dots": lambda moment: f"{moment:%d.%m.%y %H:%M:%S}",
     "month first": lambda moment: f"{moment.month}/{moment.day}/{moment:%Y %I:%M:%S %p}",
     "month names": lambda moment: f'"{moment:%a, %d %b %Y %H:%M:%S} GMT"',
+    "C": datetime.ctime,
+    "date command": lambda moment: f"{moment:%a %b %d %H:%M:%S} CET {moment.year}",
+    "mail": lambda moment: f'"{moment:%a, %d %b %Y %H:%M:%S} -0500 (EST)"',
+    "Apache": lambda moment: f"[{moment:%d/%b/%Y:%H:%M:%S} +0100]",
+    "words": lambda moment: f'"{moment:%B %dth, %Y at %I:%M:%S}\u202f{moment:%p}"',
+    "dotted times": lambda moment: f"{moment:%d-%m-%Y %H.%M.%S}",
+    "year first": lambda moment: f"{moment:%y-%m-%d %H:%M:%S}",
+    "digits alone": lambda moment: int(f"{moment:%H%M%S}"),
     "epoch seconds": lambda moment: int(moment.replace(tzinfo=UTC).timestamp()),
     "epoch milliseconds": lambda moment: int(moment.replace(tzinfo=UTC).timestamp()) * 1000,
     "spreadsheet days": lambda moment: (moment - datetime(1899, 12, 30)) / timedelta(days=1),
@@ -105,11 +113,11 @@ STAMPS = {
 
 
 @pytest.mark.parametrize("stamp", STAMPS)
-def test_moments_written_another_way_give_the_same_log(stamp):
+def test_timestamps_written_another_way_give_the_same_log(stamp):
     assert_is_clean("log", csv_text(["arrival", "start", "end"], [map(STAMPS[stamp], row) for row in customers()]))
 
 
-@pytest.mark.parametrize("date", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d", "%d-%b-%y"])
+@pytest.mark.parametrize("date", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d", "%y%m%d", "%d%m%y", "%d-%b-%y"])
 def test_a_date_may_stand_in_its_own_column(date):
     rows = [[row[0].strftime(date), *(each.time() for each in row)] for row in customers()]
     assert_is_clean("log", csv_text(["Date", "ArrivalTime", "StartTime", "EndTime"], rows))
@@ -118,6 +126,28 @@ def test_a_date_may_stand_in_its_own_column(date):
 @pytest.mark.parametrize("heading", [[["duration (min)"]], [["duration_minutes"]], [["duration"], ["[min]"]]])
 def test_a_heading_may_give_the_unit(heading):
     assert_is_clean("durations", csv_text(None, [*heading, *([each / 60] for each in SECONDS)]))
+
+
+@pytest.mark.parametrize(
+    "written", [lambda h, m: f"{h}{m:02}", lambda h, m: f"{h:02}{m:02}", lambda h, m: f"{h}.{m:02}"]
+)
+def test_times_of_day_need_no_colon(written):
+    times = [(8, 51), (8, 58), (9, 2), (9, 17), (9, 45), (10, 3), (10, 26), (10, 39), (11, 11)]
+    answer = fitted_file(csv_text(["arrival"], [[written(*each)] for each in times]), time_unit="min")
+    assert answer.arrival.summary.mean == 140 / 8
+
+
+@pytest.mark.parametrize(
+    ("file", "column"),
+    [
+        ("date,arrival\nthe ides,9:00\nthe ides,9:05\n", "date"),
+        ("day,arrival\n2024-02-30,9:00\n2024-02-31,9:05\n2024-02-31,9:06\n2024-02-28,9:05\n", "day"),
+        ("arrival,duration\n13 Brumaire 9h00,5\n13 Brumaire 9h05,7\n", "arrival"),
+    ],
+)
+def test_a_date_that_is_not_read_blames_its_column_and_lists_the_forms(file, column):
+    with pytest.raises(UnreadableFileError, match=f"column '{column}'.*2024-03-13"):
+        fitted_file(file)
 
 
 MARCH_4 = csv_text(
@@ -134,6 +164,7 @@ MARCH_4 = csv_text(
         ("duration\n3:20\n1:40\n", "duration_unit", "min", 150),
         ("north,south\n1,10\n3,30\n", "column", "SOUTH", 20),
         ("2.5;10\n3.5;30\n", "column", "1", 3),
+        ("arrival\n851\n858\n902\n917\n1011\n", "clock_unit", "hhmm", 1200),
         (MARCH_4, "date_order", "day_first", statistics.mean(GAPS)),
     ],
 )
@@ -145,7 +176,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(file, option, value,
     assert (answer.summary or answer.arrival.summary).mean == pytest.approx(mean)
 
 
-def test_a_doubtful_date_that_changes_nothing_is_read():
+def test_an_ambiguous_date_that_changes_nothing_is_read():
     rows = [[f"{each:%d/%m/%Y %H:%M:%S}" for each in row] for row in customers(datetime(2024, 3, 4, 9))]
     assert_is_clean("log", csv_text(["arrival", "start", "end"], rows))
 

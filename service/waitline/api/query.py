@@ -5,12 +5,15 @@ from contextlib import suppress
 from functools import cache
 
 from pydantic import BaseModel
+from pydantic_core import from_json
 
 from waitline.model.base import Json
 from waitline.model.errors import InvalidRequestError
 
 FILE_FIELD = "content"
 """The field of a file's request that holds the file, and so is no parameter."""
+
+_NUMBERS = frozenset({"number", "integer"})
 
 
 @cache
@@ -25,6 +28,8 @@ def parameters(model: type[BaseModel]) -> list[Json]:
         if name != FILE_FIELD:
             choices = _choices(field)
             schema = dict(choices[0]) if len(choices) == 1 else {"anyOf": choices}
+            if field.get("default") is not None:
+                schema["default"] = field["default"]
             parameter = {"name": name, "in": "query", "required": name in _schema(model).get("required", ())}
             example = {"example": field["examples"][0]} if "examples" in field else {}
             described.append(parameter | {"description": field["description"], "schema": schema} | example)
@@ -32,14 +37,20 @@ def parameters(model: type[BaseModel]) -> list[Json]:
 
 
 def from_query(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Json]:
-    """The parameters as they would stand in a JSON body. A list may be repeated, or written with commas."""
+    """The parameters as they would stand in a JSON body.
+
+    A list may be repeated. One of numbers or of fixed choices may also be written with commas; free text may not,
+    since a heading can have a comma in it. An object is written as its JSON.
+    """
     fields, data = _schema(model)["properties"], dict[str, Json]()
     for name, text in pairs:
         choices = _choices(fields.get(name, {}))
         if name == FILE_FIELD:
             raise InvalidRequestError.at(name, "unknown parameter; send the file as the body")
         if items := next((choice["items"] for choice in choices if choice.get("type") == "array"), None):
-            data.setdefault(name, []).extend(_typed(part, _choices(items)) for part in text.split(",") if part)
+            has_commas = any("enum" in each or each.get("type") in _NUMBERS for each in _choices(items))
+            parts = filter(None, text.split(",")) if has_commas else [text]
+            data.setdefault(name, []).extend(_typed(part, _choices(items)) for part in parts)
         elif name in data:
             raise InvalidRequestError.at(name[:80], "is given twice")
         else:
@@ -57,7 +68,10 @@ def _typed(text: str, choices: list[Json]) -> Json:
     kinds = {choice.get("type") for choice in choices}
     if "boolean" in kinds and text.lower() in ("true", "false", "1", "0"):
         return text.lower() in ("true", "1")
-    if kinds & {"number", "integer"}:
+    if text.lstrip().startswith("{") and kinds & {"object", None}:  # A reference to a model has no type.
+        with suppress(ValueError):
+            return from_json(text)
+    if kinds & _NUMBERS:
         for number in int, float:
             with suppress(ValueError):
                 return number(text)

@@ -1,13 +1,23 @@
 """From data to a model: describing distributions, fitting them, and reading the files that people have."""
 
 from waitline.data.describe import DescribeRequest, Description, describe, describe_cost
-from waitline.data.files.options import file_cost
+from waitline.data.file_fitting import FileFitting
+from waitline.data.files.packing import file_cost, unpacked_size
 from waitline.data.fit import FitRequest, Fitting, fit, fit_cost
-from waitline.data.fit_file import FileFitting, checked_fit_file, fit_file
-from waitline.data.log_columns import FitFileRequest
-from waitline.data.staffing_file import FileStaffing, StaffingFileRequest, checked_staffing_file, staffing_file
+from waitline.data.fit_file import checked_fit_file, fit_file
+from waitline.data.logs.log import Customers, Log
+from waitline.data.logs.reading import read_log
+from waitline.data.requests import FitFileRequest, LogRequest
+from waitline.data.staffing_file import (
+    FileStaffing,
+    StaffingFileRequest,
+    checked_staffing_file,
+    staffing_file,
+    staffing_file_cost,
+)
 
 __all__ = [
+    "Customers",
     "DescribeRequest",
     "Description",
     "FileFitting",
@@ -15,6 +25,8 @@ __all__ = [
     "FitFileRequest",
     "FitRequest",
     "Fitting",
+    "Log",
+    "LogRequest",
     "StaffingFileRequest",
     "checked_fit_file",
     "checked_staffing_file",
@@ -24,5 +36,8 @@ __all__ = [
     "fit",
     "fit_cost",
     "fit_file",
+    "read_log",
     "staffing_file",
+    "staffing_file_cost",
+    "unpacked_size",
 ]

@@ -24,12 +24,12 @@ class Fitted(NamedTuple):
 
 
 def fit_family(family: Family, sample: Sample) -> Fitted:
-    """Blurred values are shared out by the last fit and fitted again, which is expectation and maximisation too."""
+    """Rounded values are shared out by the last fit and fitted again, which is expectation and maximisation too."""
     if family == "uniform":
-        low, high = max(float(sample.values[0]) - sample.tick / 2, 0), float(sample.values[-1]) + sample.tick / 2
+        low, high = max(sample.span[0] - sample.tick / 2, 0), sample.span[1] + sample.tick / 2
         return Fitted(Uniform(low, high), {"low": low, "high": high}, 2)
     best = _FITTERS[family](sample.points())
-    for _ in range(_ROUNDS if sample.tick else 0):
+    for _ in range(_ROUNDS if sample.is_rounded else 0):
         refit = _FITTERS[family](sample.points(best.law))
         gain = sample.log_likelihood(refit.law) - refit.parameters - sample.log_likelihood(best.law) + best.parameters
         best = refit if gain > 0 else best

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from math import ceil, sqrt
+from math import sqrt
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
+from waitline.data.binned import Binned
 from waitline.data.families import Family, fit_family
 from waitline.data.sample import Sample
 from waitline.model.base import Frozen
@@ -21,7 +22,6 @@ _FEW = 30
 _POOR_DISTANCE = 0.05
 _FAR_MEAN = 0.02
 _FAR_SCV = 0.15
-_MOST_BINS = 60
 
 Families = Annotated[tuple[Family, ...], Field(min_length=1, max_length=20)]
 ALL_FAMILIES: tuple[Family, ...] = get_args(Family)
@@ -86,7 +86,7 @@ class Fit(Frozen):
     aic: float | None
     """Akaike's criterion; lower is better."""
     ks: float
-    """The largest gap between its distribution function and the data's."""
+    """The largest difference between its distribution function and the data's."""
     pdf: list[float | None] | None
     """Its density at the middle of each bin of the histogram."""
 
@@ -127,7 +127,7 @@ def fit_sample(sample: Sample, families: Sequence[Family], unit: TimeUnit) -> Fi
     if not fits:
         raise InvalidRequestError("No fit stays within the times that a queue may have. Use another time_unit.")
     fits.sort(key=lambda each: round(each.aic or 0, 6))
-    low, high = sample.values[[0, -1]].tolist()
+    low, high = sample.span
     tick = None if is_constant else tidy(sample.tick) or None
     return Fitting(
         time_unit=unit,
@@ -163,19 +163,15 @@ def _fit(family: Family, sample: Sample, bars: Bars) -> Fit:
 
 
 def _bars(sample: Sample) -> Bars:
-    """Under a coarse clock each bin holds a whole number of ticks, or the bars would comb."""
-    top = sample.values[max(int(np.searchsorted(np.cumsum(sample.counts), 0.99 * sample.count)), 1)]
-    low = sample.values[0] if sample.values[0] > top / 2 else 0.0
-    width = (top - low) / min(max(ceil(sqrt(sample.count)), 5), _MOST_BINS)
-    width = ceil(width / sample.tick) * sample.tick if sample.tick else width * (1 + 1e-9)
-    edges = np.maximum(low - sample.tick / 2 + width * np.arange(ceil((top - low + sample.tick) / width) + 1), 0)
-    counts = np.histogram(sample.values, edges, weights=sample.counts)[0]
+    edges, counts = sample.bins()
     return Bars(edges=edges.tolist(), density=(counts / sample.count / np.diff(edges)).tolist())
 
 
 def _cautions(sample: Sample, fits: list[Fit], families: Sequence[Family]) -> Iterator[str]:
     best = fits[0]
     instead = "An empirical distribution of the samples keeps their shape."
+    if isinstance(sample, Binned):
+        instead = "The answer's own distribution keeps the histogram's shape."
     if sample.count < _FEW:
         yield f"With only {sample.count} value{'s' * (sample.count > 1)}, the fit says little, and its spread least."
     if best.ks > max(_POOR_DISTANCE, 1.36 / sqrt(sample.count)):

@@ -15,7 +15,7 @@ LONGEST_BRANCH = 16
 """Keeps the fit small enough for the exact solvers, and keeps a branch from collapsing onto one value."""
 
 _MOST_STEPS = 150
-_SETTLED = 0.005
+_TOLERANCE = 0.005
 """A step that adds less to the log-likelihood is the last."""
 
 
@@ -38,7 +38,7 @@ def fit_mixture(points: Points, longest: int) -> ErlangMixture:
     points, best = points.pooled(), None
     for count in range(2, MOST_BRANCHES + 1):
         cuts = np.linspace(0, 1, count + 1), np.append(1 - 0.2 ** np.arange(count), 1)
-        likelihood, branches = max((_climb(points, _cut(points, cut), longest) for cut in cuts), key=lambda x: x[0])
+        likelihood, branches = max((_iterate(points, _cut(points, cut), longest) for cut in cuts), key=lambda x: x[0])
         score = likelihood - parameter_count(count, longest)
         if best and score <= best[0]:
             break
@@ -55,35 +55,37 @@ def _cut(points: Points, shares: Array) -> Array:
     return np.array([np.clip(upper, low, high) - np.clip(lower, low, high) for low, high in pairwise(bounds)])
 
 
-def _climb(points: Points, owned: Array, longest: int) -> tuple[float, _Branches]:
-    """Every two steps are followed by a leap along them, as in Varadhan and Roland's SQUAREM, kept if it gains."""
+def _iterate(points: Points, responsibilities: Array, longest: int) -> tuple[float, _Branches]:
+    """Every two steps are followed by an extrapolation, as in Varadhan and Roland's SQUAREM, kept if it gains."""
     logs = np.log(points.values)
 
     def step(branches: _Branches) -> tuple[float, _Branches]:
         likelihood, shares = _expect(points, logs, branches)
         return likelihood, _maximise(points, logs, shares, longest)
 
-    branches, reached = _maximise(points, logs, owned, longest), -np.inf
+    branches, reached = _maximise(points, logs, responsibilities, longest), -np.inf
     for _ in range(_MOST_STEPS):
         likelihood, once = step(branches)
-        if likelihood - reached < _SETTLED:
+        if likelihood - reached < _TOLERANCE:
             break
         reached, (after_one, twice) = likelihood, step(once)
-        after_leap, leapt = step(_leap(branches, once, twice))
-        branches = leapt if after_leap >= after_one else twice
+        after_extrapolation, extrapolated = step(_extrapolate(branches, once, twice))
+        branches = extrapolated if after_extrapolation >= after_one else twice
     return _expect(points, logs, branches)[0], branches
 
 
-def _leap(start: _Branches, once: _Branches, twice: _Branches) -> _Branches:
+def _extrapolate(start: _Branches, once: _Branches, twice: _Branches) -> _Branches:
     zero, one, two = (np.log([each.weights, each.means]) for each in (start, once, twice))
-    pace, bend = one - zero, two - 2 * one + zero
-    reach = max(float(np.linalg.norm(pace) / (np.linalg.norm(bend) + 1e-12)), 1.0)
-    weights, means = np.exp(zero + np.clip(2 * reach * pace + reach**2 * bend, -2, 2))
+    first_difference, second_difference = one - zero, two - 2 * one + zero
+    step_length = max(float(np.linalg.norm(first_difference) / (np.linalg.norm(second_difference) + 1e-12)), 1.0)
+    weights, means = np.exp(
+        zero + np.clip(2 * step_length * first_difference + step_length**2 * second_difference, -2, 2)
+    )
     return _Branches(weights / weights.sum(), means, twice.lengths)
 
 
 def _expect(points: Points, logs: Array, branches: _Branches) -> tuple[float, Array]:
-    """The log-likelihood, and the weight of each point that each branch owns."""
+    """The log-likelihood, and the weight of each point that falls to each branch."""
     weights, means, lengths = (column[:, None] for column in branches)
     rates = lengths / means
     joint = np.log(weights) + lengths * np.log(rates) - special.gammaln(lengths) + (lengths - 1) * logs
@@ -94,10 +96,10 @@ def _expect(points: Points, logs: Array, branches: _Branches) -> tuple[float, Ar
     return float(points.weights @ (largest + np.log(total))), shares * (points.weights / total)
 
 
-def _maximise(points: Points, logs: Array, owned: Array, longest: int) -> _Branches:
-    owned = owned + 1e-12 * points.weights  # No branch dies out.
-    totals = owned.sum(axis=1)
-    means = owned @ points.values / totals
-    spread, lengths = np.log(means) - owned @ logs / totals, np.arange(1.0, longest + 1)
+def _maximise(points: Points, logs: Array, responsibilities: Array, longest: int) -> _Branches:
+    responsibilities = responsibilities + 1e-12 * points.weights  # No branch dies out.
+    totals = responsibilities.sum(axis=1)
+    means = responsibilities @ points.values / totals
+    spread, lengths = np.log(means) - responsibilities @ logs / totals, np.arange(1.0, longest + 1)
     gains = lengths * (np.log(lengths) - 1 - spread[:, None]) - special.gammaln(lengths)
     return _Branches(totals / totals.sum(), means, lengths[gains.argmax(axis=1)])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from waitline.model.base import Array
 from waitline.model.laws import Law
 from waitline.numerics.grids import common_step
 
-_MOST_BLURRED = 200
+_MOST_ROUNDED = 200
 _PIECES = 8
 _FELT_TICK = 0.02
 """Below this share of the standard deviation, rounding changes no fit."""
 _MOST_POOLED = 600
+_MOST_BINS = 60
 
 
 class Points(NamedTuple):
@@ -40,7 +42,7 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Where a coarse clock shows, by zeros or by ties, the shortest values are *blurred*: each stands for all the
+    """Where a coarse clock shows, by zeros or by ties, the shortest values are *rounded*: each stands for all the
     durations that the clock could have shown so. That keeps a zero from ruling out a lognormal, and ties from
     drawing a mixture onto them."""
 
@@ -68,9 +70,9 @@ class Sample:
         return float(np.average((self.values / self.mean - 1) ** 2, weights=self.counts))
 
     @cached_property
-    def _blur(self) -> tuple[float, int]:
-        """The tick, and how many of the values it blurs."""
-        shortest, has_zeros = self.values[:_MOST_BLURRED], self.values[0] == 0
+    def _rounding(self) -> tuple[float, int]:
+        """The tick, and how many of the values count as rounded to it."""
+        shortest, has_zeros = self.values[:_MOST_ROUNDED], self.values[0] == 0
         tick = common_step(shortest) or 0.0
         is_coarse = tick > _FELT_TICK * self.mean * self.scv**0.5 and self.count >= 2 * self.values.size
         if is_coarse or (has_zeros and tick >= shortest[1] / 10):
@@ -79,57 +81,82 @@ class Sample:
 
     @property
     def tick(self) -> float:
-        """0 where nothing is blurred."""
-        return self._blur[0]
+        """0 where nothing is rounded."""
+        return self._rounding[0]
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether `points` depends on the law."""
+        return self.tick > 0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The shortest and the longest."""
+        return float(self.values[0]), float(self.values[-1])
+
+    def bins(self) -> tuple[Array, Array]:
+        """Edges and counts, up to about the 99th percentile. Under a coarse clock each bin holds a whole number of
+        ticks, or some would hold more values than their neighbours for that reason alone."""
+        top = self.values[max(int(np.searchsorted(np.cumsum(self.counts), 0.99 * self.count)), 1)]
+        low = self.values[0] if self.values[0] > top / 2 else 0.0
+        width = (top - low) / min(max(ceil(sqrt(self.count)), 5), _MOST_BINS)
+        width = ceil(width / self.tick) * self.tick if self.tick else width * (1 + 1e-9)
+        edges = np.maximum(low - self.tick / 2 + width * np.arange(ceil((top - low + self.tick) / width) + 1), 0)
+        return edges, np.histogram(self.values, edges, weights=self.counts)[0]
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array]:
-        """For each blurred value, the edges of the pieces that it stands for, and how often each piece shows as it."""
-        tick, blurred = self._blur
+        """For each rounded value, the edges of the pieces that it stands for, and how often each piece shows as it."""
+        tick, rounded = self._rounding
         reach = 1.0 if self.of_two_readings else 0.5
-        offsets = np.tile(np.linspace(-reach, reach, _PIECES + 1), (blurred, 1))
-        if blurred and self.values[0] == 0:
+        offsets = np.tile(np.linspace(-reach, reach, _PIECES + 1), (rounded, 1))
+        if rounded and self.values[0] == 0:
             offsets[0] = reach * np.linspace(0, 1, _PIECES + 1) ** 2
         middles = (offsets[:, 1:] + offsets[:, :-1]) / 2
         shown = 1 - np.abs(middles) if self.of_two_readings else np.ones_like(middles)
-        return np.maximum(self.values[:blurred, None] + tick * offsets, 0), shown
+        return np.maximum(self.values[:rounded, None] + tick * offsets, 0), shown
 
     def _masses(self, law: Law | None) -> Array:
         edges, shown = self._pieces
         if law is None:
             return np.asarray(np.diff(edges) * shown)
-        below, beyond = (curve(edges.ravel()).reshape(edges.shape) for curve in (law.cdf, law.tail))
-        return np.asarray(np.maximum(np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(beyond)), 0) * shown)
+        return np.asarray(masses_between(law, edges) * shown)
 
     def points(self, law: Law | None = None) -> Points:
-        """The values, with each blurred one shared among its pieces as the law would have it. The mean is kept."""
-        edges, blurred = self._pieces[0], self._blur[1]
-        if not blurred:
+        """The values, with each rounded one shared among its pieces as the law would have it. The mean is kept."""
+        edges, rounded = self._pieces[0], self._rounding[1]
+        if not rounded:
             return Points(self.values, self.counts)
         masses = self._masses(law) + 1e-300
-        shares = self.counts[:blurred, None] * masses / masses.sum(axis=1, keepdims=True)
-        values = np.append((edges[:, 1:] + edges[:, :-1]) / 2, self.values[blurred:])
+        shares = self.counts[:rounded, None] * masses / masses.sum(axis=1, keepdims=True)
+        values = np.append((edges[:, 1:] + edges[:, :-1]) / 2, self.values[rounded:])
         order = np.argsort(values, kind="stable")
-        spread = Points(values[order], np.append(shares, self.counts[blurred:])[order])
+        spread = Points(values[order], np.append(shares, self.counts[rounded:])[order])
         return Points(spread.values * (self.mean / spread.mean), spread.weights)
 
     def log_likelihood(self, law: Law) -> float:
-        """A blurred value counts with the mean density over its tick."""
-        tick, blurred = self._blur
+        """A rounded value counts with the mean density over its tick."""
+        tick, rounded = self._rounding
         logs = law.log_pdf(np.where(self.values > 0, self.values, tick / 4))
         masses = self._masses(law).sum(axis=1)
-        known = np.flatnonzero(masses > 1e-250) if blurred else np.empty(0, np.intp)
+        known = np.flatnonzero(masses > 1e-250) if rounded else np.empty(0, np.intp)
         logs[known] = np.log(masses[known] / tick)
         return float(self.counts @ logs)
 
     def distance(self, law: Law) -> float:
-        """Kolmogorov and Smirnov's: the largest gap between the law's distribution function and the sample's."""
-        tick, blurred = self._blur
+        """Kolmogorov and Smirnov's: the largest difference between the law's distribution function and the sample's."""
+        tick, rounded = self._rounding
         seen = np.cumsum(self.counts) / self.count
-        expected = law.cdf(self.values[blurred:])
-        gaps = [seen[blurred:] - expected, expected - (seen - self.counts / self.count)[blurred:]]
+        expected = law.cdf(self.values[rounded:])
+        differences = [seen[rounded:] - expected, expected - (seen - self.counts / self.count)[rounded:]]
         offsets = np.array([1, 3, 5, 7]) / 8 if self.of_two_readings else np.array([0.5])
         for side, share in (0, seen), (1, seen - self.counts / self.count):
-            at = np.maximum(self.values[:blurred, None] + tick * (offsets - side), 0)
-            gaps.append(np.abs(law.cdf(at.ravel()).reshape(at.shape).mean(axis=1) - share[:blurred]))
-        return float(np.concatenate(gaps).max())
+            at = np.maximum(self.values[:rounded, None] + tick * (offsets - side), 0)
+            differences.append(np.abs(law.cdf(at.ravel()).reshape(at.shape).mean(axis=1) - share[:rounded]))
+        return float(np.concatenate(differences).max())
+
+
+def masses_between(law: Law, edges: Array) -> Array:
+    """The probability between each two neighbours in each row of edges, accurate in both tails."""
+    below, beyond = (curve(edges.ravel()).reshape(edges.shape) for curve in (law.cdf, law.tail))
+    return np.asarray(np.maximum(np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(beyond)), 0))

@@ -1,1 +1,1 @@
-"""One reader for every CSV route: bytes to text, text to a sheet, and cells to numbers, durations and moments."""
+"""One reader for every file: bytes to a table of text, and its columns to numbers, durations and timestamps."""

@@ -1,10 +1,11 @@
 """Choosing among the columns that might serve one purpose."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from waitline.data.files.column import Column
 from waitline.data.files.headings import only_counts_rows
 from waitline.data.files.options import unreadable
-from waitline.data.files.table import Column
+from waitline.data.files.timestamps import is_date
 
 
 def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column | None:
@@ -14,8 +15,29 @@ def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column 
     return candidates[0] if candidates else None
 
 
-def holds_row_numbers(column: Column) -> bool:
-    counts_up = len(column.cells) > 2 and column.cells[0] in ("0", "1") and not column.words
-    return only_counts_rows(column.words) or (
-        counts_up and all(cell == str(n) for n, cell in enumerate(column.cells, int(column.cells[0])))
+def counts_up(column: Column) -> bool:
+    """Whether it reads 1, 2, 3 or 0, 1, 2 and so on."""
+    first = column.cell(0)
+    return (
+        column.size > 2 and first in ("0", "1") and all(c == str(n) for n, c in enumerate(column.cells(), int(first)))
     )
+
+
+def holds_row_numbers(column: Column) -> bool:
+    return only_counts_rows(column.words) or (not column.words and counts_up(column))
+
+
+def holds_compact_dates(column: Column) -> bool:
+    """20240305; or under a heading that says so, 240305 or a spreadsheet's 45356."""
+    lengths = (5, 6, 8) if column.claims("date") else (8,)
+    return all(len(cell) in lengths and cell.isdigit() and is_date(cell) for cell in column.sampled)
+
+
+def is_label(column: Column) -> bool:
+    """Whether its numbers only name rows or days."""
+    return column.kind == "number" and (holds_row_numbers(column) or holds_compact_dates(column))
+
+
+def preferring(candidates: Sequence[Column], is_better: Callable[[Column], object]) -> list[Column]:
+    """The better ones, if there are any; else all."""
+    return [column for column in candidates if is_better(column)] or list(candidates)

@@ -1,58 +1,99 @@
 """Dates and times of day, as they are written."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import get_args
+
+from dateutil import parser
 
 from waitline.data.files.options import DateOrder
 
 SECOND = 10**9
-DAY = 86_400 * SECOND
-"""Moments are whole nanoseconds, so that their differences are exact."""
-
-_TIME = re.compile(
-    r"(|.*?[^\d:])(\d+):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?",
-    re.I,
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+"""Timestamps are whole nanoseconds, so that their differences are exact."""
+FORMS = (
+    " Dates are read as 2024-03-13, 13.03.2024, 3/13/24, 20240313, 240313 or 13 Mar 2024, and times as 9:02, 9:02:30.5"
+    " or 9:02 PM; both together also as C, mail and Apache write them, and as a number since 1970."
 )
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_OF = {name[:length]: str(month) for month, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
-_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bat\b|(?<=\d)t$")
-_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)", re.ASCII)
+
+_ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+"""Hours ahead of UTC."""
+_TIME = re.compile(
+    r"(|.*?[^\d:])(\d+):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*(?:([ap])\.?m\.?)?\s*"
+    rf"({'|'.join(_ZONES)})?\s*([-+]\d\d(?::?\d\d)?)?(?: \([a-z ]+\))?(?:(?<=[\d\sa-z]) (\d{{4}}))?",
+    re.I | re.ASCII,
+)
+"""The year comes last in C's form."""
+_APACHE = re.compile(r"(?<=/\d{4}):")
+_DOTTED_TIME = re.compile(r"(.*\d,?[ T]+\d\d?)\.(\d\d)(?:\.(\d\d))?((?:[.,]\d+)?(?: ?[ap]m)?)", re.I | re.ASCII)
+_MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)")
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bat\b|(?<=\d)t$")
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4}|\d\d)()(\d\d)(\d\d)", re.ASCII)
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 2)
+"""A date that comes out the same from both lacks no part."""
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_1970 = 25_569
 
 
-def split_moment(cell: str) -> tuple[str, int] | None:
-    """The text before a time of day, which may be empty, and that time since midnight in UTC if it has a zone."""
-    if not (match := _TIME.fullmatch(cell)):
+def split_timestamp(cell: str) -> tuple[str, int] | None:
+    """The text of the date, which may be empty, and the time since midnight, in UTC if it has a zone."""
+    if not (match := _TIME.fullmatch(_in_usual_form(cell))):
         return None
-    before, hours, minutes, seconds, fraction, half, _, zone = match.groups()
+    before, hours, minutes, seconds, fraction, half, zone, offset, year = match.groups()
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
     if minutes > "59" or (seconds or "") > "60" or (half and int(hours) > 12) or (fraction and not seconds and before):
         return None
-    ahead = 0 if not zone else int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
+    ahead = 60 * _ZONES[zone.lower()] if zone else 0
+    if offset:
+        ahead = int(f"{offset[0]}1") * (60 * int(offset[1:3]) + int(offset[3:].lstrip(":") or 0))
+        if not seconds and not before.endswith("T") and (not before or 0 < -ahead - 60 * hour - int(minutes) <= 60):
+            ahead = 0  # 09:00-09:30 is an interval, which is known by its start.
     time = (60 * (60 * hour + int(minutes) - ahead) + int(seconds or 0)) * SECOND
-    return before, time + int(fraction[:9].ljust(9, "0")) if fraction else time
+    return before + (year or ""), time + int(fraction[:9].ljust(9, "0")) if fraction else time
+
+
+def _in_usual_form(cell: str) -> str:
+    """Apache's `[13/Mar/2024:09:02:00 +0000]`, and `13-03-2024 9.02`, as a date, a space and a time with colons."""
+    cell = cell.strip("[]") if cell.isascii() else " ".join(cell.strip("[]").split())
+    if "/" in cell:
+        cell = _APACHE.sub(" ", cell, 1)
+    if ":" not in cell and (dotted := _DOTTED_TIME.fullmatch(cell)) and is_date(dotted[1].rstrip("0123456789")):
+        return ":".join(filter(None, dotted.groups()[:3])) + dotted[4]
+    return cell
 
 
 @lru_cache(4096)
-def readings(text: str) -> dict[DateOrder, int]:
-    """The day since 1970 under each order of day and month that makes this a date."""
+def days_of(text: str) -> dict[DateOrder, int]:
+    """The day since 1970 under each order of day, month and year that makes this a date."""
     if text.isascii() and text.isdigit() and len(text) == 5:  # A spreadsheet's count of days.
-        return dict.fromkeys(get_args(DateOrder), int(text) - _SPREADSHEET_1970)
+        return dict.fromkeys(_ORDERS, int(text) - _SPREADSHEET_1970)
     plain = _FILLER.sub(" ", text.lower()).strip(" ,_")
-    if numeric := _NUMERIC.fullmatch(plain):
-        first, _, second, third = (part for part in numeric.groups() if part is not None)
-        if len(first) == 4:
-            return _days({"day_first": (first, second, third), "month_first": (first, second, third)})
-        return _days({"day_first": (third, second, first), "month_first": (third, first, second)})
-    names, numbers = re.findall("[a-z]+", plain), re.findall(r"\d+", plain, re.ASCII)
-    if len(names) != 1 or names[0] not in _MONTH_OF or len(numbers) != 2:
+    if not (numeric := _NUMERIC.fullmatch(plain)):
+        return _days_by_month_name(plain)
+    first, _, second, third = (part for part in numeric.groups() if part is not None)
+    if len(first) == 4:
+        return _days(dict.fromkeys(_ORDERS, (first, second, third)))
+    year_last: dict[DateOrder, tuple[str, str, str]]
+    year_last = {"day_first": (third, second, first), "month_first": (third, first, second)}
+    return _days(year_last | {"year_first": (first, second, third)})
+
+
+def _days_by_month_name(text: str) -> dict[DateOrder, int]:
+    """dateutil fills in whatever is missing, so it is shown only text with a month and two numbers."""
+    numbers = re.findall(r"\d+", text, re.ASCII)
+    if len(numbers) != 2 or not _MONTH.search(text) or ":" in text or max(map(len, numbers)) > 4:
         return {}
-    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    parts = year, _MONTH_OF[names[0]], day
-    return _days({"day_first": parts, "month_first": parts})
+    try:
+        days = {parser.parse(text, default=default, dayfirst=True, ignoretz=True) for default in _DEFAULTS}
+    except (ValueError, OverflowError):
+        return {}
+    day = days.pop()
+    return {} if days else _days(dict.fromkeys(_ORDERS, (str(day.year), str(day.month), str(day.day))))
 
 
 def _days(candidates: dict[DateOrder, tuple[str, str, str]]) -> dict[DateOrder, int]:
@@ -68,4 +109,4 @@ def _days(candidates: dict[DateOrder, tuple[str, str, str]]) -> dict[DateOrder, 
 
 
 def is_date(text: str) -> bool:
-    return bool(readings(text))
+    return bool(days_of(text))

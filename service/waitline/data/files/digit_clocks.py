@@ -1,0 +1,69 @@
+"""Times of day that are written without colons: 850 or 8.50 for 8:50, and 85030 for 8:50:30."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from waitline.data.files.column import Column
+from waitline.data.files.headings import unit_in
+from waitline.data.files.numbers import numbers, sampled_numbers
+from waitline.data.files.options import FileRequest, unreadable
+from waitline.data.files.table import Table
+from waitline.model.base import Array
+
+_SURE = 8
+_SUSPICIOUS = 4
+"""So many distinct values, none with 60 to 99 minutes, come about by chance 2 and 13 times in 100."""
+_MORNING = 500
+
+
+def with_colons(table: Table, columns: Sequence[Column], request: FileRequest, unit: str | None) -> list[Column]:
+    """The columns of one clock, with numbers that are times of day written as such."""
+    numeric = [column for column in columns if column.kind == "number"]
+    if not numeric or (form := unit or _detected(table, numeric, request)) not in ("hhmm", "hhmmss"):
+        return list(columns)
+
+    def rewritten(column: Column) -> Column:
+        digits = _as_digits(numbers(table, column, request)) * (100 if form == "hhmm" else 1)
+        values = np.where(_is_time(digits), digits, -1).astype(np.int64)
+        times = (f"{v // 10_000}:{v // 100 % 100:02}:{v % 100:02}" if v >= 0 else None for v in map(int, values))
+        return column.with_cells(time or cell for time, cell in zip(times, column.cells(), strict=True))
+
+    return [rewritten(column) if column in numeric else column for column in columns]
+
+
+def _as_digits(values: Array) -> Array:
+    """8.50 as 850."""
+    values = np.where((values >= 0) & (values < 1e6), values, np.nan)
+    return np.round(100 * values, 6) if not (values > 24).any() and (values % 1 > 0).any() else values
+
+
+def _is_time(hhmmss: Array) -> Array:
+    return np.asarray((hhmmss <= 240_000) & (hhmmss % 1 == 0) & (hhmmss % 100 < 60) & (hhmmss % 10_000 < 6000))
+
+
+def _detected(table: Table, columns: list[Column], request: FileRequest) -> str | None:
+    for form in "hhmm", "hhmmss":
+        if any(form in column.words for column in columns):
+            return form
+    sampled = np.concatenate([sampled_numbers(column) for column in columns])
+    if not sampled.size or any(unit_in(column.words) for column in columns):
+        return None
+    digits = np.unique(_as_digits(sampled))
+    form, scale = ("hhmm", 100) if digits.max() <= 2400 else ("hhmmss", 1)
+    hours = digits * scale // 10_000
+    if not _is_time(digits * scale).all() or np.unique(hours[hours > 0]).size < 2:
+        return None
+    evidence = int(np.count_nonzero((digits % 50 > 0) & (hours > 0)))
+    example = next(cell for column in columns for cell in column.sampled if cell.strip("0"))
+    is_padded = any(len(cell) in (4, 6) and cell.isdigit() and cell[0] == "0" for cell in columns[0].sampled)
+    if evidence >= _SURE or is_padded:
+        table.warn(f"Numbers such as {example!r} were taken as times of day, {form}. If they are not, give clock_unit.")
+        return form
+    if evidence >= _SUSPICIOUS and digits[digits > 0].min() * scale >= 100 * _MORNING:
+        raise unreadable(
+            f"In the column {columns[0].name!r}, {example!r} could be a time on the clock or a plain number. "
+            f"Give clock_unit={form} or clock_unit={request.time_unit}.",
+            "clock_unit",
+        )
+    return None

@@ -1,0 +1,88 @@
+"""A log as a queue: the fits of its arrivals, services and patience, beside what it shows by itself."""
+
+from collections.abc import Iterator
+from math import floor
+
+import numpy as np
+
+from waitline.data.file_fitting import FileFitting, timeline_fields
+from waitline.data.fit import Fitting, fit_sample
+from waitline.data.intervals import counted, length_in_ticks
+from waitline.data.logs.log import Customers, Log, known
+from waitline.data.logs.observed import least_mean_wait, most_busy, observed_metrics
+from waitline.data.logs.steadiness import unsteadiness
+from waitline.data.patience import PatienceFitting, fit_patience
+from waitline.data.requests import FitFileRequest
+from waitline.data.sample import Sample
+from waitline.model.base import Array, Json
+from waitline.model.queue import Queue
+
+
+def fit_log(log: Log, request: FitFileRequest) -> FileFitting:
+    def fitted(times: Array, of_two_readings: bool) -> Fitting | None:
+        return (
+            fit_sample(Sample.of(times, of_two_readings), request.families, request.time_unit) if times.any() else None
+        )
+
+    customers = log.customers
+    arrival = fitted(customers.interarrival_times, True)
+    service = fitted(known(customers.service), customers.service_is_clocked)
+    patience = fit_patience(customers, request.families)
+    observed, seen = observed_metrics(customers), most_busy(customers)
+    queue = None
+    if arrival and service:
+        servers = seen or min(floor(observed.offered_load or 0) + 1, 10**9)
+        fields = {"arrival": _best(arrival), "service": _best(service), "servers": servers}
+        queue = Queue.model_validate(fields | ({"patience": patience.fits[0].distribution} if patience else {}))
+    warnings = [*log.warnings, *unsteadiness(customers.interarrival_times, customers.is_grouped)]
+    warnings += [*_about_the_queue(queue, seen), *_about_patience(customers, patience)]
+    warnings += _about_idle_servers(customers, seen)
+    for name, fitting in ("Times between arrivals", arrival), ("Service times", service), ("Patience", patience):
+        warnings += [f"{name}: {warning}" for warning in (fitting.warnings if fitting else ())]
+    return FileFitting(
+        **dict(log.reading),
+        **timeline_fields(counted(customers, length_in_ticks(request)), request.time_unit),
+        time_unit=request.time_unit,
+        warnings=tuple(warnings),
+        arrival=arrival,
+        service=service,
+        patience=patience,
+        observed=observed,
+        servers_seen=seen,
+        queue=queue,
+        rows_doubted=log.rows_doubted,
+    )
+
+
+def _best(fitting: Fitting) -> Json:
+    """The most likely lognormal or Weibull need not have the data's mean, and the load must be right."""
+    fields = fitting.fits[0].distribution.model_dump(exclude_none=True)
+    return fields | {"mean": fitting.summary.mean} if "mean" in fields else fields
+
+
+def _about_the_queue(queue: Queue | None, seen: int | None) -> Iterator[str]:
+    if queue is None:
+        yield "A queue needs arrivals and service times. If the file has those, give service_column or start_column."
+    elif seen is None:
+        yield f"The log does not show the servers. It takes {queue.servers} to keep up, so the queue has so many."
+    elif not queue.system().is_stable:
+        yield f"The {seen} servers seen busy cannot keep up with these arrivals for long, so the queue is unstable."
+
+
+def _about_patience(customers: Customers, patience: PatienceFitting | None) -> Iterator[str]:
+    if patience is None and np.isnan(customers.wait[~customers.is_served]).any():
+        yield (
+            "The log does not show when the unserved left, so the observed waits are those of the served, and the "
+            "queue has no patience. If a column does, give wait_column or abandon_column."
+        )
+
+
+def _about_idle_servers(customers: Customers, seen: int | None) -> Iterator[str]:
+    if seen and (waits := known(customers.wait[customers.is_served])).size:
+        least = least_mean_wait(customers, seen)
+        if waits.mean() > 1.25 * least + 0.02 * known(customers.service).mean():
+            yield (
+                f"Customers waited {waits.mean():.3g} on average, and with the servers seen busy always at hand "
+                f"it would have been {least:.3g}. Fewer were on duty at times, or had other work, "
+                "so the queue understates the waits."
+            )
