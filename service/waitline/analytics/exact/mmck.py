@@ -125,18 +125,34 @@ def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Ar
 
 
 def _with_abandonment(metrics: MetricValues, line: _Line, p_admit: float) -> MetricValues:
-    service = line.system.service.mean
+    mean_wait = metrics["mean_wait"] or 0.0
+    p_served, served_wait = line.p_prompt + float(line.served.sum()), float(line.served @ np.cumsum(1 / line.rates))
+    covariance = served_wait - mean_wait * p_served
+    return with_abandonment(line.system, metrics, p_admit, p_served, line.leaving * mean_wait, served_wait, covariance)
+
+
+def with_abandonment(
+    system: System,
+    metrics: MetricValues,
+    p_admit: float,
+    p_served: float,
+    p_leaves: float,
+    served_wait: float,
+    covariance: float,
+) -> MetricValues:
+    """The usual metrics, corrected for those who give up, where service is exponential.
+
+    Over admitted customers, `served_wait` is E[wait; served], and `covariance` is that of the wait and being served.
+    """
+    service = system.service.mean
     admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
-    p_served, p_leaves = line.p_prompt + float(line.served.sum()), line.leaving * mean_wait
-    served_wait = float(line.served @ np.cumsum(1 / line.rates))
-    together = service * (served_wait - mean_wait * p_served)
     return metrics | {
-        "utilization": admitted * p_served * service / line.system.servers,
+        "utilization": admitted * p_served * service / system.servers,
         "throughput": admitted * p_served,
         "p_abandon": p_admit * p_leaves,
         "mean_wait_if_served": served_wait / p_served,
         "mean_sojourn": mean_wait + p_served * service,
-        "var_sojourn": var_wait + 2 * together + service**2 * p_served * (1 + p_leaves),
+        "var_sojourn": var_wait + 2 * service * covariance + service**2 * p_served * (1 + p_leaves),
         "mean_in_system": admitted * (mean_wait + p_served * service),
     }
 
