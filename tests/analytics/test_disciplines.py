@@ -6,6 +6,10 @@ from scipy import integrate, special
 
 from tests.analytics.moments import moments_from_tail
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread
+from waitline.analytics import analyze_system
+from waitline.model.analysis import AnalyzeRequest
+from waitline.model.limits import INSTANT_LIMITS
+from waitline.model.validation import validate
 
 CLASSES = [
     {"name": "gold", **queue(poisson(0.3), erlang(2, 0.5))},
@@ -57,11 +61,45 @@ def test_the_class_that_preempts_has_the_server_to_itself():
     )
 
 
-def test_no_tails_below_a_fixed_time_that_preempts():
-    answer = analyzed({"classes": CLASSES[::-1], "discipline": "preemptive_priority"}, percentiles=[99])
-    assert answer.classes["gold"].get("wait_p99") is None
-    assert answer.classes["bronze"].get("wait_p99") > 0
-    assert answer.warnings
+def test_tails_below_a_fixed_time_that_preempts_integrate_to_the_moments():
+    model = {"classes": CLASSES[::-1], "discipline": "preemptive_priority"}
+    metrics = analyzed(model).classes["gold"]
+    assert moments_from_tail(model, "gold")[::2] == pytest.approx([metrics.mean_wait, metrics.mean_sojourn], rel=2e-3)
+
+
+def test_two_lognormal_classes_have_their_p99_at_once():
+    classes = [{"name": name, **queue(poisson(0.4), spread("lognormal", 1, cv))} for name, cv in (("a", 1), ("b", 2))]
+    request = validate(AnalyzeRequest, {"queue": {"classes": classes, "discipline": "priority"}, "percentiles": [99]})
+    answer = analyze_system(request.system, request, INSTANT_LIMITS)
+    assert (answer.method.accuracy, answer.warnings) == ("exact", ())
+
+
+def with_bulk(rate, discipline, *lower):
+    bulk = {"name": "bulk", **queue(poisson(rate), deterministic(2))}
+    return {"classes": [*CLASSES[:2], bulk, *lower], "discipline": discipline}
+
+
+@pytest.mark.parametrize("discipline", ["priority", "preemptive_priority"])
+def test_classes_above_an_overloaded_one_are_as_at_the_edge_of_stability(discipline):
+    options = {"percentiles": [95], "answer_within": 1}
+    answer = analyzed(with_bulk(5, discipline, CLASSES[2]), **options)
+    edge = analyzed(with_bulk(0.35 * (1 - 1e-9), discipline), percentiles=[]).classes
+    for name in "gold", "silver":
+        expected = edge[name].model_dump(exclude_none=True)
+        assert {key: answer.classes[name].get(key) for key in expected} == pytest.approx(expected, rel=1e-7)
+        assert answer.classes[name].get("wait_p95") > 0
+    bulk, starved, totals = answer.classes["bulk"], answer.classes["bronze"], answer.metrics
+    assert (bulk.throughput, bulk.utilization, starved.throughput) == pytest.approx((0.35, 0.7, 0))
+    assert (totals.throughput, totals.utilization, bulk.service_level) == pytest.approx((0.8, 1, 0))
+    assert {bulk.mean_wait, bulk.get("wait_p95"), totals.mean_in_system, totals.get("sojourn_p95")} == {None}
+    assert "classes 'bulk', 'bronze' are overloaded" in answer.warnings[0]
+
+
+def test_behind_an_always_busy_fixed_service_a_rare_class_waits_uniformly():
+    rare, bulk = queue(poisson(1e-9), exponential(1)), queue(poisson(1), deterministic(2))
+    model = {"classes": [{"name": "rare", **rare}, {"name": "bulk", **bulk}], "discipline": "priority"}
+    metrics = analyzed(model, percentiles=[80]).classes["rare"]
+    assert (metrics.p_wait, metrics.mean_wait, metrics.get("wait_p80")) == pytest.approx((1, 1, 1.6), rel=1e-5)
 
 
 def test_a_single_class_is_reported_by_its_name():

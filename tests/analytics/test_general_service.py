@@ -15,6 +15,8 @@ SERVICES = {
     "uniform": {"type": "uniform", "low": 0.5, "high": 1.5},
     "empirical": {"type": "empirical", "samples": [0, 0.5, 1.5, 2]},
     "deterministic": deterministic(1),
+    "histogram": {"type": "histogram", "edges": [0, 0.5, 1, 3], "counts": [1, 5, 2]},
+    "mixture": {"type": "mixture", "probabilities": [0.5, 0.5], "components": [deterministic(1), exponential(1)]},
     "coxian": {"type": "coxian", "rates": [2, 0.8], "continue_probabilities": [0.4]},
 }
 every_service = pytest.mark.parametrize("service", SERVICES.values(), ids=SERVICES)

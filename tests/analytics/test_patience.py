@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from tests.analytics.sums_in_time import gauss
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread
 from waitline.analytics.exact import mmc_patience, mmck
 
@@ -20,7 +21,7 @@ def solved(load, servers, patience, fields=None, **options):
     [
         (0.5, 1, 0.1, {}),
         (1e-6, 2, 1, {}),
-        (0.9999, 1, 1e9, {}),
+        (1.6, 2, 1e9, {}),
         (40, 1, 3, {}),
         (1e4, 3, 0.01, {}),
         (1010, 1000, 2, {}),
@@ -90,7 +91,21 @@ def test_a_timeout_against_its_closed_form(load, servers, timeout):
     assert metrics.get("wait_p99.9") == timeout
 
 
+def test_one_server_with_a_very_long_line_has_its_sojourn():
+    model = queue(poisson(2), exponential(1), patience=exponential(1000))
+    times, weights = gauss(np.linspace(0, 1000, 41))
+    answer = analyzed(model, mmck.SOLVER, times=times.tolist())
+    assert weights @ answer.distributions.sojourn_tail == pytest.approx(answer.metrics.mean_sojourn, rel=1e-7)
+
+
 PATIENCES = {
+    "pareto": {"type": "pareto", "shape": 1.2, "minimum": 0.1},
+    "histogram": {"type": "histogram", "edges": [0, 0.1, 0.15, 2], "counts": [1, 5, 2]},
+    "a timeout or sooner": {
+        "type": "mixture",
+        "probabilities": [0.7, 0.3],
+        "components": [deterministic(0.5), exponential(0.2)],
+    },
     "weibull": spread("weibull", 0.6, 3),
     "gamma": spread("gamma", 0.6, 5),
     "lognormal": spread("lognormal", 0.6, 4),
@@ -109,4 +124,6 @@ def test_the_numbers_inside_match_the_flows_and_the_waits(patience, fields):
     metrics, shares, inside = answer.metrics, np.array(answer.distributions.in_system), np.arange(201)
     assert shares.sum() == pytest.approx(1, rel=1e-9)
     assert shares @ np.minimum(inside, 20) == pytest.approx(24 * (1 - metrics.p_block - metrics.p_abandon), rel=1e-9)
-    assert shares @ np.maximum(inside - 20, 0) == pytest.approx(24 * (1 - metrics.p_block) * metrics.mean_wait, rel=1e-9)
+    assert shares @ np.maximum(inside - 20, 0) == pytest.approx(
+        24 * (1 - metrics.p_block) * metrics.mean_wait, rel=1e-9
+    )

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from tests.analytics.random_queues import random_queue
+from tests.analytics.sums_in_time import gauss
 from tests.queues import analyzed, system_of
-from waitline.analytics.table import candidates
+from waitline.analytics.table import EXACT_SOLVERS, candidates, solve
 from waitline.model.errors import NoSolverError
+from waitline.model.limits import JOB_LIMITS
 from waitline.model.metrics import SHARES
+from waitline.model.system import UNLIMITED
 
 every_seed = pytest.mark.parametrize("seed", range(160))
 TIMES = np.array([0, 0.3, 1.1, 4.7, 30.1])
@@ -41,9 +44,6 @@ def test_an_answer_is_consistent_with_itself(seed):
     queue, answer = solvable(seed)
     metrics, curves = answer.metrics, answer.distributions
     slack = 1e-5 if answer.method.accuracy == "exact" else 1e-2
-    admitted = metrics.throughput * (1 - metrics.p_block) / (1 - metrics.p_block - metrics.p_abandon)
-    assert metrics.mean_in_system == pytest.approx(admitted * metrics.mean_sojourn, rel=1e-7)
-    assert metrics.mean_in_queue == pytest.approx(admitted * metrics.mean_wait, rel=1e-7)
     assert all(0 <= (metrics.get(name) or 0) <= 1 for name in SHARES)
     for tail in known(curves.wait_tail), known(curves.sojourn_tail):
         assert (np.diff(tail) <= slack * tail[:-1] + 1e-12).all()
@@ -56,6 +56,26 @@ def test_an_answer_is_consistent_with_itself(seed):
     if curves.in_system and sum(curves.in_system) > 1 - 1e-13 and answer.method.accuracy == "exact":
         assert np.arange(61) @ curves.in_system == pytest.approx(metrics.mean_in_system, rel=1e-6, abs=1e-10)
         assert curves.in_system[0] == pytest.approx(metrics.p_empty, rel=1e-8, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_littles_law_joins_the_numbers_inside_to_the_sojourns(seed):
+    """The mean of one distribution against the integral of another's tail, with no reported mean between them."""
+    for attempt in range(100):
+        system = system_of(random_queue([seed, attempt]))
+        if 0.01 < system.load < (2 if system.limits_itself else 0.9) and next(candidates(system, EXACT_SOLVERS), None):
+            solution = solve(system, JOB_LIMITS).solution
+            if solution.in_system and solution.sojourn and (shares := solution.in_system(600)).sum() > 1 - 1e-8:
+                break
+    else:
+        raise AssertionError("no queue with both distributions")
+    inside = np.arange(601)
+    sources = shares @ (system.population - inside) if system.population < UNLIMITED else 1
+    admitted = system.arrival_rate * sources * (1 - solution.metrics["p_block"])
+    jumps = np.concatenate([stream.service.corners for stream in system.streams])
+    times, weights = gauss(np.unique([0, *jumps, *np.geomspace(0.01, 3000, 50)]), order=4)
+    tail = solution.sojourn.tail(times)
+    assert admitted * (weights @ tail) == pytest.approx(inside @ shares, rel=2e-4)
 
 
 @every_seed

@@ -33,6 +33,29 @@ class Curve(NamedTuple):
         return self.refinable(time, effort) if self.refinable else Estimate(float(self.tail(np.array([time]))[0]))
 
 
+def deferred(build: Callable[[], Curve]) -> Curve:
+    """A curve that is built when it is first used, since most requests want none."""
+    built: list[Curve] = []
+
+    def curve() -> Curve:
+        if not built:
+            built.append(build())
+        return built[0]
+
+    return Curve(lambda times: curve().tail(times), refinable=lambda time, effort: curve().estimate(time, effort))
+
+
+def joined(early: Curve, until: float, late: Curve) -> Curve:
+    """One distribution, by one method up to a time and by another beyond."""
+
+    def tail(times: Array) -> Array:
+        tails, is_early = np.empty(times.size), times <= until
+        tails[is_early], tails[~is_early] = early.tail(times[is_early]), late.tail(times[~is_early])
+        return tails
+
+    return Curve(tail, refinable=lambda time, effort: (early if time <= until else late).estimate(time, effort))
+
+
 def mixed(shares: Sequence[float] | Array, curves: Sequence[Curve]) -> Curve:
     """The distribution of a time that follows each curve with its share as the probability."""
     weights = np.asarray(shares)

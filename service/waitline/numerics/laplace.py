@@ -1,8 +1,9 @@
-"""Tails from their Laplace transforms, each with a check on its own error."""
+"""Tails from their Laplace transforms, each with an estimate of its own error."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
-from math import exp, nan, pi
+from functools import lru_cache, partial
+from itertools import count
+from math import ceil, exp, inf, isqrt, log2, nan, pi
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,87 +11,123 @@ from scipy import special
 
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Law, Line
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import Curve, Estimate
+from waitline.numerics.quantiles import RELATIVE_ERROR
+from waitline.numerics.ripples import Ripples
+from waitline.numerics.transforms import seconds_per_point
 
 Transform: TypeAlias = Callable[[Line], ComplexArray]
 
-RELATIVE_ERROR = 1e-5
 ABSOLUTE_ERROR = 1e-12
-FEWEST_TERMS = 100
-MOST_TERMS = 25_600
+FEWEST_TERMS = 256
+MOST_TERMS = 1 << 20
+LINES_KEPT = 8
 
-_DAMPING = 14.0
-"""Aliasing adds exp(-14) of the tail at 3t, and rounding grows by exp(14 / 2)."""
+_DAMPING = 20.0
+"""Aliasing adds exp(-20) of the tail one period later, and rounding grows by about exp(7)."""
 _ROUNDING = 4e-16
 _UNDERFLOWS = 700.0
+_PASSED = 0.4
+"""The share of the terms that the filter leaves whole."""
+_SAFETY = 3.0
+_CHEAP_TERMS = 4096
+_SECONDS_PER_TRANSFORM = 1.3
 
 
 class Inversion(NamedTuple):
-    """How to invert a family of transforms: the Fourier series along a Bromwich line, through a smooth filter."""
+    """How to invert a family of transforms: the Fourier series along a Bromwich line, through a smooth filter.
+
+    One line serves all times within a factor of sqrt(2), so a percentile takes few. Each effort has 4 times the terms.
+    """
 
     conditioning: float
     """How many roundings deep the transform's relative error is."""
     most_terms: int
     decay: float = 0.0
     """A tail that falls as exp(-decay * t) is inverted without that factor, which keeps its accuracy far out."""
+    ripples: Ripples | None = None
 
-    def curve(self, mass: float, transform: Transform, known: Callable[[Array], Array] = np.zeros_like) -> Curve:
-        """The tail `known`, plus the tail of a part with no atoms that has this mass and E[exp(-s X); that part].
+    def curve(
+        self, mass: float, transform: Transform, known: Callable[[Array], Array] = np.zeros_like, longest: float = inf
+    ) -> Curve:
+        """The tail `known`, plus the tail of a part that has this mass and E[exp(-s X); that part].
 
-        It is NaN at a time where it is not sure to 1e-5. Atoms belong in `known`, because at a jump the series would
-        settle on the midpoint.
+        It is NaN at a time where it is not sure to 1e-5. Atoms belong in `known`, because at a jump no series is sure.
         """
+        terms = lru_cache(LINES_KEPT)(partial(_filtered_terms, mass, transform))
+
+        def refinable(time: float, effort: int) -> Estimate:
+            exact = float(known(np.array([time]))[0])
+            if time == 0 or mass <= 0:
+                return Estimate(exact + mass)
+            if time >= longest or self.decay * time > _UNDERFLOWS:
+                return Estimate(exact)
+            try:
+                return self._estimate(mass, terms, time, FEWEST_TERMS * 4**effort, exact)
+            except FloatingPointError:
+                return Estimate(nan, inf)
 
         def tail(times: Array) -> Array:
-            return np.array([self._at(mass, transform, *pair) for pair in zip(times, known(times), strict=True)])
+            rising, positions = np.unique(times, return_inverse=True)
+            return np.array([_refined(refinable, time) for time in rising.tolist()])[positions]
 
-        return Curve(tail)
+        return Curve(tail, refinable=refinable)
 
-    def _at(self, mass: float, transform: Transform, time: float, known: float) -> float:
-        if time == 0 or mass == 0:
-            return known + mass
-        if (fallen := self.decay * time) > _UNDERFLOWS:
-            return known
-        damping = _DAMPING if abs(2 * fallen / _DAMPING - 1) > 0.1 else 1.25 * _DAMPING  # Keep away from s = 0.
-        line = Line(damping / (2 * time) - self.decay, pi / time, FEWEST_TERMS)
-        scale = exp(damping / 2 - fallen) / time
+    def _estimate(self, mass: float, terms: Transform, time: float, size: int, known: float) -> Estimate:
+        half_period = 2 ** ((ceil(2 * log2(time)) + 1) / 2)
+        damping = _DAMPING / (2 * half_period)
+        if abs(self.decay / damping - 1) < 0.1:  # Keep away from s = 0.
+            damping *= 1.25
+        line = Line(damping - self.decay, pi / half_period, min(size, self.most_terms))
+        scale, turns = exp(line.real * time) / half_period, 1j * line.step * time * np.arange(side := isqrt(line.size))
+        part, change, second_change, slope = (scale * (terms(line) @ np.exp(turns)) @ np.exp(side * turns)).tolist()
+        # The changes are complex, so that they do not pass through 0 by chance. At a kink each is half the one before.
+        if abs(second_change) < abs(change) / 4:
+            part, change = part + change, second_change
+        share = min(max(part.real / mass, 0), 1)
+        aliased = exp(-2 * damping * half_period) * share ** (1 + 2 * half_period / time)  # As for an exponential tail.
+        value, density = known + mass * min(max(part.real / mass - aliased, 0), 1), abs(slope.real)
         noise = scale * _ROUNDING * mass * self.conditioning / abs(line.real)
-        while line.size <= self.most_terms:
-            try:
-                sums = scale * _filters(line.size) @ ((mass - transform(line)) / line.points).real
-            except FloatingPointError:
-                return nan
-            allowed = max(RELATIVE_ERROR * abs(known + sums[-1]), ABSOLUTE_ERROR)
-            if not noise <= allowed or abs(sums[-1] - sums[-2]) <= max(allowed / 100, 3 * noise):
-                break
-            line = line._replace(size=4 * line.size)
-        part = _limit(sums[0], sums[1], sums[2], allowed) if noise <= allowed else nan
-        aliased = exp(-damping) * min(part / mass, 1) ** 2  # As it is for an exponential tail.
-        return known + min(part * (1 - aliased), mass)
+        error = _SAFETY * abs(change)
+        if self.ripples:
+            negligible = max(RELATIVE_ERROR * min(value, density * time), ABSOLUTE_ERROR) / 10
+            error += self.ripples.beyond(_PASSED * line.size * line.step, time, density, negligible)
+        is_final = line.size == self.most_terms or error <= 3 * noise
+        return Estimate(value, max(error, noise), is_final)
 
 
-def affordable_terms(laws: Iterable[Law]) -> int:
-    """Kinks take many terms. They come from fixed and uniform times, whose transforms are cheap."""
-    return MOST_TERMS if sum(law.transform_seconds for law in laws) < 1e-5 else 4 * FEWEST_TERMS
+def _refined(refinable: Callable[[float, int], Estimate], time: float) -> float:
+    """While terms are cheap, it goes well beyond the accuracy that is promised."""
+    found = nan
+    for effort in count():
+        value, error, is_final = refinable(time, effort)
+        allowed = max(RELATIVE_ERROR * value, ABSOLUTE_ERROR)
+        found = value if error <= allowed else found
+        if is_final or error <= allowed / (100 if FEWEST_TERMS * 4**effort < _CHEAP_TERMS else 1):
+            break
+    return found
 
 
-def transform_along(law: Law, line: Line) -> ComplexArray:
-    """E[exp(-s X)] at the points of a line."""
-    return 1 - line.points * law.tail_transform_along(line)
+def _filtered_terms(mass: float, transform: Transform, line: Line) -> ComplexArray:
+    """The terms of four series, each folded into a square: the tail; what the later half of its terms changes; what
+    they change after Richardson's extrapolation; and the tail's slope."""
+    points = line.points
+    terms = (mass - transform(line)) / points * _filters(line.size)
+    terms[3] *= points
+    return np.asarray(terms.reshape(4, isqrt(line.size), -1))
 
 
-def _limit(coarsest: float, coarse: float, fine: float, allowed: float) -> float:
-    """Where the sums are heading, or NaN. At a kink the error only halves as the terms double."""
-    if abs(fine - coarse) <= allowed / 2 or max(abs(fine), abs(coarse)) <= allowed:
-        return float(fine)
-    extrapolated = 2 * fine - coarse
-    return float(extrapolated) if abs(extrapolated - (2 * coarse - coarsest)) <= allowed / 30 else nan
-
-
-@cache
-def _filters(count: int) -> Array:
-    """The weights of the terms, signs included, for sums of a quarter, half and all of them."""
-    terms = np.arange(count)
-    weights = (-1.0) ** terms * special.erfc(13 * (np.outer([4, 2, 1], terms / count) - 0.55)) / 2
+@lru_cache(4)
+def _filters(size: int) -> Array:
+    coarsest, coarse, fine = special.erfc(13 * (np.outer([4, 2, 1], np.arange(size) / size) - 0.55)) / 2
+    weights = np.array([fine, fine - coarse, 2 * fine - 3 * coarse + coarsest, fine])
     weights[:, 0] /= 2
-    return np.asarray(weights)
+    return weights
+
+
+def affordable_terms(laws: Iterable[Law], seconds_besides: float = 0.0) -> int:
+    """The longest series whose transforms take about a second at most."""
+    seconds, terms = sum(map(seconds_per_point, laws)) + seconds_besides, MOST_TERMS
+    while terms > 4 * FEWEST_TERMS and terms * seconds > _SECONDS_PER_TRANSFORM:
+        terms //= 4
+    return terms

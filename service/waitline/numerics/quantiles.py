@@ -42,7 +42,7 @@ def quantile(curve: Curve, probability: float, mean: float, variance: float | No
         if not curve.refinable:
             return time
         before, after = (curve.refinable(time * (1 + side * RELATIVE_ERROR), effort) for side in (-1, 1))
-        if before.value - before.error > beyond > after.value + after.error:
+        if before.error == after.error == 0 or before.value - before.error > beyond > after.value + after.error:
             return time
         if before.is_final and after.is_final:
             break

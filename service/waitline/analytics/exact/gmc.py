@@ -63,7 +63,10 @@ SOLVER = Solver(
     features=frozenset({"many_servers"}),
     accepts=lambda system: isinstance(system.service, Exponential) and system.servers <= MOST_SERVERS,
     cost=lambda system, wanted: Cost(
-        4e-4 + 1e-5 * wanted.tail_points + (100 + 2 * system.servers) * system.arrival.transform_seconds
+        8e-4
+        + 1e-5 * wanted.tail_points
+        + 3e-7 * system.servers
+        + (50 + system.servers / 3) * system.arrival.transform_seconds
     ),
     solve=solve,
 )

@@ -7,17 +7,21 @@ from math import log
 import numpy as np
 from scipy import optimize, signal
 
+from waitline.analytics.exact.inverted_waits import inversion_seconds
 from waitline.analytics.formulas.pollaczek_khinchine import pollaczek_khinchine
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws import Discrete, Exponential, Law, Line, PhaseType
+from waitline.model.laws import Deterministic, Discrete, Exponential, Law, Line, PhaseType
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.counts import sums_beyond
-from waitline.numerics.curve import Curve
-from waitline.numerics.laplace import Inversion, affordable_terms, transform_along
+from waitline.numerics.curve import Curve, deferred
+from waitline.numerics.laplace import FEWEST_TERMS, Inversion, affordable_terms
+from waitline.numerics.transforms import branches_of, tail_transform_along, transform_along
 
 MOST_PHASES_AS_MATRIX = 60
+
+_NO_TIME = Deterministic(0.0)
 
 
 def metrics(system: System, second_moment_factor: float = 1.0) -> MetricValues:
@@ -44,38 +48,40 @@ class _Tails:
 
     system: System
 
-    def wait_tail(self, times: Array) -> Array:
-        if self._as_chain:
-            return self._as_chain.tail(times)
-        load, service = self.system.load, self.system.service
-        one_residual = (1 - load) * load * service.stop_loss(times) / service.mean
-        return self._inverted(times, one_residual, residuals=2, own=None)
+    def wait(self) -> Curve:
+        return Curve(self._as_chain.tail) if self._as_chain else self._inverted(_NO_TIME)
 
-    def sojourn_tail(self, own: Law, times: Array) -> Array:
+    def sojourn(self, own: Law) -> Curve:
         """For a customer whose own service is `own`, which differs from the queue's where there are classes."""
-        load, service = self.system.load, self.system.service
-        if self._as_chain and own is service:
-            return self._sojourn_as_chain.tail(times)
-        known = (1 - load) * own.tail(times)
-        if not isinstance(own, Discrete):
-            return self._inverted(times, known, residuals=1, own=own)
-        values, weights = own.atoms
-        one_residual = [weights @ service.stop_loss(np.maximum(time - values, 0)) / service.mean for time in times]
-        return self._inverted(times, known + (1 - load) * load * np.array(one_residual), residuals=2, own=own)
+        is_chain = self._as_chain and own is self.system.service
+        return Curve(self._sojourn_as_chain.tail) if is_chain else self._inverted(own)
 
-    def _inverted(self, times: Array, known: Array, residuals: int, own: Law | None) -> Array:
-        """`known` holds the waits of fewer residuals, and with them the jumps and kinks; the rest is smooth."""
+    def _inverted(self, own: Law) -> Curve:
+        """The jumps and kinks are in the cases of no residual, and of one with a discrete time on top.
+
+        Those are summed directly, and only the rest, which is smooth, is inverted.
+        """
         load, rate, service = self.system.load, self.system.arrival.rate, self.system.service
+        discrete = [(share, law) for share, law in branches_of(own) if isinstance(law, Discrete)]
+
+        def known(times: Array) -> Array:
+            tail = own.tail(times)
+            for share, law in discrete:
+                values, weights = law.atoms
+                tail += [share * rate * (weights @ service.stop_loss(np.maximum(time - values, 0))) for time in times]
+            return (1 - load) * tail
 
         def transform(line: Line) -> ComplexArray:
-            tail = service.tail_transform_along(line)
-            delayed = (rate * tail) ** residuals * (1 - load) / (1 - rate * tail)
-            if own is service:
-                return delayed * (1 - line.points * tail)
-            return delayed * transform_along(own, line) if own else delayed
+            tail = tail_transform_along(service, line)
+            residual, whole = rate * tail, 1 - line.points * tail if own is service else transform_along(own, line)
+            if isinstance(own, Discrete):
+                return (1 - load) * residual**2 / (1 - residual) * whole
+            of_atoms = sum(share * transform_along(law, line) for share, law in discrete)
+            return (1 - load) * residual * (whole / (1 - residual) - of_atoms)
 
-        inversion = Inversion(1 / (1 - load), affordable_terms([service, own or service]), self.decay_rate)
-        return inversion.curve(load**residuals, transform, lambda _: known).tail(times)
+        p_continuous = 0.0 if isinstance(own, Discrete) else 1 - sum(share for share, _ in discrete)
+        inversion = Inversion(1 / (1 - load), affordable_terms([service, own]), self.decay_rate)
+        return inversion.curve(load * (load + (1 - load) * p_continuous), transform, known)
 
     @cached_property
     def _as_chain(self) -> PhaseType | None:
@@ -118,9 +124,9 @@ def solve(system: System) -> Solution:
     waits, counts = _Tails(system), partial(in_system, system)
     return Solution(
         metrics(system),
-        wait=Curve(waits.wait_tail),
-        sojourn=Curve(partial(waits.sojourn_tail, system.service)),
-        sojourn_with=lambda own: Curve(partial(waits.sojourn_tail, own)),
+        wait=deferred(waits.wait),
+        sojourn=deferred(partial(waits.sojourn, system.service)),
+        sojourn_with=lambda own: deferred(partial(waits.sojourn, own)),
         in_system=counts,
         in_system_at_arrival=counts,
         explain=waits.explain,
@@ -128,14 +134,18 @@ def solve(system: System) -> Solution:
 
 
 def counts_seconds(service: Law, size: int) -> float:
-    """About what the Poisson counts up to this size, and a recursion over them, take."""
-    return 2e-9 * size**2 + 1e-5 * size + service.transform_seconds * (20 + size / 10) if size else 0.0
+    """About what the Poisson counts up to this size take."""
+    return 1e-6 * size + service.transform_seconds * (50 + min(size, 3000) / 10) if size else 0.0
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
     service = system.service
-    tails = wanted.tail_points * (3e-4 + 40 * service.transform_seconds)
-    return Cost(seconds=2e-5 + tails + 2 * counts_seconds(service, wanted.max_n) + service.transform_seconds)
+    if 0 < service.phase_count <= MOST_PHASES_AS_MATRIX:
+        tails = wanted.tail_points * 1e-4
+    else:
+        tails = inversion_seconds(wanted, [service], FEWEST_TERMS)
+    recursion = 0.0 if not wanted.max_n or service.tail_decay_rate else 1e-9 * wanted.max_n**2
+    return Cost(seconds=2e-5 + tails + 2 * (counts_seconds(service, wanted.max_n) + recursion))
 
 
 SOLVER = Solver(

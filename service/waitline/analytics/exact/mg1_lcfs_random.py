@@ -1,17 +1,19 @@
 """M/G/1 served last come first served, or in random order."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from waitline.analytics.exact import mg1
 from waitline.analytics.exact.busy_periods import Work
-from waitline.analytics.exact.inverted_waits import wait_and_sojourn
+from waitline.analytics.exact.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.base import ComplexArray
 from waitline.model.laws import Exponential, Law, Line
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.curve import Curve
-from waitline.numerics.laplace import Inversion, affordable_terms
+from waitline.numerics.laplace import LINES_KEPT, Inversion, affordable_terms
+from waitline.numerics.ripples import Ripples
 
 
 def solve(system: System) -> Solution:
@@ -25,11 +27,17 @@ def solve(system: System) -> Solution:
     if system.discipline == "random":
         return replace(counts, metrics=mg1.metrics(system, 1 / (1 - load / 2)))
 
+    ripples = Ripples(work.rates)
+
+    @lru_cache(LINES_KEPT)
     def delayed(line: Line) -> ComplexArray:
         return work.residual(work.stretched(line.points))
 
     def curves(own: Law) -> tuple[Curve, Curve]:
-        return wait_and_sojourn(Inversion(1 / (1 - load), affordable_terms([system.service])), load, delayed, own)
+        inversion = Inversion(
+            1 / (1 - load), affordable_terms([system.service, own], work.seconds_to_stretch), ripples=ripples
+        )
+        return wait_and_sojourn(inversion, load, delayed, own)
 
     wait, sojourn = curves(system.service)
     metrics = mg1.metrics(system, 1 / (1 - load))
@@ -37,7 +45,9 @@ def solve(system: System) -> Solution:
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
-    tails = wanted.tail_points * Work(system.streams).seconds_per_tail_point if system.discipline == "lcfs" else 0
+    tails = 0.0
+    if system.discipline == "lcfs" and wanted.tail_points:
+        tails = inversion_seconds(wanted, [system.service], 5000, Work(system.streams).seconds_to_stretch)
     return Cost(mg1.cost(system, wanted._replace(tail_points=0)).seconds + tails)
 
 
@@ -51,4 +61,5 @@ SOLVER = Solver(
     accepts=lambda system: system.discipline != "fcfs" and isinstance(system.arrival, Exponential),
     cost=cost,
     solve=solve,
+    has_tails=lambda system: system.discipline == "lcfs",
 )

@@ -1,12 +1,13 @@
 """M/G/1/K, from the chain of the numbers that departures leave behind."""
 
 from dataclasses import dataclass, field
-from math import log, sqrt
+from functools import lru_cache
+from math import inf, isqrt, log, sqrt
 
 import numpy as np
-from scipy import signal, special
+from scipy import special
 
-from waitline.analytics.exact.inverted_waits import wait_and_sojourn
+from waitline.analytics.exact.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.analytics.exact.mg1 import counts_seconds
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array, ComplexArray
@@ -14,16 +15,18 @@ from waitline.model.laws import Exponential, Law, Line, Mixture
 from waitline.model.laws.quadrature import SummedLaw
 from waitline.model.limits import Cost
 from waitline.model.system import System
-from waitline.numerics.counts import padded, sums_beyond
-from waitline.numerics.curve import Curve
-from waitline.numerics.laplace import Inversion, affordable_terms, transform_along
+from waitline.numerics.counts import padded, poisson_reach, sums_beyond
+from waitline.numerics.curve import Curve, deferred
+from waitline.numerics.laplace import FEWEST_TERMS, LINES_KEPT, Inversion, affordable_terms
+from waitline.numerics.ripples import Ripples
+from waitline.numerics.transforms import longest, polynomial_at, powers_of, transform_along
 
 MOST_CAPACITY = 200_000
 
 _SPARE_COUNTS = 64
 _MOST_GROWTH = log(100)
 _FORGOTTEN = 37.0
-_MOST_ENTRIES = 1 << 21
+_ENTRIES_PER_BLOCK = 1 << 17
 
 
 def solve(system: System) -> Solution:
@@ -45,16 +48,21 @@ def solve(system: System) -> Solution:
     lost = float(at_start @ (more_than + rest)[capacity - 1 :: -1][: at_start.size])
     ahead, residual = np.arange(capacity - 1), over_admitted(rest) / rate
     mean_wait = float(residual.sum() + service.mean * ahead @ left[1:])
-    beyond_mean = service.mean * ahead - mean_wait
-    var_wait = left[0] * mean_wait**2 + (beyond_mean**2 + service.variance * ahead) @ left[1:]
-    var_wait += 2 * (beyond_mean @ residual + over_admitted(rest_squared).sum() / rate**2)
+    var_wait = inf if capacity > 1 else 0.0
+    if service.variance < inf:
+        beyond_mean = service.mean * ahead - mean_wait
+        var_wait = left[0] * mean_wait**2 + (beyond_mean**2 + service.variance * ahead) @ left[1:]
+        var_wait += 2 * (beyond_mean @ residual + over_admitted(rest_squared).sum() / rate**2)
     in_system, p_wait = np.append(left, lost) / (1 + lost), float(left[1:].sum())
 
+    delayed = lru_cache(LINES_KEPT)(_Delays(system, at_start, more_than).transform)
+    # The work over time has a smooth density, so the wait ripples only as the work that the blocked find does.
+    ripples = Ripples([(rate, service)], is_busy_period=False, most_density=rate * lost)
+
     def curves(own: Law) -> tuple[Curve, Curve]:
-        most_terms = min(affordable_terms([service, own]), max(_MOST_ENTRIES // capacity, 512))
-        return wait_and_sojourn(
-            Inversion(1 + sqrt(capacity), most_terms), p_wait, _Delays(system, at_start).transform, own
-        )
+        most_terms = affordable_terms([service, own], _seconds_per_point(capacity, _likely(more_than, capacity)))
+        inversion = Inversion(1 + sqrt(capacity), most_terms, ripples=ripples)
+        return wait_and_sojourn(inversion, p_wait, delayed, own, (capacity - 1) * longest(service) if p_wait else 0.0)
 
     return Solution(
         usual_metrics(
@@ -66,8 +74,9 @@ def solve(system: System) -> Solution:
             p_block=float(in_system[-1]),
             p_admit=1 / (1 + lost),
         ),
-        *curves(service),
-        sojourn_with=lambda own: curves(own)[1],
+        deferred(lambda: curves(service)[0]),
+        deferred(lambda: curves(service)[1]),
+        sojourn_with=lambda own: deferred(lambda: curves(own)[1]),
         in_system=lambda max_n: padded(in_system, max_n),
         in_system_at_arrival=lambda max_n: padded(in_system, max_n),
     )
@@ -90,8 +99,10 @@ def _arrivals_in_a_service(service: Law, rate: float, size: int) -> Array:
 
 
 def _past_the_end(service: Law, rate: float, order: int, row: Array) -> float:
-    """The sum of the row's terms that are not in it. A heavy tail needs it directly, not as a difference."""
-    if isinstance(service, SummedLaw):
+    """The sum of the row's terms that are not in it. It is a difference only where the tail is too heavy to cancel,
+    or so light that the sum is nothing.
+    """
+    if isinstance(service, SummedLaw) and service.moment(order + 1) < inf:
         size = row.size
         values, weights = service.points(np.maximum(sqrt(size) + np.arange(-12, 12, 0.5), 0) ** 2 / rate)
         means = rate * values
@@ -100,7 +111,7 @@ def _past_the_end(service: Law, rate: float, order: int, row: Array) -> float:
             return max(float(weights @ (means * first - size * second)), 0)
         return max(float(weights @ (means**2 * first - 2 * size * means * second + size * (size + 1) * third)) / 2, 0)
     total = rate**order * service.moment(order) / order
-    return max(total - float(row.sum()), 0) if row[-1] > 1e-17 * total else 0.0
+    return max(total - float(row.sum()), 0) if row[-1] > 1e-17 * total or total == inf else 0.0
 
 
 def _left_behind(p_no_arrival: float, more_than: Array, capacity: int) -> Array:
@@ -118,37 +129,56 @@ def _left_behind(p_no_arrival: float, more_than: Array, capacity: int) -> Array:
     return left / float(left.sum())
 
 
+def _likely(more_than: Array, capacity: int) -> int:
+    """How many of the arrivals during one service can find room, and have any chance of coming."""
+    return min(int((more_than > 1e-20 * more_than[0]).sum()), capacity - 1)
+
+
+def _seconds_per_point(capacity: int, arrivals: int) -> float:
+    return 5e-8 * arrivals + 1e-8 * sqrt(capacity) + 2e-10 * capacity
+
+
 @dataclass
 class _Delays:
     system: System
     at_start: Array
+    more_than: Array
     counts: Array = field(default_factory=lambda: np.empty(0))
 
     def transform(self, line: Line) -> ComplexArray:
-        """E[exp(-s wait); wait > 0], summed over an arrival's place among those of one service."""
-        places, service = self.system.capacity - 1, transform_along(self.system.service, line)
-        if places == 0:
-            return np.zeros_like(service)
-        powers = np.vander(service, places, increasing=True)
-        starts_with_room = np.cumsum(powers * self.at_start, axis=1)[:, ::-1]
-        return np.asarray((self._rests(line, service) * powers * starts_with_room).sum(axis=1))
+        """E[exp(-s wait); wait > 0]."""
+        arrivals = _likely(self.more_than, self.system.capacity)
+        block = max(_ENTRIES_PER_BLOCK // (arrivals + isqrt(self.at_start.size)), FEWEST_TERMS)
+        points, service = line.points, transform_along(self.system.service, line)
+        starts = range(0, line.size, block)
+        return np.concatenate([self._at(points[i : i + block], service[i : i + block], arrivals) for i in starts])
 
-    def _rests(self, line: Line, service: ComplexArray) -> ComplexArray:
-        """E[exp(-s R); arrival j + 1 comes], shape (points, places).
+    def _at(self, points: ComplexArray, service: ComplexArray, arrivals: int) -> ComplexArray:
+        """Summed over the number inside as a service starts, and over those of its arrivals who find room."""
+        powers, room_for_all = powers_of(service, arrivals), self.at_start.size - arrivals
+        admitted = np.cumsum(self._rests(points, service, arrivals) * powers, axis=0)
+        nearly_full = self.at_start[room_for_all:] @ (powers * admitted[::-1]) * service**room_for_all
+        return np.asarray(nearly_full + admitted[-1] * polynomial_at(self.at_start[:room_for_all], service))
+
+    def _rests(self, points: ComplexArray, service: ComplexArray, arrivals: int) -> ComplexArray:
+        """E[exp(-s R); arrival j + 1 comes], with a row for each j.
 
         Each is P(A = j + 1) plus z times the next, z = 1 - s / rate. That runs forward from the service's transform
         where errors do not grow that way, and otherwise backward from far enough out.
         """
-        places, factors = self.system.capacity - 1, 1 - line.points / self.system.arrival.rate
+        factors = 1 - points / self.system.arrival.rate
         shrinking = -np.log(np.maximum(np.abs(factors), 1e-300))
-        backward = np.flatnonzero(places * shrinking > _MOST_GROWTH)
-        counts = self._counts(places + 2 + int(_FORGOTTEN / shrinking[backward].min(initial=np.inf)))
-        rests, rest = np.empty((line.size, places), np.complex128), service
-        forward = np.where(places * shrinking > _MOST_GROWTH, 0, 1 / np.where(factors == 0, 1, factors))
-        for place in range(places):
-            rests[:, place] = rest = (rest - counts[place]) * forward
-        for point in backward:
-            rests[point] = signal.lfilter([1], [1, -factors[point]], counts[:0:-1])[::-1][:places]
+        is_backward = arrivals * shrinking > _MOST_GROWTH
+        counts = self._counts(arrivals + 2 + int(_FORGOTTEN / shrinking[is_backward].min(initial=np.inf)))
+        rests, rest = np.empty((arrivals, points.size), np.complex128), service
+        forward = np.where(is_backward, 0, 1 / np.where(is_backward, 1, factors))
+        for place in range(arrivals):
+            rests[place] = rest = (rest - counts[place]) * forward
+        if (backward := np.flatnonzero(is_backward)).size:
+            factors = factors[backward]
+            rest = polynomial_at(counts[arrivals + 1 :], factors)
+            for place in reversed(range(arrivals)):
+                rests[place, backward] = rest = counts[place + 1] + factors * rest
         return rests
 
     def _counts(self, size: int) -> Array:
@@ -159,8 +189,13 @@ class _Delays:
 
 def cost(system: System, wanted: Wanted) -> Cost:
     capacity, service = system.capacity, system.service
-    tails = wanted.tail_points * (2e-3 + 3e-5 * capacity + 100 * service.transform_seconds)
-    return Cost(2e-4 + counts_seconds(service, capacity) + tails, states=capacity * (512 if wanted.tail_points else 1))
+    tails = 0.0
+    if wanted.tail_points:
+        arrivals = system.arrival.rate * service.quantile(1 - 1e-15)
+        likely = min(int(arrivals + poisson_reach(arrivals)), capacity)
+        tails = inversion_seconds(wanted, [service], 1000, _seconds_per_point(capacity, likely))
+    chain = 6e-4 + 3e-6 * capacity + 4e-10 * capacity**2
+    return Cost(chain + counts_seconds(service, capacity) + tails, states=capacity * (512 if wanted.tail_points else 1))
 
 
 SOLVER = Solver(

@@ -66,4 +66,5 @@ SOLVER = Solver(
     accepts=lambda system: system.discipline == "processor_sharing" and has_equivalent_mmc(system),
     cost=lambda system, wanted: equivalent_mmc_cost(system, wanted._replace(tail_points=0)),
     solve=solve,
+    has_tails=lambda system: False,
 )

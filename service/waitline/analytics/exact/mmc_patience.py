@@ -6,9 +6,9 @@ from math import log, sqrt
 
 import numpy as np
 
+from waitline.analytics.exact.abandonment import with_abandonment
 from waitline.analytics.exact.chains.birth_death import BirthDeath
 from waitline.analytics.exact.mmc import is_memoryless
-from waitline.analytics.exact.mmck import with_abandonment
 from waitline.analytics.exact.offered_wait import DEPTH, MANY_CORNERS, OfferedWait, offered_wait
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
@@ -174,9 +174,9 @@ def cost(system: System, wanted: Wanted) -> Cost:
     corners = system.patience.corners.size
     nodes = 1500 + corners * (21 if corners < MANY_CORNERS else 9)
     waiting = max(min(wanted.max_n, system.capacity, system.population) - system.servers, 0)
-    numbers = 5e-4 + 1e-8 * waiting * (1000 + nodes / 4) if waiting else 0.0
-    per_node = 4e-7 + 2e-8 * system.patience.phase_count
-    return Cost(4e-4 + 1e-6 * sqrt(system.servers) + per_node * nodes + 8e-5 * wanted.tail_points + numbers)
+    numbers = 1e-3 + 1e-9 * waiting * (15_000 + nodes) if waiting else 0.0
+    per_node = 2.5e-7 + 1.5e-7 * system.patience.phase_count
+    return Cost(7e-4 + 3e-6 * sqrt(system.servers) + per_node * nodes + 8e-5 * wanted.tail_points + numbers)
 
 
 SOLVER = Solver(

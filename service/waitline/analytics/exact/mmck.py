@@ -1,12 +1,15 @@
 """M/M/c with any of finite room, a finite population and exponential patience."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import exp, expm1, inf, log1p, nan
 
 import numpy as np
 from scipy import signal, special
 
+from waitline.analytics.exact import mmc_patience
+from waitline.analytics.exact.abandonment import with_abandonment
 from waitline.analytics.exact.chains.birth_death import BirthDeath
 from waitline.analytics.exact.mmc import is_memoryless
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
@@ -15,7 +18,8 @@ from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.counts import CountTail, padded, sums_beyond
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import Curve, deferred
+from waitline.numerics.errors import LostAccuracyError
 
 MOST_STATES = 20_000_000
 
@@ -92,7 +96,19 @@ def solve(system: System) -> Solution:
     chain = BirthDeath(system)
     coming = chain.births(chain.inside) * chain.over_time
     arrival_rate = float(coming.sum()) * system.service.rate
-    return from_numbers(system, arrival_rate, chain.over_time, coming / coming.sum(), chain.span.start)
+    solution = from_numbers(system, arrival_rate, chain.over_time, coming / coming.sum(), chain.span.start)
+    if system.patience and mmc_patience.accepts(system):
+        return replace(solution, sojourn=deferred(lambda: _sojourn_at_any_length(system, solution)))
+    return solution
+
+
+def _sojourn_at_any_length(system: System, solution: Solution) -> Curve:
+    """The chain's sum overflows where a few servers face a very long line. The integrals for any patience do not."""
+    assert solution.sojourn
+    if np.isnan(solution.sojourn.tail(np.zeros(1))[0]):
+        with suppress(LostAccuracyError):
+            return mmc_patience.solve(system).sojourn or solution.sojourn
+    return solution.sojourn
 
 
 def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:
@@ -131,32 +147,6 @@ def _with_abandonment(metrics: MetricValues, line: _Line, p_admit: float) -> Met
     return with_abandonment(line.system, metrics, p_admit, p_served, line.leaving * mean_wait, served_wait, covariance)
 
 
-def with_abandonment(
-    system: System,
-    metrics: MetricValues,
-    p_admit: float,
-    p_served: float,
-    p_leaves: float,
-    served_wait: float,
-    covariance: float,
-) -> MetricValues:
-    """The usual metrics, corrected for those who give up, where service is exponential.
-
-    Over admitted customers, `served_wait` is E[wait; served], and `covariance` is that of the wait and being served.
-    """
-    service = system.service.mean
-    admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
-    return metrics | {
-        "utilization": admitted * p_served * service / system.servers,
-        "throughput": admitted * p_served,
-        "p_abandon": p_admit * p_leaves,
-        "mean_wait_if_served": served_wait / p_served,
-        "mean_sojourn": mean_wait + p_served * service,
-        "var_sojourn": var_wait + 2 * service * covariance + service**2 * p_served * (1 + p_leaves),
-        "mean_in_system": admitted * (mean_wait + p_served * service),
-    }
-
-
 def states(system: System) -> int:
     """How many numbers are held: the states that count, and every place in the line up to them."""
     span = BirthDeath(system).span
@@ -166,7 +156,7 @@ def states(system: System) -> int:
 def cost(system: System, wanted: Wanted) -> Cost:
     count = states(system)
     per_point = 4e-5 + (2e-7 * count if system.patience else 3e-7 * count**0.5)
-    return Cost(2e-4 + 1.5e-7 * count + wanted.tail_points * per_point, states=count)
+    return Cost((2e-4 if count <= 1000 else 1e-3) + 9e-8 * count + wanted.tail_points * per_point, states=count)
 
 
 def accepts(system: System) -> bool:

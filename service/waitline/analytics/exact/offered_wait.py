@@ -143,7 +143,10 @@ class OfferedWait:
         peak = int(highest.argmax())
         counts = highest > highest[peak] - DEPTH
         exponents = self.serving * panels.edges[1:]
-        if exponents[peak] > 4 * _LARGEST_EXPONENT or exponents[peak] - self.serving * panels.widths[peak] > _LARGEST_EXPONENT:
+        if (
+            exponents[peak] > 4 * _LARGEST_EXPONENT
+            or exponents[peak] - self.serving * panels.widths[peak] > _LARGEST_EXPONENT
+        ):
             raise LostAccuracyError("the line is too long to keep the digits of its wait")
         fastest = max(self.serving, float(self.waiting.arrival_rate(0)))
         error = panels.roughness(self.stays)
@@ -151,7 +154,9 @@ class OfferedWait:
         is_rough[peak:] &= counts[peak:]
         density = np.exp(logs - highest[:, None])
         noise = 1e-14 * (exponents + np.abs(highest))
-        is_rough |= counts & (panels.roughness(density) > _ROUGHNESS * 10 + noise) & (self.serving * panels.widths > 1e-13)
+        is_rough |= (
+            counts & (panels.roughness(density) > _ROUGHNESS * 10 + noise) & (self.serving * panels.widths > 1e-13)
+        )
         pieces = (highest - logs.min(axis=1)) / _FALL_PER_PANEL
         if most_waiting:  # A Poisson probability has a width of about 1/2 in the square root of its mean.
             ends = np.minimum(np.sqrt(self.waiting.mean(self.held[:, [0, -1]])), sqrt(most_waiting) + 12)

@@ -1,0 +1,30 @@
+"""The metrics of an exponential queue whose customers may give up."""
+
+from waitline.analytics.solver import MetricValues
+from waitline.model.system import System
+
+
+def with_abandonment(
+    system: System,
+    metrics: MetricValues,
+    p_admit: float,
+    p_served: float,
+    p_leaves: float,
+    served_wait: float,
+    covariance: float,
+) -> MetricValues:
+    """The usual metrics, corrected for those who give up, where service is exponential.
+
+    Over admitted customers, `served_wait` is E[wait; served], and `covariance` is that of the wait and being served.
+    """
+    service = system.service.mean
+    admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
+    return metrics | {
+        "utilization": admitted * p_served * service / system.servers,
+        "throughput": admitted * p_served,
+        "p_abandon": p_admit * p_leaves,
+        "mean_wait_if_served": served_wait / p_served,
+        "mean_sojourn": mean_wait + p_served * service,
+        "var_sojourn": var_wait + 2 * service * covariance + service**2 * p_served * (1 + p_leaves),
+        "mean_in_system": admitted * (mean_wait + p_served * service),
+    }
