@@ -19,7 +19,7 @@ import psutil
 from benchmarks.harness import report
 from tests.api.replies import M_E3_1
 from tests.queues import exponential, poisson
-from tests.service import running_service
+from tests.service import eventually, running_service
 from waitline.api import BodyLimits
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 
@@ -104,11 +104,17 @@ def peak_reported(service, name):
     report(f"peak with {name} / 2 GB", peak / MOST_BYTES, at_most=1, detail=detail)
 
 
+def ended(client, address):
+    """The last event, unless it says that Redis is too busy writing a large answer to reply."""
+    last = json.loads(client.get(f"{address}/events").text.split("data: ")[-1])
+    return last if last.get("code") != "jobs_unavailable" else None
+
+
 def ask(client, route, body, refusal):
     reply = client.post(f"/v1/{route}", content=body)
     assert (reply.json()["code"] if reply.is_error else None) == refusal, reply.text[:500]
     if address := reply.headers.get("location"):
-        last = json.loads(client.get(f"{address}/events").text.split("data: ")[-1])
+        last = eventually(lambda: ended(client, address), 600)
         assert last["status"] == "succeeded", last
         client.delete(address).raise_for_status()
 
