@@ -1,9 +1,10 @@
 """Short ways to write requests, and to answer them without HTTP."""
 
+from waitline import solving
 from waitline.analytics import SOLVERS, analyze_system
 from waitline.analytics.networks import NetworkRequest, network
 from waitline.model.analysis import AnalyzeRequest
-from waitline.model.limits import JOB_LIMITS
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 from waitline.model.queue import Queue
 from waitline.model.validation import validate
 from waitline.simulation import SHARDED_SIMULATION, SimulateRequest
@@ -42,6 +43,11 @@ def analyzed(queue, solver=None, **options):
     """The analysis of a queue, by the table's choice or by one solver."""
     request = validate(AnalyzeRequest, {"queue": queue, **options})
     return analyze_system(request.queue.system(), request, JOB_LIMITS, table=[solver] if solver else SOLVERS)
+
+
+def answered(queue, limits=INSTANT_LIMITS, **options):
+    """The analysis of a queue as `solve_by` says, which may be by a short simulation."""
+    return solving.analyze(validate(AnalyzeRequest, {"queue": queue, **options}), limits)
 
 
 def analyzed_network(model, **options):

@@ -117,15 +117,15 @@ def test_a_step_past_the_limits_does_not_hide_an_answer_short_of_it():
     expected = next(k for k in range(2, 99) if analyzed(model | {"capacity": k}).metrics.p_block <= 0.001)
     states = system_cost(system_of(model | {"capacity": expected + 1}), Options()).states
     limits = INSTANT_LIMITS.model_copy(update={"states": states})
-    assert sized(model, "capacity", most("p_block", 0.001), limits=limits)["value"] == expected
+    assert sized(model, "capacity", most("p_block", 0.001), limits=limits, solve_by="exact")["value"] == expected
     with pytest.raises(TooCostlyError, match=f"stopped at capacity = {expected + 2}"):
-        sized(model, "capacity", most("p_block", 1e-6), limits=limits)
+        sized(model, "capacity", most("p_block", 1e-6), limits=limits, solve_by="exact")
 
 
 def test_a_queue_with_no_solver_points_to_simulate():
     model = queue(spread("lognormal", 1, 2), spread("weibull", 1, 2), patience=deterministic(1), discipline="lcfs")
     with pytest.raises(NoSolverError, match="simulate"):
-        sized(model, "servers", most("mean_wait", 0.1))
+        sized(model, "servers", most("mean_wait", 0.1), solve_by="formula")
 
 
 @pytest.mark.parametrize(

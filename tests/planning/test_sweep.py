@@ -139,7 +139,7 @@ def test_a_million_points_are_planned_without_being_built():
         planning.sweep(request, INSTANT_LIMITS)
     shards = planning.SHARDED_SWEEP.start(request, JOB_LIMITS).shards
     assert 10 < len(shards) < 1000
-    assert [0, *(stop for _, stop in shards)] == [*(start for start, _ in shards), 10**6]
+    assert [0, *(stop for _, stop, _ in shards)] == [*(start for start, *_ in shards), 10**6]
     (last,) = planning.SHARDED_SWEEP.work(request, [10**6 - 1, 10**6], JOB_LIMITS)
     assert last["p_wait"] == pytest.approx(erlang_c(1000, 900))
 

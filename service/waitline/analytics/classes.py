@@ -8,7 +8,7 @@ from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, us
 from waitline.model.base import Array
 from waitline.model.laws import Exponential, mixture
 from waitline.model.system import Stream, System
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import Curve, mixed
 
 _KEEP_CLASSES_APART = frozenset({"patience", "arrival_batch"})
 _SUMMED = ("offered_load", "utilization", "throughput", "mean_in_queue", "mean_in_system")
@@ -98,8 +98,11 @@ def combine_classes(classes: dict[str, Solution], p_empty: float | None) -> Solu
     shares = of_each("throughput") / of_each("throughput").sum()
     values = {name: of_each(name).sum() for name in _SUMMED} | {name: shares @ of_each(name) for name in _AVERAGED}
     for duration in "wait", "sojourn":
-        between = (of_each(f"mean_{duration}") - values[f"mean_{duration}"]) ** 2
-        values[f"var_{duration}"] = shares @ (of_each(f"var_{duration}") + between)
+        if (mean := values[f"mean_{duration}"]) == np.inf:
+            values[f"var_{duration}"] = mean
+        else:
+            between = (of_each(f"mean_{duration}") - mean) ** 2
+            values[f"var_{duration}"] = shares @ (of_each(f"var_{duration}") + between)
     values["mean_wait_if_delayed"] = values["mean_wait"] / (values["p_wait"] or np.nan)
     metrics: MetricValues = {name: None if np.isnan(value) else float(value) for name, value in values.items()}
     wait, sojourn = _mixed(shares, [part.wait for part in parts]), _mixed(shares, [part.sojourn for part in parts])
@@ -112,5 +115,4 @@ def combine_classes(classes: dict[str, Solution], p_empty: float | None) -> Solu
 
 
 def _mixed(shares: Array, curves: list[Curve | None]) -> Curve | None:
-    tails = [curve.tail for curve in curves if curve]
-    return Curve(lambda times: shares @ np.array([tail(times) for tail in tails])) if all(curves) else None
+    return mixed(shares, list(filter(None, curves))) if all(curves) else None

@@ -9,7 +9,7 @@ import numpy as np
 from waitline.analytics.solver import MetricValues, Solution
 from waitline.model.analysis import Bounds, Distributions, Options
 from waitline.model.base import Array
-from waitline.model.metrics import DURATIONS, SHARES, parse_percentile, percentile_name
+from waitline.model.metrics import DURATIONS, RETRY_METRICS, SHARES, parse_percentile, percentile_name
 from waitline.numerics.curve import Curve
 from waitline.numerics.quantiles import quantile
 from waitline.numerics.rounding import finite_or_none, tidy
@@ -68,6 +68,10 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
                 mean, variance = 1 / (solution.metrics["throughput"] or 1), None
             return tidy(quantile(curve, percent / 100, mean or 0.0, None if variance == inf else variance), digits=10)
         name = f"percentiles of the {duration}"
+    elif name in RETRY_METRICS:
+        if "p_lost" not in solution.metrics:
+            report.warnings.append(f"{name} is null, because there is no retry.")
+            return None
     elif options.answer_within is None:
         report.warnings.append(f"{name} is null, because it needs answer_within.")
         return None

@@ -1,30 +1,29 @@
 """Each operation, declared once. Its routes, its job and its Python functions all come from its row here."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from waitline import analytics, data, planning, simulation
+from waitline import data, planning, simulation, solving
 from waitline.analytics import networks
 from waitline.model.analysis import Analysis, AnalyzeRequest
-from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.model.limits import Cost, Limits
 from waitline.model.staffing import Staffing, StaffingRequest
 from waitline.model.work import RequestT
 from waitline.operations.operation import Operation
 
 
-def _under_any_limits(cost: Callable[[RequestT], Cost]) -> Callable[..., Cost]:
+def _under_any_limits(cost: Callable[[RequestT], Cost]) -> Callable[[RequestT, Limits], Cost]:
     """For an operation whose method does not depend on the limits."""
 
-    def cost_within(request: RequestT, limits: Limits = JOB_LIMITS) -> Cost:
+    def cost_within(request: RequestT, limits: Limits) -> Cost:
         return cost(request)
 
     return cost_within
 
 
 ANALYZE = Operation(
-    "analyze", "How does this queue behave?", AnalyzeRequest, Analysis, analytics.analysis_cost, analytics.analyze
+    "analyze", "How does this queue behave?", AnalyzeRequest, Analysis, solving.analysis_cost, solving.analyze
 )
 
 _ALL: list[Operation[Any, Any]] = [
@@ -36,6 +35,8 @@ _ALL: list[Operation[Any, Any]] = [
         planning.Comparison,
         planning.compare_cost,
         planning.compare,
+        sharded=planning.SHARDED_COMPARISON,
+        settle=planning.with_simulation_seed,
     ),
     Operation(
         "sweep",
@@ -54,13 +55,15 @@ _ALL: list[Operation[Any, Any]] = [
         planning.Sizing,
         planning.size_cost,
         planning.size,
+        sharded=planning.SHARDED_SIZING,
+        settle=planning.with_simulation_seed,
     ),
     Operation(
         "staffing",
         "How many people in each interval of the day?",
         StaffingRequest,
         Staffing,
-        planning.staffing_cost,
+        _under_any_limits(planning.staffing_cost),
         planning.staffing,
     ),
     Operation(
@@ -68,7 +71,7 @@ _ALL: list[Operation[Any, Any]] = [
         "How many people in each interval of this sheet?",
         data.StaffingFileRequest,
         data.FileStaffing,
-        data.file_cost,
+        _under_any_limits(data.staffing_file_cost),
         partial(data.staffing_file, staff=planning.staffing),
         settle=data.checked_staffing_file,
         takes_file=True,
@@ -78,17 +81,24 @@ _ALL: list[Operation[Any, Any]] = [
         "What are this distribution's moments, curves and phase-type form?",
         data.DescribeRequest,
         data.Description,
-        data.describe_cost,
+        _under_any_limits(data.describe_cost),
         data.describe,
         has_job=False,
     ),
-    Operation("fit", "Which distribution does my data show?", data.FitRequest, data.Fitting, data.fit_cost, data.fit),
+    Operation(
+        "fit",
+        "Which distribution does my data show?",
+        data.FitRequest,
+        data.Fitting,
+        _under_any_limits(data.fit_cost),
+        data.fit,
+    ),
     Operation(
         "fit/csv",
         "Which distribution, or which queue, does my file show?",
         data.FitFileRequest,
         data.FileFitting,
-        data.file_cost,
+        _under_any_limits(data.file_cost),
         data.fit_file,
         settle=data.checked_fit_file,
         takes_file=True,
@@ -98,7 +108,7 @@ _ALL: list[Operation[Any, Any]] = [
         "How does this network of queues behave?",
         networks.NetworkRequest,
         networks.NetworkAnalysis,
-        networks.network_cost,
+        _under_any_limits(networks.network_cost),
         networks.network,
     ),
     Operation(
@@ -106,7 +116,7 @@ _ALL: list[Operation[Any, Any]] = [
         "Simulate a queue or a network",
         simulation.SimulateRequest,
         simulation.Simulation,
-        simulation.simulation_cost,
+        _under_any_limits(simulation.simulation_cost),
         simulation.SHARDED_SIMULATION.run,
         sharded=simulation.SHARDED_SIMULATION,
         settle=simulation.with_seed,
@@ -117,10 +127,10 @@ _ALL: list[Operation[Any, Any]] = [
         "Replay a recorded trace",
         simulation.ReplayRequest,
         simulation.Replay,
-        simulation.replay_cost,
+        _under_any_limits(simulation.replay_cost),
         simulation.replay,
         instant=False,
     ),
 ]
 
-OPERATIONS = {operation.name: replace(operation, cost=_under_any_limits(operation.cost)) for operation in _ALL}
+OPERATIONS = {operation.name: operation for operation in _ALL}

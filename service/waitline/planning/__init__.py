@@ -1,11 +1,14 @@
 """Questions that take many solves: comparing queues, sweeping their fields, sizing to targets and staffing a day."""
 
-from waitline.planning.compare import CompareRequest, Comparison, compare, compare_cost
-from waitline.planning.size import SizeRequest, Sizing, size, size_cost
+from waitline.planning.compare import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost
+from waitline.planning.options import with_simulation_seed
+from waitline.planning.size import SHARDED_SIZING, SizeRequest, Sizing, size, size_cost
 from waitline.planning.staffing import staffing, staffing_cost
 from waitline.planning.sweep import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
 
 __all__ = [
+    "SHARDED_COMPARISON",
+    "SHARDED_SIZING",
     "SHARDED_SWEEP",
     "CompareRequest",
     "Comparison",
@@ -22,4 +25,5 @@ __all__ = [
     "staffing_cost",
     "sweep",
     "sweep_cost",
+    "with_simulation_seed",
 ]

@@ -1,18 +1,22 @@
 """Many solves under one request's limits."""
 
+from collections.abc import Callable
 from math import ceil
 
-from waitline.analytics import Solved, Wanted, solve, system_cost
-from waitline.model.analysis import Options
+from waitline import solving
+from waitline.analytics import Solved
+from waitline.model.analysis import Options, Plan
 from waitline.model.errors import TooCostlyError, WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.system import System
+from waitline.simulation.short import Enough
 
 COLUMNS_PER_POINT = 100
 SECONDS_PER_SOLVE = 8e-5
 """What it takes to build a system, choose its solver and read the solution, beyond the solver's own time."""
 _SECONDS_PER_ROW = 1e-5
 _SECONDS_PER_CELL = 1e-6
+_LEAST_SHARE_SECONDS = 0.02
 
 
 class OverBudgetError(TooCostlyError):
@@ -26,25 +30,59 @@ class Budget:
         self.limits = limits
         self._seconds = 0.0
 
-    def solve(self, system: System, wanted: Wanted) -> Solved:
+    @property
+    def seconds_left(self) -> float:
+        return self.limits.seconds - self._seconds
+
+    def solve(
+        self, system: System, options: Options, chosen: Plan | None = None, enough: Enough | None = None
+    ) -> Solved:
+        """A simulation that ends early is charged for the part that it ran."""
         if self._seconds > (allowed := self.limits.seconds):
             detail = f"This needs more than {allowed:,.12g} seconds in all, which is the limit."
             raise OverBudgetError(detail, limit="seconds", allowed=allowed)
-        solved = solve(system, self.limits, wanted)
-        self._seconds += solved.cost.seconds
+        chosen = chosen or solving.plan(system, options, self.limits)
+        solved = solving.solve(system, options, self.limits, chosen, enough)
+        unused = 1 - solved.solution.customers / solved.cost.customers if solved.cost.customers else 0
+        self._seconds += solved.cost.seconds - unused * chosen.simulation_seconds
         return solved
 
 
-def solving_seconds(system: System, options: Options) -> float:
+def with_seconds(limits: Limits, seconds: float) -> Limits:
+    """The limits under which the method for one of many solves is chosen."""
+    return limits.model_copy(update={"seconds": max(seconds, 1e-6)})
+
+
+def share_of_each(cost_of_all: Callable[[Limits], Cost], limits: Limits, options: Options) -> tuple[Limits, Cost]:
+    """The most that each solve can be allowed so that all together are within the limits, and what they then cost.
+
+    With less time, `auto` passes over slow exact methods and simulates fewer customers.
+    """
+    share, cost = limits, cost_of_all(limits)
+    while limits.exceeded_by(cost) in ("seconds", "customers") and options.solve_by != "exact":
+        if share.seconds < _LEAST_SHARE_SECONDS:
+            break
+        share = with_seconds(limits, share.seconds / 2)
+        cost = cost_of_all(share)
+    return share, cost
+
+
+def solving_cost(system: System, options: Options, share: Limits) -> Cost:
     """About what one row's solve takes: next to nothing, if it is going to be refused even in a job."""
     try:
-        cost = system_cost(system, options)
+        cost = solving.plan(system, options, share).cost
     except WaitlineError:
-        return SECONDS_PER_SOLVE
-    return SECONDS_PER_SOLVE + (0.0 if JOB_LIMITS.exceeded_by(cost) else cost.seconds)
+        return Cost(SECONDS_PER_SOLVE)
+    if JOB_LIMITS.exceeded_by(cost):
+        return Cost(SECONDS_PER_SOLVE)
+    return Cost(SECONDS_PER_SOLVE + cost.seconds, customers=cost.customers)
 
 
-def table_cost(rows: int, columns: int, solving: float) -> Cost:
-    """A table whose solves take `solving` seconds in all. A very wide row counts as several points."""
-    seconds = solving + rows * (_SECONDS_PER_ROW + columns * _SECONDS_PER_CELL)
-    return Cost(seconds=seconds, points=rows * max(ceil(columns / COLUMNS_PER_POINT), 1))
+def table_cost(rows: int, columns: int, sample: list[Cost]) -> Cost:
+    """A table whose rows cost as those of the sample do. A very wide row counts as several points."""
+    scale = rows / max(len(sample), 1)
+    return Cost(
+        seconds=scale * sum(each.seconds for each in sample) + rows * (_SECONDS_PER_ROW + columns * _SECONDS_PER_CELL),
+        points=rows * max(ceil(columns / COLUMNS_PER_POINT), 1),
+        customers=ceil(scale * sum(each.customers for each in sample)),
+    )

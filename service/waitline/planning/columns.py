@@ -3,18 +3,21 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated
+from math import isfinite
+from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, Field
 
-from waitline.analytics import Solution, report_metrics, wanted_by
-from waitline.analytics.report import report_distributions
+from waitline.analytics import Solution, report_metrics
+from waitline.analytics.report import report_bounds, report_distributions
 from waitline.analytics.solver import MetricValues
-from waitline.model.analysis import MOST_PERCENTILES, Options
+from waitline.model.analysis import MOST_PERCENTILES, Bounds, Options
 from waitline.model.errors import InvalidRequestError
-from waitline.model.metrics import METRIC_NAMES, known_metric, parse_percentile, percentile_name
+from waitline.model.metrics import METRIC_NAMES, RETRY_METRICS, known_metric, parse_percentile, percentile_name
 from waitline.model.system import UNLIMITED, System
 from waitline.model.validation import quoted, suggest
+from waitline.numerics.rounding import tidy
+from waitline.planning.options import COST, Costs, PlanningOptions
 
 _OF_A_CLASS = re.compile(r"classes\.(.{1,200})\.([^.\d][^.]*(?:\.\d+)?)", re.DOTALL)
 
@@ -31,7 +34,7 @@ def _joined(of_class: str, metric: str) -> str:
 
 def _known_column(name: str) -> str:
     of_class, metric = split_metric(name)
-    return _joined(of_class, known_metric(metric))
+    return name if name == COST else _joined(of_class, known_metric(metric))
 
 
 MetricColumn = Annotated[
@@ -40,7 +43,7 @@ MetricColumn = Annotated[
 MetricColumns = Annotated[tuple[MetricColumn, ...], Field(min_length=1, max_length=1000)]
 
 
-def require_answerable(field: str, name: str, options: Options, classes: Sequence[str]) -> None:
+def require_answerable(field: str, name: str, options: PlanningOptions, classes: Sequence[str]) -> None:
     """Refuse a metric that no queue of the request could have."""
     of_class, metric = split_metric(name)
     if of_class and of_class not in classes:
@@ -48,11 +51,14 @@ def require_answerable(field: str, name: str, options: Options, classes: Sequenc
         raise InvalidRequestError.at(field, f"unknown class {quoted(of_class)}; {hint}")
     if metric == "service_level" and options.answer_within is None:
         raise InvalidRequestError.at(field, "service_level needs answer_within, its threshold")
+    if name == COST and options.costs is None:
+        raise InvalidRequestError.at(field, "cost needs costs, the prices of a server, of waiting and of a loss")
 
 
-def usual_columns(options: Options, classes: Iterable[str] = ()) -> list[str]:
+def usual_columns(options: Options, classes: Iterable[str] = (), retries: bool = False) -> list[str]:
     """Every metric that analyze would give, over all customers and then for each class."""
     names = [name for name in METRIC_NAMES if name != "service_level"] + option_columns(options)
+    names += RETRY_METRICS if retries else ()
     return names + [_joined(of_class, name) for of_class in classes for name in names if name != "p_empty"]
 
 
@@ -66,11 +72,14 @@ def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
     return columns
 
 
-def chosen_columns(options: Options, named: Sequence[str] | None, classes: Sequence[str]) -> list[str]:
+def chosen_columns(
+    options: PlanningOptions, named: Sequence[str] | None, classes: Sequence[str], retries: bool
+) -> list[str]:
     """The columns of a request whose `metrics` field is `named`."""
     for index, name in enumerate(named or ()):
         require_answerable(f"metrics.{index}", name, options, classes)
-    return [*named, *option_columns(options, named)] if named else usual_columns(options, classes)
+    metrics = [*named, *option_columns(options, named)] if named else usual_columns(options, classes, retries)
+    return [*metrics, COST] if options.costs else metrics
 
 
 def with_percentiles(options: Options, metrics: Iterable[str]) -> Options:
@@ -84,18 +93,35 @@ def with_percentiles(options: Options, metrics: Iterable[str]) -> Options:
     )
 
 
+class Reading(NamedTuple):
+    """One queue's numbers, by column."""
+
+    values: MetricValues
+    bounds: dict[str, Bounds]
+    """Empty for an exact solution."""
+    remarks: list[str]
+    """What a reader should know about them, such as why one is null."""
+
+
 class Columns:
     """These metrics, and after them the curves that `times` and `max_n` ask for, one column to a number."""
 
-    def __init__(self, options: Options, metrics: Sequence[str], renamed: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        metrics: Sequence[str],
+        costs: Costs | None = None,
+        renamed: Mapping[str, str] | None = None,
+    ) -> None:
         headings = {name: (renamed or {}).get(name, name) for name in metrics}
         self.metrics = list(headings.values())
         self.options = with_percentiles(options, metrics)
-        self.wanted = wanted_by(self.options)
-        self.by_class: dict[str, dict[str, str]] = {}
+        self.costs = costs
+        self.by_class: dict[str, dict[str, str]] = {"": {}}
         for name, column in headings.items():
-            of_class, metric = split_metric(name)
-            self.by_class.setdefault(of_class, {})[metric] = column
+            if name != COST:
+                of_class, metric = split_metric(name)
+                self.by_class.setdefault(of_class, {})[metric] = column
 
     @property
     def count(self) -> int:
@@ -114,23 +140,39 @@ class Columns:
         tails = {curve: [f"{curve}_at_{time}" for time in times] for curve in ("wait_tail", "sojourn_tail")}
         return tails | {curve: [f"{curve}_{n}" for n in counts] for curve in ("in_system", "in_system_at_arrival")}
 
-    def read(self, system: System, solution: Solution) -> tuple[MetricValues, list[str]]:
-        """The values by column, and what a reader should know about them, such as why one is null."""
+    def read(self, system: System, solution: Solution) -> Reading:
+        bounds: dict[str, Bounds] = {}
         values: MetricValues = {}
         remarks = list(solution.warnings)
         for of_class, columns in self.by_class.items():
             if part := solution if of_class in ("", _only_class(system)) else solution.classes.get(of_class):
                 found, warnings = report_metrics(part, self.options, list(columns))
                 values |= {column: found.get(metric) for metric, column in columns.items()}
+                bounds |= {columns[metric]: each for metric, each in report_bounds(part, found).items()}
                 remarks += warnings
                 if None in found.values():
                     remarks += _why_null(system, part, columns)
+        if self.costs:
+            values[COST] = _cost(self.costs, system, solution.metrics)
+            bounds |= _cost_bounds(self.costs, system, solution) if solution.bounds and values[COST] else {}
         if self.options.times or self.options.max_n is not None:
             curves, warnings = report_distributions(solution, self.options)
             for curve, names in self.curves.items():
                 values.update(zip(names, getattr(curves, curve) or (), strict=False))
             remarks += warnings
-        return values, remarks
+        return Reading(values, bounds, remarks)
+
+
+def _cost(costs: Costs, system: System, metrics: MetricValues) -> float | None:
+    cost = costs.cost(system, metrics)
+    return tidy(cost) if cost is not None and isfinite(cost) else None
+
+
+def _cost_bounds(costs: Costs, system: System, solution: Solution) -> dict[str, Bounds]:
+    """The cost rises with every metric that it follows, and their errors tend to go together."""
+    each = report_bounds(solution, solution.metrics)
+    ends = {end: solution.metrics | {name: getattr(of, end) for name, of in each.items()} for end in ("low", "high")}
+    return {COST: Bounds.model_validate({end: _cost(costs, system, metrics) for end, metrics in ends.items()})}
 
 
 def _only_class(system: System) -> str:

@@ -3,20 +3,25 @@
 import json
 import re
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from waitline.analytics.explanation.explain import explain
-from waitline.model.analysis import Explanation, Options
-from waitline.model.base import Frozen, Name, require_distinct
+from waitline.model.analysis import Explanation
+from waitline.model.base import Frozen, Json, Name, require_distinct
 from waitline.model.errors import WaitlineError
-from waitline.model.limits import Cost, Limits
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.queue import Queue
+from waitline.model.system import System
 from waitline.model.units import Answer, TimeUnit, reading_in
 from waitline.model.validation import validate
-from waitline.planning.budget import Budget, solving_seconds, table_cost
+from waitline.model.work import Round, Sharded
+from waitline.planning.budget import Budget, share_of_each, table_cost
 from waitline.planning.columns import (
     Columns,
     MetricColumn,
@@ -25,7 +30,9 @@ from waitline.planning.columns import (
     require_answerable,
     split_metric,
 )
-from waitline.planning.rows import STATUS_COLUMNS, Row, add_note, record_failure, record_solution, summary
+from waitline.planning.options import PlanningOptions, with_simulation_seed
+from waitline.planning.rows import Row, RowSolver, add_note, record_failure, summary
+from waitline.planning.simulations import Simulations
 
 Preference = Literal["lowest", "highest"]
 
@@ -53,7 +60,7 @@ class Scenario(Frozen):
             return validate(Queue, self.queue)
 
 
-class CompareRequest(Options):
+class CompareRequest(PlanningOptions):
     """Which of these queues is best?"""
 
     scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1)]
@@ -82,40 +89,70 @@ class Comparison(Answer):
     """The name of the best scenario, the first of them in a tie. Null if none has that metric."""
     rows: list[Row]
     """One for each scenario, in the order given: `name`, `kendall`, `rank`, the metrics, `accuracy`, `error` (the
-    problem's code, if it failed) and `note` (why it failed, why a metric is null, or what was approximated)."""
+    problem's code, if it failed) and `note` (why it failed, why a metric is null, or what was approximated). Where
+    scenarios are approximate, each metric has its bounds in the columns `_low` and `_high`."""
+    seed: int | None = None
+    """The seed of the simulations, if `simulate` asked for any."""
     explanations: dict[str, Explanation] | None = None
     """With `explain`, each scenario's working, by its name."""
 
 
-def compare_cost(request: CompareRequest) -> Cost:
-    columns = _columns(request)
-    sample = request.scenarios[:: 1 + len(request.scenarios) // _SCENARIOS_SAMPLED]
-    queues = [scenario.queue for scenario in sample if isinstance(scenario.queue, Queue)]
-    each = sum(solving_seconds(queue.system(), columns.options) for queue in queues) / len(sample)
-    return table_cost(len(request.scenarios), columns.count, each * len(request.scenarios))
+def compare_cost(request: CompareRequest, limits: Limits = JOB_LIMITS) -> Cost:
+    return _within(request, limits)[1]
+
+
+def _system_at(request: CompareRequest, index: float) -> System:
+    return request.scenarios[int(index)].valid_queue(request.time_unit).system()
+
+
+def _simulations(request: CompareRequest, columns: Columns) -> Simulations | None:
+    return request.simulate and Simulations.of(partial(_system_at, request), columns.options, request.simulate)
+
+
+def _within(request: CompareRequest, limits: Limits) -> tuple[RowSolver, Cost]:
+    """How the rows can be solved within the limits, and what that costs."""
+    columns, count = _columns(request), len(request.scenarios)
+    simulations = _simulations(request, columns)
+    sample = [partial(_system_at, request, index) for index in range(0, count, 1 + count // _SCENARIOS_SAMPLED)]
+
+    def cost_of_all(share: Limits) -> Cost:
+        return table_cost(count, columns.count, list(map(RowSolver(columns, share, simulations).cost, sample)))
+
+    share, cost = share_of_each(cost_of_all, limits, columns.options)
+    solver = RowSolver(columns, share, simulations)
+    solver = replace(solver, has_bounds=not simulations and any(map(solver.is_approximate, sample)))
+    width = len(solver.names) + 3 + (2 * (request.max_n or 0) if request.explain else 0)
+    return solver, cost._replace(answer_values=count * width)
 
 
 def compare(request: CompareRequest, limits: Limits) -> Comparison:
     """Which of these queues is best?"""
-    limits.require(compare_cost(request))
-    columns, budget = _columns(request), Budget(limits)
-    blank: Row = dict.fromkeys(["name", "kendall", "rank", *columns.names, *STATUS_COLUMNS])
+    return _compare(with_simulation_seed(request), limits, {})
+
+
+def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Comparison:
+    solver, cost = _within(request, limits)
+    limits.require(cost)
+    solver, budget = (
+        replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated)),
+        Budget(limits),
+    )
+    blank: Row = dict.fromkeys(["name", "kendall", "rank", *solver.names])
     rows = [blank | {"name": scenario.name} for scenario in request.scenarios]
     explanations, lost = {}, {}
-    for scenario, row in zip(request.scenarios, rows, strict=True):
+    for index, (scenario, row) in enumerate(zip(request.scenarios, rows, strict=True)):
         try:
             queue = scenario.valid_queue(request.time_unit)
             system = queue.system()
             row["kendall"] = system.kendall
-            solved = budget.solve(system, columns.wanted)
+            solution = solver.fill(row, index, system, budget)
         except WaitlineError as error:
             record_failure(row, error)
             continue
-        record_solution(row, columns, system, solved)
         add_note(row, [f"For {field}, {law} stands in." for field, law in queue.stand_ins().items()])
-        lost[scenario.name] = sum(solved.solution.metrics.get(name) or 0 for name in ("p_block", "p_abandon"))
+        lost[scenario.name] = sum(solution.metrics.get(name) or 0 for name in ("p_block", "p_abandon"))
         if request.explain:
-            explanations[scenario.name] = explain(system, solved.solution, request.max_n)
+            explanations[scenario.name] = explain(system, solution, request.max_n)
     prefer = request.prefer or ("highest" if split_metric(request.rank_by)[1] in _BETTER_HIGH else "lowest")
     best = _rank(rows, request.rank_by, prefer)
     return Comparison(
@@ -124,16 +161,50 @@ def compare(request: CompareRequest, limits: Limits) -> Comparison:
         prefer=prefer,
         best=best,
         rows=rows,
+        seed=request.simulate.seed if request.simulate else None,
         explanations=explanations or None,
-        warnings=(*_cautions(request, best, lost), *summary(rows, "scenarios", lambda row: repr(row["name"]))),
+        warnings=(
+            *_cautions(request, best, lost),
+            *_too_close(rows, request.rank_by, best),
+            *summary(rows, "scenarios", lambda row: repr(row["name"])),
+        ),
     )
+
+
+def _start(request: CompareRequest, limits: Limits) -> Round:
+    """The simulations that were asked for run first, in shards. All else is one step."""
+    limits.require(compare_cost(request, limits))
+    keys = []
+    if simulations := _simulations(request, _columns(request)):
+        for index in range(len(request.scenarios)):
+            with suppress(WaitlineError):
+                limits.require(simulations.cost(_system_at(request, index)))
+                keys.append(index)
+    first = simulations.start(keys) if simulations and keys else Round([None], {}, progress=0.0)
+    return replace(first, state=first.state | {"limits": limits.model_dump()})
+
+
+def _work(request: CompareRequest, shard: Json, limits: Limits) -> Json:
+    simulations = _simulations(request, _columns(request)) if shard else None
+    return simulations and simulations.work(shard)
+
+
+def _advance(request: CompareRequest, state: Json, results: Iterable[Json]) -> Round | Comparison:
+    simulations = _simulations(request, _columns(request)) if "keys" in state else None
+    step = simulations.advance(state, results) if simulations else {}
+    return step if isinstance(step, Round) else _compare(request, Limits.model_validate(state["limits"]), step)
+
+
+SHARDED_COMPARISON = Sharded(_start, _work, _advance)
 
 
 def _columns(request: CompareRequest) -> Columns:
     queues = [scenario.queue for scenario in request.scenarios if isinstance(scenario.queue, Queue)]
     classes = list(dict.fromkeys(each.name for queue in queues for each in queue.classes or ()))
+    retries = any(queue.retry for queue in queues)
     require_answerable("rank_by", request.rank_by, request, classes)
-    return Columns(request, [*chosen_columns(request, request.metrics, classes), request.rank_by])
+    metrics = [*chosen_columns(request, request.metrics, classes, retries), request.rank_by]
+    return Columns(request.beside_simulation, metrics, request.costs)
 
 
 def _rank(rows: list[Row], metric: str, prefer: Preference) -> str | None:
@@ -144,6 +215,29 @@ def _rank(rows: list[Row], metric: str, prefer: Preference) -> str | None:
     for score, row in scored:
         row["rank"] = bisect_left(scores, score) + 1
     return next((str(row["name"]) for row in rows if row["rank"] == 1), None)
+
+
+def _too_close(rows: list[Row], metric: str, best: str | None) -> Iterator[str]:
+    """The scenarios whose bounds overlap the best one's."""
+    ends = {}
+    for row in rows:
+        low, high = (
+            row[metric] if row["accuracy"] == "exact" else row.get(f"{metric}_{end}") for end in ("low", "high")
+        )
+        if isinstance(low, float) and isinstance(high, float):
+            ends[row["name"]] = low, high
+    if best not in ends:
+        return
+    least, most = ends.pop(best)
+    rivals = [
+        name for name, (low, high) in ends.items() if low <= most and least <= high and (low < high or least < most)
+    ]
+    if rivals:
+        named = ", ".join(map(repr, rivals[:3])) + (f" and {len(rivals) - 3:,} more" if len(rivals) > 3 else "")
+        yield (
+            f"The bounds of {metric} leave it in doubt whether {best!r} is better than {named}. "
+            "As a job, simulate with more customers narrows them."
+        )
 
 
 def _cautions(request: CompareRequest, best: str | None, lost: dict[str, float]) -> Iterator[str]:

@@ -1,16 +1,17 @@
-"""The four things that size can find: where each may lie, and the system at each value."""
+"""The things that size can find: where each may lie, and the system at each value."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, sqrt
 from typing import Literal
 
+from waitline.model.errors import InvalidRequestError
 from waitline.model.queue import Queue
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.rounding import tidy
 from waitline.planning.rescale import load_per_server, with_arrivals_times, with_service_times
 
-Find = Literal["servers", "capacity", "arrival_rate", "service_mean"]
+Find = Literal["servers", "replicas", "capacity", "arrival_rate", "service_mean"]
 
 DIGITS = 10
 """The significant digits of a rate or a mean that is found."""
@@ -38,18 +39,34 @@ class DecisionVariable:
 
     @property
     def is_whole(self) -> bool:
-        return self.find in ("servers", "capacity")
+        return self.find in ("servers", "replicas", "capacity")
 
-    def snap(self, value: float) -> float:
+    def snap(self, value: float, digits: int = DIGITS) -> float:
         """The nearest value that an answer can hold."""
-        return round(value) if self.is_whole else tidy(value, DIGITS)
+        return round(value) if self.is_whole else tidy(value, digits)
 
-    def midway(self, one: float, other: float) -> float:
-        return self.snap((one + other) / 2 if self.is_whole else sqrt(one * other))
+    def midway(self, one: float, other: float, digits: int = DIGITS) -> float:
+        return self.snap((one + other) / 2 if self.is_whole else sqrt(one * other), digits)
 
 
 def decision_variable(queue: Queue, find: Find) -> DecisionVariable:
-    return _servers(queue) if find == "servers" else _capacity(queue) if find == "capacity" else _load(queue, find)
+    whole = {"servers": _servers, "replicas": _replicas, "capacity": _capacity}
+    return whole[find](queue) if find in whole else _load(queue, find)
+
+
+def _replicas(queue: Queue) -> DecisionVariable:
+    if queue.balancing == "all":
+        raise InvalidRequestError.at("find", "under the balancing 'all', more replicas only add tasks; find servers")
+
+    def system_at(replicas: float) -> System:
+        return queue.model_copy(update={"replicas": replicas}).system()
+
+    pair = system_at(2)
+    least = 1 if pair.limits_itself else min(pair.fewest_stable_replicas, _MOST_COUNT)
+    first = min(max(ceil(2 * pair.load), least), _MOST_COUNT)
+    end = "the fewest replicas that keep up" if least > 1 else "the fewest replicas possible"
+    ladders = [first, *_ladder(first, _MOST_COUNT)], list(_ladder(first, least))
+    return DecisionVariable("replicas", system_at, *ladders, end)
 
 
 def _servers(queue: Queue) -> DecisionVariable:
@@ -75,6 +92,9 @@ def _servers(queue: Queue) -> DecisionVariable:
 
 
 def _capacity(queue: Queue) -> DecisionVariable:
+    if queue.balancing == "all":
+        raise InvalidRequestError.at("find", "the balancing 'all' cannot go with a capacity")
+
     def system_at(capacity: float) -> System:
         return queue.model_copy(update={"capacity": capacity}).system()
 

@@ -14,17 +14,23 @@ from typing import NamedTuple
 
 from scipy import optimize
 
+from waitline.model.analysis import Bounds
 from waitline.model.errors import WaitlineError
 from waitline.model.metrics import parse_percentile
 from waitline.planning.budget import OverBudgetError
 from waitline.planning.columns import split_metric
 from waitline.planning.decision_variables import DIGITS, DecisionVariable
+from waitline.planning.options import COST
 from waitline.planning.targets import Bound
 
 _ROUNDING = 1e-9
 _FEW = 0.01
 _PEAK_WIDTH = 1e-4
 _MOST_REFUSALS_IN_A_ROW = 3
+_SIMULATED_WIDTH = 2e-3
+_SIMULATED_DIGITS = 4
+_TELLING_STEP = 1.25
+"""Simulated values whose bounds overlap show a trend only if the variable differs by this factor."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,25 @@ class Trial:
     """The share who wait or are turned away."""
     approximation: str | None = None
     refusal: WaitlineError | None = None
+    bounds: Mapping[str, Bounds] = field(default_factory=dict)
+    is_simulated: bool = False
+
+    def shortfalls(self, bounds: Sequence[Bound], widened: float = 1.0) -> tuple[float, float]:
+        """The least and the most that `shortfall` may truly be, with the metrics' own bounds widened by a factor."""
+        if self.refusal:
+            return inf, inf
+        each = []
+        for bound in bounds:
+            value, known = self.metrics[bound.target.metric], self.bounds.get(bound.target.metric)
+            ends = (value + widened * (end - value) for end in (known.low, known.high)) if known else [value]
+            each.append(sorted(map(bound.shortfall, ends)))
+        return max((ends[0] for ends in each), default=0.0), max((ends[-1] for ends in each), default=0.0)
 
     def shortfall(self, bounds: Sequence[Bound]) -> float:
         """That of the bound that is furthest from being met."""
-        return inf if self.refusal else max(bound.shortfall(self.metrics[bound.target.metric]) for bound in bounds)
+        if self.refusal:
+            return inf
+        return max((bound.shortfall(self.metrics[bound.target.metric]) for bound in bounds), default=0.0)
 
     def missed(self, bounds: Sequence[Bound]) -> list[Bound]:
         return [bound for bound in bounds if self.shortfall([bound]) > 0]
@@ -68,6 +89,8 @@ class Search:
         self.trials: dict[float, Trial] = {}
 
     def run(self) -> Outcome:
+        if not self._bounds:
+            return Outcome(self._tightest_solved())
         steps = self._tight_steps()
         if self._meets(steps[0]):
             return Outcome(steps[0])
@@ -82,6 +105,36 @@ class Search:
                 break
             tight = loose
         return self._at_peak()
+
+    def safe(self, found: Trial) -> Trial | None:
+        """The first of a few ever more generous values that meets every bound even at the bad end of its own bounds."""
+        is_whole = self._variable.is_whole
+        for step in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64) if is_whole else (0, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 1):
+            value = found.value + step if is_whole else self._variable.snap(found.value / (1 + step), _SIMULATED_DIGITS)
+            if is_whole and value > self._variable.generous[-1]:
+                break
+            if (trial := self._at(value) if step else found).shortfalls(self._bounds)[1] <= 0:
+                return trial
+        return None
+
+    def cheapest(self, least: Trial) -> Trial:
+        """From the least value that meets the bounds on, the one whose cost is lowest. The cost is taken to fall and
+        then to rise. The steps double until it rises, and are then halved around the lowest."""
+
+        def cost(value: float) -> float:
+            trial = self._at(value)
+            return trial.metrics[COST] if self._meets(trial) else inf
+
+        values, most = [least.value], self._variable.generous[-1]
+        while values[-1] < most and (len(values) < 2 or cost(values[-1]) < cost(values[-2]) * (1 - _ROUNDING)):
+            values.append(min(least.value + 2 ** (len(values) - 1), most))
+        while True:
+            lowest = min(map(cost, values))
+            at = next(index for index, value in enumerate(values) if cost(value) <= lowest * (1 + _ROUNDING))
+            halves = {self._variable.midway(values[at], beside) for beside in values[max(at - 1, 0) : at + 2]}
+            if halves <= set(values):
+                return self._at(values[at])
+            values = sorted({*values, *halves})
 
     def _at(self, value: float) -> Trial:
         if value not in self.trials:
@@ -98,7 +151,14 @@ class Search:
 
     def _stuck(self, before: Trial, after: Trial) -> bool:
         """Whether some bound fails after a step that brought it no nearer."""
-        return not (before.refusal or after.refusal) and any(
+        if before.refusal or after.refusal:
+            return False
+        is_short = 1 / _TELLING_STEP < after.value / before.value < _TELLING_STEP
+        if is_short and (before.is_simulated or after.is_simulated):
+            return any(
+                after.shortfalls([each])[0] > before.shortfalls([each])[1] for each in after.missed(self._bounds)
+            )
+        return any(
             after.shortfall([bound]) >= before.shortfall([bound]) * (1 - _ROUNDING)
             for bound in after.missed(self._bounds)
         )
@@ -108,6 +168,10 @@ class Search:
         if self._stuck(tight, loose) and (loose.p_hindered < _ROUNDING or self._variable.find == "capacity"):
             return True
         return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self._bounds))
+
+    def _tightest_solved(self) -> Trial:
+        values = [*self._variable.tighter[-1:], *self._variable.generous][: _MOST_REFUSALS_IN_A_ROW + 1]
+        return next((trial for trial in map(self._at, values) if not trial.refusal), self._at(values[0]))
 
     def _tight_steps(self) -> list[Trial]:
         """The steps from the tightest that is worth a look up to the variable's ordinary value."""
@@ -132,25 +196,28 @@ class Search:
     def _edge(self, tight: Trial, loose: Trial, bounds: Sequence[Bound]) -> tuple[Trial, Trial]:
         """Two neighbouring values, of which only the more generous meets these bounds."""
         ends = {False: tight, True: loose}
+        is_simulated = tight.is_simulated or loose.is_simulated
+        digits, width = (_SIMULATED_DIGITS, _SIMULATED_WIDTH / 2) if is_simulated else (DIGITS, 10.0**-DIGITS)
 
         def shortfall(value: float) -> float:
-            trial = self._at(self._variable.snap(value))
+            trial = self._at(self._variable.snap(value, digits))
             if (trial.value - ends[False].value) * (trial.value - ends[True].value) < 0:
                 ends[trial.shortfall(bounds) <= 0] = trial
             return min(trial.shortfall(bounds), 1e100) or -1e-12
 
         if not (self._variable.is_whole or tight.refusal):
-            optimize.brentq(shortfall, tight.value, loose.value, xtol=1e-300, rtol=10.0**-DIGITS, disp=False)
+            optimize.brentq(shortfall, tight.value, loose.value, xtol=1e-300, rtol=width, disp=False)
         while (middle := self._midway(ends[False], ends[True])) is not None:
             shortfall(middle)
         return ends[False], ends[True]
 
     def _midway(self, one: Trial, other: Trial, width: float = 0.0) -> float | None:
         """None if they are neighbours. The edge of what can be solved is not looked for to the last digit."""
-        width = _PEAK_WIDTH if one.refusal or other.refusal else width
+        is_simulated = one.is_simulated or other.is_simulated
+        width = _SIMULATED_WIDTH if is_simulated else _PEAK_WIDTH if one.refusal or other.refusal else width
         if not self._variable.is_whole and abs(one.value - other.value) <= width * one.value:
             return None
-        middle = self._variable.midway(one.value, other.value)
+        middle = self._variable.midway(one.value, other.value, _SIMULATED_DIGITS if is_simulated else DIGITS)
         return None if middle in (one.value, other.value) else middle
 
     def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:

@@ -11,13 +11,13 @@ from waitline.model.analysis import Method
 from waitline.model.base import Array
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Exponential
-from waitline.model.limits import Cost, Limits
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, StaffingTotals
 from waitline.model.system import Stream, System
 from waitline.model.units import convert
 from waitline.numerics.rounding import finite_or_none, tidy
 from waitline.planning.agents import agents_needed, people_scheduled
-from waitline.planning.budget import Budget, solving_seconds, table_cost
+from waitline.planning.budget import Budget, solving_cost, table_cost
 from waitline.planning.columns import Columns, option_columns
 
 MOST_LOAD = 1e6
@@ -34,9 +34,9 @@ def staffing_cost(request: StaffingRequest) -> Cost:
     each = _ERLANG_A_SECONDS if request.mean_patience else 0.0
     if extras.count:
         typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
-        each += solving_seconds(typical, extras.options)
+        each += solving_cost(typical, extras.options, JOB_LIMITS).seconds
     width = len(StaffingRow.model_fields) + extras.count
-    return table_cost(count, width, 1e-3 + count * each)._replace(answer_values=count * width)
+    return table_cost(count, width, [Cost(1e-3 / count + each)])._replace(answer_values=count * width)
 
 
 def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
@@ -170,7 +170,7 @@ def _with_extras(
         row.update(blank)
         if blank and row["offered_load"] and row["agents"] and not row["error"]:
             system = _system(row["offered_load"], row["handle_time"], int(row["agents"]), request.mean_patience)
-            values, warnings = columns.read(system, budget.solve(system, columns.wanted).solution)
+            values, _, warnings = columns.read(system, budget.solve(system, columns.options).solution)
             row.update(values)
             remarks.update(dict.fromkeys(warnings))
         yield row

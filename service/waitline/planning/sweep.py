@@ -2,29 +2,30 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import chain, pairwise, zip_longest
 from math import ceil, sqrt
-from statistics import fmean
 from typing import Annotated
 
 from pydantic import Field
 
-from waitline.model.analysis import Options
 from waitline.model.base import Json
-from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
-from waitline.model.limits import Cost, Limits
+from waitline.model.errors import WaitlineError
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.queue import Queue
+from waitline.model.system import System
 from waitline.model.units import Answer
 from waitline.model.work import Round, Sharded
 from waitline.planning import closed_forms
 from waitline.planning.axes import Vary
-from waitline.planning.budget import SECONDS_PER_SOLVE, Budget, solving_seconds, table_cost
+from waitline.planning.budget import Budget, share_of_each, table_cost, with_seconds
 from waitline.planning.columns import Columns, MetricColumns, chosen_columns
 from waitline.planning.fields import SCALE, UTILIZATION
 from waitline.planning.grid import Combine, Grid, Point
-from waitline.planning.rows import STATUS_COLUMNS, Row, record_failure, record_solution, summary
-from waitline.planning.simulated_rows import record_simulation, simulated_columns, simulating_cost
-from waitline.simulation import RunSettings, with_seed
+from waitline.planning.options import PlanningOptions, with_simulation_seed
+from waitline.planning.rows import Row, RowSolver, record_failure, summary
+from waitline.planning.simulations import LONG_SECONDS, Simulations
 
 MOST_FIELDS = 20
 SHARD_SECONDS = 1.0
@@ -35,7 +36,7 @@ _STRETCHES = 50
 _GOLDEN = (sqrt(5) - 1) / 2
 
 
-class SweepRequest(Options):
+class SweepRequest(PlanningOptions):
     """What if these inputs vary?"""
 
     queue: Queue
@@ -46,9 +47,6 @@ class SweepRequest(Options):
     """`grid` takes every combination, the last field fastest. `zip` takes the first values together, and so on."""
     metrics: MetricColumns | None = None
     """The metrics of each row, percentiles such as `wait_p95` included. All of them if left out."""
-    simulate: RunSettings | None = None
-    """As a job, simulate each point too, all on the same random numbers. Each metric gains the columns `_estimate`,
-    `_low`, `_high`, `_exact` and `_relative_error`."""
 
 
 class Sweep(Answer):
@@ -62,7 +60,8 @@ class Sweep(Answer):
     """The seed of the simulations, if there were any."""
     rows: list[Row]
     """One for each point: the varied fields, the metrics, `accuracy`, `error` (the problem's code, if it failed)
-    and `note` (why it failed, why a metric is null, or what was approximated)."""
+    and `note` (why it failed, why a metric is null, or what was approximated). Where points are approximate, each
+    metric has its bounds in the columns `_low` and `_high`."""
 
 
 class _Table:
@@ -74,58 +73,64 @@ class _Table:
         self.fields = [axis.column for axis in self.grid.axes]
         classes = [each.name for each in request.queue.classes or ()]
         renamed = {UTILIZATION: _ACHIEVED_UTILIZATION} if UTILIZATION in self.fields else {}
-        self.columns = Columns(request, chosen_columns(request, request.metrics, classes), renamed)
-        self.simulated = simulated_columns(self.columns) if request.simulate else []
+        retries = request.queue.retry is not None
+        metrics = chosen_columns(request, request.metrics, classes, retries)
+        self.columns = Columns(request.beside_simulation, metrics, request.costs, renamed)
+        self.simulations = request.simulate and Simulations.of(self.system_at, self.columns.options, request.simulate)
 
-    def cost(self, start: int, stop: int) -> Cost:
-        """From a sample, whose steps of the golden ratio fall in with no field's cycle."""
+    def system_at(self, index: float) -> System:
+        return self.grid.system(self.grid.point(int(index)))
+
+    def _sample(self, start: int, stop: int) -> list[int]:
+        """Steps of the golden ratio fall in with no field's cycle."""
         count = stop - start
         spread = [start + int(count * (step * _GOLDEN % 1)) for step in range(_POINTS_SAMPLED)]
-        sample = range(start, stop) if count <= _POINTS_SAMPLED else spread
-        points = list(map(self.grid.point, sample))
-        closed = self._closed_forms(points)
-        costs = [Cost() if metrics else self._cost_at(point) for point, metrics in zip(points, closed, strict=True)]
-        seconds = count * fmean(cost.seconds for cost in costs)
-        customers = ceil(count * fmean(cost.customers for cost in costs))
-        return table_cost(count, self.columns.count + len(self.simulated), seconds)._replace(customers=customers)
+        return list(range(start, stop)) if count <= _POINTS_SAMPLED else spread
 
-    def _cost_at(self, point: Point) -> Cost:
-        """Next to nothing, for a point that is going to fail."""
-        with suppress(WaitlineError):
-            system, settings = self.grid.system(point), self.request.simulate
-            cost = simulating_cost(system, self.columns, settings) if settings else Cost()
-            return cost._replace(seconds=cost.seconds + solving_seconds(system, self.columns.options))
-        return Cost(
-            seconds=SECONDS_PER_SOLVE, customers=self.request.simulate.customers if self.request.simulate else 0
+    def _left_to_solvers(self, sample: list[int]) -> list[int]:
+        closed = self._closed_forms(list(map(self.grid.point, sample)))
+        return [index for index, metrics in zip(sample, closed, strict=True) if not metrics]
+
+    def cost(self, start: int, stop: int, share: Limits) -> Cost:
+        sample, solver = self._sample(start, stop), RowSolver(self.columns, share, self.simulations)
+        costs = [solver.cost(partial(self.system_at, index)) for index in self._left_to_solvers(sample)]
+        width = self.columns.count + 5 * len(self.columns.metrics) * bool(self.simulations)
+        return table_cost(stop - start, width, costs + [Cost()] * (len(sample) - len(costs)))._replace(
+            answer_values=width
         )
+
+    def within(self, limits: Limits) -> tuple[Limits, Cost]:
+        """The limits under which each point's method is chosen, and the cost of all."""
+        return share_of_each(partial(self.cost, 0, self.grid.size), limits, self.columns.options)
+
+    def solver(self, share: Limits) -> RowSolver:
+        solver = RowSolver(self.columns, share, self.simulations)
+        sample = self._left_to_solvers([*self._sample(0, self.grid.size), self.grid.size - 1])
+        approximate = (solver.is_approximate(partial(self.system_at, index)) for index in sample)
+        return replace(solver, has_bounds=not self.simulations and any(approximate))
 
     def _closed_forms(self, points: list[Point]) -> list[list[float] | None]:
         queue = self.request.queue
-        if self.simulated or not closed_forms.applies(queue, self.fields, self.columns):
+        if self.simulations or self.columns.costs or not closed_forms.applies(queue, self.fields, self.columns):
             return [None] * len(points)
         return closed_forms.metrics_at(queue, self.fields, self.columns, points)
 
-    def rows(self, start: int, stop: int, limits: Limits) -> list[Row]:
-        headings, budget = [*self.fields, *self.columns.names, *self.simulated, *STATUS_COLUMNS], Budget(limits)
+    def rows(self, start: int, stop: int, solver: RowSolver, limits: Limits) -> list[Row]:
+        headings, budget = [*self.fields, *solver.names], Budget(limits)
         points = list(map(self.grid.point, range(start, stop)))
-        return [
-            dict(zip(headings, (*point, *metrics, "exact", None, None), strict=True))
-            if metrics
-            else self._solved(dict(zip_longest(headings, point)), point, budget)
-            for point, metrics in zip(points, self._closed_forms(points), strict=True)
-        ]
-
-    def _solved(self, row: Row, point: Point, budget: Budget) -> Row:
-        try:
-            system = self.grid.system(point)
-            settings = self.request.simulate
-            with suppress(*((NoSolverError, TooCostlyError) if settings else ())):
-                record_solution(row, self.columns, system, budget.solve(system, self.columns.wanted))
-            if settings:
-                record_simulation(row, system, self.columns, settings, budget.limits)
-        except WaitlineError as error:
-            record_failure(row, error)
-        return row
+        rows = []
+        for index, point, metrics in zip(range(start, stop), points, self._closed_forms(points), strict=True):
+            if metrics:
+                bounds = [end for value in metrics for end in (value, value)] if solver.has_bounds else ()
+                row: Row = dict(zip(headings, (*point, *metrics, *bounds, "exact", None, None), strict=True))
+            else:
+                row = dict(zip_longest(headings, point))
+                try:
+                    solver.fill(row, index, self.grid.system(point), budget)
+                except WaitlineError as error:
+                    record_failure(row, error)
+            rows.append(row)
+        return rows
 
     def answer(self, rows: Iterable[Row]) -> Sweep:
         """Everything but the rows themselves."""
@@ -153,31 +158,47 @@ class _Table:
 
 
 def settle_sweep(request: SweepRequest) -> SweepRequest:
-    return request.model_copy(update={"simulate": with_seed(request.simulate)}) if request.simulate else request
+    return with_simulation_seed(request)
 
 
-def sweep_cost(request: SweepRequest) -> Cost:
-    table = _Table(request)
-    return table.cost(0, table.grid.size)
+def sweep_cost(request: SweepRequest, limits: Limits = JOB_LIMITS) -> Cost:
+    return _Table(request).within(limits)[1]
 
 
 def sweep(request: SweepRequest, limits: Limits) -> Sweep:
     """What if these inputs vary?"""
     table = _Table(settle_sweep(request))
-    limits.require(table.cost(0, table.grid.size))
-    rows = table.rows(0, table.grid.size, limits)
+    share, cost = table.within(limits)
+    limits.require(cost)
+    rows = table.rows(0, table.grid.size, table.solver(share), limits)
     return table.answer(rows).model_copy(update={"rows": rows})
 
 
 def _start(request: SweepRequest, limits: Limits) -> Round:
-    """Each stretch of the table is cut by its own cost, as the points of one sweep may differ a millionfold."""
+    """Each stretch of the table is cut by its own cost, as the points of one sweep may differ a millionfold.
+
+    A point with a long simulation gets rounds of shards of its own, before the last round, which makes the rows.
+    """
     table = _Table(request)
-    whole = table.cost(0, table.grid.size)
+    share, whole = table.within(limits)
     limits.require(whole)
-    shards: list[list[int]] = []
+    layout = {"seconds": share.seconds, "has_bounds": table.solver(share).has_bounds}
+    shards: list[Json] = []
     for start, stop in _cut(0, table.grid.size, min(whole.seconds / SHARD_SECONDS / 2, _STRETCHES)):
-        shards += map(list, _cut(start, stop, table.cost(start, stop).seconds / SHARD_SECONDS))
+        pieces = table.cost(start, stop, share).seconds / SHARD_SECONDS
+        shards += [[*stretch, layout] for stretch in _cut(start, stop, pieces)]
+    if table.simulations and (long := [start for start, stop, _ in shards if _is_long(table, start, stop)]):
+        first = table.simulations.start(long)
+        return replace(first, state=first.state | {"rows": shards})
     return Round(shards)
+
+
+def _is_long(table: _Table, start: int, stop: int) -> bool:
+    with suppress(WaitlineError):
+        if table.simulations and stop == start + 1:
+            cost = table.simulations.cost(table.system_at(start))
+            return cost.seconds > LONG_SECONDS and not JOB_LIMITS.exceeded_by(cost)
+    return False
 
 
 def _cut(start: int, stop: int, pieces: float) -> Iterator[tuple[int, int]]:
@@ -185,13 +206,25 @@ def _cut(start: int, stop: int, pieces: float) -> Iterator[tuple[int, int]]:
     return pairwise(start + (stop - start) * piece // count for piece in range(count + 1))
 
 
-def _work(request: SweepRequest, shard: Json, limits: Limits) -> list[Row]:
-    start, stop = shard
-    return _Table(request).rows(start, stop, limits)
+def _work(request: SweepRequest, shard: Json, limits: Limits) -> Json:
+    """A shard of format 1 is only a stretch. Its rows keep that format's columns, as the job's other rows have them."""
+    table = _Table(request)
+    if table.simulations and isinstance(shard, dict):
+        return table.simulations.work(shard)
+    start, stop, layout = shard if len(shard) == 3 else (*shard, {"seconds": limits.seconds, "has_bounds": False})
+    simulations = table.simulations and table.simulations.knowing(layout.get("simulated", {}))
+    solver = RowSolver(table.columns, with_seconds(limits, layout["seconds"]), simulations, layout["has_bounds"])
+    return table.rows(start, stop, solver, limits)
 
 
-def _advance(request: SweepRequest, _: Json, results: Iterable[Json]) -> Sweep:
-    return _Table(request).answer(chain.from_iterable(results))
+def _advance(request: SweepRequest, state: Json, results: Iterable[Json]) -> Round | Sweep:
+    table = _Table(request)
+    if not (state and table.simulations):
+        return table.answer(chain.from_iterable(results))
+    if isinstance(step := table.simulations.advance(state, results), Round):
+        return step
+    simulated = {int(key): {"simulated": {key: each}} for key, each in step.items()}
+    return Round([[start, stop, layout | simulated.get(start, {})] for start, stop, layout in state["rows"]])
 
 
 SHARDED_SWEEP = Sharded(_start, _work, _advance, rows_in_shards=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 from pydantic import TypeAdapter, ValidationInfo, field_validator, model_validator
 
-from waitline.model.base import Frozen, Number
+from waitline.model.base import Frozen, Number, read_share
 from waitline.model.metrics import SHARES, parse_percentile
 from waitline.model.units import SignedRate, Time
 from waitline.model.validation import quoted
@@ -20,9 +20,9 @@ class Target(Frozen):
     metric: MetricColumn
     """Any metric, such as `p_block`, `sojourn_p99` or `classes.urgent.mean_wait`."""
     min: Number | str | None = None
-    """The least that it may be. A time or the throughput may carry its unit."""
+    """The least that it may be. A time or a rate may carry its unit, and a share may be written `80%`."""
     max: Number | str | None = None
-    """The most that it may be. A time or the throughput may carry its unit."""
+    """The most that it may be, written as `min` is."""
 
     @field_validator("min", "max")
     @classmethod
@@ -32,7 +32,7 @@ class Target(Frozen):
         _, metric = split_metric(info.data["metric"])
         number = _with_unit(bound, metric) if isinstance(bound, str) else bound
         if metric in SHARES and not 0 <= number <= 1:
-            raise ValueError(f"{metric} is a share, from 0 to 1; write 0.8 for 80%")
+            raise ValueError(f"{metric} is a share, from 0 to 1; write 0.8 or '80%'")
         if number < 0:
             raise ValueError(f"{metric} is never negative")
         return number
@@ -66,8 +66,10 @@ class Bound(NamedTuple):
 
 
 def _with_unit(text: str, metric: str) -> float:
-    if metric == "throughput":
+    if metric in SHARES:
+        return read_share(text)
+    if metric in ("throughput", "cost"):
         return _RATE.validate_python(text)
-    if parse_percentile(metric) or metric.startswith(("mean_wait", "mean_sojourn")):
+    if parse_percentile(metric) or metric.startswith(("mean_wait", "mean_sojourn", "mean_total_time")):
         return _TIME.validate_python(text)
     raise ValueError(f"{metric} takes a plain number, not {quoted(text)}")

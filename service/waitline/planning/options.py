@@ -1,0 +1,66 @@
+"""What size, compare and sweep take beyond analyze's options."""
+
+from typing import Annotated, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from waitline.analytics.solver import MetricValues
+from waitline.model.analysis import Options
+from waitline.model.base import LARGEST, Frozen, Number
+from waitline.model.system import UNLIMITED, System
+from waitline.model.units import SignedRate
+from waitline.simulation import RunSettings, with_seed
+
+COST = "cost"
+
+PriceOfTime = Annotated[SignedRate, Field(ge=0)]
+
+
+class Costs(Frozen):
+    """Prices, in any one currency. They give the metric `cost`, which is by the time unit."""
+
+    server: PriceOfTime = 0.0
+    """Of one server's time, busy or idle, such as `30/h`."""
+    waiting: PriceOfTime = 0.0
+    """Of one customer's time in the queue."""
+    lost: Annotated[Number, Field(ge=0, le=LARGEST)] = 0.0
+    """Of one customer who is turned away or gives up, and does not come again."""
+
+    @model_validator(mode="after")
+    def _check_sense(self) -> Self:
+        if not (self.server or self.waiting or self.lost):
+            raise ValueError("give a price above 0 for server, waiting or lost")
+        return self
+
+    def cost(self, system: System, metrics: MetricValues) -> float | None:
+        """Infinite servers are paid for while they are busy. None if the method gives too little to tell."""
+        inside, waiting, served = (metrics.get(name) for name in ("mean_in_system", "mean_in_queue", "throughput"))
+        if inside is None or waiting is None or served is None:
+            return None
+        servers = system.servers * system.replicas if system.servers < UNLIMITED else max(inside - waiting, 0)
+        share = metrics.get("p_lost") if system.retry else (metrics["p_block"] or 0) + (metrics["p_abandon"] or 0)
+        arriving = system.arrival_rate if system.population == UNLIMITED else served / max(1 - (share or 0), 1e-300)
+        return self.server * servers + self.waiting * waiting + self.lost * arriving * (share or 0)
+
+
+class PlanningOptions(Options):
+    """The options of a question that takes many solves."""
+
+    costs: Costs | None = None
+    """Prices, which give each queue the metric `cost`."""
+    simulate: RunSettings | None = None
+    """Simulate at this length, every queue on the same random numbers. The estimates answer where no exact method
+    does. In a row, each metric gains the columns `_estimate`, `_low`, `_high`, `_exact` and `_relative_error`."""
+
+    @property
+    def beside_simulation(self) -> Self:
+        """A simulation that was asked for is closer than any approximation that `auto` could choose."""
+        return self.model_copy(update={"solve_by": "exact"}) if self.simulate and self.solve_by == "auto" else self
+
+
+Planned = TypeVar("Planned", bound=PlanningOptions)
+
+
+def with_simulation_seed(request: Planned) -> Planned:
+    """With a drawn seed, if it simulates and has none."""
+    return request.model_copy(update={"simulate": with_seed(request.simulate)}) if request.simulate else request

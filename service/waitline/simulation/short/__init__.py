@@ -1,0 +1,7 @@
+"""The short simulation that answers at once where no formula does: one seeded run, batch means, control variates."""
+
+from waitline.simulation.short.estimates import Part
+from waitline.simulation.short.queues import SOLVER, solve, system_cost
+from waitline.simulation.short.run import Enough, model_cost, simulate
+
+__all__ = ["SOLVER", "Enough", "Part", "model_cost", "simulate", "solve", "system_cost"]

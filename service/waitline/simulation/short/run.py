@@ -1,0 +1,137 @@
+"""One seeded run, which goes on until its bounds are narrow. Its length follows from the request, never the clock."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from math import ceil, sqrt
+
+from waitline.analytics.solver import Solution
+from waitline.model.analysis import Options
+from waitline.model.core import Model
+from waitline.model.limits import Cost
+from waitline.model.metrics import SHARES, parse_percentile
+from waitline.simulation.counts import Measures, row_count
+from waitline.simulation.effort import relaxation_time, running_seconds, warmup_length
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.runs import Run
+from waitline.simulation.short.batches import GROUPS, Batch, Batches
+from waitline.simulation.short.controls import Controls
+from waitline.simulation.short.estimates import Part, PartEstimates, Simulated
+from waitline.simulation.study import MOST_NUMBERS
+
+Enough = Callable[[Solution], bool]
+"""Whether a run can end with this solution."""
+
+SEED = 0
+"""Every short simulation has the same, so that queues which are compared have common random numbers."""
+
+USUAL_SECONDS = 3.0
+"""The most that a run takes, unless it needs longer to reach its steady state many times over."""
+_MOST_SECONDS = 600.0
+_SHARE_OF_THE_LIMIT = 0.7
+_LEAST_RELAXATIONS = 60
+_LEAST_BATCH = 512
+_FIRST_BATCH = 2048
+_SECONDS_OF_CONTROLS = 1.2e-8
+_SECONDS_A_BATCH = 2e-4
+
+_AIM, _QUICK_SECONDS = 0.012, 0.25
+"""Bounds within this share of their values end a run. Past so many seconds, wider and wider ones do."""
+_COMMON_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-4
+_WATCHED = ("mean_wait", "mean_sojourn", "throughput", "p_wait", "p_block", "p_abandon", "service_level", "p_lost")
+_WIDE = 0.1
+
+
+def _fewest_batches(model: Model, options: Options) -> int:
+    """Many classes and stations get fewer, for each batch keeps the bins of all."""
+    return GROUPS * (4 if row_count(model) <= 24 or not options.percentiles else 1)
+
+
+def _seconds_per_customer(model: Model, options: Options) -> float:
+    return running_seconds(model, needs_calendar=options.max_n is not None) + _SECONDS_OF_CONTROLS
+
+
+def model_cost(model: Model, options: Options, seconds: float, customers: int) -> Cost:
+    """The most that the run may take within these limits; or the least that it needs, if that is over them."""
+    each, batches = _seconds_per_customer(model, options), _fewest_batches(model, options)
+    fixed = batches * _SECONDS_A_BATCH * (1 + row_count(model) * (0.3 if options.percentiles else 0.1))
+    least = warmup_length(model) + max(_LEAST_RELAXATIONS * relaxation_time(model), batches * _LEAST_BATCH)
+    wanted = min(max(USUAL_SECONDS, 10 * least * each), _MOST_SECONDS, _SHARE_OF_THE_LIMIT * seconds - fixed)
+    most = ceil(max(min(wanted / each, customers), least))
+    return Cost(seconds=fixed + most * each, customers=most)
+
+
+def simulate(
+    inputs: Inputs,
+    options: Options,
+    most: int,
+    parts: Mapping[str, Part],
+    finished: Callable[[Solution], Solution] = lambda solution: solution,
+    enough: Enough | None = None,
+) -> Solution:
+    """The solution of the unnamed part, with the other parts as its classes, from at most `most` arrivals.
+
+    `finished` puts in what is known exactly. `enough` replaces the usual rule for ending, which watches all parts.
+    """
+    simulated, each = Simulated(inputs, options), _seconds_per_customer(inputs.model, options)
+    for batches, customers in _looks(simulated, most):
+        found = {name: PartEstimates(simulated, batches, part).solution() for name, part in parts.items()}
+        note = (
+            f"A seeded simulation of {customers:,} customers, with control variates. "
+            "Each metric's bounds hold its true value 19 times in 20."
+        )
+        whole = found.pop("")
+        solution = finished(replace(whole, classes=found, approximation=note, customers=customers))
+        aim = _AIM * sqrt(max(customers * each / _QUICK_SECONDS, 1))
+        if enough(solution) if enough else _widest(solution) <= aim:
+            return solution
+    if (widest := _widest(solution)) <= _WIDE or enough:
+        return solution
+    warning = f"Some bounds are {widest:.0%} or more to each side. Simulate with more customers narrows them."
+    return replace(solution, warnings=(*solution.warnings, warning))
+
+
+def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
+    """The run so far and its length, each time that it has grown by a third or a half.
+
+    When the batches are twice the fewest, neighbours are joined, and those that follow are twice as long.
+    """
+    inputs, options = simulated.inputs, simulated.options
+    numbers = 0 if options.max_n is None else min(options.max_n, MOST_NUMBERS) + 2
+    measures = Measures(
+        options.answer_within or 0.0, tuple(sorted(set(options.times))), numbers, bool(options.percentiles)
+    )
+    run, fewest = Run(inputs, measures, SEED), _fewest_batches(inputs.model, options)
+    controls, customers = Controls(inputs, run.kernel.has_calendar, most=fewest // 4), warmup_length(inputs.model)
+    bins = 0 * run.advance(customers, controls.observe).bins
+    controls.take()
+    length = max(ceil(_LEAST_RELAXATIONS * simulated.relaxation / fewest), _FIRST_BATCH)
+    length, batches = max(min(length, (most - customers) // fewest), 1), list[Batch]()
+    while True:
+        counts = run.advance(length, controls.observe)
+        batches.append(Batch.of(counts, controls.take()))
+        bins += counts.bins
+        customers += length
+        if len(batches) == 2 * fewest:
+            batches, length = list(map(Batch.joined, batches[::2], batches[1::2])), 2 * length
+        is_last = customers + length > most and len(batches) >= fewest
+        if is_last or len(batches) in (fewest, 3 * fewest // 2):
+            yield Batches.of(batches, bins), customers
+        if is_last:
+            return
+
+
+def _widest(solution: Solution) -> float:
+    """The widest relative bounds of the metrics that people plan by. What few customers meet may be known less well."""
+    widest, metrics = max(map(_widest, solution.classes.values()), default=0.0), solution.metrics
+    for name, value in metrics.items():
+        percentile = parse_percentile(name)
+        if value is None or not (percentile or name in _WATCHED) or not solution.bounds:
+            continue
+        low, high = solution.bounds(metrics, name, value)
+        of_the_wait = name == "mean_wait" or (percentile and percentile[0] == "wait")
+        share = "p_wait" if of_the_wait else name
+        met = (metrics[share] or 0.0) if share in SHARES else 1.0
+        if high > low and not (share in SHARES and solution.bounds(metrics, share, met)[1] < _NEGLIGIBLE_SHARE):
+            scale = max(value, (metrics["mean_wait_if_delayed"] or 0) / 4 if percentile and of_the_wait else 0)
+            widest = max(widest, (high - low) / 2 / scale * sqrt(min(met / _COMMON_SHARE, 1)) if scale else 1.0)
+    return widest
