@@ -36,14 +36,16 @@ def report_metrics(solution: Solution, options: Options, only: Sequence[str] | N
             only.append("service_level")
         only += [percentile_name(duration, each) for duration in DURATIONS for each in options.percentiles]
     report = Report({}, [])
+    metrics, values = solution.metrics, report.values
     for name in only:
-        value = solution.metrics[name] if name in solution.metrics else _from_curves(solution, name, options, report)
-        if value is not None and not isfinite(value):
+        value = metrics[name] if name in metrics else _from_curves(solution, name, options, report)
+        if value is None:
+            values[name] = None
+        elif isfinite(value):
+            values[name] = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
+        else:
             report.warnings.append(f"{name} is null, because it is infinite." if value == inf else _cannot_vouch(name))
-            value = None
-        elif value is not None:
-            value = 0.0 if value <= 0 else 1.0 if value > 1 and name in SHARES else tidy(value)
-        report.values[name] = value
+            values[name] = None
     return report
 
 

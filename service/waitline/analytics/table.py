@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from waitline.analytics.exact import (
     mg1k,
     mgc_ps,
     mmc,
+    mmc_patience,
     mmc_priority,
     mmck,
     ph_ph_1,
@@ -42,6 +44,7 @@ EXACT_SOLVERS: tuple[Solver, ...] = (
     ddc.SOLVER,
     with_classes(loss.SOLVER),
     mmck.SOLVER,
+    mmc_patience.SOLVER,
     with_classes(mg1.SOLVER),
     ph_ph_1.SOLVER,
     with_classes(ph_ph_c.SOLVER),
@@ -69,13 +72,19 @@ class Solved(NamedTuple):
 
     @property
     def method(self) -> Method:
-        note = self.solution.approximation
+        if not (note := self.solution.approximation):
+            return _exact_method(self.solver.name)
         return Method(
             name=self.solver.name,
-            accuracy="approximate" if note else "exact",
+            accuracy="approximate",
             note=note,
             exact_as_job=self.exact_as_job,
         )
+
+
+@cache
+def _exact_method(name: str) -> Method:
+    return Method(name=name, accuracy="exact")
 
 
 def candidates(system: System, table: Sequence[Solver] = SOLVERS) -> Iterator[Solver]:
