@@ -77,6 +77,8 @@ def test_talk_hold_and_wrap_up_are_one_service():
         ("Calls offered,Calls handled,Total handle time (min)", "100,80,240", "divided by 'Calls handled'"),
         ("Contacts,Total talk,Avg wrap", "100,15000,30", "divided by the volume"),
         ("Calls,Abandoned,Talk,ACW,AHT,Total handle time", "100,9,150,30,180,16380", ""),
+        ("Calls,Abandoned,Sum of handle seconds", "100,10,16200", "the volume less 'Abandoned'"),
+        ("Calls taken,Hang ups,Avg call duration,Avg wrap", "90,10,150,30", "Avg call duration + Avg wrap"),
         ("Calls,AHT,Staffed", "100,180,14.6", "rounded"),
     ],
 )

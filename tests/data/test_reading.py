@@ -103,6 +103,7 @@ STAMPS = {
     "words": lambda moment: f'"{moment:%B %dth, %Y at %I:%M:%S}\u202f{moment:%p}"',
     "dotted times": lambda moment: f"{moment:%d-%m-%Y %H.%M.%S}",
     "year first": lambda moment: f"{moment:%y-%m-%d %H:%M:%S}",
+    "compact": lambda moment: f"{moment:%Y%m%d%H%M%S}",
     "digits alone": lambda moment: int(f"{moment:%H%M%S}"),
     "epoch seconds": lambda moment: int(moment.replace(tzinfo=UTC).timestamp()),
     "epoch milliseconds": lambda moment: int(moment.replace(tzinfo=UTC).timestamp()) * 1000,

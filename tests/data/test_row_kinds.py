@@ -120,6 +120,12 @@ def test_events_of_several_activities_need_one_to_be_chosen():
     assert fitted_file(file, where="activity:triage").service.summary.mean == pytest.approx(mean(SERVICES))
 
 
+def test_events_with_no_telling_name_are_asked_about():
+    file = events([None, "picked", "shipped"], ["ref", "what", "when"])
+    refused(file, "event_column")
+    assert fitted_file(file, event_column="what").service.summary.mean == pytest.approx(mean(SERVICES))
+
+
 def test_outcomes_of_customers_who_come_again_are_no_events():
     rows = [(n % 7, "completed" if n % 4 else "answered", row[0]) for n, row in enumerate(customers())]
     assert fitted_file(csv_text(["customer id", "status", "time"], rows)).row_kind == "customer"
@@ -174,6 +180,8 @@ def test_locust_gives_its_history_and_its_summary():
         "Duration,Count\n<10,2\n10-20,6\n20-40,2\n",
         "bucket_ms,n\n10000,2\n20000,6\n40000,2\n",
         "seconds,count\n5,2\n15,6\n30,2\n",
+        "latency,requests\n5,2\n15,6\n30,2\n",
+        "max_seconds,cumulative_count\n10,2\n20,8\n40,10\n",
     ],
 )
 def test_a_histogram_is_answered_as_its_durations(file):
@@ -200,16 +208,19 @@ def test_coarse_buckets_give_back_their_distribution():
         counts(["timestamp", "cpu"], lambda at, n: [at, n + 0.5]),
         counts(["time", "avg duration"], lambda at, n: [at, n]),
         counts(["Start", "End"], lambda at, n: [at, at + TEN]),
+        counts(["arrival", "people", "degrees"], lambda at, n: [at, n, 20.5]),
         csv_text(["arrival", "service"], enumerate(COUNTS, 1)),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_perfectly_regular_arrivals_are_refused_until_confirmed(file):
     refused(file, "row_kind")
     assert fitted_file(file, row_kind="customer").arrival.summary.scv == 0
 
 
-def test_row_numbers_and_counts_are_no_durations():
+def test_row_numbers_counts_and_summaries_are_no_durations():
+    refused("percentile,latency\n50,20\n90,50\n99,400\n", "row_kind")
+    refused("Agent,Calls handled,Talk time\nA,100,18000\nB,120,17000\n", "interval_length")
     refused(csv_text(["n", "name"], enumerate("abcdef")), "column")
     refused(csv_text(["calls"], [[each] for each in COUNTS]), "column")
     assert fitted_file(csv_text(["calls"], [[each] for each in COUNTS]), column="calls").summary.mean == 30

@@ -8,12 +8,12 @@ import numpy as np
 
 from waitline.data.binned import Binned
 from waitline.data.call_centre import read_volumes
-from waitline.data.count_columns import is_bare_count
+from waitline.data.count_columns import is_bare_count, is_count
 from waitline.data.files.choosing import is_label, preferring
 from waitline.data.files.column import Column
 from waitline.data.files.faults import Fault, faulty, unread
 from waitline.data.files.headings import unit_in, words_of
-from waitline.data.files.numbers import durations, in_unit, numbers
+from waitline.data.files.numbers import durations, in_unit, numbers, sampled_numbers
 from waitline.data.files.options import Reading, unreadable
 from waitline.data.files.reading import rows_with, values_in
 from waitline.data.files.table import Table
@@ -56,6 +56,8 @@ def find_buckets(table: Table, request: LogRequest) -> Buckets | None:
     lower = next((each for each in numeric if each.words & _LOWER and each not in bounds), None)
     others = [each for each in numeric if each not in bounds and each is not lower and not is_label(each)]
     counts = counts or [each for each in others if is_bare_count(each)][:1]
+    if len(table.columns) == 2 and (np.diff(sampled_numbers(table.columns[0])) > 0).all():
+        counts = counts or [each for each in others if each.number == 2 and is_count(each)]
     is_plain = len(table.columns) <= 2 + bool(lower) or any("le" in each.words for each in bounds)
     if bounds and (named or request.row_kind == "bucket" or is_plain):
         counts = counts or [each for each in others if len(others) == 1 or each.words == {"value"}][:1]
@@ -66,7 +68,7 @@ def find_buckets(table: Table, request: LogRequest) -> Buckets | None:
         each for each in others if each not in counts and (request.row_kind == "bucket" or _holds_durations(each))
     ]
     if counts and len(values) == 1 and len(table.columns) <= 3 and not table.of_kind("timestamp", "date"):
-        return Buckets(values[0], counts, None, True)
+        return Buckets(values[0], counts, None, has_exact_values="cumulative" not in counts[0].words)
     return None
 
 
@@ -95,7 +97,10 @@ def read_buckets(table: Table, request: FitFileRequest) -> tuple[Sample, Reading
     bounds, first, places, repeats = np.unique(upper[usable], True, True, True)
     counts = np.bincount(places, counts[usable]).astype(np.float64)
     if found.has_exact_values and request.cumulative is None and np.isfinite(bounds).all():
-        table.warn(f"Each value in {found.bound.name!r} was counted as often as {found.counts[0].name!r} says.")
+        table.warn(
+            f"Each value in {found.bound.name!r} was counted as often as {found.counts[0].name!r} says. "
+            "If the values are the upper bounds of buckets, give bucket_column."
+        )
         return Sample(bounds[counts > 0], _as_counts(table, bounds, counts)[counts > 0], of_two_readings=False), reading
     if repeats.max() > 1:
         if np.ptp(repeats) or table.source.format != "prometheus":

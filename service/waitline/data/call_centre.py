@@ -18,7 +18,7 @@ HandleTimeKind = Literal["mean", "total"]
 
 MOST_VOLUME = 1e12
 
-_LESS_LIKELY = frozenset({"hits", "visits", "visitors", "patients", "orders", "incoming", "inbound"})
+_LESS_LIKELY = frozenset({"hits", "visits", "visitors", "patients", "orders", "incoming", "inbound", "received"})
 _WHOLE_HANDLE_TIME = frozenset({"aht", "handle", "handling", "dmt", "tmo"})
 
 
@@ -41,23 +41,25 @@ def volume_columns(table: Table, free: Sequence[Column]) -> list[Column]:
 def handle_time_columns(table: Table, free: Sequence[Column], whole: Role, option: str) -> list[Column]:
     """Of these columns of durations: a handle time; or else talk, hold and wrap-up, to be added up; or else any that
     claims the role `whole`."""
+
+    def one(columns: list[Column]) -> list[Column]:
+        purpose = "the service times" if whole == "service" else "the handle time"
+        column = only_one(preferring(columns, lambda each: not each.claims("total")), purpose, option)
+        return [column] if column else []
+
     claimed = [each for each in free if each.claims(whole)]
-    talk = [each for each in free if each.claims("talk") and not each.claims("answered")]
-    talk = [each for each in talk if not each.claims("hold") and not each.claims("wrap_up")] or talk
     if handle := [each for each in claimed if each.words & _WHOLE_HANDLE_TIME]:
-        claimed = preferring(handle, lambda each: not each.claims("total"))
-    elif talk:
-        roles: tuple[Role, ...] = ("hold", "wrap_up")
-        rest = [[each for each in free if each.claims(role) and each not in talk] for role in roles]
-        means = [preferring(part, lambda each: not each.claims("total")) for part in (talk, *rest)]
-        parts = list(
-            dict.fromkeys(filter(None, (only_one(part, "a part of the handle time", option) for part in means)))
-        )
-        if len(parts) > 1:
-            table.warn(f"The handle time is {names_of(parts)}, since all of that keeps an agent busy.")
-        return parts
-    column = only_one(claimed, f"the {'service times' if whole == 'service' else 'handle time'}", option)
-    return [column] if column else []
+        return one(handle)
+    wrap_up = [each for each in free if each.claims("wrap_up")]
+    hold = [each for each in free if each.claims("hold") and each not in wrap_up]
+    talk = [each for each in free if each.claims("talk") and not each.claims("answered") and each not in hold + wrap_up]
+    if not talk and not claimed:
+        return []
+    # A call's duration has its hold in it already.
+    parts = list(dict.fromkeys((one(talk) + one(hold) if talk else one(claimed)) + one(wrap_up)))
+    if len(parts) > 1:
+        table.warn(f"The handle time is {names_of(parts)}, since all of that keeps an agent busy.")
+    return parts
 
 
 def read_volumes(table: Table, columns: Sequence[Column], request: FileRequest) -> tuple[Array, list[Fault]]:
@@ -72,14 +74,12 @@ def read_handle_times(
     table: Table, columns: Sequence[Column], volume: Array, request: FileRequest, kind: HandleTimeKind | None = None
 ) -> Array:
     """The mean in each row. A total is divided by the calls that were answered, or else by the volume."""
-    answered = [each for each in table.of_kind("number") if each.claims("answered") and each not in columns]
 
     def mean(column: Column) -> Array:
         values = durations(table, column, request, short_clock_unit="min")
         if kind == "mean" or (kind is None and not column.claims("total")):
             return values
-        calls = read_volumes(table, answered[:1], request)[0] if answered else volume
-        by = repr(answered[0].name) if answered else "the volume"
+        calls, by = _answered(table, columns, volume, request)
         table.warn(
             f"{column.name!r} was taken as a total, and divided by {by}. If it is not, give handle_time_is=mean."
         )
@@ -89,3 +89,15 @@ def read_handle_times(
         return np.where(calls < 1e-9, overall, values / np.maximum(calls, 1e-9))
 
     return added_up(columns, mean, "a duration", "handle_time_column")[0]
+
+
+def _answered(table: Table, besides: Sequence[Column], volume: Array, request: FileRequest) -> tuple[Array, str]:
+    """The calls that took an agent's time, and how they were counted."""
+    free = table.of_kind("number", besides=besides)
+    if answered := [each for each in free if each.claims("answered")][:1]:
+        return read_volumes(table, answered, request)[0], repr(answered[0].name)
+    if abandoned := [each for each in free if each.claims("abandoned")][:1]:
+        return volume - np.nan_to_num(
+            read_volumes(table, abandoned, request)[0]
+        ), f"the volume less {abandoned[0].name!r}"
+    return volume, "the volume"

@@ -36,11 +36,11 @@ def _is_duration(column: Column) -> bool:
     return any(column.claims(role) for role in _DURATIONS) and not column.claims("answered")
 
 
-def _is_count(column: Column) -> bool:
+def is_count(column: Column) -> bool:
     if is_bare_count(column) or column.claims("rate"):
         return not counts_up(column) or column.size < 5
     is_of_one = "call" in column.words and not column.words & {"volume", "offered"}
-    is_state = column.words & {"waiting", "queue", "ahead", "system"}
+    is_state = column.words & {"waiting", "queue", "ahead", "system"} or column.words == {"received"}
     is_answered = column.claims("answered") and bool(column.words & {"calls", "contacts", "handled"})
     return (column.claims("volume") or is_answered) and not (is_of_one or is_state or counts_up(column))
 
@@ -58,11 +58,10 @@ def kind_of_counts(table: Table, request: LogRequest) -> RowKind | None:
         return _interval_or_total(named)
     time = time_column(head, request)
     numeric = head.of_kind("number", besides=time)
-    counts = [each for each in numeric if _is_count(each)]
+    counts = [each for each in numeric if is_count(each)]
     has_durations = any(map(_is_one_duration, head.of_kind("number", "clock", besides=time)))
     if not time:
-        are_times = all(each.claims("arrival") and (np.diff(sampled_numbers(each)) >= 0).all() for each in counts)
-        return None if has_durations or are_times else "interval"
+        return "interval" if _are_summaries(table, counts, has_durations) else None
     if not counts:
         counts = _unheaded_count(numeric, has_durations)
         return _interval_or_total(counts) if counts and head.size > 3 and all(_spacing(head, time, request)) else None
@@ -75,6 +74,20 @@ def kind_of_counts(table: Table, request: LogRequest) -> RowKind | None:
     if not are_ones:
         table.warn(f"Each row was taken as one customer, whatever its {counts[0].name!r}. If not, give row_kind.")
     return None
+
+
+def _are_summaries(table: Table, counts: list[Column], has_durations: bool) -> bool:
+    """Whether rows with no clock are each of many customers, as in a report by day or by agent."""
+    numeric = table.of_kind("number")
+    if any(each.claims("arrival") and (np.diff(sampled_numbers(each)) >= 0).all() for each in numeric):
+        return False  # Arrival times, as numbers.
+    has_means = any(_is_duration(each) and each.claims("mean") for each in table.of_kind("number", "clock"))
+    if not counts:
+        return has_means and any(each.claims("volume") or each.claims("answered") for each in numeric)
+    if has_durations and not any("calls" in each.words for each in counts):
+        table.warn(f"Each row was taken as one customer, whatever its {counts[0].name!r}. If not, give row_kind.")
+        return False
+    return True
 
 
 def _spacing(table: Table, time: list[Column], request: LogRequest) -> tuple[bool, bool]:
@@ -138,7 +151,7 @@ def time_column(table: Table, request: LogRequest) -> list[Column]:
     numeric = [
         each
         for each in table.of_kind("number", besides=dates)
-        if holds_numeric_timestamps(each) or each.words in _ELAPSED or (each.claims("label") and request.clock_unit)
+        if holds_numeric_timestamps(each) or each.words in _ELAPSED or _is_numeric_label(table, each, request)
     ]
     named = table.all_named(request.arrival_column or request.start_column, "arrival_column")
     found = named or ranges or preferring(clocks, lambda each: not each.claims("end")) or numeric
@@ -148,6 +161,13 @@ def time_column(table: Table, request: LogRequest) -> list[Column]:
     if column in ranges:
         column = column.with_cells(match[1] if (match := _RANGE.fullmatch(cell)) else cell for cell in column.cells())
     return [column, *dates] if column.kind != "timestamp" else [column]
+
+
+def _is_numeric_label(table: Table, column: Column, request: LogRequest) -> bool:
+    """An `Interval` of 0900 and 0930 is a time, and one of 1, 2 and 3 is not."""
+    if not column.claims("label") or _is_duration(column):
+        return False
+    return bool(request.clock_unit) or with_colons(table, [column], request, None)[0].kind == "clock"
 
 
 def _as_dates(column: Column) -> Column:

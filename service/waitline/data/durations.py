@@ -13,6 +13,8 @@ from waitline.data.logs.steadiness import unsteadiness
 from waitline.data.requests import FitFileRequest
 from waitline.data.sample import Sample
 
+_LEVELS = frozenset({"percentile", "percentiles", "quantile"})
+
 
 def read_durations(table: Table, found: list[Column], request: FitFileRequest) -> tuple[Sample, Reading]:
     """`found` are the columns that are headed as a service time, if any."""
@@ -22,6 +24,14 @@ def read_durations(table: Table, found: list[Column], request: FitFileRequest) -
     if not named and not found and not request.row_kind and first.size > 4 and counts_up(first):
         cause = f"The column {name!r} only numbers the rows. Name the durations as column, or give row_kind=duration."
         raise unreadable(cause, "column", "row_kind")
+    if not request.row_kind and (
+        levels := [each for each in table.columns if each.words & _LEVELS and each not in columns]
+    ):
+        raise unreadable(
+            f"Each row is a percentile, by {levels[0].name!r}. Write them as a distribution of the type percentiles, "
+            "or give row_kind=duration.",
+            "row_kind",
+        )
     values, faults = added_up(
         columns, lambda column: durations(table, column, request), "a duration of zero or more", "column"
     )

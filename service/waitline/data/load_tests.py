@@ -33,7 +33,9 @@ def metric_columns(table: Table) -> tuple[Column, Column] | None:
     values = [each for each in table.of_kind("number") if "value" in each.words]
     texts = table.of_kind("text")
     names = [each for each in texts if each.words & _METRIC_WORDS and not each.words & {"tags", "type"}]
-    names = names or [each for each in texts if each.words in ({"name"}, {"key"}, {"field"})]
+    if not names and [each.words for each in values] == [{"value"}]:
+        names = [each for each in texts if each.words in ({"name"}, {"key"}, {"field"})]
+        names = [each for each in names if 2 * len(set(each.sampled)) <= len(each.sampled)]
     return (names[0], values[0]) if names and len(values) == 1 else None
 
 

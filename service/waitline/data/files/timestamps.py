@@ -30,6 +30,7 @@ _TIME = re.compile(
 """The year comes last in C's form."""
 _APACHE = re.compile(r"(?<=/\d{4}):")
 _DOTTED_TIME = re.compile(r"(.*\d,?[ T]+\d\d?)\.(\d\d)(?:\.(\d\d))?((?:[.,]\d+)?(?: ?[ap]m)?)", re.I | re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T_]?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)", re.ASCII)
 _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)")
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bat\b|(?<=\d)t$")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4}|\d\d)()(\d\d)(\d\d)", re.ASCII)
@@ -58,10 +59,12 @@ def split_timestamp(cell: str) -> tuple[str, int] | None:
 
 
 def _in_usual_form(cell: str) -> str:
-    """Apache's `[13/Mar/2024:09:02:00 +0000]`, and `13-03-2024 9.02`, as a date, a space and a time with colons."""
+    """Apache's `[13/Mar/2024:09:02:00 +0000]`, `20240313T0902` and `13-03-2024 9.02`, with a space and colons."""
     cell = cell.strip("[]") if cell.isascii() else " ".join(cell.strip("[]").split())
     if "/" in cell:
         cell = _APACHE.sub(" ", cell, 1)
+    if compact := _COMPACT.fullmatch(cell):
+        return f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
     if ":" not in cell and (dotted := _DOTTED_TIME.fullmatch(cell)) and is_date(dotted[1].rstrip("0123456789")):
         return ":".join(filter(None, dotted.groups()[:3])) + dotted[4]
     return cell

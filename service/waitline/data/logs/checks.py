@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waitline.data.files.choosing import counts_up
+from waitline.data.files.choosing import counts_up, is_label
 from waitline.data.files.faults import faulty
 from waitline.data.files.numbers import has_own_unit
 from waitline.data.files.options import unreadable
@@ -39,8 +39,11 @@ def _check_regularity(table: Table, columns: LogColumns, customers: Customers, r
     if counts_up(column):
         cause = f"The column {column.name!r} only numbers the rows. Name the times with arrival_column"
         raise unreadable(f"{cause}, or give row_kind=customer.", "arrival_column", "row_kind")
-    is_vouched_for = column.claims("arrival") or request.arrival_column or request.service_column
-    if not is_vouched_for and table.row_kind != "event" and not _has_varied_ends(customers, columns):
+    may_have_count = not columns.durations and not all(map(is_label, columns.free(table, "number")))
+    is_confirmed = request.service_column or (
+        not may_have_count and (request.arrival_column or column.claims("arrival"))
+    )
+    if not is_confirmed and table.row_kind != "event" and not _has_varied_ends(customers, columns):
         raise unreadable(
             f"The times in {column.name!r} are exactly {every} apart, so a row is likelier an interval or a summary "
             "than a customer. Name its count with volume_column, or give row_kind=customer.",

@@ -132,7 +132,7 @@ def _find_times(table: Table, found: LogColumns) -> None:
             found.times[role] = column
     if len(left := claiming("abandon")) == 1 and found.times:
         # Everybody hangs up in the end, so such a column marks the unserved only if there is an end beside it.
-        is_end = "end" not in found.times and not left[0].claims("abandoned") and left[0].kind != "number"
+        is_end = "end" not in found.times and left[0].kind != "number"
         found.times["end" if is_end and any(w.startswith(("hang", "disc")) for w in left[0].words) else "abandon"] = (
             left[0]
         )

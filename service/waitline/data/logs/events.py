@@ -53,10 +53,11 @@ def find_events(table: Table, request: LogRequest) -> Events | None:
         for each in ids:
             if (request.id_column and request.event_column) or (each is not event and _pairs_up(each, event, is_asked)):
                 return Events(each, event, time)
-    if unpaired := [each for each in stages if is_asked or _has_starts_and_ends(each)]:
+    unpaired = [each for each in stages[:_MOST_TRIED] if is_asked or _has_starts_and_ends(each)]
+    if unpaired := unpaired or [event for event in stages[:3] for each in ids[:6] if _has_one_of_each(each, event, 5)]:
         raise unreadable(
-            f"The rows look like events, since {unpaired[0].name!r} has {values_in(unpaired[0])}, but no column pairs "
-            "them. Give id_column and event_column, keep one activity with where, or give row_kind=customer.",
+            f"The rows look like events, since {unpaired[0].name!r} has {values_in(unpaired[0])}, but how they pair "
+            "is not plain. Give id_column and event_column, keep one activity with where, or give row_kind=customer.",
             *("id_column", "event_column", "where", "row_kind"),
         )
     if is_asked:
@@ -91,13 +92,19 @@ def _has_starts_and_ends(event: Column) -> bool:
 def _pairs_up(ids: Column, event: Column, is_asked: bool) -> bool:
     """Judged by the first rows, in which some ids are still under way."""
     rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
-    names, count = {name for _, name in rows}, len({each for each, _ in rows})
-    roles = {_role_of(name) for name in names} - {_OTHER}
+    roles = {_role_of(name) for name in {name for _, name in rows}} - {_OTHER}
     if len(roles) > 1 and min(roles) <= 1 and roles != {1, 3}:
         rows = [(each, name) for each, name in rows if _role_of(name) != _OTHER]
         return len(set(rows)) >= 0.9 * len(rows) and len(set(rows)) >= 1.4 * len({each for each, _ in rows})
     is_named = is_asked or bool(event.words & {"event", "stage", "step", "phase", "action", "transition", "activity"})
-    return is_named and len(names) <= 3 and len(set(rows)) == len(rows) >= 0.9 * count * len(names)
+    return is_named and _has_one_of_each(ids, event, 1)
+
+
+def _has_one_of_each(ids: Column, event: Column, fewest_ids: int) -> bool:
+    """Whether there are two or three events, and nearly every id has each of them once."""
+    rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
+    count, names = (len(set(each)) for each in zip(*rows, strict=True))
+    return count >= fewest_ids and names in (2, 3) and len(set(rows)) == len(rows) >= 0.9 * count * names
 
 
 def as_customers(table: Table, events: Events, request: LogRequest) -> tuple[Table, LogColumns]:
