@@ -23,6 +23,7 @@ from waitline.planning.columns import Columns, option_columns
 MOST_LOAD = 1e6
 LEAST_LOAD = 1e-18
 
+_BLOCK = 10_000
 _ERLANG_A_SECONDS = 4e-5
 _SHORT_INTERVAL = 3
 """In handle times. With less, much of an interval's work is done in the next."""
@@ -43,14 +44,8 @@ def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
     """How many people in each interval of the day?"""
     limits.require(staffing_cost(request))
     table = _table(request)
-    cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in table.items()}
-    cells["label"] = [interval.label for interval in request.intervals]
-    cells["handle_time"] = [interval.handle_time for interval in request.intervals]
-    cells["meets_targets"] = (table["agents"] >= table["agents_needed"]).tolist()
-    cells["error"] = np.where(np.isinf(table["mean_wait"]), "unstable", np.array(None)).tolist()
     remarks: dict[str, None] = {}
-    plain = (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
-    rows = list(_typed(_with_extras(request, plain, limits, remarks)))
+    rows = list(_typed(_with_extras(request, _rows(request, table), limits, remarks)))
     return Staffing.model_validate(
         {
             "time_unit": request.time_unit,
@@ -103,6 +98,18 @@ def _table(request: StaffingRequest) -> dict[str, Array]:
         "mean_wait_if_served": column(achieved.mean_wait_if_served * handle_time, np.nan),
         "mean_in_queue": column(achieved.mean_wait * calls.load, 0.0),
     }
+
+
+def _rows(request: StaffingRequest, table: dict[str, Array]) -> Iterator[dict[str, Any]]:
+    """A block at a time, so that a million rows are not held as columns of Python objects too."""
+    for start in range(0, len(request.intervals), _BLOCK):
+        intervals = request.intervals[start : start + _BLOCK]
+        block = {name: column[start : start + _BLOCK] for name, column in table.items()}
+        cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in block.items()}
+        cells |= {name: [getattr(each, name) for each in intervals] for name in ("label", "volume", "handle_time")}
+        cells["meets_targets"] = (block["agents"] >= block["agents_needed"]).tolist()
+        cells["error"] = np.where(np.isinf(block["mean_wait"]), "unstable", np.array(None)).tolist()
+        yield from (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
 
 
 def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals:
