@@ -1,3 +1,4 @@
+import gzip
 import json
 from contextlib import closing
 from http.client import HTTPConnection
@@ -54,6 +55,14 @@ def test_a_large_body_is_refused_chunked_or_not(tight):
     assert tight.post("/v1/analyze", content=body).status_code == 200
     problem(tight.post("/v1/analyze", content=body + b" "), 413, "too_large")
     problem(tight.post("/v1/analyze", content=iter([body, b" "])), 413, "too_large")
+
+
+def test_the_limit_on_a_body_holds_for_a_file_once_unpacked(tight):
+    packed = gzip.compress(b"1.5\n2.25\n" * 400)
+    assert len(packed) < 2000
+    refusal = problem(tight.post("/v1/fit/csv", content=packed), 413, "too_large")
+    assert "/v1/jobs/fit/csv takes more" in refusal["detail"]
+    assert job_result(tight, "fit/csv", content=packed)["rows_read"] == 800
 
 
 def test_heavy_work_is_sent_to_its_job_route_which_takes_it(tight):

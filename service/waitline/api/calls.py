@@ -15,6 +15,7 @@ from waitline.api.config import BodyLimits
 from waitline.api.in_flight import Hold
 from waitline.api.json_bodies import decode_json, longest_list
 from waitline.api.query import FILE_FIELD, from_query
+from waitline.data import unpacked_size
 from waitline.jobs import Submission, prepare
 from waitline.model import units
 from waitline.model.base import Json
@@ -51,6 +52,7 @@ class Call(NamedTuple):
     """Where the request is not a JSON body: its fields, to which a file's route adds the body."""
     limits: BodyLimits
     as_csv: bool = False
+    as_job: bool = False
 
     @property
     def operation(self) -> Operation[Any, Any]:
@@ -64,7 +66,10 @@ class Call(NamedTuple):
             if len(self.body) > 2 * _ALWAYS_VALIDATED:
                 _require_short_lists(data, job)
             return validate(model, data, len(self.body))
-        return validate(model, self.fields | {FILE_FIELD: bytes(self.body)} if operation.takes_file else self.fields)
+        if not operation.takes_file:
+            return validate(model, self.fields)
+        unpacked_size(content := bytes(self.body), _most_bytes(self.limits, self.as_job))
+        return validate(model, self.fields | {FILE_FIELD: content})
 
 
 class ParsedCall(NamedTuple):
@@ -93,6 +98,11 @@ class PickledCall(NamedTuple):
         return call.reply(limits)
 
 
+def _most_bytes(limits: BodyLimits, as_job: bool) -> int:
+    """For a body, and for a file once it is unpacked."""
+    return limits.job_bytes if as_job else limits.instant_bytes
+
+
 def _require_short_lists(data: Json, job: Limits) -> None:
     """A list that no job may have is refused by its length, before its items are validated."""
     limit, most = max(("samples", job.samples), ("points", job.points), key=itemgetter(1))
@@ -104,19 +114,17 @@ def _require_short_lists(data: Json, job: Limits) -> None:
 async def read_call(
     request: Request, operation: Operation[Any, Any], limits: BodyLimits, hold: Hold, as_job: bool
 ) -> Call:
-    most_bytes, fields = limits.job_bytes if as_job else limits.instant_bytes, None
+    fields = None
     try:
-        body = await read_body(request, most_bytes, limits.upload_seconds, hold)
+        body = await read_body(request, _most_bytes(limits, as_job), limits.upload_seconds, hold)
     except TooLargeError as refusal:
-        if operation.has_job and not as_job:
-            refusal.detail += f" POST {job_route(request, operation)} takes more."
-        raise
+        raise refusal if as_job else pointing_to_larger_body(request, operation, refusal) from None
     if operation.takes_file:
         body, form = await uploaded_file(request, body)
         query = [pair for pair in request.query_params.multi_items() if not as_job or pair[0] not in JOB_PARAMETERS]
         fields = from_query(operation.request, [*query, *form])
     as_csv = _is_table(operation.answer) and tables.wants_csv(request.headers.get("accept", ""))
-    return Call(operation.name, body, fields, limits, as_csv)
+    return Call(operation.name, body, fields, limits, as_csv, as_job)
 
 
 @cache
@@ -152,6 +160,11 @@ def reply_or_pass_on(call: Call, instant: Limits, job: Limits, seconds: float, w
 
 def submission(call: Call, limits: Limits) -> Submission:
     return prepare(call.operation, call.request(limits), limits)
+
+
+def pointing_to_larger_body(request: Request, operation: Operation[Any, Any], error: TooLargeError) -> TooLargeError:
+    advice = f" POST {job_route(request, operation)} takes more." if operation.has_job else ""
+    return TooLargeError(error.detail + advice, (), **error.members)
 
 
 def pointing_to_job(request: Request, operation: Operation[Any, Any], error: TooCostlyError) -> WaitlineError:

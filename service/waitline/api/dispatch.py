@@ -14,16 +14,33 @@ from waitline.api.config import ApiConfig
 from waitline.api.disconnects import while_connected
 from waitline.api.solver_processes import QUICK_SECONDS, SolverProcesses
 from waitline.jobs import Submission
-from waitline.model.errors import TooCostlyError
+from waitline.model.errors import TooCostlyError, TooLargeError
 
 Returned = TypeVar("Returned")
 
 INLINE_BYTES = 4096
 INLINE_SECONDS = 0.001
-PARSING_SECONDS_PER_BYTE = 2e-7
 OVERRUN = 6
 """How many times the instant limit a call may really take before its process is ended."""
 SECONDS_TO_PREPARE_A_JOB = 300
+
+_SECONDS_PER_JSON_BYTE = 2e-7
+_SECONDS_PER_FILE_BYTE = 1e-6
+_PACKED = (b"\x1f\x8b", b"PK")
+_MOST_PACKING = 1000
+"""Deflate, in gzip or in a workbook, can make a file this many times smaller."""
+
+
+def _parses_inline(call: Call) -> bool:
+    return len(call.body) <= INLINE_BYTES and not call.operation.takes_file
+
+
+def _parsing_seconds(call: Call) -> float:
+    """About the most that it takes to learn a call's cost, or to check it for a job."""
+    if not call.operation.takes_file:
+        return _SECONDS_PER_JSON_BYTE * len(call.body)
+    size = len(call.body) * (_MOST_PACKING if call.body.startswith(_PACKED) else 1)
+    return min(_SECONDS_PER_FILE_BYTE * size, 1.0)
 
 
 class Dispatcher:
@@ -42,7 +59,7 @@ class Dispatcher:
 
     async def answer(self, call: Call, request: Request) -> Reply:
         try:
-            if len(call.body) > INLINE_BYTES:
+            if not _parses_inline(call):
                 return await while_connected(request, self._parse_and_solve(call))
             # Giving way between steps lets calls that came together take each step one after another, while its code
             # is in the processor's cache. Under load that saves a sixth of their time.
@@ -56,11 +73,15 @@ class Dispatcher:
             return reply
         except TooCostlyError as error:
             raise calls.pointing_to_job(request, call.operation, error) from None
+        except TooLargeError as error:
+            if call.operation.takes_file:  # Once unpacked. A job's JSON has the same limits on its shape.
+                raise calls.pointing_to_larger_body(request, call.operation, error) from None
+            raise
 
     async def submission(self, call: Call, request: Request) -> Submission:
-        if len(call.body) <= INLINE_BYTES:
+        if _parses_inline(call):
             return calls.submission(call, self._job)
-        pool = self._solvers.pool_for(seconds := PARSING_SECONDS_PER_BYTE * len(call.body))
+        pool = self._solvers.pool_for(seconds := _parsing_seconds(call))
         try:
             work = pool.run(seconds, SECONDS_TO_PREPARE_A_JOB, calls.submission, call, self._job)
             return await while_connected(request, work)
@@ -68,7 +89,7 @@ class Dispatcher:
             raise TooCostlyError(f"Checking this took over {SECONDS_TO_PREPARE_A_JOB} seconds. Split it up.") from None
 
     async def _parse_and_solve(self, call: Call) -> Reply:
-        seconds = PARSING_SECONDS_PER_BYTE * len(call.body)
+        seconds = _parsing_seconds(call)
         allowed = QUICK_SECONDS if seconds <= QUICK_SECONDS else inf
         arguments = call, self._instant, self._job, allowed, self._solvers.are_warm
         outcome = await self._run(seconds, calls.reply_or_pass_on, *arguments)
