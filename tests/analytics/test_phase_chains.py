@@ -5,7 +5,7 @@ import pytest
 
 from tests.analytics.brute_force import phase_queue
 from tests.queues import analyzed, erlang, exponential, poisson, queue, system_of
-from waitline.analytics.exact import mmck, ph_ph_c
+from waitline.analytics.exact import map_ph_1, mmck, ph_ph_c
 from waitline.analytics.exact.chains import plan
 from waitline.model.arrivals import MarkovianArrivals
 
@@ -113,3 +113,25 @@ def test_erlang_service_on_twenty_servers_is_exact_and_instant():
     model = queue(poisson(17), erlang(4, 1), servers=20)
     assert ph_ph_c.cost(system_of(model), ph_ph_c.Wanted(tail_points=60)).seconds < 2
     assert analyzed(model, ph_ph_c.SOLVER).metrics.mean_wait == pytest.approx(0.08495923483394, rel=1e-8)
+
+
+def random_map(random, states, rate):
+    """Its rates are up to a thousand times apart, and its states change far more slowly."""
+    d1 = np.diag(10 ** random.uniform(-2, 1, states)) + 1e-3 * random.random((states, states))
+    process = MarkovianArrivals.of(10 ** random.uniform(-4, -2, (states, states)), d1)
+    return {"type": "map", "d0": (rate / process.rate * process.d0).tolist(), "d1": (rate / process.rate * d1).tolist()}
+
+
+@pytest.mark.parametrize("load", [0.02, 0.6, 0.999])
+def test_the_workload_at_one_server_agrees_with_the_chain(load, monkeypatch):
+    model = queue(random_map(np.random.default_rng(3), 8, load), erlang(9, 1))
+    expected = analyzed(model, ph_ph_c.SOLVER, percentiles=[99]).metrics.model_dump(exclude_none=True)
+    monkeypatch.delattr(ph_ph_c, "solve")
+    found = analyzed(model, map_ph_1.SOLVER, percentiles=[99]).metrics.model_dump(exclude_none=True)
+    assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_workload_at_one_server_agrees_with_the_whole_chain(monkeypatch):
+    monkeypatch.setattr(map_ph_1, "_FEWEST_STATES", 1)
+    model = queue(MAP, CYCLIC | {"generator": (5 * np.array(CYCLIC["generator"])).tolist()})
+    assert_answer(analyzed(model, map_ph_1.SOLVER, **ASKED), *written_out(model, room=250))

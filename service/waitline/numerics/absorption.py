@@ -5,6 +5,7 @@ from functools import cached_property
 from math import ceil, inf, log, nan
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -18,6 +19,11 @@ MOST_SECONDS = 20.0
 
 _MOST_JUMPS = 10_000_000
 _NEGLIGIBLE = 1e-22
+
+
+def factoring_seconds(states: float) -> float:
+    """About what the moments take for a chain on a grid of two dimensions, where some moves lead back."""
+    return 1e-3 + 1e-6 * float(states**1.1)
 
 
 def jump_seconds(transitions: float) -> float:
@@ -38,25 +44,31 @@ class AbsorbingChain:
         return moves._replace(leaving=moves.leaving + self.exits)
 
     @cached_property
-    def is_acyclic(self) -> bool:
-        return bool((self.moves.sources <= self.moves.targets).all())
+    def acyclic(self) -> int:
+        """How many of the first states are never entered from a later one."""
+        return int(self.moves.targets[self.moves.sources > self.moves.targets].min(initial=self.exits.size))
+
+    @cached_property
+    def _inflows(self) -> sparse.csr_array:
+        """The rates into the other states, a row for each."""
+        pointers, sources, rates, leaving = self.incoming
+        rows = rates[: pointers[-1]], sources[: pointers[-1]].astype(np.int32), pointers[:-1].astype(np.int32)
+        return sparse.csr_array(rows, (leaving.size, leaving.size))[self.acyclic :]
 
     @cached_property
     def _factors(self) -> SuperLU:
-        pointers, sources, rates, leaving = self.incoming
-        rows = rates[: pointers[-1]], sources[: pointers[-1]].astype(np.int32), pointers[:-1].astype(np.int32)
-        inflows = sparse.csr_array(rows, (leaving.size, leaving.size))
-        matrix = sparse.csc_array(sparse.diags_array(leaving) - inflows)
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        matrix = sparse.diags_array(self.incoming.leaving[self.acyclic :]) - self._inflows[:, self.acyclic :]
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def times(self, start: Array) -> Array:
         """The mean time in each state, from this start. Applied n times, it sums to the nth moment over n!."""
         from waitline.numerics import chain_kernels
 
-        if not self.is_acyclic:
-            return np.asarray(self._factors.solve(start))
-        times = start.copy()
-        chain_kernels.substitute(*self.incoming, times)
+        times, first = np.zeros(start.size), self.acyclic
+        times[:first] = start[:first]
+        chain_kernels.substitute(*self.incoming, times[:first])
+        if first < start.size:
+            times[first:] = self._factors.solve(start[first:] + self._inflows @ times)
         return times
 
     def moments(self, start: Array) -> tuple[float, float]:
@@ -68,6 +80,35 @@ class AbsorbingChain:
     def curve(self, start: Array, weights: Array | None = None) -> Curve:
         """At each time, the chance of not yet being absorbed; or the states' chances times `weights`."""
         return Curve(_Uniformization(self, start, np.ones(start.size) if weights is None else weights).at)
+
+    def _between(self, sources: NDArray[np.bool_], targets: NDArray[np.bool_]) -> Transitions:
+        """The moves from some states to some others, with each set numbered afresh."""
+        chosen = sources[self.moves.sources] & targets[self.moves.targets]
+        return Transitions(
+            (np.cumsum(sources) - 1)[self.moves.sources[chosen]],
+            (np.cumsum(targets) - 1)[self.moves.targets[chosen]],
+            self.moves.rates[chosen],
+        )
+
+    def until_leaving(self, kept: NDArray[np.bool_]) -> "AbsorbingChain":
+        """The chain on these states, absorbed as soon as it leaves them."""
+        exits = self.exits[kept]
+        return AbsorbingChain(self._between(kept, kept), exits + self._between(kept, ~kept).totals(exits.size))
+
+    def censored(self, kept: NDArray[np.bool_], start: Array) -> tuple["AbsorbingChain", Array]:
+        """The chain watched only while it is in these states, and its start. Few states should lead out and back."""
+        away, back, elsewhere = self._between(kept, ~kept), self._between(~kept, kept), self.until_leaving(~kept)
+        size, (entries, entry_of) = elsewhere.exits.size, np.unique(away.targets, return_inverse=True)
+        returns, return_of = np.unique(back.targets, return_inverse=True)
+        starts = [*(np.eye(1, size, entry)[0] for entry in entries), start[~kept]]
+        times = np.array([elsewhere.times(each) for each in starts])
+        chances = times @ back._replace(targets=return_of).dense(size, returns.size)
+        move, target, rates = Transitions.of(away.rates[:, None] * chances[entry_of])
+        moves = Transitions.joined(self._between(kept, kept), Transitions(away.sources[move], returns[target], rates))
+        exits, start = self.exits[kept], start[kept]
+        np.add.at(exits, away.sources, away.rates * (times @ self.exits[~kept])[entry_of])
+        start[returns] += chances[-1]
+        return AbsorbingChain(moves, exits), start
 
 
 class _Uniformization:
@@ -98,9 +139,16 @@ class _Uniformization:
         from waitline.numerics import chain_kernels
 
         before, values = self._chances.copy(), np.empty(count)
-        negligible = self._negligible / before.size if self._chain.is_acyclic else -1.0
+        negligible, acyclic = self._negligible / before.size, self._chain.acyclic
         chain_kernels.jump(
-            *self._chain.incoming, 1 / self._rate, negligible, self._weights, self._chances, before.copy(), values
+            *self._chain.incoming,
+            1 / self._rate,
+            negligible,
+            acyclic,
+            self._weights,
+            self._chances,
+            before.copy(),
+            values,
         )
         self._values = np.append(self._values, values)
         left = float(self._chances.sum())

@@ -120,15 +120,16 @@ def jump(
     leaving: Array,
     step: float,
     negligible: float,
+    acyclic: int,
     weights: Array,
     chances: Array,
     spare: Array,
     values: Array,
 ) -> None:
-    """Take one step for each of `values`. The first states are dropped once they hold less than `negligible`."""
+    """Take one step for each of `values`. The first `acyclic` states are dropped in turn, once they are negligible."""
     now, later, first = chances, spare, 0
     for jump in range(values.size):
-        while first < now.size and now[first] <= negligible:
+        while first < acyclic and now[first] <= negligible:
             now[first] = later[first] = 0.0
             first += 1
         value = 0.0

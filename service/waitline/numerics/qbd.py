@@ -75,15 +75,21 @@ class SteadyState:
             levels.append(levels[-1] @ self.rise @ self.onward)
         return levels
 
+    def levels_until(self, share: float, most: int) -> int:
+        """How many levels leave out no more than this share of the last one and all past it; 0 if over `most`."""
+        assert self.onward is not None
+        later = linalg.lu_solve(self._factors, self.onward.sum(axis=1), trans=1, check_finite=False)
+        rising = self.levels[-1] @ self.rise
+        least = share * (self.levels[-1].sum() + rising @ later)
+        for count in range(len(self.levels), most + 1):
+            if rising @ later <= least:
+                return count + 1
+            rising = rising @ self.ratio
+        return 0
+
     def until_negligible(self, most: int) -> list[Array]:
         """The levels until the rest hardly count; none if that takes over `most` more than the first ones."""
-        assert self.onward is not None
-        levels, least = list(self.levels), 1e-19 * self.levels[-1].sum()
-        while levels[-1].sum() > least:
-            if len(levels) > len(self.levels) + most:
-                return []
-            levels.append(levels[-1] @ self.rise @ self.onward)
-        return levels
+        return self.first(self.levels_until(1e-17, len(self.levels) + most))
 
 
 def kron(outer: Array, inner: Array) -> Array:
@@ -110,7 +116,7 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
         above, level = level, level_at(index)
         onwards.append((level.rise, _time_above(level.land, folded, above.down)))
         folded = level.within + _risen(level.rise, onwards[-1][1] @ above.down)
-    rows, log_scales = [_stationary(folded)], [0.0]
+    rows, log_scales = [stationary(folded)], [0.0]
     for rise, time_above in reversed(onwards):
         row = rows[-1] @ rise @ time_above
         total = max(float(row.sum()), 1e-300)
@@ -152,8 +158,8 @@ def _time_above(land: Array, folded: Array, down: Array) -> Array:
     return np.asarray(np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0))
 
 
-def _stationary(rates: Array) -> Array:
-    """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+def stationary(rates: Array) -> Array:
+    """Of a small chain, by Grassmann, Taksar and Heyman's method, which never subtracts."""
     rates = rates.copy()
     for state in range(len(rates) - 1, 0, -1):
         rates[:state, state] /= max(rates[state, :state].sum(), 1e-300)

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from waitline.analytics.exact.chains.arrivals import arrival_phases
-from waitline.analytics.exact.chains.plan import MOST_LEVELS_FOR_WAITS, MOST_STATES, MOST_STATES_A_LEVEL, plan_for
+from waitline.analytics.exact.chains.plan import (
+    MOST_LEVELS_FOR_WAITS,
+    MOST_SECONDS,
+    MOST_STATES,
+    MOST_STATES_A_LEVEL,
+    plan_for,
+)
 from waitline.analytics.exact.chains.queue_chain import QueueChain
 from waitline.analytics.exact.chains.truncation import NEGLIGIBLE, geometric_decay
 from waitline.analytics.exact.chains.waits import Line, WaitingTime, fluid_waits
@@ -21,8 +27,6 @@ from waitline.numerics.aggregation import GeometricLevels
 from waitline.numerics.counts import padded
 from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.qbd import SteadyState, kron
-
-MOST_SECONDS = 600
 
 _MOST_EXTENSIONS = 6
 _SPARE_SWEEPS = 10

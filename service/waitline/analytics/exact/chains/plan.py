@@ -6,7 +6,7 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from waitline.analytics.exact.chains.arrivals import arrival_events, arrival_phases
+from waitline.analytics.exact.chains.arrivals import arrival_phases
 from waitline.analytics.exact.chains.servers import arrangements
 from waitline.analytics.exact.chains.truncation import last_level, places_until_geometric, relaxation_time
 from waitline.analytics.solver import Wanted
@@ -21,6 +21,7 @@ MOST_NUMBERS_HELD = 2e8
 MOST_STATES = 5_000_000
 """Of a chain that is solved by iteration."""
 MOST_LEVELS_FOR_WAITS = 20_000
+MOST_SECONDS = 600
 
 _FEWEST_STATES_TO_ITERATE = 60
 _MOST_PHASES_TO_ITERATE = 100
@@ -119,7 +120,7 @@ class Plan:
         if top < UNLIMITED:
             seconds += self._line_seconds(top - system.servers, wanted)
         elif system.arrival_batch:
-            variability = system.mean_batch * (0.5 + _burstiness(system)) + system.service.scv
+            variability = system.mean_batch * (0.5 + system.streams[0].process.dispersion) + system.service.scv
             places = min(20 * variability / (1 - system.load), MOST_LEVELS_FOR_WAITS)
             seconds += places * (1e-5 + 5e-10 * states * narrow) + self._line_seconds(places, wanted)
         else:
@@ -147,17 +148,6 @@ class Plan:
 
 plan_for = lru_cache(8)(Plan)
 """A request asks for the same plan to choose its solver, to estimate its cost and to solve."""
-
-
-def _burstiness(system: System) -> float:
-    """The variance of the number of arrivals in a long time, over its mean."""
-    if system.streams[0].is_renewal:
-        return system.arrival.scv
-    events = arrival_events(system)
-    generator, rates = events.within + events.rise, events.rise.sum(axis=1)
-    shares = np.linalg.solve((1 - generator).T, np.ones(rates.size))
-    surplus = np.linalg.solve(shares - generator, rates - shares @ rates)
-    return 1 + 2 * float(shares @ events.rise @ surplus / (shares @ rates))
 
 
 def fluid_tail_seconds(size: int, wanted: Wanted) -> float:

@@ -12,22 +12,17 @@ from waitline.analytics.exact.chains.servers import AllBusy
 from waitline.model.base import Array
 from waitline.model.laws import Law, PhaseType
 from waitline.numerics.absorption import AbsorbingChain
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import Curve, deferred
 from waitline.numerics.transitions import Transitions
 
 
 class WaitingTime(NamedTuple):
+    p_wait: float
     mean: float
     variance: float
     wait: Curve
     sojourn_with: Callable[[Law], Curve]
     """For a phase-type service."""
-
-
-def lazy_curve(build: Callable[[], Curve]) -> Curve:
-    """The curve, which is built only when a tail is first asked for."""
-    built = cache(build)
-    return Curve(lambda times: built().tail(times))
 
 
 def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
@@ -52,7 +47,11 @@ def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
         return Curve(PhaseType(np.append(initial, (1 - initial.sum()) * service.initial), whole).tail)
 
     return WaitingTime(
-        mean, square - mean**2, Curve(lambda times: wait().tail(times)), lambda law: lazy_curve(lambda: sojourn(law))
+        float(entering @ delayed),
+        mean,
+        square - mean**2,
+        Curve(lambda times: wait().tail(times)),
+        lambda law: deferred(lambda: sojourn(law)),
     )
 
 
@@ -105,8 +104,14 @@ class Line:
     def waiting_time(self) -> WaitingTime:
         """Until service starts or patience ends."""
         mean, half_square = (float(times.sum()) for times in self._times)
-        wait = lazy_curve(lambda: self._chain.curve(self._start))
-        return WaitingTime(mean, 2 * half_square - mean**2, wait, lambda law: lazy_curve(lambda: self._sojourn(law)))
+        wait = deferred(lambda: self._chain.curve(self._start))
+        return WaitingTime(
+            float(self._start.sum()),
+            mean,
+            2 * half_square - mean**2,
+            wait,
+            lambda law: deferred(lambda: self._sojourn(law)),
+        )
 
     @property
     def served(self) -> tuple[float, float]:

@@ -1,0 +1,39 @@
+"""Markov chains on a grid of two dimensions, written as steps to neighbouring points."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.numerics.qbd import Level
+from waitline.numerics.transitions import Transitions
+
+
+class Step(NamedTuple):
+    """A change of level by -1, 0 or 1, and one of phase. The phase stops at the grid's edge."""
+
+    levels: int
+    phases: int
+    rates: Array | float
+    """By the state that it is taken from."""
+
+
+def grid_level(size: int, steps: Iterable[Step]) -> Level:
+    """One level of a QBD with `size` phases."""
+    (down, within, up), phases = (matrices := np.zeros((3, size, size))), np.arange(size)
+    for step in steps:
+        matrices[step.levels + 1, phases, np.minimum(np.maximum(phases + step.phases, 0), size - 1)] += step.rates
+    rising = np.flatnonzero(up.any(axis=1))
+    return Level(down, within, (phases[:, None] == rising).astype(np.float64), up[rising])
+
+
+def grid_transitions(shape: tuple[int, int], steps: Iterable[Step]) -> Transitions:
+    """The whole grid, numbered level by level. Here the level stops at the edge too."""
+    (levels, phases), parts = np.indices(shape), []
+    for step in steps:
+        targets = np.ravel_multi_index((levels + step.levels, phases + step.phases), shape, mode="clip").ravel()
+        rates = np.broadcast_to(step.rates, shape).ravel()
+        sources = np.flatnonzero(rates)
+        parts.append(Transitions(sources, targets[sources], rates[sources].astype(np.float64)))
+    return Transitions.joined(*parts)
