@@ -5,6 +5,8 @@ from dataclasses import replace
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
 from waitline.analytics.exact import mg1_priority
 from waitline.analytics.exact.equivalent_mmc import solve_equivalent_mmc
+from waitline.analytics.exact.mmc_two_priorities import with_influence
+from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver
 from waitline.model.laws import Exponential
 from waitline.model.system import System
@@ -16,27 +18,35 @@ _MOST_CANCELLATION = 1e6
 def solve(system: System) -> Solution:
     """The numbers inside are those of M/M/c. While all servers are busy they act as one that is c times as fast.
 
-    Under preemption the classes down to any rank form an M/M/c of their own, which gives the means only.
+    Under preemption the classes down to any rank form an M/M/c of their own, which gives the means only. Where lower
+    classes are overloaded, those above them still have a steady state.
     """
-    whole = solve_equivalent_mmc(system)
-    of_rank = _preempted if system.discipline == "preemptive_priority" else _waiting_its_turn
-    classes = {stream.name: of_rank(system, index, whole) for index, stream in enumerate(system.streams)}
+    whole = solve_equivalent_mmc(system) if system.is_stable else None
+    p_wait = whole.metrics["p_wait"] or 0.0 if whole else 1.0
+    classes = {
+        stream.name: _not_preempted(with_influence(system), index, p_wait)
+        if system.discipline == "priority"
+        else _preempted(system, index)
+        for index, stream in enumerate(system.streams[: system.stable_classes])
+    }
+    if not whole:
+        return with_overloaded_classes(system, classes)
     solution = combine_classes(classes, whole.metrics["p_empty"])
     return replace(solution, in_system=whole.in_system, in_system_at_arrival=whole.in_system_at_arrival)
 
 
-def _waiting_its_turn(system: System, index: int, whole: Solution) -> Solution:
-    stream, p_wait = system.streams[index], whole.metrics["p_wait"] or 0.0
+def _not_preempted(system: System, index: int, p_wait: float) -> Solution:
+    stream = system.streams[index]
     fast = stream.service.scaled(1 / system.servers)
     as_one = replace(system, servers=1, streams=tuple(each._replace(service=fast) for each in system.streams))
-    rank, scale = mg1_priority.Rank.of(as_one, index), p_wait / system.load
+    rank, scale = mg1_priority.Rank.of(as_one, index), p_wait / min(system.load, 1)
     mean, variance = rank.delay_moments()
     var_wait = scale * (variance + (1 - scale) * mean**2)
     metrics = class_metrics(system, stream, p_wait=p_wait, mean_wait=scale * mean, var_wait=var_wait)
     return Solution(metrics, *rank.curves(stream.service, scale))
 
 
-def _preempted(system: System, index: int, whole: Solution) -> Solution:
+def _preempted(system: System, index: int) -> Solution:
     stream = system.streams[index]
     with_own = solve_equivalent_mmc(replace(system, streams=system.streams[: index + 1]))
     if index == 0:
@@ -50,7 +60,7 @@ def _preempted(system: System, index: int, whole: Solution) -> Solution:
 
 
 def accepts(system: System) -> bool:
-    mean = system.streams[0].service.mean
+    system, mean = with_influence(system), system.streams[0].service.mean
     one_rate = all(
         isinstance(s.service, Exponential) and abs(s.service.mean / mean - 1) < 1e-14 for s in system.streams
     )
@@ -59,12 +69,13 @@ def accepts(system: System) -> bool:
 
 SOLVER = Solver(
     name="Priorities with one service rate",
-    models="M/M/c with classes under either priority",
+    models="M/M/c with classes under either priority, the lower ones overloaded or not",
     accuracy="exact",
     outputs="everything, by class; under preemption, only means for the classes below the first",
     size_limit="none",
-    features=frozenset({"many_servers", "classes", "priority", "preemptive_priority"}),
+    features=frozenset({"many_servers", "classes", "priority", "preemptive_priority", "overloaded_class"}),
     accepts=accepts,
     cost=mg1_priority.cost,
     solve=solve,
+    has_tails=lambda system: system.discipline == "priority" or system.stable_classes == 1,
 )
