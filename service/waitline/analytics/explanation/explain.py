@@ -21,18 +21,33 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
     if system.features <= _KEEPS_THE_CHAIN_AT_DEPARTURES and isinstance(system.arrival, Exponential):
         drift = system.load - 1
         working["arrivals_per_service"] = system.service.poisson_counts(system.arrival.rate, max_n + 1)[:-1].tolist()
-    offered = solution.metrics["offered_load"] or 0.0
-    load = None if system.servers == UNLIMITED else system.load * offered / system.offered_load
+    load = None if system.saturated_servers == UNLIMITED else system.load
+    if load and system.population < UNLIMITED:
+        load *= (solution.metrics["offered_load"] or 0.0) / system.offered_load
     return Explanation(stability=Stability(condition=_condition(system), load=load, drift=drift), **working)
 
 
 def _condition(system: System) -> str:
-    if system.servers == UNLIMITED:
-        return "Stable at any load, because there is a server for everybody."
-    if min(system.capacity, system.population) < UNLIMITED:
-        return f"Stable at any load, because at most {min(system.capacity, system.population)} can be inside."
-    if system.patience:
-        return "Stable at any load, because those who wait too long leave."
-    work = "(servers x largest batch)" if system.service_batch else "servers"
+    if system.limits_itself:
+        return f"Stable at any load, because {_limit(system)}."
+    work = "arrival rate x mean service" + " x slowdown under overload" * bool(system.slowdown)
+    pace = ["servers", *["largest batch"] * bool(system.service_batch)]
+    pace += ["replicas"] * (system.replicas > 1 and system.balancing != "all")
+    divisor = f"({' x '.join(pace)})" if len(pace) > 1 else pace[0]
     bound = "at most 1, since nothing is random" if system.is_deterministic else "below 1"
-    return f"Stable while the load, arrival rate x mean service / {work}, is {bound}."
+    condition = f"Stable while the load, {work} / {divisor}, is {bound}."
+    if system.retries_until_served:
+        return f"{condition} Nobody is lost, because all try again until they are served."
+    if "overloaded_class" in system.features:
+        return f"{condition} A class is stable while that holds for it together with those above it."
+    return condition
+
+
+def _limit(system: System) -> str:
+    copies = 1 if system.balancing == "all" else system.replicas
+    ending = ", and retries come to an end" if system.retry and system.population == UNLIMITED else ""
+    if system.saturated_servers == UNLIMITED:
+        return "there is a server for everybody"
+    if (most := min(system.capacity * copies, system.population)) < UNLIMITED:
+        return f"at most {most} can be inside{ending}"
+    return f"those who wait too long leave{ending}"

@@ -1,0 +1,39 @@
+"""The rates of one replica by the number inside, as exponential times would make them."""
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.system import UNLIMITED, System
+
+
+def arriving(system: System, inside: Array) -> Array:
+    """The rate of first attempts, admitted or not."""
+    sources = np.maximum(system.population - inside, 0) if system.population < UNLIMITED else np.ones_like(inside)
+    return system.arrival_rate * sources
+
+
+def finishing(system: System, inside: Array) -> Array:
+    """The rate at which services end, slowdown included."""
+    busy = np.minimum(inside, system.servers)
+    rates = np.asarray(busy * (system.arrival_rate / system.offered_load))
+    if not system.slowdown:
+        return rates
+    in_service = inside if system.discipline == "processor_sharing" else busy
+    return rates / np.array(system.slowdown).take(in_service.astype(np.int64) - 1, mode="clip")
+
+
+def giving_up(system: System, inside: Array) -> Array:
+    return np.maximum(inside - system.servers, 0) * (system.patience.rate if system.patience else 0.0)
+
+
+def birth_death(log_ratios: Array) -> Array:
+    """The distribution with these logarithms of P(n + 1) / P(n), along the last axis."""
+    logs = np.cumsum(np.insert(log_ratios, 0, 0, axis=-1), axis=-1)
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
+def likely(chances: Array, negligible: float) -> range:
+    """From the first to the last whose chance is more than this share of the largest."""
+    found = np.flatnonzero(chances > negligible * chances.max())
+    return range(int(found[0]), int(found[-1]) + 1)

@@ -1,0 +1,168 @@
+"""M/M/c whose customers try again, after an exponential delay, when they are turned away or give up."""
+
+from dataclasses import replace
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+
+from waitline.analytics.exact import mmck, slowdown
+from waitline.analytics.exact.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Extent, likely_extent
+from waitline.analytics.exact.chains.plan import MOST_NUMBERS_HELD, MOST_SECONDS, MOST_STATES_A_LEVEL
+from waitline.analytics.exact.chains.state_rates import finishing, giving_up
+from waitline.analytics.exact.chains.truncation import NEGLIGIBLE
+from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted
+from waitline.model.base import Array
+from waitline.model.laws import Exponential
+from waitline.model.limits import Cost
+from waitline.model.system import UNLIMITED, System
+from waitline.numerics.absorption import AbsorbingChain, factoring_seconds
+from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
+from waitline.numerics.qbd import Level, elimination_seconds, steady_state
+
+_MOST_EXTENSIONS = 8
+_MOST_STATES_FOLLOWED = 200_000
+_NO_TOTAL_TIME = "This method cannot give mean_total_time here; simulate can estimate it."
+
+_extent = lru_cache(4)(likely_extent)
+
+
+def _steps(system: System, inside: Array, orbit: Array | int) -> list[Step]:
+    """The level is the orbit: the number who wait to try again. The phase is the number inside."""
+    assert system.retry
+    again, is_full, leaving = system.retry.probability, inside == system.capacity, giving_up(system, inside)
+    retrying = orbit * system.retry.delay.rate
+    return [
+        Step(0, 1, system.arrival_rate),
+        Step(1, 0, again * system.arrival_rate * is_full),
+        Step(-1, 1, retrying * np.where(is_full, 1 - again, 1)),
+        Step(1, -1, again * leaving),
+        Step(0, -1, finishing(system, inside) + (1 - again) * leaving),
+    ]
+
+
+def _solved(system: System, extent: Extent) -> Array:
+    """The probabilities by orbit and number inside. At the last level, nobody more joins the orbit."""
+    inside = extent.inside
+
+    def level_at(orbit: int) -> Level:
+        steps = _steps(system, inside, orbit)
+        return grid_level(
+            inside.size, steps if orbit < extent.orbit else [s._replace(levels=min(s.levels, 0)) for s in steps]
+        )
+
+    return np.array(steady_state(level_at, extent.orbit, endless=False).levels)
+
+
+def _without_negligible(system: System) -> tuple[Extent, Array]:
+    extent = _extent(system)
+    for _ in range(_MOST_EXTENSIONS):
+        chances = _solved(system, extent)
+        larger = extent
+        if chances[-1].sum() > NEGLIGIBLE:
+            larger = larger._replace(orbit=2 * extent.orbit + 5)
+        if extent.most < system.capacity and chances[:, -1].sum() > NEGLIGIBLE:
+            larger = larger._replace(most=min(extent.most + (extent.most - system.servers) // 2 + 5, system.capacity))
+        if larger == extent:
+            return extent, chances
+        if _seconds(system, extent := larger) > MOST_SECONDS:
+            break
+    raise LostAccuracyError("far more wait to try again than was estimated")
+
+
+def solve(system: System) -> Solution:
+    """A level-dependent quasi-birth-death chain. An attempt waits as in M/M/c/K, by the number that it finds.
+
+    `mean_total_time` is given where nobody gives up, or nobody is lost. Otherwise it would depend on each waiting
+    customer's place, which the chain does not hold.
+    """
+    assert system.retry
+    extent, chances = _without_negligible(system)
+    orbit, over_time = np.arange(float(len(chances))), chances.sum(axis=0)
+    coming = (system.arrival_rate + system.retry.delay.rate * orbit) @ chances
+    attempts = float(coming.sum())
+    from_numbers = slowdown.from_numbers if system.slowdown else mmck.from_numbers
+    solution = from_numbers(system, attempts, over_time, coming / attempts, extent.least)
+    failing = float(coming @ (extent.inside == system.capacity) + over_time @ giving_up(system, extent.inside))
+    served, in_system = float(over_time @ finishing(system, extent.inside)), float(over_time @ extent.inside)
+    p_lost = (1 - system.retry.probability) * failing / system.arrival_rate
+    if abs(served / system.arrival_rate + p_lost - 1) > 1e-9:
+        raise LostAccuracyError("its customers do not add up to their rate")
+    of_people: MetricValues = {
+        "attempts_per_customer": attempts / system.arrival_rate,
+        "p_lost": p_lost,
+        "mean_total_time": None,
+    }
+    if system.retry.never_ends:
+        of_people["mean_total_time"] = (in_system + float(orbit @ chances.sum(axis=1))) / served
+    elif _follows_one_customer(system, _extent(system)):
+        of_people["mean_total_time"] = (
+            in_system + system.arrival_rate * _delay_if_served(system, extent, chances)
+        ) / served
+    warnings = (_NO_TOTAL_TIME,) if of_people["mean_total_time"] is None else ()
+    return replace(solution, metrics=solution.metrics | of_people, warnings=warnings)
+
+
+def _follows_one_customer(system: System, extent: Extent) -> bool:
+    return (
+        not (system.patience or system.retries_until_served)
+        and extent.orbit * extent.inside.size <= _MOST_STATES_FOLLOWED
+    )
+
+
+def _delay_if_served(system: System, extent: Extent, chances: Array) -> float:
+    """A new customer's mean time in the orbit, with 0 for those who are lost. The chain is that of the others."""
+    assert system.retry
+    again, rate = system.retry.probability, system.retry.delay.rate
+    is_full = np.broadcast_to(extent.inside == system.capacity, chances.shape).ravel()
+    others = grid_transitions(chances.shape, _steps(system, extent.inside, np.arange(float(len(chances)))[:, None]))
+    way = AbsorbingChain(others, rate * np.where(is_full, 1 - again, 1))
+    return rate * float(way.times(way.times(again * is_full * chances.ravel())) @ ~is_full)
+
+
+def _seconds(system: System, extent: Extent) -> float:
+    phases, rising = extent.most - extent.least + 1, extent.most - system.servers + 1 if system.patience else 1
+    if (
+        phases > MOST_STATES_A_LEVEL
+        or extent.orbit > MOST_IN_ORBIT
+        or 2 * extent.orbit * phases * rising > MOST_NUMBERS_HELD
+    ):
+        return inf
+    following = factoring_seconds(extent.orbit * phases) if _follows_one_customer(system, extent) else 0
+    return 3e-3 + 3e-5 * phases + extent.orbit * (1.3e-4 + elimination_seconds(phases, rising)) + following
+
+
+def cost(system: System, wanted: Wanted) -> Cost:
+    extent = _extent(system)
+    return Cost(_seconds(system, extent) + 1e-4 * wanted.tail_points, states=extent.orbit * extent.inside.size)
+
+
+def accepts(system: System) -> bool:
+    retry = system.retry
+    if not retry or (retry.max_attempts, retry.backoff, retry.max_delay) != (UNLIMITED, 1, inf):
+        return False
+    times = system.arrival, system.service, retry.delay, system.patience or retry.delay
+    if not all(isinstance(law, Exponential) for law in times) or system.servers > MOST_SERVERS:
+        return False
+    return _seconds(system, _extent(system)) <= MOST_SECONDS
+
+
+SOLVER = Solver(
+    name="Quasi-birth-death chain of retries",
+    models=(
+        "M/M/c with finite room or exponential patience, and any slowdown, whose retries have an exponential delay "
+        "and no max_attempts, backoff or max_delay"
+    ),
+    accuracy="exact",
+    outputs=(
+        "everything; mean_total_time where nobody gives up or nobody is lost; "
+        "with slowdown, only the mean of the sojourn"
+    ),
+    size_limit=f"{MOST_SERVERS:,} servers, {MOST_IN_ORBIT:,} waiting to try again, and about ten minutes",
+    features=frozenset({"retry", "many_servers", "capacity", "patience", "slowdown"}),
+    accepts=accepts,
+    cost=cost,
+    solve=solve,
+    has_tails=lambda system: not system.slowdown,
+)
