@@ -97,6 +97,36 @@ def test_the_rarer_parts_of_a_queue(bench, label, kendall):
     expect(page.locator(".kendall")).to_have_text("M/M/1")
 
 
+def test_replicas_slowdown_and_retries_are_folded_away_until_wanted(bench):
+    page = bench.open(model=mmc(capacity=3))
+    expect(bench.field("queue.replicas")).to_be_hidden()
+    page.get_by_text("Replicas, slowdown, retries").click()
+    bench.field("queue.replicas").fill("2")
+    bench.field("queue.balancing").select_option("round_robin")
+    bench.field("queue.slowdown").fill("1, 1.5")
+    page.get_by_label("Those who fail try again").check()
+    bench.field("queue.retry.backoff").fill("2")
+    expect(bench.error("queue.retry")).to_contain_text("give max_delay")
+    with page.expect_request(lambda request: "max_delay" in (request.post_data or "")) as sent:
+        bench.field("queue.retry.max_delay").fill("30")
+    retry = {"probability": 0.8, "delay": {"type": "exponential", "mean": "5min"}, "backoff": 2, "max_delay": "30min"}
+    fields = {"replicas": 2, "balancing": "round_robin", "slowdown": [1, 1.5], "retry": retry}
+    assert sent.value.post_data_json["queue"] == mmc(capacity=3, **fields)["queue"]
+
+
+def test_percentiles_are_edited_by_row_and_their_mean_goes_on_to_another_family(bench):
+    page = bench.open(model=mmc(service={"type": "percentiles", "values": {"50": 1, "90": 1}}))
+    bench.says("M/D/1")
+    bench.press("Add a percentile")
+    page.keyboard.type("99.9")
+    bench.field("queue.service.values.value-2").fill("8")
+    bench.says("past p99.9")
+    busy = bench.run_command()["metrics"]["utilization"]
+    bench.field("queue.service.type").select_option("exponential")
+    bench.says("M/M/1")
+    assert bench.run_command()["metrics"]["utilization"] == pytest.approx(busy, rel=1e-5)
+
+
 def test_errors_stand_at_their_field_until_mended(bench):
     page = bench.open(model=mmc(servers=2, capacity=5))
     bench.field("queue.service.mean").fill("soon")

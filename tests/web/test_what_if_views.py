@@ -55,3 +55,10 @@ def test_sizing_takes_several_targets_and_shares_as_percentages(bench):
     bench.press("Add a target")
     bench.field("targets.1.max").fill("25")
     bench.says("Arrivals can rise to 15 per h")
+
+
+def test_a_range_lies_around_a_mean_that_is_not_written(bench):
+    model = mmc("1/h", service={"type": "triangular", "low": 5, "mode": 10, "high": 45})
+    bench.open("sweep", model, **{"vary.0.field": "service.mean"})
+    expect(bench.field("vary.0.from")).to_have_value("10")
+    expect(bench.field("vary.0.to")).to_have_value("30")

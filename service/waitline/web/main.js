@@ -99,6 +99,10 @@ events.addEventListener("change", () => {
   showCurrentExample();
   update();
 });
+events.addEventListener("learn", () => {
+  fill(controls, view.controls?.());
+  update();
+});
 events.addEventListener("address", () => {
   drawLinks();
   addressTimer ??= setTimeout(writeAddress, ADDRESS_MILLISECONDS);

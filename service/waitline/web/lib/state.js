@@ -13,7 +13,7 @@ export const state = {
 
 /**
  * Fires "change" after every edit, "reshape" before it if forms must be drawn again, and "address" when the address
- * alone must follow.
+ * alone must follow. A view fires "learn" when its controls' defaults have changed with no edit.
  */
 export const events = new EventTarget();
 

@@ -3,12 +3,11 @@
 import { button, h } from "../lib/dom.js";
 import { modelBinding, setModel, state } from "../lib/state.js";
 import { group, idOf, textField } from "../ui/fields.js";
-import { distributionFields } from "./distribution-fields.js";
+import { QUEUE } from "./schema.js";
+import { distributionFields } from "./shape-fields.js";
 
-export const streamFields = (path) => [
-  distributionFields("Arrivals", `${path}.arrival`),
-  distributionFields("Service", `${path}.service`),
-];
+export const streamFields = (path) =>
+  ["arrival", "service"].map((name) => distributionFields(QUEUE.fields[name], `${path}.${name}`));
 
 /** Turn the one stream of customers into the first class, or keep only the first class. */
 export function useClasses(wanted) {

@@ -2,15 +2,22 @@
 
 import { h } from "../lib/dom.js";
 import { modelBinding, setModel, state } from "../lib/state.js";
-import { UNITS, join } from "../lib/units.js";
+import { UNITS } from "../lib/units.js";
 import { amountField } from "../ui/amount.js";
 import { checkbox, disclosure, group, idOf, selectField } from "../ui/fields.js";
 import { classFields, streamFields, useClasses } from "./class-fields.js";
-import { distributionFields } from "./distribution-fields.js";
 import { EXAMPLES } from "./examples.js";
-import { DISCIPLINES, inTimeUnit } from "./model.js";
+import { inTimeUnit } from "./model.js";
+import { QUEUE } from "./schema.js";
+import { objectFields } from "./shape-fields.js";
 
-const RARER_FIELDS = ["capacity", "population", "patience", "arrival_batch", "service_batch", "discipline", "classes"];
+/** These have places of their own. Every other field of the queue is folded away in its section. */
+const LAID_OUT = ["arrival", "service", "servers", "classes"];
+const FIRST_SECTION = "Limits, patience, batches, priorities";
+const SECTIONS = Map.groupBy(
+  Object.keys(QUEUE.fields).filter((name) => !LAID_OUT.includes(name)),
+  (name) => QUEUE.fields[name].section ?? FIRST_SECTION,
+);
 
 export function queueForm() {
   const { queue } = state.model;
@@ -20,12 +27,10 @@ export function queueForm() {
     selectField("Start from an example", { name: "example", ...exampleBinding() }),
     queue.classes ? classFields() : streamFields("queue"),
     h("div.group", serversField(queue)),
-    disclosure("more-queue", "Limits, patience, batches, priorities", usesRarerFields(queue), rarerFields(queue)),
+    [...SECTIONS].map(([title, names], index) => section(queue, title, names, index)),
     h("div.group.pair", reportFields()),
   );
 }
-
-const usesRarerFields = (queue) => queue.servers === "infinite" || RARER_FIELDS.some((field) => field in queue);
 
 /** The name of the example that the model is, or "" once it has been edited. */
 function currentExample() {
@@ -50,47 +55,17 @@ function serversField(queue) {
   return amountField("Servers", binding, { kind: "count", slide: true, heading });
 }
 
-/** A checkbox that adds a part to the queue, and that part's fields. */
-function optionalPart(label, field, start, fields) {
-  const binding = modelBinding(`queue.${field}`);
-  const present = binding.get() !== undefined;
-  const toggle = checkbox(label, present, (wanted) => binding.set(wanted ? start : undefined, true), `use-${field}`);
-  return [toggle, present && h("div.nested", fields(binding.name))];
-}
-
-function rarerFields(queue) {
-  const part = (label, path, options) => amountField(label, modelBinding(path), options);
-  const limit = { kind: "count", placeholder: "Unlimited" };
-  const discipline = { ...modelBinding("queue.discipline"), choices: Object.entries(DISCIPLINES) };
-  const patience = { type: "exponential", mean: join(5, "time", state.model.time_unit) };
+function section(queue, title, names, index) {
+  const isFirst = title === FIRST_SECTION;
+  const usesOwn = queue.servers === "infinite" || "classes" in queue;
+  const inUse = names.some((name) => name in queue) || (isFirst && usesOwn);
   const unlimitServers = (wanted) => modelBinding("queue.servers").set(wanted ? "infinite" : 1, true);
-  return [
-    h(
-      "div.pair",
-      part("Room, with those served", "queue.capacity", limit),
-      part("Population", "queue.population", limit),
-    ),
-    queue.population !== undefined && h("p.hint", "With a population, arrivals are those of each idle member."),
-    selectField("Order of service", discipline),
-    optionalPart("Customers give up waiting", "patience", patience, (path) => distributionFields("Patience", path)),
-    optionalPart("They arrive in groups", "arrival_batch", { sizes: [1, 2], probabilities: [0.8, 0.2] }, (path) =>
-      group(
-        path,
-        "Groups",
-        part("Group sizes", `${path}.sizes`, { depth: 1 }),
-        part("Chance of each size", `${path}.probabilities`, { depth: 1 }),
-      ),
-    ),
-    optionalPart("They are served in batches", "service_batch", { min: 1, max: 4 }, (path) =>
-      group(
-        path,
-        "Batches",
-        h("div.pair", part("Smallest batch", `${path}.min`), part("Largest batch", `${path}.max`)),
-      ),
-    ),
+  const own = isFirst && [
     checkbox("There are classes of customers", Boolean(queue.classes), useClasses, "use-classes"),
     checkbox("There is a server for everybody", queue.servers === "infinite", unlimitServers, "use-infinite"),
+    queue.population !== undefined && h("p.hint", "With a population, arrivals are those of each idle member."),
   ];
+  return disclosure(`more-queue-${index}`, title, inUse, objectFields(QUEUE, "queue", names), own);
 }
 
 function reportFields() {

@@ -66,7 +66,7 @@ export function amountField(label, binding, { kind = "number", depth = 0, placeh
     bare = READERS[depth](input.value);
     hideNeedlessUnit();
     const withUnit = (each) => (unit && typeof each === "number" ? join(each, kind, unit) : each);
-    binding.set(bare === "" && placeholder ? undefined : deepMap(bare, withUnit));
+    binding.set(bare.length === 0 && placeholder ? undefined : deepMap(bare, withUnit));
   }
 
   /** Text such as "100/30min" brings its own unit. */

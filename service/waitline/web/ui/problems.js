@@ -29,17 +29,20 @@ export const titleOf = (problem) => TITLES[problem.code] ?? "Something went wron
 const simulateLink = (style) =>
   h(`a.button${style}`, { href: addressOf({ view: "simulate", model: state.model }) }, "Simulate it");
 
-function unstable({ load, min_servers: servers }) {
+function unstable({ load, min_servers: servers, detail }) {
   const fix = () => {
+    if (state.model.queue.capacity < servers) state.model.queue.capacity = servers;
     modelBinding("queue.servers").set(servers, true);
     document.getElementById("view").focus({ preventScroll: true });
   };
   const cut = load > 1 ? `by more than ${percent(1 - 1 / load)}` : "a little";
+  const usual =
+    `Work arrives at ${number(100 * load, 4)}% of what the servers can do, so the line grows without end. ` +
+    `It takes at least ${counted(servers, "server")}. Or cut the arrivals or the service time ${cut}, ` +
+    "limit the room, or let customers give up.";
+  const { slowdown, retry, replicas } = state.model.queue;
   return {
-    text:
-      `Work arrives at ${number(100 * load, 4)}% of what the servers can do, so the line grows without end. ` +
-      `It takes at least ${counted(servers, "server")}. Or cut the arrivals or the service time ${cut}, ` +
-      "limit the room, or let customers give up.",
+    text: slowdown || retry || replicas ? detail : usual,
     actions: [button(`Use ${counted(servers, "server")}`, fix, ".primary")],
   };
 }

@@ -5,8 +5,8 @@ import { announce, h } from "../../lib/dom.js";
 import { capitalized, duration, number } from "../../lib/format.js";
 import { metric, metricValue, namesIn } from "../../lib/metrics.js";
 import { state } from "../../lib/state.js";
-import { withUnits } from "../../queue/families.js";
 import { queueWithUnits } from "../../queue/model.js";
+import { QUEUE, withUnits } from "../../queue/schema.js";
 import { badge, card, figures, table, warnings } from "../../ui/blocks.js";
 import { axis, chart, colour, histogram, line, seriesColour } from "../../ui/chart.js";
 import { fileView } from "./file-view.js";
@@ -32,7 +32,7 @@ const modelLink = (style, label, queue) =>
 /** The queue with a fit in one role, for its first class if it has classes. The fit's numbers carry their unit. */
 function queueUsing(fit, role, unit) {
   const queue = structuredClone(state.model.queue);
-  (queue.classes?.[0] ?? queue)[role] = withUnits(fit.distribution, unit);
+  (queue.classes?.[0] ?? queue)[role] = withUnits(QUEUE.fields[role], fit.distribution, unit);
   return queue;
 }
 

@@ -1,58 +1,76 @@
 // The inputs of the queue that a sweep can vary, each with a range that suits its present value.
 
-import { state, valueAt } from "../../lib/state.js";
-import { join, rounded, split, written } from "../../lib/units.js";
-import { labelOf } from "../../queue/distribution-fields.js";
-import { FAMILIES, FIELDS, meanOf } from "../../queue/families.js";
-import { distributionsIn } from "../../queue/model.js";
+import { state } from "../../lib/state.js";
+import { hasUnit, join, rounded, split, written } from "../../lib/units.js";
+import { learnMean, meanOf } from "../../queue/families.js";
+import { partsOf } from "../../queue/model.js";
+import { labelOf } from "../../queue/shape-fields.js";
 
 const wholeOr = (value, fallback) => (Number.isInteger(value) && value > 0 ? value : fallback);
 
-/** From half of a time or a rate to one and a half times it. */
+/** From half of a value to one and a half times it. */
 function around(value, kind) {
+  if (!hasUnit(kind)) return [0.5, 1.5].map((factor) => rounded(factor * (Number(value) || 1), 3));
   const { amount, unit } = split(value, kind, state.model.time_unit) ?? { amount: 1, unit: state.model.time_unit };
   return [0.5, 1.5].map((factor) => join(rounded(factor * amount, 3), kind, unit));
 }
 
-function distributionInputs({ path, label }) {
-  const distribution = valueAt(state.model.queue, path);
-  const mean = meanOf(distribution, state.model.time_unit);
-  const own = FAMILIES[distribution.type].slots.flat();
-  const ranges = {
-    rate: path.endsWith("arrival") && around(distribution.rate ?? written(1 / mean, "rate"), "rate"),
-    mean: around(distribution.mean ?? written(mean, "time"), "time"),
-    cv: own.includes("cv") && [0, 2],
-    phases: own.includes("phases") && [1, 10],
-  };
-  return Object.entries(ranges)
-    .filter(([, range]) => range)
-    .map(([field, range]) => ({
-      field: `${path}.${field}`,
-      label: `${label}: ${labelOf(path, field).toLowerCase()}`,
-      kind: FIELDS[field].kind,
-      range,
+function rangeOf({ kind, isShare, least }, value) {
+  if (isShare) return [0, 1];
+  if (kind === "count") return [1, Math.max(10, 2 * wholeOr(value, 1))];
+  if (kind === "spread") return [0, 2];
+  const [from, to] = around(value, kind);
+  return from < least ? [least, 2 * to] : [from, to];
+}
+
+/** Every distribution's mean can vary, and the rate of arrivals, whether or not they are written with them. */
+function scaleInputs({ path, label, value }) {
+  const mean = meanOf(value, state.model.time_unit);
+  const input = (name, kind, seconds, words) => ({
+    field: `${path}.${name}`,
+    label: `${label}: ${labelOf(path, name, { label: words }).toLowerCase()}`,
+    kind,
+    range: around(value[name] ?? written(seconds, kind), kind),
+  });
+  const rate = path.endsWith("arrival") && input("rate", "rate", 1 / mean, "Rate");
+  return [rate, input("mean", "time", mean, "Average time")];
+}
+
+/** A part's single numbers. Of fields that say one thing, only the first is offered. */
+function inputsOf(part) {
+  const { path, label, shape, value } = part;
+  const numbers = shape.slots
+    .map(([name]) => [name, shape.fields[name]])
+    .filter(([name, field]) => field.is === "amount" && !field.depth && name !== "mean")
+    .map(([name, field]) => ({
+      field: path ? `${path}.${name}` : name,
+      label: label ? `${label}: ${field.label.toLowerCase()}` : field.label,
+      kind: field.kind,
+      range: rangeOf(field, value[name] ?? field.fallback),
     }));
+  return [...(shape.type ? scaleInputs(part) : []), ...numbers];
+}
+
+/** Learn the means that the ranges need. Says whether any was new. */
+export async function learnRanges() {
+  const { queue, time_unit: unit } = state.model;
+  const distributions = partsOf(queue).filter(({ shape }) => shape.type);
+  return (await Promise.all(distributions.map(({ value }) => learnMean(value, unit)))).includes(true);
 }
 
 /** Each as `{field, label, kind, range}`. */
 export function variableInputs() {
   const { queue } = state.model;
   const servers = wholeOr(queue.servers, 1);
-  const count = (field, label, from, to) => ({ field, label, kind: "count", range: [from, to] });
   const fewest = Math.ceil(0.8 * servers);
-  return [
-    queue.servers !== "infinite" &&
-      !queue.population && { field: "utilization", label: "Load per server", kind: "number", range: [0.1, 0.95] },
-    count("servers", "Servers", fewest, Math.max(fewest + 3, Math.ceil(1.3 * servers))),
-    ...distributionsIn(queue).flatMap(distributionInputs),
-    count("capacity", "Room", servers, Math.max(servers + 15, 2 * wholeOr(queue.capacity, 1))),
-    queue.population && count("population", "Population", 1, 2 * wholeOr(queue.population, 10)),
-    queue.service_batch &&
-      count(
-        "service_batch.max",
-        "Largest batch",
-        wholeOr(queue.service_batch.min, 1),
-        2 * wholeOr(queue.service_batch.max, 4),
-      ),
-  ].filter(Boolean);
+  const related = {
+    servers: [fewest, Math.max(fewest + 3, Math.ceil(1.3 * servers))],
+    capacity: [servers, Math.max(servers + 15, 2 * wholeOr(queue.capacity, 1))],
+    "service_batch.max": [wholeOr(queue.service_batch?.min, 1), 2 * wholeOr(queue.service_batch?.max, 4)],
+  };
+  const load = queue.servers !== "infinite" &&
+    !queue.population && { field: "utilization", label: "Load per server", kind: "number", range: [0.1, 0.95] };
+  return [load, ...partsOf(queue).flatMap(inputsOf)]
+    .filter((input) => input && (input.field !== "population" || queue.population))
+    .map((input) => ({ ...input, range: related[input.field] ?? input.range }));
 }

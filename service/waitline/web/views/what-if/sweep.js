@@ -3,14 +3,14 @@
 import { announce, h } from "../../lib/dom.js";
 import { counted } from "../../lib/format.js";
 import { METRIC_CHOICES, metric } from "../../lib/metrics.js";
-import { choiceBinding, optionBinding, setOptions, state } from "../../lib/state.js";
+import { choiceBinding, events, optionBinding, setOptions, state } from "../../lib/state.js";
 import { numberOrText } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
 import { accuracyBadge, card, warnings } from "../../ui/blocks.js";
 import { csvButton } from "../../ui/download.js";
 import { group, selectField } from "../../ui/fields.js";
-import { variableInputs } from "./inputs.js";
+import { learnRanges, variableInputs } from "./inputs.js";
 import { heatMap, lineChart } from "./sweep-charts.js";
 
 const POINTS = { first: 35, lines: 4, heat: 20 };
@@ -113,5 +113,9 @@ function result(sweep, asked) {
 
 export function sweepView(leaving) {
   const panel = new AnswerPanel(result, leaving);
-  return { results: panel.element, controls, request, update: (asked) => panel.ask(asked) };
+  function update(asked) {
+    panel.ask(asked);
+    learnRanges().then((isNew) => isNew && !leaving.aborted && events.dispatchEvent(new Event("learn")));
+  }
+  return { results: panel.element, controls, request, update };
 }

@@ -1,0 +1,135 @@
+// The queue's fields, read from the service's own JSON schema. A field or a family that a model declares shows here.
+//
+// A *shape* says what a value is. Its `is` is one of
+//   amount        a number, or by its `depth` a list (1) or a matrix (2) of them; its `kind` is as in ui/amount.js
+//   text, choice  a string, or one of `choices`
+//   object        `fields`, each a shape
+//   distribution  one of `families`, each an object with a `label` and `slots`
+//   list, map     `items` of one shape, by position or by key
+// A field's shape also has its `label`, `hint`, `example`, `blank`, `section`, `fallback` and whether it is `required`.
+
+import { capitalized } from "../lib/format.js";
+import { hasUnit, join, numberOrText } from "../lib/units.js";
+
+async function loadSchemas() {
+  try {
+    const response = await fetch(new URL("openapi.json", document.baseURI));
+    return (await response.json()).components.schemas;
+  } catch (error) {
+    document.getElementById("banner").textContent = "The service did not answer. Reload the page to try again.";
+    throw error;
+  }
+}
+
+const SCHEMAS = await loadSchemas();
+
+export const inWords = (name) => capitalized(name.replaceAll("_", " "));
+
+const mapValues = (object, change) =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
+
+const objects = new Map();
+
+/** Each is remembered before its fields are read, because a mixture holds distributions. */
+function objectShape(reference) {
+  const name = reference.split("/").at(-1);
+  if (!objects.has(name)) {
+    const { properties, required = [], "x-alternatives": alternatives = [] } = SCHEMAS[name];
+    const { type, ...others } = properties;
+    const shape = { is: "object", type: type?.const, label: type?.title };
+    objects.set(name, shape);
+    shape.fields = mapValues(others, (node, field) => fieldShape(node, field, required.includes(field)));
+    const single = Object.keys(others).filter((field) => !alternatives.flat().includes(field));
+    shape.slots = [...alternatives, ...single.map((field) => [field])];
+  }
+  return objects.get(name);
+}
+
+function fieldShape(node, name, required) {
+  const { title = inWords(name), description: hint, examples = [], default: fallback } = node;
+  const shown = { label: title, hint, example: examples[0], blank: node["x-blank"], section: node["x-section"] };
+  return { ...shapeOf(node, node["x-labels"]), ...shown, fallback: fallback ?? undefined, required };
+}
+
+function shapeOf(node, labels = {}) {
+  const quantity = node["x-quantity"];
+  const amount = (kind) => ({ is: "amount", kind, depth: 0, least: node.minimum, isShare: quantity === "share" });
+  if (quantity) return amount(hasUnit(quantity) ? quantity : "number");
+  if (node.anyOf) return shapeOf(node.anyOf[0], labels);
+  if (node.$ref) return objectShape(node.$ref);
+  if (node.enum) return { is: "choice", choices: node.enum.map((each) => [each, labels[each] ?? inWords(each)]) };
+  if (node.discriminator) {
+    const families = node.oneOf.map(({ $ref }) => objectShape($ref));
+    return { is: "distribution", families: new Map(families.map((family) => [family.type, family])) };
+  }
+  if (node.type === "object") return { is: "map", items: shapeOf(node.additionalProperties) };
+  if (node.type === "array") {
+    const items = shapeOf(node.items);
+    return items.is === "amount" ? { ...items, depth: items.depth + 1 } : { is: "list", items };
+  }
+  if (node.type === "string") return { is: "text" };
+  return amount(node.type === "integer" ? "count" : node.minimum === 0 ? "spread" : "number");
+}
+
+export const QUEUE = objectShape("Queue");
+
+/** The shape of what a value holds at one step inside it, if it can hold anything there. */
+export function innerShape(shape, value, step) {
+  if (shape.items) return shape.items;
+  const { fields = {} } = shape.families?.get(value.type) ?? shape;
+  return Object.hasOwn(fields, step) ? fields[step] : undefined;
+}
+
+/** A copy of a value in which `change(amount, kind)` has been applied to every time and rate. */
+export function withAmounts(shape, value, change) {
+  if (!shape || value === null || value === undefined) return value;
+  if (Array.isArray(value)) return value.map((each) => withAmounts(shape.items ?? shape, each, change));
+  if (shape.is === "amount") return hasUnit(shape.kind) ? change(value, shape.kind) : value;
+  if (typeof value !== "object") return value;
+  return mapValues(value, (each, step) => withAmounts(innerShape(shape, value, step), each, change));
+}
+
+/** A time or a rate, with `unit` written on it if it is a bare number. */
+export function stamped(value, kind, unit) {
+  const amount = numberOrText(String(value));
+  return typeof amount === "number" ? join(amount, kind, unit) : value;
+}
+
+export const withoutNulls = (value) => JSON.parse(JSON.stringify(value), (_, each) => each ?? undefined);
+
+/** A copy that means the same in a request of any `time_unit`. Fields that are null are left out. */
+export const withUnits = (shape, value, unit) =>
+  withAmounts(shape, withoutNulls(value), (amount, kind) => stamped(amount, kind, unit));
+
+/** A value to start from, in bare numbers. */
+export function exampleOf(shape) {
+  if (shape.example !== undefined) return structuredClone(shape.example);
+  if (shape.is === "distribution") return { type: "exponential", mean: 1 };
+  if (shape.is !== "object") return undefined;
+  const given = Object.entries(shape.fields).filter(([, field]) => field.required || field.example !== undefined);
+  return Object.fromEntries(given.map(([name, field]) => [name, exampleOf(field)]));
+}
+
+const isScalar = (value) => typeof value === "string" || typeof value === "number";
+const isListOf = (value, isItem) => Array.isArray(value) && Array.from(value).every(isItem);
+const isAmount = (value, depth) => (depth ? isListOf(value, (each) => isAmount(each, depth - 1)) : isScalar(value));
+
+/** Whether a form can show all of a value. Whether its numbers make sense is for the API to judge. */
+export function fits(shape, value) {
+  if (shape.is === "amount") return isAmount(value, shape.depth);
+  if (shape.is === "text") return isScalar(value);
+  if (shape.is === "choice") return shape.choices.some(([each]) => each === value);
+  if (shape.is === "list") return isListOf(value, (each) => fits(shape.items, each)) && value.length > 0;
+  if (value?.constructor !== Object) return false;
+  if (shape.is === "distribution") {
+    const { type, ...fields } = value;
+    return shape.families.has(type) && fits(shape.families.get(type), fields);
+  }
+  const needed = ([name, field]) => field.required && !["amount", "text"].includes(field.is) && !(name in value);
+  if (Object.entries(shape.fields ?? {}).some(needed)) return false;
+  if (shape.slots?.some((slot) => slot.filter((name) => name in value).length > 1)) return false;
+  return Object.entries(value).every(([step, each]) => {
+    const inner = innerShape(shape, value, step);
+    return inner !== undefined && fits(inner, each);
+  });
+}
