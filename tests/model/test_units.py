@@ -17,6 +17,8 @@ from waitline.model.network import Network, Station
 from waitline.model.queue import Queue
 from waitline.planning.axes import Vary
 from waitline.planning.grid import Grid
+from waitline.planning.size import SizeRequest
+from waitline.planning.targets import Target
 
 FIELDS = {"arrival": {"type": "exponential", "rate": "16/h"}, "service": {"type": "exponential", "mean": "2.5min"}}
 
@@ -70,3 +72,11 @@ def test_pythons_and_numpys_own_durations_and_counts_are_read():
         queue = Queue(**FIELDS | {"service": {"type": "exponential", "mean": mean}, "servers": np.int64(2)})
         read = AnalyzeRequest(queue=queue, time_unit="min").queue
         assert (read.service.mean, read.servers) == (2.5, 2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_target_keeps_its_unit_too():
+    target = Target(metric="mean_wait", max="90s")
+    for given in target, target.model_dump():
+        request = SizeRequest(queue=FIELDS, find="servers", targets=[given], time_unit="min")
+        assert json.loads(request.model_dump_json())["targets"][0]["max"] == 1.5

@@ -112,7 +112,7 @@ class Queue(Frozen):
     """The service time, of a whole batch with `service_batch`."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
-    capacity: Annotated[Count | None, label("Room, with those served", blank="Unlimited")] = ABSENT
+    capacity: Annotated[Count | None, label("Room for all inside", blank="Unlimited")] = ABSENT
     """The most customers in the system, those in service included. Unlimited if left out."""
     population: Annotated[Count | None, label("Population", blank="Unlimited")] = ABSENT
     """The number of sources. One that is turned away becomes idle again. Unlimited if left out."""

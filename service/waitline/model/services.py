@@ -31,7 +31,7 @@ class Retry(Frozen):
     """The most attempts of one customer, the first included. Unlimited if left out."""
     backoff: Annotated[Number, Field(ge=1, le=1000), label("Backoff factor")] = 1
     """The second delay is multiplied by this, the third by its square, and so on."""
-    max_delay: Annotated[PositiveTime | None, label("Longest delay", blank="Unlimited")] = ABSENT
+    max_delay: Annotated[PositiveTime | None, label("Longest delay", blank="None")] = ABSENT
     """A delay that would be longer is cut to this."""
 
     @model_validator(mode="after")

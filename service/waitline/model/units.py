@@ -18,6 +18,7 @@ from pydantic import (
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
     ModelWrapValidatorHandler,
+    PlainSerializer,
     ValidationInfo,
     model_validator,
 )
@@ -107,6 +108,10 @@ def _written(number: float, text: str, unit: str | None) -> _Written:
 def _text_if_unplaced(value: object) -> object:
     """Outside a request no unit is settled, so only the text says what was meant."""
     return value.text if type(value) is _Written and value.unit is None else value
+
+
+KEEPS_UNIT = PlainSerializer(_text_if_unplaced)
+"""For a field that is not declared as a time or a rate, but may come to hold one."""
 
 
 @dataclass(frozen=True)

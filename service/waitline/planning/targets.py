@@ -1,12 +1,12 @@
 """What size aims for, and how far a queue is from it."""
 
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from waitline.model.base import Frozen, Number, read_share
 from waitline.model.metrics import SHARES, parse_percentile
-from waitline.model.units import SignedRate, Time
+from waitline.model.units import KEEPS_UNIT, SignedRate, Time
 from waitline.model.validation import quoted
 from waitline.planning.columns import MetricColumn, split_metric
 
@@ -19,9 +19,9 @@ class Target(Frozen):
 
     metric: MetricColumn
     """Any metric, such as `p_block`, `sojourn_p99` or `classes.urgent.mean_wait`."""
-    min: Number | str | None = None
+    min: Annotated[Number | str | None, KEEPS_UNIT] = None
     """The least that it may be. A time or a rate may carry its unit, and a share may be written `80%`."""
-    max: Number | str | None = None
+    max: Annotated[Number | str | None, KEEPS_UNIT] = None
     """The most that it may be, written as `min` is."""
 
     @field_validator("min", "max")

@@ -1,4 +1,4 @@
-// Find the servers, the room, the load or the speed that just meets some targets.
+// Find the servers, the replicas, the room, the load or the speed that just meets some targets.
 
 import { addressOf } from "../../lib/address.js";
 import { announce, button, h } from "../../lib/dom.js";
@@ -16,6 +16,7 @@ const MOST_TARGETS = 5;
 
 const FINDS = [
   ["servers", "The fewest servers"],
+  ["replicas", "The fewest replicas"],
   ["capacity", "The least room"],
   ["arrival_rate", "The highest arrival rate"],
   ["service_mean", "The longest average service"],
@@ -36,7 +37,7 @@ function target(index) {
   const choice = choiceBinding(`${name}.metric`, METRIC_CHOICES, index === 0 ? "mean_wait" : "utilization");
   const { kind } = metric(choice.get());
   const side = choiceBinding(`${name}.side`, SIDES, WANTED_HIGH.includes(choice.get()) ? "min" : "max");
-  const usualShare = ["p_block", "p_abandon"].includes(choice.get()) ? 1 : 80;
+  const usualShare = ["p_block", "p_abandon", "p_lost"].includes(choice.get()) ? 1 : 80;
   const usual = { time: join(1, "time", state.model.time_unit), share: usualShare }[kind] ?? 1;
   const bound = optionBinding(`${name}.bound`, usual);
   const set = (chosen) => setOptions({ [choice.name]: chosen, [side.name]: undefined, [bound.name]: undefined });
@@ -87,6 +88,7 @@ function atMost(seconds, kind) {
 function verdict({ find: found, value, time_unit: unit }) {
   const { seconds } = UNITS[unit];
   if (found === "servers") return ["You need ", counted(value, "server")];
+  if (found === "replicas") return ["You need ", counted(value, "replica")];
   if (found === "capacity") return ["You need room for ", counted(value, "customer")];
   if (found === "arrival_rate") return ["Arrivals can rise to ", atMost(value / seconds, "rate")];
   return ["Service can take, on average, up to ", atMost(value * seconds, "time")];
@@ -114,7 +116,7 @@ function result(sizing, { body }) {
       h("p.sentence", words, h("strong", answer), "."),
       keyFigures(analysis),
       targetTable(sizing, body),
-      ["servers", "capacity"].includes(found) &&
+      ["servers", "replicas", "capacity"].includes(found) &&
         h("div.actions", h("a.button", { href: addressOf({ view: "model", model }) }, "Use it in the model")),
     ),
     approximationNote(analysis),
