@@ -34,9 +34,9 @@ _FIRST_BATCH = 2048
 _SECONDS_OF_CONTROLS = 1.2e-8
 _SECONDS_A_BATCH = 2e-4
 
-_AIM, _QUICK_SECONDS = 0.012, 0.25
-"""Bounds within this share of their values end a run. Past so many seconds, wider and wider ones do."""
-_COMMON_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-4
+_AIM, _QUICK_SECONDS, _EASING = 0.02, 0.2, 0.3
+"""Bounds within this share of their values end a run. Past so many seconds, the share grows with this power of time."""
+_COMMON_SHARE, _RARE_SHARE, _SECONDS_FOR_THE_RARE = 0.01, 1e-3, 0.4
 _WATCHED = ("mean_wait", "mean_sojourn", "throughput", "p_wait", "p_block", "p_abandon", "service_level", "p_lost")
 _WIDE = 0.1
 
@@ -81,12 +81,13 @@ def simulate(
         )
         whole = found.pop("")
         solution = finished(replace(whole, classes=found, approximation=note, customers=customers))
-        aim = _AIM * sqrt(max(customers * each / _QUICK_SECONDS, 1))
-        if enough(solution) if enough else _widest(solution) <= aim:
+        aim = _AIM * max(customers * each / _QUICK_SECONDS, 1) ** _EASING
+        least_share = _RARE_SHARE * min(customers * each / _SECONDS_FOR_THE_RARE, 1) ** 2
+        if enough(solution) if enough else max(_widths(solution, least_share).values(), default=0) <= aim:
             return solution
-    if (widest := _widest(solution)) <= _WIDE or enough:
+    if enough or not (wide := [name for name, width in _widths(solution, _RARE_SHARE).items() if width > _WIDE]):
         return solution
-    warning = f"Some bounds are {widest:.0%} or more to each side. Simulate with more customers narrows them."
+    warning = f"The bounds of {', '.join(wide[:5])} are wide. Simulate with more customers narrows them."
     return replace(solution, warnings=(*solution.warnings, warning))
 
 
@@ -120,18 +121,24 @@ def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
             return
 
 
-def _widest(solution: Solution) -> float:
-    """The widest relative bounds of the metrics that people plan by. What few customers meet may be known less well."""
-    widest, metrics = max(map(_widest, solution.classes.values()), default=0.0), solution.metrics
+def _widths(solution: Solution, least_share: float) -> dict[str, float]:
+    """How far the bounds reach to each side, as shares of the values, for the metrics that people plan by.
+
+    What few customers meet counts for less, and below `least_share` of them not at all. Percentiles and classes, which
+    take longer to settle, count for half.
+    """
+    metrics, bounds, widths = solution.metrics, solution.bounds, dict[str, float]()
+    for part, each in solution.classes.items():
+        widths |= {f"{name} of {part!r}": width / 2 for name, width in _widths(each, least_share).items()}
     for name, value in metrics.items():
         percentile = parse_percentile(name)
-        if value is None or not (percentile or name in _WATCHED) or not solution.bounds:
+        if value is None or not (percentile or name in _WATCHED) or not bounds:
             continue
-        low, high = solution.bounds(metrics, name, value)
-        of_the_wait = name == "mean_wait" or (percentile and percentile[0] == "wait")
-        share = "p_wait" if of_the_wait else name
-        met = (metrics[share] or 0.0) if share in SHARES else 1.0
-        if high > low and not (share in SHARES and solution.bounds(metrics, share, met)[1] < _NEGLIGIBLE_SHARE):
-            scale = max(value, (metrics["mean_wait_if_delayed"] or 0) / 4 if percentile and of_the_wait else 0)
-            widest = max(widest, (high - low) / 2 / scale * sqrt(min(met / _COMMON_SHARE, 1)) if scale else 1.0)
-    return widest
+        is_wait = name == "mean_wait" or bool(percentile and percentile[0] == "wait")
+        share = "p_wait" if is_wait else name
+        met = bounds(metrics, share, metrics[share] or 0.0)[1] if share in SHARES else 1.0
+        low, high = bounds(metrics, name, value)
+        if high > low and met > least_share:
+            scale = max(value, high / 2, (metrics["mean_wait_if_delayed"] or 0) if percentile and is_wait else 0)
+            widths[name] = (high - low) / 2 / scale * sqrt(min(met / _COMMON_SHARE, 1)) / (2 if percentile else 1)
+    return widths
