@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by
+from waitline.analytics.metastability import metastability
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted
 from waitline.analytics.table import CLOSE_FORMULAS, EXACT_SOLVERS, SOLVERS, Solved, attempt, no_solver
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options, Plan
@@ -77,10 +78,16 @@ def solve(
         if limits.exceeded_by(each.cost):
             too_costly = too_costly or each
         elif solved := _follow(each, system, options, enough, failures):
-            return solved
+            return _with_tipping_point(solved, system) if system.slowdown else solved
     if too_costly:
         limits.require(too_costly.cost)
     raise _no_method(system, options, failures)
+
+
+def _with_tipping_point(solved: Solved, system: System) -> Solved:
+    if not (warning := metastability(system)):
+        return solved
+    return solved._replace(solution=replace(solved.solution, warnings=(warning, *solved.solution.warnings)))
 
 
 def _after(chosen: Plan, system: System, options: Options, limits: Limits) -> Iterator[Plan]:

@@ -14,8 +14,10 @@ from waitline.analytics.exact import (
     ddc,
     ek_d_c,
     ek_el_1,
+    fork_join,
     gmc,
     loss,
+    map_ph_1,
     mg1,
     mg1_lcfs_random,
     mg1_priority,
@@ -24,11 +26,16 @@ from waitline.analytics.exact import (
     mmc,
     mmc_patience,
     mmc_priority,
+    mmc_two_priorities,
     mmck,
     ph_ph_1,
     ph_ph_c,
     ph_ph_c_bulk,
+    retrials,
+    shortest_queue,
+    slowdown,
 )
+from waitline.analytics.replicas import with_replicas
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
@@ -37,7 +44,7 @@ from waitline.model.metrics import SHARES
 from waitline.model.system import System
 from waitline.numerics.errors import LostAccuracyError
 
-EXACT_SOLVERS: tuple[Solver, ...] = (
+_OF_ONE_LINE = (
     mmc.SOLVER,
     ek_el_1.SOLVER,
     ek_d_c.SOLVER,
@@ -47,6 +54,7 @@ EXACT_SOLVERS: tuple[Solver, ...] = (
     mmc_patience.SOLVER,
     with_classes(mg1.SOLVER),
     ph_ph_1.SOLVER,
+    map_ph_1.SOLVER,
     with_classes(ph_ph_c.SOLVER),
     with_classes(mg1k.SOLVER),
     gmc.SOLVER,
@@ -55,10 +63,16 @@ EXACT_SOLVERS: tuple[Solver, ...] = (
     mgc_ps.SOLVER,
     mg1_priority.SOLVER,
     mmc_priority.SOLVER,
+    mmc_two_priorities.SOLVER,
+    slowdown.SOLVER,
+    retrials.SOLVER,
 )
-CLOSE_FORMULAS: tuple[Solver, ...] = (gg1.SOLVER,)
+EXACT_SOLVERS: tuple[Solver, ...] = (*map(with_replicas, _OF_ONE_LINE), shortest_queue.SOLVER, fork_join.SOLVER)
+CLOSE_FORMULAS: tuple[Solver, ...] = (with_replicas(gg1.SOLVER),)
 """Approximations that are closer than a short simulation, wherever they give an answer."""
-ROUGH_FORMULAS = (with_classes(ggc.solver_using((*EXACT_SOLVERS, gg1.SOLVER))), with_classes(ggck.SOLVER))
+ROUGH_FORMULAS = tuple(
+    with_replicas(with_classes(solver)) for solver in (ggc.solver_using((*_OF_ONE_LINE, gg1.SOLVER)), ggck.SOLVER)
+)
 SOLVERS = (*EXACT_SOLVERS, *CLOSE_FORMULAS, *ROUGH_FORMULAS)
 
 _PLAIN_METRICS = Wanted()

@@ -3,5 +3,6 @@
 from waitline.simulation.short.estimates import Part
 from waitline.simulation.short.queues import SOLVER, solve, system_cost
 from waitline.simulation.short.run import Enough, model_cost, simulate
+from waitline.simulation.short.sums import warm_up
 
-__all__ = ["SOLVER", "Enough", "Part", "model_cost", "simulate", "solve", "system_cost"]
+__all__ = ["SOLVER", "Enough", "Part", "model_cost", "simulate", "solve", "system_cost", "warm_up"]

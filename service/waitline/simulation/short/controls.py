@@ -15,6 +15,7 @@ from waitline.model.base import Array
 from waitline.model.laws import Exponential, Law
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
+from waitline.simulation.short.sums import CLOCK, add_differences, run_infinite_servers
 
 _RICHNESS = (3, 3), (3, 2), (2, 2), (2, 1), (1, 1)
 """Weights of the backlog and cut-offs of a service time. The first pair that gives few enough controls is used."""
@@ -22,6 +23,7 @@ _CUT_OFFS = {1: [8.0], 2: [1.0, 8.0], 3: [0.5, 2.0, 8.0]}
 """In mean residual service times."""
 _RAREST_CUT = 1e-4
 _STEPS_A_SERVICE = 8
+_ARRIVALS_A_STEP = 3
 _MOST_STEPS_AHEAD = 4096
 _MOST_INFINITE_LOAD = 1e5
 
@@ -40,31 +42,23 @@ class Controls:
             _InfiniteServers(system, inputs) if system and _has_infinite_twin(system, has_calendar) else None
         )
         self._busy = float(system.servers * system.replicas % UNLIMITED) if system and has_calendar else 0.0
-        self._has_calendar = has_calendar
         room = most - (self._infinite.count if self._infinite else 0)
         for self._weights, cuts in _RICHNESS:
             self._cut_offs = {key: _cut_offs(law, cuts, key.purpose) for key, law in list(laws.items())[:room]}
             if self._weights * sum(each.size for each in self._cut_offs.values()) <= room:
                 break
         self._means = {key: laws[key].mean - laws[key].stop_loss(cuts) for key, cuts in self._cut_offs.items()}
-        self._sums = {key: np.zeros((cuts.size, self._weights)) for key, cuts in self._cut_offs.items()}
+        self._sums = {key: np.zeros((cuts.size, 3)) for key, cuts in self._cut_offs.items()}
 
     def observe(self, key: StreamKey, values: Array, backlogs: Array) -> None:
         if self._infinite:
             self._infinite.observe(key, values)
-        if (cut_offs := self._cut_offs.get(key)) is None:
-            return
-        weights = np.ones((self._weights, values.size))
-        if self._weights > 1:
-            np.maximum(backlogs - self._busy, 0, out=weights[1])
-        if self._weights > 2:
-            weights[2] = backlogs if self._has_calendar else backlogs > 0
-        self._sums[key] += np.minimum(values, cut_offs[:, None]) @ weights.T
-        self._sums[key] -= np.outer(self._means[key], weights.sum(axis=1))
+        if (cut_offs := self._cut_offs.get(key)) is not None:
+            add_differences(values, backlogs, cut_offs, self._means[key], self._busy, self._sums[key])
 
     def take(self) -> Array:
         """The controls since the last call."""
-        taken = [sums.flatten() for sums in self._sums.values()]
+        taken = [sums[:, : self._weights].flatten() for sums in self._sums.values()]
         for sums in self._sums.values():
             sums[:] = 0
         return np.concatenate([*taken, self._infinite.take() if self._infinite else []])
@@ -95,9 +89,9 @@ class _InfiniteServers:
 
     def __init__(self, system: System, inputs: Inputs) -> None:
         rate, service = system.arrival_rate * inputs.unit, system.service.scaled(1 / inputs.unit)
-        self._step = max(service.mean / _STEPS_A_SERVICE, 2 / rate)
-        self._ahead = min(ceil(service.quantile(1 - _RAREST_CUT) / self._step) + 1, _MOST_STEPS_AHEAD)
-        load = rate * (service.mean - float(service.stop_loss(np.array([self._ahead * self._step]))[0]))
+        step = max(service.mean / _STEPS_A_SERVICE, _ARRIVALS_A_STEP / rate)
+        ahead = min(ceil(service.quantile(1 - _RAREST_CUT) / step) + 1, _MOST_STEPS_AHEAD)
+        load = rate * (service.mean - float(service.stop_loss(np.array([ahead * step]))[0]))
         spread = sqrt(load)
         inside = np.arange(ceil(load + 12 * spread + 30))
         beyond = inside - np.clip(system.servers * system.replicas, load - 2 * spread, load + 3 * spread)
@@ -112,7 +106,8 @@ class _InfiniteServers:
             :, None
         ]
         self._seen = np.zeros(inside.size)
-        self._now, self._inside, self._changes = 0.0, 0, np.zeros(0, np.int64)
+        self._clock, self._leaving = np.zeros(1, CLOCK), np.zeros(2 << ahead.bit_length(), np.int64)
+        self._clock["step"], self._clock["ahead"] = step, ahead
         self._waiting = {Purpose.INTERARRIVAL: np.zeros(0), Purpose.SERVICE: np.zeros(0)}
 
     def observe(self, key: StreamKey, values: Array) -> None:
@@ -121,23 +116,9 @@ class _InfiniteServers:
             return
         self._waiting[key.purpose] = np.concatenate([self._waiting[key.purpose], values])
         if count := min(each.size for each in self._waiting.values()):
-            self._admit(*(each[:count] / self._step for each in self._waiting.values()))
+            interarrivals, services = (each[:count] for each in self._waiting.values())
+            run_infinite_servers(interarrivals, services, self._clock, self._leaving, self._seen)
             self._waiting = {purpose: each[count:] for purpose, each in self._waiting.items()}
-
-    def _admit(self, interarrivals: Array, services: Array) -> None:
-        """Times are in steps, from the last look on. An interarrival time follows its customer."""
-        interarrivals[0] += self._now
-        next_arrivals = np.cumsum(interarrivals)
-        arrivals, looks = np.append(self._now, next_arrivals[:-1]), int(next_arrivals[-1])
-        departures = (arrivals + np.minimum(services, self._ahead)).astype(np.int64)
-        changes = -np.bincount(departures, minlength=max(looks + 1, self._changes.size))
-        changes[: looks + 1] += np.bincount(arrivals.astype(np.int64), minlength=looks + 1)
-        changes[: self._changes.size] += self._changes
-        if looks:
-            inside = self._inside + np.cumsum(changes[:looks])
-            self._seen += np.bincount(np.minimum(inside, self._seen.size - 1), minlength=self._seen.size)
-            self._inside = int(inside[-1])
-        self._now, self._changes = float(next_arrivals[-1]) - looks, changes[looks:]
 
     def take(self) -> Array:
         seen, self._seen = self._seen, np.zeros(self._seen.size)

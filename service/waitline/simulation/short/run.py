@@ -125,16 +125,21 @@ def _widths(solution: Solution, least_share: float) -> dict[str, float]:
     """How far the bounds reach to each side, as shares of the values, for the metrics that people plan by.
 
     What few customers meet counts for less, and below `least_share` of them not at all. Percentiles and classes, which
-    take longer to settle, count for half.
+    take longer to settle, count for half. A percentile of the sojourn may lie between two humps and never settle, so it
+    counts only while rare shares do.
     """
     metrics, bounds, widths = solution.metrics, solution.bounds, dict[str, float]()
     for part, each in solution.classes.items():
         widths |= {f"{name} of {part!r}": width / 2 for name, width in _widths(each, least_share).items()}
     for name, value in metrics.items():
         percentile = parse_percentile(name)
-        if value is None or not (percentile or name in _WATCHED) or not bounds:
-            continue
         is_wait = name == "mean_wait" or bool(percentile and percentile[0] == "wait")
+        if (
+            value is None
+            or not bounds
+            or not (is_wait or name in _WATCHED or (percentile and least_share < _RARE_SHARE))
+        ):
+            continue
         share = "p_wait" if is_wait else name
         met = bounds(metrics, share, metrics[share] or 0.0)[1] if share in SHARES else 1.0
         low, high = bounds(metrics, name, value)
