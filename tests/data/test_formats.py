@@ -60,7 +60,9 @@ def test_interarrival_times_and_ends_give_arrivals_too():
     refused("time,calls\n9:00,5\n9:30,8\n10:00,2\n", "row_kind", log_of)
 
 
-@pytest.mark.parametrize("written", [lambda s: timedelta(seconds=s), lambda s: s + 0.0, lambda s: f"{s} s"])
+@pytest.mark.parametrize(
+    "written", [lambda s: timedelta(seconds=s), lambda s: s + 0.0, lambda s: f"{s} s".replace("1", "\uff11")]
+)
 def test_a_workbook_keeps_durations_whatever_their_display(written):
     assert (
         fitted_file(workbook(A=[["Duration"], *([written(each)] for each in (1.25, 90_000))])).summary.mean

@@ -48,6 +48,10 @@ def test_counts_give_their_rate_and_intervals(name):
     assert [(each.volume, each.length) for each in answer.intervals] == [(count, 600) for count in COUNTS]
 
 
+def test_a_count_that_cannot_be_read_is_not_taken_as_zero():
+    assert fitted_file("time,calls\n9:00,60\n9:10,n/a\n9:20,60\n9:30,60\n9:40,60\n").observed.throughput == 0.1
+
+
 def test_counts_by_the_hour_or_the_day_leave_closed_hours_out():
     answer = fitted_file(
         "date,hour,visits\n2024-03-13,9,10\n2024-03-13,10,30\n2024-03-14,9,20\n2024-03-14,10,20\n", time_unit="h"

@@ -55,7 +55,7 @@ def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -
         raise unreadable("Some rows are closer together than interval_length.", "interval_length", "clock_unit")
     if columns[0].claims("rate"):
         volumes *= step / next((_RATE_UNITS[word] for word in columns[0].words if word in _RATE_UNITS), SECOND)
-    return _with_empty_intervals(table, starts, step, volumes, clock), reading
+    return _with_empty_intervals(table, starts, step, volumes, clock, not reading.rows_skipped), reading
 
 
 def _starts(table: Table, time: list[Column], columns: list[Column], request: FitFileRequest) -> _Starts:
@@ -92,11 +92,14 @@ def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Count
     return Counts(times[:-1], lengths, np.where(increases < 0, totals[1:], increases), int(np.median(lengths)), clock)
 
 
-def _with_empty_intervals(table: Table, starts: Ticks, step: int, volumes: Array, clock: Clock) -> Counts:
-    """A table that never writes 0 leaves its empty intervals out. An hour or more with no row is taken as closed."""
+def _with_empty_intervals(
+    table: Table, starts: Ticks, step: int, volumes: Array, clock: Clock, is_whole: bool
+) -> Counts:
+    """A table that never writes 0 leaves its empty intervals out. An hour or more with no row is taken as closed,
+    and a gap in a table with skipped rows as unknown."""
     gaps = np.diff(starts) - step
     is_missing = gaps > step / 2
-    is_empty = is_missing & (gaps < HOUR) & volumes.all()
+    is_empty = is_missing & (gaps < HOUR) & (is_whole and volumes.all())
     if is_empty.any():
         table.warn("Some intervals have no row. Where that lasts under an hour, they were taken to have no arrivals.")
     if (is_missing & ~is_empty).any():

@@ -23,7 +23,8 @@ def with_known_columns(table: Table) -> tuple[Table, RowKind | None]:
     if "timestamp" in named:
         total = named.get("totalrequestcount") or named["requestcount"]
         table = table.with_meanings({named["timestamp"]: "timestamp", total: "cumulative count"}, "")
-    if (rows := rows_with(named["name"], "Aggregated")).any():
+    if (rows := rows_with(named["name"], "Aggregated")).any() and not rows.all():
+        table.warn("Of Locust's rows, those named Aggregated were read. Give where for another name.")
         table = table.kept(rows)
     return table, "running_total" if "timestamp" in named else "summary"
 

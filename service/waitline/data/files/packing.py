@@ -68,7 +68,8 @@ def unpacked_size(content: bytes, most_bytes: int = MOST_UNPACKED) -> Size:
 def file_cost(request: FileRequest) -> Cost:
     """The cost of reading a file and fitting its columns, by its unpacked size."""
     size, rows = unpacked_size(request.content)
-    return Cost(0.3 + 6e-6 * rows + 1e-7 * size, samples=max(rows - 2, 0))
+    per_byte = 1e-7 if size == len(request.content) else 1.6e-7
+    return Cost(0.3 + 6e-6 * rows + per_byte * size, samples=max(rows - 2, 0))
 
 
 def require_at_most(size: int, most_bytes: int) -> None:

@@ -34,7 +34,6 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _PLAIN = {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: ".", 0xFF1A: ":", 0xFEFF: ""}
-"""Full-width digits and marks as ASCII, and no byte-order marks."""
 _PIECE = 1 << 18
 _SNIFFED = 1 << 16
 
@@ -91,6 +90,11 @@ def _decoded(content: bytes, encoding: str, errors: str = "strict") -> Iterator[
 def _cleaned(text: str) -> str:
     if _CONTROLS.search(text):
         raise unreadable("The file is not text. Save it as CSV, or give its encoding.", "encoding")
+    return plain(text)
+
+
+def plain(text: str) -> str:
+    """With full-width digits and marks as ASCII, and no byte-order marks."""
     return text if text.isascii() else text.translate(_PLAIN)
 
 

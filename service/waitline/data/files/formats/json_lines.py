@@ -7,7 +7,7 @@ from pydantic_core import from_json
 from waitline.data.files.column import LONGEST_CELL
 from waitline.data.files.options import unreadable
 from waitline.data.files.table import Record, Source, Table, require_few_columns, table_of_records
-from waitline.data.files.text import Text
+from waitline.data.files.text import Text, plain
 from waitline.model.base import Json
 
 _DEEPEST = 3
@@ -50,7 +50,7 @@ def _flatten(fields: dict[str, Json], path: str, depth: int, cells: dict[str, st
     for name, value in fields.items():
         name = (path + name)[:LONGEST_CELL]
         if isinstance(value, str):
-            cells[name] = value.strip()[:LONGEST_CELL]
+            cells[name] = plain(value.strip()[:LONGEST_CELL])
         elif isinstance(value, int | float):
             cells[name] = repr(value)[:LONGEST_CELL].replace(".", decimal_mark)
         elif value is None:

@@ -15,6 +15,7 @@ from waitline.data.files.layout import table_below_heading
 from waitline.data.files.options import unreadable
 from waitline.data.files.packing import MOST_UNPACKED, opened_workbook, require_at_most, unpacked_size, xml_pieces
 from waitline.data.files.table import Row, Source, Table
+from waitline.data.files.text import plain
 from waitline.model.errors import TooLargeError
 from waitline.model.validation import quoted, suggest
 
@@ -109,7 +110,7 @@ def _rows(sheet: CalamineSheet, decimal_mark: str) -> Iterator[Row]:
 def _text(value: object, decimal_mark: str) -> str:
     """A cell as a CSV file would have it, with nothing lost to its display format."""
     if isinstance(value, str):
-        return value.strip()[:LONGEST_CELL]
+        return plain(value.strip()[:LONGEST_CELL])
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", decimal_mark)
     if isinstance(value, datetime) and value.year <= 1900:  # A duration of over a day, formatted as a time of day.
