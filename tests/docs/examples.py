@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -25,7 +25,7 @@ def examples():
         blocks = list(_BLOCK.finditer(text))
         for block, following in zip(blocks, [*blocks[1:], None], strict=False):
             if block[1] == "sh":
-                place = f"{page.name}:{text.count(chr(10), 0, block.start()) + 1}"
+                place = f"{page.relative_to(ROOT).as_posix()}:{text.count(chr(10), 0, block.start()) + 1}"
                 answer = following.groups() if following and following[1] in ("json", "csv") else (None, None)
                 yield Example(place, block[2], *answer)
 
