@@ -3,7 +3,7 @@ VENV ?= .venv
 PROCESSES ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
-BENCHMARKS ?= $(filter-out harness __init__,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS ?= $(filter-out harness planners __init__,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: run test lint openapi benchmarks
 

@@ -22,7 +22,7 @@ def _measured(choose, mean):
     return {"type": "empirical", "samples": [round(each * mean * len(samples) / sum(samples), 6) for each in samples]}
 
 
-def _service(choose, mean, cvs):
+def any_service(choose, mean, cvs):
     kind = choose.choice(
         ["lognormal", "lognormal", "lognormal", "gamma", "weibull", "humps", "measured", "exponential"]
     )
@@ -47,7 +47,7 @@ def web_service(choose):
     limits = choose.choice(
         [{}, {"patience": deterministic(choose.choice([1, 2, 5]) * mean)}, {"capacity": 2 * servers}]
     )
-    return queue(arrival, _service(choose, mean, [0, 0.5, 1, 1.5, 2, 3, 4]), servers=servers, **limits), mean / 10
+    return queue(arrival, any_service(choose, mean, [0, 0.5, 1, 1.5, 2, 3, 4]), servers=servers, **limits), mean / 10
 
 
 def call_centre(choose):
@@ -56,21 +56,21 @@ def call_centre(choose):
         [exponential(patience), spread("weibull", patience, 1.4), spread("lognormal", patience, 1)]
     )
     arrival = poisson(_load(choose, servers, (-0.5, 1.3)) / mean)
-    return queue(arrival, _service(choose, mean, [0.6, 0.9, 1.2, 1.6]), servers=servers, patience=gives_up), 20
+    return queue(arrival, any_service(choose, mean, [0.6, 0.9, 1.2, 1.6]), servers=servers, patience=gives_up), 20
 
 
 def beds(choose):
     servers, mean = choose.choice(SERVERS[:-1]), choose.choice([3, 5, 12])
     room = choose.choice([{}, {"capacity": servers + choose.choice([2, 5, 10])}])
     arrival = poisson(_load(choose, servers, (0.4, 1.6)) / mean)
-    return queue(arrival, _service(choose, mean, [0.7, 1, 1.4, 2]), servers=servers, **room), 0.25
+    return queue(arrival, any_service(choose, mean, [0.7, 1, 1.4, 2]), servers=servers, **room), 0.25
 
 
 def machine_repair(choose):
     servers, each = choose.choice(SERVERS[:6]), choose.choice([5, 10, 25])
     uptime = 4 * (servers * each / _load(choose, servers, (0.2, 1.4)) - 1)
     arrival = choose.choice([exponential(uptime), exponential(uptime), spread("weibull", uptime, 0.6)])
-    return queue(arrival, _service(choose, 4, [0, 0.3, 0.5, 1, 2]), servers=servers, population=servers * each), 1
+    return queue(arrival, any_service(choose, 4, [0, 0.3, 0.5, 1, 2]), servers=servers, population=servers * each), 1
 
 
 def triage(choose):
@@ -81,7 +81,7 @@ def triage(choose):
         {
             "name": f"level {rank + 1}",
             "arrival": poisson(rate * share),
-            "service": _service(choose, mean, [0.5, 1, 1.5]),
+            "service": any_service(choose, mean, [0.5, 1, 1.5]),
         }
         for rank, (share, mean) in enumerate(zip(shares, means, strict=True))
     ]
