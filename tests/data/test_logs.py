@@ -85,6 +85,13 @@ def test_a_column_of_interarrival_times_is_checked_as_a_log_is():
     assert "correlated" in " ".join(fitted_file(csv_text(["Time between calls"], gaps)).warnings)
 
 
+def test_a_wait_comes_before_the_start_of_service_and_after_that_of_a_call():
+    rows = "9:00:10,9:01:10,10\n9:02:50,9:04:30,50\n"
+    service, call = (fitted_file(f"{what} start,{what} end,wait\n{rows}") for what in ("service", "call"))
+    assert (service.arrival.summary.mean, service.service.summary.mean, service.observed.mean_wait) == (120, 80, 30)
+    assert (call.arrival.summary.mean, call.service.summary.mean, call.observed.mean_wait) == (160, 50, 30)
+
+
 def test_the_date_column_may_mark_the_periods():
     file = "Date,Time\n2024-03-13,9:00\n2024-03-13,9:04\n2024-03-14,9:01\n2024-03-14,9:07\n"
     assert fitted_file(file, group_column="Date").arrival.summary.mean == 300

@@ -177,8 +177,7 @@ def _as_dates(column: Column) -> Column:
 
 def read_starts(table: Table, time: list[Column], request: LogRequest) -> TimeColumn:
     (column,) = with_colons(table, time[:1], request, request.clock_unit)
-    unit = None if request.clock_unit in ("hhmm", "hhmmss") else request.clock_unit
-    unit = unit or ("h" if "hour" in column.words else None)
+    unit = request.clock_unit or ("h" if "hour" in column.words else None)
     return read_times(table, column, time[1] if len(time) > 1 else None, request, unit)
 
 

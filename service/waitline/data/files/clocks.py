@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.data.files.cells import LONGEST_VALUE
-from waitline.data.files.column import Column, Indices, Mask, read_each
+from waitline.data.files.column import Column, Mask, read_each
 from waitline.data.files.headings import unit_in
 from waitline.data.files.numbers import in_unit, numbers
 from waitline.data.files.options import DateOrder, DurationUnit, FileRequest, unreadable
@@ -48,7 +48,7 @@ class TimeColumn:
     clock: Clock
     dates: Sequence[str] = ()
     """The distinct dates that are still to be added, as they are written."""
-    date_of_row: Indices | None = None
+    date_of_row: NDArray[np.int32] | None = None
     """Each row's place in `dates`; -1 where its time is complete."""
 
     def timestamps(self, order: DateOrder) -> Timestamps:
@@ -88,13 +88,17 @@ def read_times(
         date_of_row, ticks = np.concatenate([_parts(cells, is_dated, parts_of) for cells in column.blocks()]).T
         times = Timestamps(ticks.copy(), date_of_row != _UNREAD)
         if is_dated:
-            return TimeColumn(times, "dated", list(places), np.maximum(date_of_row, _NO_DATE) if places else None)
+            return TimeColumn(
+                times, "dated", list(places), np.maximum(date_of_row, _NO_DATE, dtype=np.int32) if places else None
+            )
         clock = "time_of_day" if ticks.max() < DAY else "elapsed"
     if dates is None or clock == "dated":
         return TimeColumn(times, clock)
     date_of_row = dates.each(lambda cell: place_of(date_part(cell)), np.intp)
     known = times.known & (date_of_row != _UNREAD) & (np.abs(times.ticks) < 10_000 * DAY)
-    return TimeColumn(Timestamps(times.ticks * known, known), "dated", list(places), np.maximum(date_of_row, _NO_DATE))
+    return TimeColumn(
+        Timestamps(times.ticks * known, known), "dated", list(places), np.maximum(date_of_row, _NO_DATE, dtype=np.int32)
+    )
 
 
 def date_part(cell: str) -> str:
@@ -115,7 +119,7 @@ def _numeric_times(table: Table, column: Column, request: FileRequest, unit: str
     """Numbers since 1970, or since any other start."""
     values = numbers(table, column, request)
     since_1970 = epoch_unit(values)
-    unit = unit or since_1970 or unit_in(column.words)
+    unit = (None if unit in ("hhmm", "hhmmss") else unit) or since_1970 or unit_in(column.words)
     if not unit and _could_be_days(values[values > 0]):
         table.warn(f"{column.name!r} was taken as a spreadsheet's days. If it is not, give clock_unit.")
         unit = "d"

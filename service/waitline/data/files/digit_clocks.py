@@ -14,7 +14,8 @@ from waitline.model.base import Array
 _SURE = 8
 _SUSPICIOUS = 4
 """So many distinct values, none with 60 to 99 minutes, come about by chance 2 and 13 times in 100."""
-_MORNING = 500
+_MORNING = 50_000
+"""Times since some start begin near zero, and most times of day after 5:00:00."""
 
 
 def with_colons(table: Table, columns: Sequence[Column], request: FileRequest, unit: str | None) -> list[Column]:
@@ -51,16 +52,18 @@ def _detected(table: Table, columns: list[Column], request: FileRequest) -> str 
         return None
     digits = np.unique(_as_digits(sampled))
     form, scale = ("hhmm", 100) if digits.max() <= 2400 else ("hhmmss", 1)
-    hours = digits * scale // 10_000
-    if not _is_time(digits * scale).all() or np.unique(hours[hours > 0]).size < 2:
+    if not _is_time(times := digits * scale).all() or not (times := times[times > 0]).size:
         return None
-    evidence = int(np.count_nonzero((digits % 50 > 0) & (hours > 0)))
+    evidence = int(np.count_nonzero((times % (50 * scale) > 0) & (times >= 10_000)))
+    is_by_day, spans_hours = times[0] >= _MORNING, times[0] // 10_000 < times[-1] // 10_000
     example = next(cell for column in columns for cell in column.sampled if cell.strip("0"))
-    is_padded = any(len(cell) in (4, 6) and cell.isdigit() and cell[0] == "0" for cell in columns[0].sampled)
-    if evidence >= _SURE or is_padded:
+    is_padded = any(
+        len(cell) in (4, 6) and cell.isdigit() and cell[0] == "0" and int(cell) for cell in columns[0].sampled
+    )
+    if is_padded or (spans_hours and evidence >= (_SURE if is_by_day else 2 * _SURE)):
         table.warn(f"Numbers such as {example!r} were taken as times of day, {form}. If they are not, give clock_unit.")
         return form
-    if evidence >= _SUSPICIOUS and digits[digits > 0].min() * scale >= 100 * _MORNING:
+    if evidence >= _SUSPICIOUS and is_by_day and (spans_hours or form == "hhmm"):
         raise unreadable(
             f"In the column {columns[0].name!r}, {example!r} could be a time on the clock or a plain number. "
             f"Give clock_unit={form} or clock_unit={request.time_unit}.",

@@ -28,7 +28,7 @@ from waitline.data.requests import LogRequest
 IN_ORDER: tuple[TimeRole, ...] = ("arrival", "start", "end")
 
 _DURATIONS: tuple[DurationRole, ...] = ("service", "wait", "sojourn")
-_SINCE_ARRIVAL: dict[TimeRole, DurationRole] = {"start": "wait", "end": "sojourn"}
+_SINCE_ARRIVAL: dict[TimeRole, DurationRole] = {"start": "wait", "end": "sojourn", "abandon": "patience"}
 _COUNTS = frozenset({"calls", "count", "percent", "tokens"})
 
 
@@ -127,15 +127,14 @@ def _find_times(table: Table, found: LogColumns) -> None:
         # In a call detail record, a call starts when it comes in.
         found.times["arrival"] = next(each for each in starts if each not in answers)
     for role in IN_ORDER:
+        # Answer seconds are the start only where nothing else is.
         candidates = preferring(claiming(role), lambda each: each.kind != "number" or "answer" not in each.words)
         if column := only_one(candidates, f"the {role} times", f"{role}_column"):
             found.times[role] = column
     if len(left := claiming("abandon")) == 1 and found.times:
         # Everybody hangs up in the end, so such a column marks the unserved only if there is an end beside it.
-        is_end = "end" not in found.times and left[0].kind != "number"
-        found.times["end" if is_end and any(w.startswith(("hang", "disc")) for w in left[0].words) else "abandon"] = (
-            left[0]
-        )
+        is_hang_up = left[0].kind != "number" and any(word.startswith(("hang", "disc")) for word in left[0].words)
+        found.times["end" if is_hang_up and "end" not in found.times else "abandon"] = left[0]
 
 
 def _find_unheaded_times(table: Table, found: LogColumns) -> None:
@@ -156,9 +155,7 @@ def _find_unheaded_times(table: Table, found: LogColumns) -> None:
 
 def _holds_times(column: Column, has_dates: bool) -> bool:
     if column.kind == "number":
-        return holds_numeric_timestamps(column) or (
-            has_dates and column.words <= {"time", "hhmm"} and bool(column.words)
-        )
+        return holds_numeric_timestamps(column) or (has_dates and column.words in ({"time"}, {"time", "hhmm"}))
     if column.kind == "timestamp":
         return not holds_dates(column)
     times = sampled_seconds(column)
@@ -180,15 +177,9 @@ def _holds_times(column: Column, has_dates: bool) -> bool:
 
 def _find_offsets(table: Table, found: LogColumns) -> None:
     """A start, an end or a leaving that is far too early for the arrival's clock is the time since the arrival."""
-    arrival = found.times.get("arrival")
-    roles: dict[TimeRole, DurationRole] = _SINCE_ARRIVAL | {"abandon": "patience"}
-    for role, duration in roles.items():
-        if (
-            arrival
-            and (column := found.times.get(role))
-            and duration not in found.durations
-            and _is_offset(column, arrival)
-        ):
+    for role, duration in _SINCE_ARRIVAL.items():
+        arrival, column = found.times.get("arrival"), found.times.get(role)
+        if arrival and column and duration not in found.durations and _is_offset(column, arrival):
             table.warn(
                 f"{column.name!r} is too early for a time on the clock, and was taken as the time since arrival."
             )
@@ -209,9 +200,17 @@ def _is_offset(column: Column, arrival: Column) -> bool:
     return bool(ours.max() < np.median(theirs) / 2)
 
 
+def _is_of_the_whole_call(start: Column, found: LogColumns) -> bool:
+    """Whether a start beside a wait is that of the call, and not that of its service."""
+    if start.words & {"service", "serv", "ser", "served", "answer", "answered", "talk"}:
+        return False
+    return "end" not in found.times or bool(start.words & {"call", "contact"})
+
+
 def _find_durations(table: Table, found: LogColumns) -> None:
     def claiming(role: DurationRole) -> list[Column]:
         free = [each for each in found.free(table, "number", "clock") if each.claims(role) and not is_label(each)]
+        # Numbers under such a heading are likelier a queue's name, a head count or a status.
         is_bare = [
             each for each in free if each.kind == "number" and each.words <= {"queue", "q", "response", "waiting"}
         ]
@@ -220,7 +219,8 @@ def _find_durations(table: Table, found: LogColumns) -> None:
     for role in _DURATIONS[1:]:
         if role not in found.durations and len(columns := claiming(role)) == 1:
             found.durations[role] = columns
-    if "wait" in found.durations and list(found.times) in (["start"], ["start", "end"]):
+    start = found.times.get("start")
+    if "wait" in found.durations and "arrival" not in found.times and start and _is_of_the_whole_call(start, found):
         found.times["arrival"] = found.times.pop("start")  # A call starts when it comes in, and then waits.
     if found.durations.keys() & {"service", "sojourn"} or ("end" in found.times and len(found.times) > 1):
         return
