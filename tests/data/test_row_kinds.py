@@ -79,10 +79,14 @@ def test_counts_that_only_rise_could_be_a_running_total():
     assert fitted_file(file, row_kind="interval").observed.throughput == pytest.approx(2430 / 4800)
 
 
-def test_a_count_beside_each_customer_makes_no_table_of_counts():
-    answer = fitted_file(csv_text(["time", "tickets", "duration"], zip(EPOCHS, [2, 1] * 20, SERVICES, strict=True)))
+@pytest.mark.parametrize("times", [EPOCHS, [each - EPOCHS[0] for each in EPOCHS]], ids=["epoch", "elapsed"])
+@pytest.mark.parametrize(
+    ("heading", "values"), [("tickets", [2, 1]), ("count", [2, 1]), ("to", [5, 6]), ("type", ["in", "out"])]
+)
+def test_a_column_beside_each_customer_makes_no_other_kind(times, heading, values):
+    answer = fitted_file(csv_text(["arrival", heading, "handle time"], zip(times, values * 20, SERVICES, strict=True)))
     assert (answer.row_kind, means(answer)) == ("customer", [mean(GAPS), mean(SERVICES)])
-    assert "whatever its 'tickets'" in answer.warnings[0]
+    assert ("whatever its 'tickets'" in answer.warnings[0]) == (heading == "tickets")
 
 
 def test_a_log_gives_intervals_on_the_clock():

@@ -9,10 +9,10 @@ import numpy as np
 from waitline.data.binned import Binned
 from waitline.data.call_centre import read_volumes
 from waitline.data.count_columns import is_bare_count, is_count
-from waitline.data.files.choosing import is_label, preferring
+from waitline.data.files.choosing import is_label
 from waitline.data.files.column import Column
 from waitline.data.files.faults import Fault, faulty, unread
-from waitline.data.files.headings import unit_in, words_of
+from waitline.data.files.headings import is_known, unit_in, words_of
 from waitline.data.files.numbers import durations, in_unit, numbers, sampled_numbers
 from waitline.data.files.options import Reading, unreadable
 from waitline.data.files.reading import rows_with, values_in
@@ -25,6 +25,7 @@ MOST_BUCKETS = 1000
 
 _UPPER = frozenset({"le", "lt", "upper", "ub", "to", "high", "upto", "bucket", "bin", "bound", "edge", "limit"})
 _LOWER = frozenset({"lower", "lb", "from", "low", "ge", "start", "left"})
+_DERIVED = frozenset({"percent", "pct", "share", "cumulative"})
 _VALUE = r"\d[\d.,]*(?: ?[a-z]{1,7})?"
 _RANGE = re.compile(
     rf"[\[(]?(?P<low>{_VALUE}) ?(?:-|\u2013|to|, |;|\.\.) ?(?P<high>{_VALUE}|\+?inf)[\])]?"
@@ -47,29 +48,47 @@ class Buckets(NamedTuple):
 def find_buckets(table: Table, request: LogRequest) -> Buckets | None:
     """A column of counts beside one of bounds, of ranges, or of distinct durations."""
     counts = table.all_named(getattr(request, "volume_column", None), "volume_column")
-    numeric = table.of_kind("number", "clock", besides=counts)
     named = table.all_named(getattr(request, "bucket_column", None), "bucket_column")
-    ranges = [each for each in table.of_kind("text") if 2 * sum(map(_is_range, each.sampled)) > len(each.sampled)]
-    headed = [each for each in numeric if each.words & _UPPER and not each.words & _LOWER and not is_bare_count(each)]
-    headed = [each for each in headed if each.kind == "number" or any(c.startswith("0:") for c in each.sampled)]
-    bounds = named or preferring(headed, lambda each: each.words & {"le", "upper"}) or ranges
-    lower = next((each for each in numeric if each.words & _LOWER and each not in bounds), None)
-    others = [each for each in numeric if each not in bounds and each is not lower and not is_label(each)]
+    is_asked = bool(named) or request.row_kind == "bucket"
+    numeric = table.of_kind("number", "clock", besides=counts)
+    bound = next(iter(named or _likely_bounds(table, numeric)), None)
+    lower = next((each for each in numeric if each.words & _LOWER and each is not bound), None) if bound else None
+    others = [each for each in numeric if each not in (bound, lower) and each.kind == "number" and not is_label(each)]
     counts = counts or [each for each in others if is_bare_count(each)][:1]
-    if len(table.columns) == 2 and (np.diff(sampled_numbers(table.columns[0])) > 0).all():
-        counts = counts or [each for each in others if each.number == 2 and is_count(each)]
-    is_plain = len(table.columns) <= 2 + bool(lower) or any("le" in each.words for each in bounds)
-    if bounds and (named or request.row_kind == "bucket" or is_plain):
-        counts = counts or [each for each in others if len(others) == 1 or each.words == {"value"}][:1]
-    if bounds and counts:
-        has_times = any(each.claims("timestamp") for each in table.of_kind("timestamp", "clock", "number", "date"))
-        return Buckets(bounds[0], counts, lower, False) if named or is_plain or not has_times else None
-    values = [
-        each for each in others if each not in counts and (request.row_kind == "bucket" or _holds_durations(each))
-    ]
-    if counts and len(values) == 1 and len(table.columns) <= 3 and not table.of_kind("timestamp", "date"):
-        return Buckets(values[0], counts, None, has_exact_values="cumulative" not in counts[0].words)
-    return None
+    if bound is None:
+        return _frequencies(table, numeric, counts, is_asked)
+    if is_asked or "le" in bound.words or len(table.columns) == 2 + bool(lower):
+        unheaded = [each for each in others if len(others) == 1 or each.words == {"value"}]
+        counts = counts or [each for each in unheaded if is_asked or not is_known(each.heading) or is_count(each)][:1]
+    elif any(each.claims("timestamp") for each in table.of_kind("timestamp", "clock", "number", "date")):
+        return None
+    return Buckets(bound, counts, lower, has_exact_values=False) if counts else None
+
+
+def _likely_bounds(table: Table, numeric: list[Column]) -> list[Column]:
+    """Under a heading that could mean much else, such as `to`, they must all differ."""
+    headed = [each for each in numeric if each.words & _UPPER and not each.words & _LOWER and not is_bare_count(each)]
+    headed = [each for each in headed if each.kind == "number" or any(cell.startswith("0:") for cell in each.sampled)]
+    ranges = [each for each in table.of_kind("text") if 2 * sum(map(_is_range, each.sampled)) > len(each.sampled)]
+    plain = [each for each in headed if each.words & {"le", "upper", "bucket"}]
+    return plain or [each for each in headed + ranges if _are_distinct(each)]
+
+
+def _frequencies(table: Table, numeric: list[Column], counts: list[Column], is_asked: bool) -> Buckets | None:
+    """Distinct durations, each with how often it was seen, and beside them at most shares and running totals."""
+    counts = counts or [each for each in numeric[1:2] if is_count(each)]
+    rest = [each for each in table.columns if each not in counts and not each.words & _DERIVED and each.kind != "empty"]
+    values = [each for each in rest if each in numeric and (is_asked or _holds_durations(each))]
+    if not counts or len(values) != 1 or not (is_asked or (len(rest) == 1 and _are_distinct(values[0]))):
+        return None
+    is_in_order = any((np.diff(sign * sampled_numbers(c)) >= 0).all() for sign, c in ((1, values[0]), (-1, counts[0])))
+    if not is_asked and not is_in_order and not is_bare_count(counts[0]):
+        return None
+    return Buckets(values[0], counts, None, has_exact_values="cumulative" not in counts[0].words)
+
+
+def _are_distinct(column: Column) -> bool:
+    return len(set(column.sampled)) == len(column.sampled)
 
 
 def _is_range(cell: str) -> bool:
@@ -78,6 +97,8 @@ def _is_range(cell: str) -> bool:
 
 def _holds_durations(column: Column) -> bool:
     """`seconds` holds durations, and `second` the times of counts."""
+    if any(column.claims(role) for role in ("arrival", "start", "end")):
+        return False
     if any(column.claims(role) for role in ("service", "wait", "response", "sojourn")):
         return not column.claims("mean")
     return bool(unit_in(column.words)) and not column.words & {"second", "minute", "hour", "day", "hr", "time"}

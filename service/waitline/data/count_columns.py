@@ -61,31 +61,42 @@ def kind_of_counts(table: Table, request: LogRequest) -> RowKind | None:
     counts = [each for each in numeric if is_count(each)]
     has_durations = any(map(_is_one_duration, head.of_kind("number", "clock", besides=time)))
     if not time:
-        return "interval" if _are_summaries(table, counts, has_durations) else None
+        return "interval" if _are_summaries(table, counts) else None
     if not counts:
         counts = _unheaded_count(numeric, has_durations)
         return _interval_or_total(counts) if counts and head.size > 3 and all(_spacing(head, time, request)) else None
     is_even, is_distinct = _spacing(head, time, request)
     if is_even and (is_distinct or not has_durations):
         return _interval_or_total(counts)
-    are_ones = (sampled_numbers(counts[0]) == 1).all()
-    if not are_ones and not has_durations and len(head.of_kind("timestamp", "clock")) < 3:
+    if (sampled_numbers(counts[0]) == 1).all():
+        return None
+    has_more = bool(head.of_kind("number", "clock", "timestamp", besides=[*time, *counts]))
+    if not has_more and not time[0].claims("arrival"):
         return _interval_or_total(counts)
-    if not are_ones:
-        table.warn(f"Each row was taken as one customer, whatever its {counts[0].name!r}. If not, give row_kind.")
+    _warn_of_one_each(table, counts[0])
     return None
 
 
-def _are_summaries(table: Table, counts: list[Column], has_durations: bool) -> bool:
+def _warn_of_one_each(table: Table, count: Column) -> None:
+    table.warn(f"Each row was taken as one customer, whatever its {count.name!r}. If it is not, give row_kind.")
+
+
+def _are_summaries(table: Table, counts: list[Column]) -> bool:
     """Whether rows with no clock are each of many customers, as in a report by day or by agent."""
     numeric = table.of_kind("number")
-    if any(each.claims("arrival") and (np.diff(sampled_numbers(each)) >= 0).all() for each in numeric):
-        return False  # Arrival times, as numbers.
-    has_means = any(_is_duration(each) and each.claims("mean") for each in table.of_kind("number", "clock"))
+    if any(
+        (each.claims("arrival") or each.claims("start")) and (np.diff(sampled_numbers(each)) >= 0).all()
+        for each in numeric
+    ):
+        for count in [each for each in counts if not each.claims("arrival")][:1]:
+            _warn_of_one_each(table, count)
+        return False  # It has times after all, as numbers.
+    durations = [each for each in table.of_kind("number", "clock") if _is_duration(each)]
+    has_means = any(each.claims("mean") for each in durations)
     if not counts:
         return has_means and any(each.claims("volume") or each.claims("answered") for each in numeric)
-    if has_durations and not any("calls" in each.words for each in counts):
-        table.warn(f"Each row was taken as one customer, whatever its {counts[0].name!r}. If not, give row_kind.")
+    if durations and not has_means and not any("calls" in each.words for each in counts):
+        _warn_of_one_each(table, counts[0])
         return False
     return True
 

@@ -38,7 +38,7 @@ def find_events(table: Table, request: LogRequest) -> Events | None:
     """Rows are events if a column tells the rows of one id apart. Refuses starts and ends that cannot be paired."""
     is_asked = request.row_kind == "event" or bool(request.id_column or request.event_column)
     times = table.all_named(request.arrival_column, "arrival_column") or _time_columns(table)
-    if not is_asked and len(times) != 1:
+    if not is_asked and (len(times) != 1 or _has_whole_stays(table)):
         return None
     if not (time := only_one(times, "the time of each event", "arrival_column")):
         raise unreadable("No column holds the time of each event. Name it with arrival_column.", "arrival_column")
@@ -63,6 +63,12 @@ def find_events(table: Table, request: LogRequest) -> Events | None:
     if is_asked:
         raise unreadable("No column says which event a row is. Name it with event_column.", "event_column")
     return None
+
+
+def _has_whole_stays(table: Table) -> bool:
+    """Whether every row has a duration or an end of its own, as no row of one event has."""
+    columns = [each for each in table.head().of_kind("number", "clock") if each.claims("service") or each.claims("end")]
+    return any(not each.is_missing().any() and 3 * each.sampled.count("0") < len(each.sampled) for each in columns)
 
 
 def _time_columns(table: Table) -> list[Column]:
@@ -95,7 +101,7 @@ def _pairs_up(ids: Column, event: Column, is_asked: bool) -> bool:
     roles = {_role_of(name) for name in {name for _, name in rows}} - {_OTHER}
     if len(roles) > 1 and min(roles) <= 1 and roles != {1, 3}:
         rows = [(each, name) for each, name in rows if _role_of(name) != _OTHER]
-        return len(set(rows)) >= 0.9 * len(rows) and len(set(rows)) >= 1.4 * len({each for each, _ in rows})
+        return len(set(rows)) >= max(0.9 * len(rows), 4) and len(set(rows)) >= 1.4 * len({each for each, _ in rows})
     is_named = is_asked or bool(event.words & {"event", "stage", "step", "phase", "action", "transition", "activity"})
     return is_named and _has_one_of_each(ids, event, 1)
 

@@ -13,6 +13,7 @@ _SIGN = re.compile(r'\s*(# (TYPE|HELP) [\w:]+ |[\w:]+_bucket ?\{.*\ble ?= ?"|[\w
 _WANTED = re.compile(r"[\w:]+_(bucket|sum)[\s{]")
 _MOST_LINES = 50_000
 _LONGEST_LINE = 4096
+_MOST_LABELS = 50
 
 Series = tuple[str, tuple[tuple[str, str], ...]]
 """A histogram's name, and its labels other than `le`."""
@@ -61,5 +62,7 @@ def _sample(line: str) -> tuple[str, dict[str, str], str] | None:
         (family,) = text_string_to_metric_families(" ".join(line[:_LONGEST_LINE].partition(" # ")[0].split()))
         name, labels, value, *_ = family.samples[0]
     except (ValueError, IndexError, OverflowError):
+        return None
+    if len(labels) > _MOST_LABELS:
         return None
     return name[-LONGEST_CELL:], {key[:LONGEST_CELL]: text[:LONGEST_CELL] for key, text in labels.items()}, repr(value)
