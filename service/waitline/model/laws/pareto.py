@@ -155,4 +155,5 @@ def _exponential_integral(order: float, z: ComplexArray) -> ComplexArray:
     values, widths = gauss_panels(np.append(0, np.geomspace(first, 40, 1 + ceil(log(40 / first, 3)))))
     weights = widths * np.exp(-values)
     blocks = np.array_split(z, 1 + z.size * values.size // ENTRIES_PER_BLOCK)
-    return np.exp(-z) / z * np.concatenate([(1 + values / block[:, None]) ** -order @ weights for block in blocks])
+    sums = np.concatenate([(1 + values / block[:, None]) ** -order @ weights for block in blocks])
+    return np.asarray(np.exp(-z) / z * sums)

@@ -195,7 +195,7 @@ def with_percentiles(known: KnownPercentiles) -> Law:
         side, bound = ("at least", lowest * 1.001) if known.mean < lowest else ("at most", highest / 1.001)
         bound = min(max(bound, lowest), highest)
         raise ValueError(f"the mean ({known.mean:g}) does not fit these percentiles; it can be {side} {bound:.4g}")
-    return _pieces(known, float(optimize.brentq(miss, *ends, xtol=1e-13)))
+    return _pieces(known, float(optimize.brentq(miss, ends[0], ends[1], xtol=1e-13)))
 
 
 def _clipped(sigma: float) -> float:

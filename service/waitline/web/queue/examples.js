@@ -17,6 +17,31 @@ export const EXAMPLES = {
     queue: { arrival: arriving("130/s"), service: { type: "moments", mean: "50ms", cv: 1.5 }, servers: 8 },
     time_unit: "ms",
   },
+  "Four replicas, known by their p50 and p99": {
+    queue: {
+      arrival: arriving("130/s"),
+      service: { type: "percentiles", values: { 50: "30ms", 99: "250ms" } },
+      servers: 2,
+      replicas: 4,
+      balancing: "round_robin",
+    },
+    time_unit: "ms",
+  },
+  "Traffic that comes in bursts": {
+    queue: {
+      arrival: {
+        type: "mmpp",
+        rates: ["40/s", "150/s"],
+        generator: [
+          ["-1/min", "1/min"],
+          ["6/min", "-6/min"],
+        ],
+      },
+      service: random("50ms"),
+      servers: 8,
+    },
+    time_unit: "ms",
+  },
   "Network link with a small buffer": {
     queue: { arrival: arriving("900/s"), service: { type: "deterministic", mean: "1ms" }, servers: 1, capacity: 12 },
     time_unit: "ms",
