@@ -22,9 +22,10 @@ function timesFor(duration, metrics) {
 }
 
 /** Far enough for the spread of those in service, and for a geometric line behind them. */
-function mostInSystem({ mean_in_system: inside, mean_in_queue: waiting, p_wait: delayed }, { capacity, population }) {
+function mostInSystem(metrics, { capacity, population, replicas = 1 }) {
+  const { mean_in_system: inside, mean_in_queue: waiting, p_wait: delayed } = metrics;
   const reach = inside + 5 * Math.sqrt(inside) + (8 * waiting) / (delayed || 1) + 10;
-  return Math.min(Math.ceil(reach), capacity ?? Infinity, population ?? Infinity, MOST_N);
+  return Math.min(Math.ceil(reach), (capacity ?? Infinity) * replicas, population ?? Infinity, MOST_N);
 }
 
 export function curvesRequest({ queue, time_unit }, { metrics, warnings: told }) {
