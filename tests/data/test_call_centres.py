@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.data.files import csv_text, fitted_file, refused, staffed_file
+from tests.queues import analyzed
 
 SERVED = ["9:00:00,9:00:10,9:03:10", "9:04:00,9:04:20,9:06:20", "9:09:00,9:09:30,9:13:30"]
 
@@ -58,6 +59,12 @@ def test_patience_is_the_most_likely_with_the_served_as_censored():
     expected = stats.weibull_min(*stats.weibull_min.fit(stats.CensoredData.right_censored(waits, ~has_left), floc=0))
     assert best.family == "weibull"
     assert (best.mean, best.scv) == pytest.approx((expected.mean(), expected.var() / expected.mean() ** 2), rel=1e-3)
+
+
+def test_the_queue_with_its_patience_goes_into_analyze():
+    """Where patience and service have one mean, the number inside is Poisson, so its mean is the load."""
+    answer = fitted_file("arrival,wait,talk\n0,10,150\n20,40,\n100,50,50\n")
+    assert analyzed(answer.queue.model_dump()).metrics.mean_in_system == pytest.approx(100 / 50)
 
 
 def test_talk_hold_and_wrap_up_are_one_service():

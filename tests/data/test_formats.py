@@ -102,6 +102,13 @@ def test_an_access_log_gives_its_request_times(ending):
     assert (answer.format, means(answer)) == ("access_log", [mean(GAPS), mean(SERVICES) / 100])
 
 
+def test_slow_requests_may_be_logged_when_they_end():
+    line = '::1 - - [13/Mar/2024:09:00:{} +0000] "GET / HTTP/2.0" 200 5 {}\n'
+    file = line.format(10, "9.000") + line.format(14, "1.000")
+    assert "give end_column=time" in fitted_file(file).warnings[0]
+    assert means(fitted_file(file, end_column="time")) == [12, 5]
+
+
 def test_whole_request_times_that_are_too_short_for_microseconds_need_their_unit():
     file = access_log(lambda seconds: f" {seconds * 100:.0f}")
     refused(file, "duration_unit")

@@ -92,6 +92,12 @@ def test_a_wait_comes_before_the_start_of_service_and_after_that_of_a_call():
     assert (call.arrival.summary.mean, call.service.summary.mean, call.observed.mean_wait) == (160, 50, 30)
 
 
+def test_a_named_duration_counts_before_the_clock():
+    file = "arrival,start,end,held,stay\n0,10,40,4,50\n100,120,140,6,70\n"
+    assert fitted_file(file, wait_column="held").observed.mean_wait == 5
+    assert fitted_file(file, sojourn_column="stay").observed.mean_sojourn == 60
+
+
 def test_the_date_column_may_mark_the_periods():
     file = "Date,Time\n2024-03-13,9:00\n2024-03-13,9:04\n2024-03-14,9:01\n2024-03-14,9:07\n"
     assert fitted_file(file, group_column="Date").arrival.summary.mean == 300

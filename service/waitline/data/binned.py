@@ -100,8 +100,8 @@ class Binned(Sample):
 
     def distance(self, law: Law) -> float:
         """Kolmogorov and Smirnov's, at the edges."""
-        gaps = law.cdf(self.edges) - np.append(0, np.cumsum(self.totals)) / self.totals.sum()
-        return float(np.abs(gaps[: -1 if self.is_open else None]).max())
+        differences = law.cdf(self.edges) - np.append(0, np.cumsum(self.totals)) / self.totals.sum()
+        return float(np.abs(differences[: -1 if self.is_open else None]).max())
 
 
 def _cuts(edges: Array) -> Array:

@@ -142,7 +142,7 @@ def _interval_or_total(counts: list[Column]) -> RowKind:
 
 def usual_step(ticks: Ticks) -> int | None:
     """The time from one row to the next, if rows are evenly spaced but for some that are missing or a little late."""
-    steps: Ticks = np.diff(np.unique(ticks))
+    steps = np.diff(np.unique(ticks)).astype(np.int64)
     if not steps.size:
         return None
     step = int(np.sort(steps)[(steps.size - 1) // 2])

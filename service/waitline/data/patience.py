@@ -3,7 +3,7 @@ shows only that its customer would have waited at least so long."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from math import exp, log, sqrt
+from math import exp, sqrt
 
 import numpy as np
 from pydantic import ValidationError
@@ -92,9 +92,12 @@ def _most_likely(family: Callable[[float, float], Law], mean: float, log_likelih
     def law(point: Array) -> Law:
         return family(mean * exp(point[0] - 1), exp(point[1] - 1))
 
+    def loss(point: Array) -> float:
+        return -log_likelihood(law(point))
+
     # The search starts at 1, from where SciPy's first steps are of a useful size.
-    bounds = [(1 - log(1000), 1 + log(1000)), (1 + log(0.2), 1 + log(20))]
-    best = optimize.minimize(lambda point: -log_likelihood(law(point)), np.ones(2), method="Nelder-Mead", bounds=bounds)
+    bounds = optimize.Bounds(1 + np.log([1e-3, 0.2]), 1 + np.log([1e3, 20]))
+    best = optimize.minimize(loss, [1.0, 1.0], method="nelder-mead", bounds=bounds)
     return law(best.x)
 
 

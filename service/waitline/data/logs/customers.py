@@ -84,7 +84,7 @@ class _Reader:
 
     def stays(self) -> _Stays:
         started = self._clocked("start") if "start" in self.columns.times else self._stated("wait")
-        has_end = "end" in self.columns.times and self.times.first != "end"
+        has_end = "end" in self.columns.times and self.times.first != "end" and not self.request.sojourn_column
         ended = self._clocked("end") if has_end else self._stated("sojourn")
         service, is_clocked = self._service(started, ended)
         wait = self._wait(started, ended - service)
@@ -146,12 +146,18 @@ class _Reader:
         """`rest` is the sojourn less the service, which a coarse clock can leave just under zero."""
         if self.times.first == "start":
             return self._stated("wait")
+        if self.request.wait_column and "start" in self.columns.times:
+            return self._stated_wait(started)
         if "start" in self.columns.times or "wait" in self.columns.durations:
             wait, is_early, option = started, started < 0, "start_column"
         else:
             wait, is_early, option = _without_noise(rest), rest < -self.times.resolution - 1e-12, "duration_unit"
         self._suspect(is_early, "service starts before the arrival, so the wait counts as 0", option)
         return np.maximum(wait, 0)
+
+    def _stated_wait(self, started: Array) -> Array:
+        waits, parts = self._stated("wait", may_be_empty=True), self.columns.durations.get("wait")
+        return waits * self._scale(waits, parts[0], started) if parts else waits
 
     def _unserved(self, service: Array, left: Array) -> Mask:
         """Those with no service and some sign of having left; and those whose outcome says so."""
@@ -175,10 +181,7 @@ class _Reader:
         """For those who left unserved: by the first column that shows a wait above zero, or else one of zero."""
         if self.times.first != "arrival":
             return self.unknown
-        waited = self._stated("wait", may_be_empty=True)
-        if parts := self.columns.durations.get("wait"):
-            waited = waited * self._scale(waited, parts[0], started)
-        for each in waited, ended, started:
+        for each in self._stated_wait(started), ended, started:
             left = np.where(~(left > 0) & (each >= 0), each, left)
         return np.where(left >= 0, left, np.nan)
 

@@ -58,13 +58,13 @@ def log_in(table: Table, columns: LogColumns, request: LogRequest) -> Log:
 
 
 def _with_summed_arrivals(table: Table, columns: LogColumns, request: LogRequest) -> tuple[Table, LogColumns]:
-    gaps = [each for each in columns.free(table, "number", "clock") if each.claims("interarrival")]
-    if len(gaps) != 1:
+    candidates = [each for each in columns.free(table, "number", "clock") if each.claims("interarrival")]
+    if len(candidates) != 1:
         raise unreadable("No column holds the arrival times. Name it with arrival_column.", "arrival_column")
-    steps = durations(table, gaps[0], request)
+    steps = durations(table, candidates[0], request)
     arrivals = np.where(np.isnan(steps), np.nan, np.nancumsum(steps))
     mark = "," if request.decimal in (",", "comma") else "."
-    summed = gaps[0].with_cells(f"{each:.10f}".replace(".", mark) for each in arrivals)
+    summed = candidates[0].with_cells(f"{each:.10f}".replace(".", mark) for each in arrivals)
     return table, replace(columns, times={"arrival": replace(summed, meaning="arrival")}, dates={})
 
 

@@ -88,9 +88,13 @@ def _is_request_time(key: str) -> bool:
 
 def _usual_unit(table: Table, column: Column) -> str:
     """nginx writes seconds with decimals, and Apache whole microseconds. Small whole numbers could be anything."""
-    if column.contains(".") or any(cell[-1:].isalpha() for cell in column.sampled):
-        return "s"
     values, example = sampled_numbers(column), column.sampled[0]
+    if any(cell[-1:].isalpha() for cell in column.sampled):
+        return "s"  # Each has its own.
+    if column.contains("."):
+        if values.size and values.mean() > 1:
+            table.warn("nginx writes a line's time when the request ends. If it wrote this log, give end_column=time.")
+        return "s"
     if not values.size or np.median(values) < _FEWEST_MICROSECONDS:
         cause = f"Request times such as {example!r} could be in s, ms or us. Give duration_unit."
         raise unreadable(cause, "duration_unit")
