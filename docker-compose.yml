@@ -8,6 +8,8 @@ x-waitline: &waitline
     WAITLINE_REDIS_URL: redis://redis:6379/0
     WAITLINE_API_KEYS: ${WAITLINE_API_KEYS:-}
     WAITLINE_CORS_ORIGINS: ${WAITLINE_CORS_ORIGINS:-}
+    WAITLINE_ALLOWED_HOSTS: ${WAITLINE_ALLOWED_HOSTS:-localhost}
+    WAITLINE_ROOT_PATH: ${WAITLINE_ROOT_PATH:-}
   depends_on:
     redis:
       condition: service_healthy
@@ -29,7 +31,9 @@ services:
 
   redis:
     image: redis:7-alpine
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]
+    command: >
+      redis-server --appendonly yes --appendfsync always
+      --maxmemory ${WAITLINE_MAX_STORED_BYTES:-1073741824} --maxmemory-policy noeviction
     restart: unless-stopped
     volumes:
       - jobs:/data

@@ -1,13 +1,17 @@
+import re
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from tests.api.replies import M_E3_1, job_result
 from tests.service import WAITLINE, environment, eventually, is_alive, running_service
+from waitline.jobs.requirements import ACL_RULES
+from waitline.settings import Settings
 
 
 def complaint(folder, *arguments, **settings):
@@ -80,3 +84,10 @@ def test_the_command_describes_itself_without_the_numerical_stack(flag):
     imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
     assert (ended.returncode, "click" in imported) == (0, True)
     assert not imported & {"numpy", "scipy", "numba", "fastapi", "redis"}
+
+
+def test_the_manual_lists_every_setting_and_the_rules_for_redis():
+    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    listed = {name.partition("__")[0].lower() for name in re.findall(r"`WAITLINE_(\w+)`", manual)}
+    assert listed == set(Settings.model_fields)
+    assert f"`{ACL_RULES}`" in manual

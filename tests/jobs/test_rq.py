@@ -35,7 +35,13 @@ def first_step(cluster, job):
 
 def test_only_these_members_of_rq_are_overridden_and_the_ledger_names_no_key_of_its():
     overridden = {name for name in vars(Worker) if hasattr(rq.Worker, name) and not name.startswith("__")}
-    assert overridden == {"dequeue_timeout", "get_heartbeat_ttl", "maintain_heartbeats", "run_maintenance_tasks"}
+    assert overridden == {
+        "dequeue_timeout",
+        "get_heartbeat_ttl",
+        "maintain_heartbeats",
+        "run_maintenance_tasks",
+        "unsubscribe",
+    }
     assert "rq:" not in ledger.SCRIPT
 
 
@@ -60,6 +66,13 @@ def test_idle_workers_keep_beating_and_come_back_if_struck_off(cluster):
     for worker in cluster.queue.workers():
         worker.register_death()
     eventually(lambda: {w.name for w in cluster.queue.workers() if w.last_heartbeat > before[w.name]} == set(before))
+
+
+def test_a_worker_s_thread_for_commands_ends_when_it_unsubscribes(cluster):
+    worker = Worker("listening", cluster.queue)
+    worker.subscribe()
+    worker.unsubscribe()
+    eventually(lambda: not worker.pubsub_thread.is_alive(), 30)
 
 
 def test_rq_retries_the_step_of_a_pool_that_fell_silent_even_with_its_maintenance_lock_taken(cluster):

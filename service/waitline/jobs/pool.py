@@ -8,12 +8,13 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
+from waitline import simulation
+from waitline.analytics.exact import ph_ph_c
 from waitline.jobs.requirements import require_redis
 from waitline.jobs.steps import Operations
 from waitline.jobs.worker import take_back, work
 from waitline.operations import OPERATIONS
 from waitline.processes import Child, die_with, kept_alive, preloaded, supervise
-from waitline.simulation import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def run_workers(url: str, count: int, operations: Operations = OPERATIONS) -> No
     if supervisor := os.environ.pop(_SUPERVISOR, None):
         die_with(int(supervisor))
     require_redis(url)
-    _preload()
+    preload()
     log.info("Starting %d job workers", count)
     supervise([_worker(url, operations)] * count)
 
@@ -38,7 +39,8 @@ def run_workers(url: str, count: int, operations: Operations = OPERATIONS) -> No
 @contextmanager
 def worker_pool(url: str, count: int, operations: Operations = OPERATIONS) -> Iterator[None]:
     """Run workers during the block, under a fork of this process, whose memory they share. Leaving it drains them."""
-    with kept_alive(preloaded("The pool of workers", _preload, [_worker(url, operations)] * count)):
+    ph_ph_c.warm_up()  # Quick, and loads numba's runtime once for this process and all its forks.
+    with kept_alive(preloaded("The pool of workers", preload, [_worker(url, operations)] * count)):
         yield
 
 
@@ -50,9 +52,11 @@ def supervised(name: str, command: Sequence[str], environment: Mapping[str, str]
         yield
 
 
-def _preload() -> None:
+def preload() -> None:
+    """Compile the kernels, or load them from numba's cache."""
     threadpool_limits(1)
-    warm_up()
+    ph_ph_c.warm_up()
+    simulation.warm_up()
 
 
 def _worker(url: str, operations: Operations) -> Child:

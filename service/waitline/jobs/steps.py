@@ -105,8 +105,10 @@ class _Step:
 
     def _request(self) -> Request:
         """Not kept, so that its memory is free again before the outcome is written."""
-        decoded = from_json(self._present(self._redis.get(ledger.key(self._job_id, "request"))))
-        request: Request = validate(self._operation.request, decoded)
+        stored = self._present(self._redis.get(ledger.key(self._job_id, "request")))
+        decoded, size = from_json(stored), len(stored)
+        del stored
+        request: Request = validate(self._operation.request, decoded, size)
         return request
 
     def _start(self) -> Outcome:

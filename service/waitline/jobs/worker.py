@@ -58,6 +58,12 @@ class Worker(rq.Worker):
         maintain(self._queue, self)
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
+    def unsubscribe(self) -> None:
+        """RQ wakes its thread for commands before telling it to stop, so it sleeps again and delays a shutdown."""
+        if self.pubsub_thread:
+            self.pubsub_thread.stop()
+        super().unsubscribe()  # type: ignore[no-untyped-call]
+
 
 def work(name: str, url: str, operations: Operations) -> None:
     """A worker process's whole life. On SIGTERM it finishes its step and returns."""
