@@ -1,6 +1,7 @@
 """A store that is out of memory or disk refuses new jobs, names the cause, and loses none."""
 
 import asyncio
+import random
 import shutil
 from types import SimpleNamespace
 
@@ -10,7 +11,7 @@ import redis
 
 from tests.api.replies import M_E3_1, problem
 from tests.service import REDIS_SERVER, eventually
-from waitline.jobs import JobClient, JobPolicy, StartupError, Submission, embedded_server, repair_store
+from waitline.jobs import JobClient, JobPolicy, StartupError, Submission, embedded_server, ledger, repair_store
 from waitline.model.errors import JobsUnavailableError
 
 SUBMISSION = Submission("analyze", b"{}", "fingerprint")
@@ -36,9 +37,28 @@ def test_the_embedded_server_has_a_cap_by_default(tmp_path):
         assert 5_000_000 <= ask(url, JobClient.storage).used_bytes - before.used_bytes < 20_000_000
 
 
+def test_a_large_request_is_stored_whole_or_refused_before_it_is_sent(tmp_path):
+    large = SUBMISSION._replace(request=random.Random(1).randbytes(2 * ledger.PIECE + 1))
+    with embedded_server(tmp_path, REDIS_SERVER, 20_000_000) as url, redis.Redis.from_url(url) as connection:
+        job = ask(url, lambda client: client.submit(large, idempotency_key="large"))
+        stored = f"waitline:job:{job.id}:request"
+        assert (connection.get(stored) == large.request, connection.ttl(stored)) == (True, -1)
+        assert ask(url, lambda client: client.submit(large, idempotency_key="large")) == job
+        with pytest.raises(JobsUnavailableError, match="out of memory"):
+            ask(url, lambda client: client.submit(large))
+        assert connection.keys("waitline:upload:*") == []
+
+
+def test_an_upload_that_has_expired_is_not_continued(tmp_path):
+    with embedded_server(tmp_path, REDIS_SERVER) as url, redis.Redis.from_url(url) as connection:
+        with pytest.raises(redis.ResponseError, match="expired"):
+            ledger.call(connection, "upload", "gone", 8, 4, b"half")
+        assert connection.keys() == []
+
+
 def test_an_accepted_job_waits_for_memory_while_new_ones_are_refused(cluster):
     old = cluster.submit("analyze", M_E3_1 | {"max_n": 16_000})
-    cluster.result(old)
+    assert cluster.result(old)["warnings"] == ["x" * 16_000_000]
     job, child = cluster.submit_held(kilobytes=4000)
     cluster.redis.config_set("maxmemory", used_memory(cluster) + 2_000_000)
     cluster.release()

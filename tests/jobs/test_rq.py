@@ -40,7 +40,7 @@ def test_only_these_members_of_rq_are_overridden_and_the_ledger_names_no_key_of_
         "get_heartbeat_ttl",
         "maintain_heartbeats",
         "run_maintenance_tasks",
-        "unsubscribe",
+        "subscribe",
     }
     assert "rq:" not in ledger.SCRIPT
 
@@ -68,11 +68,14 @@ def test_idle_workers_keep_beating_and_come_back_if_struck_off(cluster):
     eventually(lambda: {w.name for w in cluster.queue.workers() if w.last_heartbeat > before[w.name]} == set(before))
 
 
-def test_a_worker_s_thread_for_commands_ends_when_it_unsubscribes(cluster):
-    worker = Worker("listening", cluster.queue)
+@pytest.mark.timeout(40, func_only=True)
+def test_a_worker_s_thread_for_commands_hears_one_and_stops_when_asked(cluster):
+    worker, heard = Worker("listening", cluster.queue), []
+    worker.handle_payload = heard.append
     worker.subscribe()
-    worker.unsubscribe()
-    eventually(lambda: not worker.pubsub_thread.is_alive(), 30)
+    eventually(lambda: cluster.redis.publish(worker.pubsub_channel_name, "{}") and heard)
+    worker.pubsub_thread.stop()
+    worker.pubsub_thread.join()
 
 
 def test_rq_retries_the_step_of_a_pool_that_fell_silent_even_with_its_maintenance_lock_taken(cluster):

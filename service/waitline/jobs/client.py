@@ -13,6 +13,7 @@ from pydantic_core import from_json, to_json
 
 from waitline.jobs import disk, ledger, requirements
 from waitline.jobs.changes import Changes
+from waitline.jobs.fingerprints import fingerprints
 from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus, Storage
 from waitline.jobs.link import Link
 from waitline.jobs.result import Result
@@ -42,10 +43,9 @@ def prepare(operation: Operation[RequestT, Any], request: RequestT, limits: Limi
     """Raise every refusal that can be known up front. This takes time in step with the request's size."""
     limits.require(operation.cost(request, limits))
     sent = to_json(request)
-    fingerprint = sha256(operation.name.encode())
-    fingerprint.update(sent)
+    fingerprint = fingerprints(operation.name, request, sent)
     settled = operation.settle(request) if operation.settle else request
-    return Submission(operation.name, sent if settled is request else to_json(settled), fingerprint.hexdigest())
+    return Submission(operation.name, sent if settled is request else to_json(settled), fingerprint)
 
 
 class JobClient:
@@ -91,10 +91,11 @@ class JobClient:
             fields["idempotency"] = f"waitline:idempotency:{_digest(owner)}:{_digest(idempotency_key)}"
         if shortage := disk.shortage(self._link.url, len(submission.request) + disk.SPARE_FOR_NEW_JOBS):
             raise JobsUnavailableError(shortage)
-        verdict, *rest = await self._link.call("submit", to_json(fields), submission.request, self.policy.most_queued)
+        verdict, *rest = await self._store(fields, submission.request)
         match verdict:
             case b"conflict":
-                raise ConflictError("This Idempotency-Key was used with another request. Give each request its own.")
+                used = f"This Idempotency-Key was used with another request, for job {rest[0].decode()}."
+                raise ConflictError(f"{used} Give each request its own.")
             case b"queue_full":
                 most = self.policy.most_queued
                 raise QueueFullError(f"The queue is full: {most:,} jobs may be unfinished at once. Try again shortly.")
@@ -177,6 +178,17 @@ class JobClient:
     async def storage(self) -> Storage:
         figures = from_json(await self._link.call("figures"))
         return Storage(int(figures["used_bytes"]), int(figures["most_bytes"]))
+
+    async def _store(self, fields: dict[str, str], request: bytes) -> Any:
+        """A large request is uploaded only once the ledger has found nothing against its job."""
+        described = to_json(fields), self.policy.most_queued
+        if len(request) <= ledger.PIECE:
+            return await self._link.call("submit", *described, request, 0)
+        if (reply := await self._link.call("submit", *described, b"", len(request)))[0] != b"upload":
+            return reply
+        for piece in ledger.pieces(request):
+            await self._link.call("upload", fields["id"], *piece)
+        return await self._link.call("submit", *described, b"", 0)
 
     async def _record(self, job_id: str, owner: str) -> ledger.Record:
         return ledger.read_record(await self._call_on("get", job_id, owner))

@@ -14,6 +14,7 @@ local ISSUED, MISSING, MAINTENANCE = 'waitline:issued', 'waitline:missing', 'wai
 local MAINTENANCE_INTERVAL = 900
 local OUTAGE = 5000 -- So long a pause in maintenance may have stopped heartbeats too,
 local TIME_TO_REPORT = 2000 -- and then workers get this long before their silence counts.
+local UPLOAD_TTL = 60000 -- Between two pieces of an upload.
 local TIME_IN_TRANSIT = 2500 -- For so long a step may be on its way to RQ's queue, or from there to a worker.
 
 -- Shares of Redis's maxmemory. What is left over the second is for RQ.
@@ -137,24 +138,56 @@ local function unlist_expired()
   end
 end
 
+local function share_a_word(first, second)
+  for word in first:gmatch('%S+') do
+    if (' ' .. second .. ' '):find(' ' .. word .. ' ', 1, true) then return true end
+  end
+  return first == second
+end
+
+local function upload_key(name)
+  return 'waitline:upload:' .. name
+end
+
+local function require_upload(name)
+  if call('EXISTS', upload_key(name)) == 0 then error(redis.error_reply('ERR an upload stalled and has expired')) end
+end
+
+-- Store `body` or, if that is empty, what was uploaded under the name.
+local function put(target, body, name)
+  if body ~= '' then return call('SET', target, body) end
+  call('RENAME', upload_key(name), target)
+  call('PERSIST', target)
+end
+
 local calls = {}
+
+-- One piece of a large request or answer. The first reserves the whole size.
+function calls.upload(name, size, offset, piece)
+  if offset == '0' then call('SETRANGE', upload_key(name), size - 1, ' ') else require_upload(name) end
+  call('SETRANGE', upload_key(name), offset, piece)
+  call('PEXPIRE', upload_key(name), UPLOAD_TTL)
+end
 
 -- Calls of the API -----------------------------------------------------------------------------------------------------
 
-function calls.submit(fields, request, most_queued)
+-- With `to_upload` bytes, it only says whether to upload them.
+function calls.submit(fields, most_queued, request, to_upload)
   local job = cjson.decode(fields)
   local id = job.id
   local earlier = job.idempotency and call('GET', job.idempotency) or id
   if call('EXISTS', key(earlier)) == 1 then
-    if call('HGET', key(earlier), 'fingerprint') ~= job.fingerprint then return {'conflict'} end
+    if not share_a_word(call('HGET', key(earlier), 'fingerprint'), job.fingerprint) then return {'conflict', earlier} end
     return {'accepted', record(earlier), {}}
   end
-  if not has_room(SHARE_FOR_NEW_JOBS, 0) then return {'out_of_memory'} end
+  if not has_room(SHARE_FOR_NEW_JOBS, to_upload) then return {'out_of_memory'} end
   if call('SCARD', ACTIVE) >= tonumber(most_queued) then return {'queue_full'} end
+  if to_upload ~= '0' then return {'upload'} end
+  if request == '' then require_upload(id) end
   unlist_expired()
   for name, value in pairs(job) do call('HSET', key(id), name, value) end
   call('HSET', key(id), 'status', 'queued', 'progress', 0, 'revision', 0, 'created_at', now, 'round', 0, 'shards', 0)
-  call('SET', key(id, 'request'), request)
+  put(key(id, 'request'), request, id)
   if job.idempotency then call('SET', job.idempotency, id) end
   call('ZADD', 'waitline:jobs:' .. job.owner, call('INCR', 'waitline:serial'), id)
   call('SADD', ACTIVE, id)
@@ -260,26 +293,30 @@ function outcomes.round(id, index, outcome, state)
 end
 
 function outcomes.answer(id, index, outcome, answer)
-  call('SET', key(id, 'answer'), answer)
+  put(key(id, 'answer'), answer, outcome.upload)
   if outcome.row_count then call('HSET', key(id), 'row_count', outcome.row_count) end
-  finish(id, 'succeeded', 'progress', 1, 'answer_size', #answer)
+  finish(id, 'succeeded', 'progress', 1, 'answer_size', call('STRLEN', key(id, 'answer')))
 end
 
 function outcomes.problem(id, index, outcome, problem)
   finish(id, 'failed', 'problem', problem)
 end
 
--- Keep what a step came to, and issue what follows. Further arguments are pages, each after its name.
+-- Pages go ahead of the outcome that lists them. A step that runs twice writes the same ones.
+function calls.save_page(step, name, page)
+  local id = parse(step)
+  if is_wanted(step) and call('HSET', key(id, 'pages'), name, page) == 1 then
+    call('HINCRBY', key(id), 'round_bytes', #page)
+  end
+end
+
+-- Keep what a step came to, and issue what follows.
 function calls.save(step, workers, described, body)
   if not is_wanted(step) then return {} end
-  local id, index = parse(step)
+  local outcome, id, index = cjson.decode(described), parse(step)
+  if outcome.upload then require_upload(outcome.upload) end
   retire(step)
   call('HINCRBY', key(id), 'round_bytes', #body)
-  for i = 6, #ARGV, 2 do
-    call('HSET', key(id, 'pages'), ARGV[i], ARGV[i + 1])
-    call('HINCRBY', key(id), 'round_bytes', #ARGV[i + 1])
-  end
-  local outcome = cjson.decode(described)
   outcomes[outcome.kind](id, index, outcome, body)
   return is_active(id) and issue(id, workers, {}) or {}
 end

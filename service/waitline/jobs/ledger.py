@@ -1,5 +1,6 @@
 """How jobs lie in Redis. Every change is a call of the script `ledger.lua`; this reads what it writes."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from importlib.resources import files
 from typing import Any, Literal
@@ -19,6 +20,8 @@ SCRIPT = files("waitline.jobs").joinpath("ledger.lua").read_text()
 CHANGES = "waitline:changes"
 """The channel on which a job's record is published whenever it changes."""
 
+PIECE = 4 << 20
+"""Bytes. More than this is written piece by piece, since Redis answers nobody else during one write."""
 CAP = "its maxmemory (WAITLINE_MAX_STORED_BYTES for the embedded server)"
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
@@ -33,6 +36,12 @@ class JobFailedError(WaitlineError):
 def call(redis: Redis, name: str, *arguments: str | bytes | int) -> Any:
     """One call of the script, from a worker."""
     return redis.register_script(SCRIPT)(args=[name, *arguments])
+
+
+def pieces(body: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """The arguments of each `upload` after its name: the whole size, the piece's offset, and the piece."""
+    for offset in range(0, len(body), PIECE):
+        yield len(body), offset, body[offset : offset + PIECE]
 
 
 def key(job_id: str, part: Literal["request", "round", "answer", "pages"]) -> str:

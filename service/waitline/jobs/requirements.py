@@ -15,8 +15,8 @@ ACL_RULES = "~waitline:* ~rq:* &waitline:* &rq:* +@all -@dangerous +info"
 
 _COMMANDS = """
     info; time; ping; multi; exec; unwatch; script load x; evalsha x 0; publish K x; subscribe K; unsubscribe K;
-    watch K; del K; unlink K; exists K; expire K 1; pexpireat K 1; persist K; rename K K;
-    get K; getrange K 0 0; set K x; incr K; xadd K * x x;
+    watch K; del K; unlink K; exists K; expire K 1; pexpire K 1; pexpireat K 1; persist K; rename K K;
+    get K; getrange K 0 0; strlen K; set K x; setrange K 0 x; incr K; xadd K * x x;
     hget K x; hmget K x; hgetall K; hvals K; hexists K x; hset K x x; hincrby K x 1; hincrbyfloat K x 1;
     lpush K x; rpush K x; lpop K; lrem K 1 x; llen K; lrange K 0 0; blmove K K left right 1;
     sadd K x; srem K x; scard K; smembers K; sismember K x;

@@ -1,6 +1,7 @@
 """The function that RQ runs, in a worker's child process: one step of one job."""
 
 import logging
+import secrets
 import time
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
@@ -13,7 +14,7 @@ from pydantic_core import from_json, to_json
 from redis import Redis, RedisError
 
 from waitline.jobs import disk, ledger, pages
-from waitline.jobs.step_queue import StepQueue
+from waitline.jobs.step_queue import Issued, StepQueue
 from waitline.model.base import Json
 from waitline.model.errors import WaitlineError
 from waitline.model.units import Answer, Request
@@ -61,8 +62,20 @@ def run_step(name: str) -> None:
         return
     outcome = _Step(redis, name, context.operations).attempt(*begun)
     if _await_room(context, name, len(outcome.body) + sum(map(len, outcome.pages.values()))):
-        saved: list[Any] = [to_json(outcome.described), outcome.body, *chain.from_iterable(outcome.pages.items())]
-        queue.enqueue(ledger.call(redis, "save", name, queue.registered_workers(), *saved))
+        queue.enqueue(_save(queue, name, outcome))
+
+
+def _save(queue: StepQueue, name: str, outcome: Outcome) -> list[Issued]:
+    described, body = outcome.described, outcome.body
+    for page in outcome.pages.items():
+        ledger.call(queue.redis, "save_page", name, *page)
+    if described["kind"] == "answer" and len(body) > ledger.PIECE:
+        upload = secrets.token_hex(16)
+        for piece in ledger.pieces(body):
+            ledger.call(queue.redis, "upload", upload, *piece)
+        described, body = described | {"upload": upload}, b""
+    issued: list[Issued] = ledger.call(queue.redis, "save", name, queue.registered_workers(), to_json(described), body)
+    return issued
 
 
 def _await_room(context: Context, name: str, size: int) -> bool:

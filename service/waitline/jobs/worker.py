@@ -58,11 +58,11 @@ class Worker(rq.Worker):
         maintain(self._queue, self)
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
-    def unsubscribe(self) -> None:
-        """RQ wakes its thread for commands before telling it to stop, so it sleeps again and delays a shutdown."""
-        if self.pubsub_thread:
-            self.pubsub_thread.stop()
-        super().unsubscribe()  # type: ignore[no-untyped-call]
+    def subscribe(self) -> None:
+        """RQ's own thread for commands sleeps for a minute at a time, and a shutdown waits for it."""
+        self.pubsub = pubsub = self.connection.pubsub()
+        pubsub.subscribe(**{self.pubsub_channel_name: self.handle_payload})
+        self.pubsub_thread = pubsub.run_in_thread(sleep_time=0.2, daemon=True)
 
 
 def work(name: str, url: str, operations: Operations) -> None:
