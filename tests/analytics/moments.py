@@ -19,6 +19,7 @@ def moments_from_tail(queue, of_class=None):
     times, weights = (EDGES[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
     moments = []
     for curve in solution.wait, solution.sojourn:
-        tail = curve.tail(times)
+        far = times > 6  # There a short series is close enough for an integral, and far quicker.
+        tail = np.append(curve.tail(times[~far]), [curve.estimate(time, 1).value for time in times[far]])
         moments += [weights @ tail, weights @ (2 * times * tail) - (weights @ tail) ** 2]
     return moments

@@ -7,6 +7,8 @@ import pytest
 
 from tests.analytics import sums_in_time
 from tests.queues import analyzed, deterministic, poisson, queue, spread
+from waitline.analytics.exact import stretched_atoms
+from waitline.analytics.exact.stretched_atoms import Atoms
 from waitline.model.laws import Empirical, Lognormal, Pareto, Weibull
 from waitline.numerics.transforms import tail_transform_at
 
@@ -85,8 +87,32 @@ def test_empirical_service_in_finite_room(load, samples, capacity):
 
 @pytest.mark.parametrize("discipline", ["priority", "preemptive_priority"])
 def test_measured_times_under_priority_have_percentiles(discipline):
-    high, low = (empirical(np.random.default_rng(seed).lognormal(-0.3, 0.8, 500).tolist()) for seed in (1, 2))
+    high, low = (empirical(np.random.default_rng(seed).lognormal(-0.3, 0.8, 200).tolist()) for seed in (1, 2))
     answer = analyzed(two_classes(discipline, (poisson(0.4), high), (poisson(0.4), low)), percentiles=[99])
+    assert not answer.warnings
+
+
+def test_atoms_are_the_same_by_convolution_and_by_enumeration():
+    lengths, own = (
+        Atoms(np.array([0.5, 1.25, 2]), np.array([0.1, 0.2, 0.05])),
+        Atoms(np.array([0, 0.75]), np.ones(2) / 2),
+    )
+    methods = stretched_atoms._OnLattice(lengths, 0.4, 0.25), stretched_atoms._Enumerated(lengths, 0.4, 2)
+    for found in (
+        [each.stretched(own, 12) for each in methods],
+        [each.interruptions(Weibull(1, 2), 12) for each in methods],
+    ):
+        one, other = (np.bincount(np.rint(4 * values).astype(int), masses)[:49] for values, masses in found)
+        assert one == pytest.approx(other, rel=1e-10, abs=1e-16)
+
+
+@pytest.mark.parametrize("samples", [[0.3, 1.1, 2], [0.1 * np.pi, 1.1, np.e]], ids=["rounded", "unrounded"])
+def test_the_wait_jumps_at_the_length_of_an_interruption(samples):
+    model = two_classes("preemptive_priority", (poisson(0.1), empirical(samples)), (poisson(0.001), deterministic(2)))
+    answer = analyzed(model, percentiles=[99], times=[1.1 - 1e-9, 1.1])
+    before, after = answer.distributions.wait_tail
+    one_interruption = (1 - answer.metrics.utilization) * 0.1 / 3 * 2 * np.exp(-0.1 * (2 + 1.1))
+    assert before - after == pytest.approx(one_interruption * 0.001 / 0.101, rel=2e-3)
     assert not answer.warnings
 
 

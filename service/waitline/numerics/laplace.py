@@ -31,7 +31,7 @@ _PASSED = 0.4
 """The share of the terms that the filter leaves whole."""
 _SAFETY = 3.0
 _CHEAP_TERMS = 4096
-_SECONDS_PER_TRANSFORM = 1.3
+_SECONDS_PER_TRANSFORM = 1.5
 
 
 class Inversion(NamedTuple):

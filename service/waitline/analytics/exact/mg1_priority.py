@@ -1,5 +1,7 @@
 """M/G/1 with priority classes, with or without preemption."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
@@ -9,6 +11,8 @@ from waitline.analytics.exact.inverted_waits import inversion_seconds
 from waitline.analytics.exact.mg1_preemption import Preempted
 from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver, Wanted
+from waitline.model.laws import Law
+from waitline.numerics.grids import common_step
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.curve import deferred
@@ -57,13 +61,19 @@ def solve(system: System) -> Solution:
     return combine_classes(classes, p_empty=1 - system.load)
 
 
+def _terms_under(preempting: Sequence[Law]) -> int:
+    """The typical length of a series. A dozen unrounded samples make atoms too many to list, too large to ignore."""
+    values = np.concatenate([[], *(law.atoms[0] for law in preempting)])
+    return 200_000 if 4 < values.size < 20 and common_step(values) is None else 8000
+
+
 def cost(system: System, wanted: Wanted) -> Cost:
     """The totals use the classes' own lines. Under preemption, each term takes more transforms."""
     services, tails = [stream.service for stream in system.streams], 0.0
     for rank in range(system.stable_classes if wanted.tail_points else 0):
         stretching = Work(system.streams[:rank]).seconds_to_stretch
         if system.discipline == "preemptive_priority":
-            tails += inversion_seconds(wanted, services[: rank + 1], 8000, 2 * stretching)
+            tails += inversion_seconds(wanted, services[: rank + 1], _terms_under(services[:rank]), 2 * stretching)
         else:
             tails += inversion_seconds(wanted, services, 6000, stretching)
     return Cost(1e-4 * len(services) + 1e-5 * len(services) ** 2 + tails)
