@@ -12,10 +12,10 @@ from waitline.analytics.exact.mg1_preemption import Preempted
 from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.laws import Law
-from waitline.numerics.grids import common_step
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.curve import deferred
+from waitline.numerics.grids import common_step
 
 __all__ = ["SOLVER", "Rank", "cost", "solve"]
 

@@ -75,7 +75,10 @@ class _Waits:
 
 
 def solve(system: System) -> Solution:
-    """Below c inside, the weights are the loss system's. The rest are integrals over the offered wait, to 1e-8."""
+    """Below c inside, the weights are the loss system's. The rest are integrals over the offered wait, to 1e-8.
+
+    It gives up where so overloaded that some hundred million arrive during one wait.
+    """
     offered = offered_wait(system)
     panels, waiting, serving = offered.panels, offered.waiting, offered.serving
     first, idle, idle_seen, log_at_servers = _loss_system(system)

@@ -29,7 +29,7 @@ _FALL_PER_PANEL = 7.0
 _ROUGHNESS = 1e-11
 _MOST_ROUNDS = 80
 _MOST_PANELS = 20_000
-_LARGEST_EXPONENT = 3e8
+_LARGEST_EXPONENT = 1e8
 _UNDERFLOWS = 1e-280
 
 
@@ -142,18 +142,15 @@ class OfferedWait:
         highest = logs.max(axis=1)
         peak = int(highest.argmax())
         counts = highest > highest[peak] - DEPTH
-        exponents = self.serving * panels.edges[1:]
-        if (
-            exponents[peak] > 4 * _LARGEST_EXPONENT
-            or exponents[peak] - self.serving * panels.widths[peak] > _LARGEST_EXPONENT
-        ):
+        exponents = self.serving * panels.edges[1:] + np.abs(highest)
+        if exponents[peak] > _LARGEST_EXPONENT:
             raise LostAccuracyError("the line is too long to keep the digits of its wait")
         fastest = max(self.serving, float(self.waiting.arrival_rate(0)))
         error = panels.roughness(self.stays)
         is_rough = (error > _ROUGHNESS * self.stays[:, 0] + 1e-15) & (error * panels.widths * fastest > 1e-13)
         is_rough[peak:] &= counts[peak:]
         density = np.exp(logs - highest[:, None])
-        noise = 1e-14 * (exponents + np.abs(highest))
+        noise = 1e-14 * exponents
         is_rough |= (
             counts & (panels.roughness(density) > _ROUGHNESS * 10 + noise) & (self.serving * panels.widths > 1e-13)
         )
