@@ -1,4 +1,4 @@
-"""The metrics of an exponential queue whose customers may give up."""
+"""The metrics of a queue whose customers may give up."""
 
 from waitline.analytics.solver import MetricValues
 from waitline.model.system import System
@@ -13,7 +13,7 @@ def with_abandonment(
     served_wait: float,
     covariance: float,
 ) -> MetricValues:
-    """The usual metrics, corrected for those who give up, where service is exponential.
+    """The usual metrics, corrected for those who give up.
 
     Over admitted customers, `served_wait` is E[wait; served], and `covariance` is that of the wait and being served.
     """
@@ -25,6 +25,8 @@ def with_abandonment(
         "p_abandon": p_admit * p_leaves,
         "mean_wait_if_served": served_wait / p_served,
         "mean_sojourn": mean_wait + p_served * service,
-        "var_sojourn": var_wait + 2 * service * covariance + service**2 * p_served * (1 + p_leaves),
+        "var_sojourn": var_wait
+        + 2 * service * covariance
+        + p_served * (system.service.variance + p_leaves * service**2),
         "mean_in_system": admitted * (mean_wait + p_served * service),
     }
