@@ -82,7 +82,7 @@ def test_unsteady_arrivals_point_to_replay(word, gaps):
 
 def test_a_column_of_interarrival_times_is_checked_as_a_log_is():
     gaps = (POISSON * np.tile([1] * 10 + [8] * 10, 200))[:, None]
-    assert "correlated" in " ".join(fitted_file(csv_text(["Time between calls"], gaps)).warnings)
+    assert "correlated" in " ".join(fitted_file(csv_text(["Minutes between calls"], gaps)).warnings)
 
 
 def test_a_wait_comes_before_the_start_of_service_and_after_that_of_a_call():

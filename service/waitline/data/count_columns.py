@@ -39,6 +39,8 @@ def _is_duration(column: Column) -> bool:
 def is_count(column: Column) -> bool:
     if is_bare_count(column) or column.claims("rate"):
         return not counts_up(column) or column.size < 5
+    if column.claims("interarrival") or (unit_in(column.words) and not any(map(str.isdigit, column.words))):
+        return False  # `Minutes between calls` are no calls, and `calls in 5 min` are.
     is_of_one = "call" in column.words and not column.words & {"volume", "offered"}
     is_state = column.words & {"waiting", "queue", "ahead", "system"} or column.words == {"received"}
     is_answered = column.claims("answered") and bool(column.words & {"calls", "contacts", "handled"})
