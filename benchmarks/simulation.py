@@ -123,6 +123,14 @@ def compare(what, ours, theirs, at_least=None):
     )
 
 
+def many_replicas(caller):
+    """The warm-up is fixed, so that both sizes simulate as many customers."""
+    for balancing in "shortest_queue", "two_choices":
+        models = (queue(poisson(0.9 * n), exponential(1), replicas=n, balancing=balancing) for n in (10, 1000))
+        few, many = (job_speed(caller, {"queue": each, "warmup": 50_000}, CUSTOMERS // 40) for each in models)
+        report(f"Time a customer under {balancing}: 1,000 replicas / 10", few / many, at_most=3)
+
+
 def one_worker(caller):
     """Returns the speed on M/E3/1."""
     bare_one, bare_ten = bare_speed(bare_one_server), bare_speed(bare_ten_servers)
@@ -132,8 +140,13 @@ def one_worker(caller):
     general = job_speed(caller, {"queue": PRIORITIES}, CUSTOMERS // 8)
     visits = VISITS * job_speed(caller, {"network": THREE_TIERS}, CUSTOMERS // 20)
     for name, bare in ("M/E3/1", bare_one), ("M/M/10", bare_ten):
-        compare(f"Priorities with patience, 10 servers / bare {name} loop", general, bare, at_least=0.2)
-        compare(f"Network, per visit / bare {name} loop", visits, bare, at_least=0.2)
+        compare(
+            f"Priorities with patience, 10 servers / bare {name} loop",
+            general,
+            bare,
+            at_least=0.3 if name == "M/E3/1" else None,
+        )
+        compare(f"Network, per visit / bare {name} loop", visits, bare, at_least=0.3 if name == "M/E3/1" else None)
     compare(
         "M/E3/1 job / SimPy", one, speed(lambda: in_simpy(0.3, lambda: random.gammavariate(3, 1), 1), PEER_CUSTOMERS)
     )
@@ -158,6 +171,7 @@ def main():
     with running_service(workers=1) as service:
         service.await_workers(1)
         alone = one_worker(Caller(service.url))
+        many_replicas(Caller(service.url))
     with running_service(workers=2) as service:
         service.await_workers(2)
         caller = Caller(service.url)

@@ -140,3 +140,15 @@ def test_a_kernel_refuses_by_name_what_it_does_not_understand():
         kernel_for(Model.of_queue(system), [BASIC_EVENTS])
     with pytest.raises(NoSolverError, match="balancing all with capacity"):
         kernel_for(Model.of_queue(replace(system, balancing="all", capacity=5)))
+
+
+def test_a_crowd_that_forks_on_its_way_through_a_network_is_held():
+    """All 300 reach the second station at one instant, where 20 replicas each serve them in turn."""
+    stations = [
+        {"name": "users", "service": deterministic(1), "servers": "infinite"},
+        {"name": "shards", "service": deterministic(1), "replicas": 20, "balancing": "all"},
+    ]
+    routing = [{"from": "users", "to": "shards"}, {"from": "shards", "to": "users"}]
+    answer = simulated(network={"stations": stations, "routing": routing, "population": 300}, customers=600, warmup=600)
+    assert_near(answer.metrics.mean_sojourn, 300)
+    assert_near(answer.stations["shards"].mean_in_queue, 298)

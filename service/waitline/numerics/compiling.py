@@ -97,9 +97,12 @@ class _Step:
 def _numba() -> Any:
     """Imported at the first call of a kernel, so that a client, or a program that only analyzes, does without it."""
     numba, extending = import_module("numba"), import_module("numba.extending")
-    signature = numba.int64(numba.boolean, numba.int64, numba.int64)
-    extending.type_callable(select)(lambda _: lambda condition, if_true, if_false: signature)
-    extending.lower_builtin(select, *signature.args)(_select_instruction)
+    integer, truth = numba.int64, numba.boolean
+    selecting, comparing = integer(truth, integer, integer), truth(integer, integer, integer, integer)
+    extending.type_callable(select)(lambda _: lambda condition, if_true, if_false: selecting)
+    extending.lower_builtin(select, *selecting.args)(_select_instruction)
+    extending.type_callable(precedes)(lambda _: lambda first, tie, other, other_tie: comparing)
+    extending.lower_builtin(precedes, *comparing.args)(_wide_comparison)
     return numba
 
 
@@ -112,6 +115,18 @@ def _select_instruction(context: Any, builder: Any, signature: Any, arguments: A
     chosen = builder.select(*arguments)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
+
+
+def precedes(first: Any, tie: Any, other: Any, other_tie: Any) -> bool:
+    """Whether one pair of integers, none negative, is below another. In a kernel it is one comparison of 128 bits."""
+    return (first, tie) < (other, other_tie)
+
+
+def _wide_comparison(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    wide = type(arguments[0].type)(128)
+    high, low, other_high, other_low = (builder.zext(each, wide) for each in arguments)
+    pairs = (builder.or_(builder.shl(x, wide(64)), y) for x, y in ((high, low), (other_high, other_low)))
+    return builder.icmp_unsigned("<", *pairs)
 
 
 def _private_directory() -> Path:

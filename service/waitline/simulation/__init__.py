@@ -1,10 +1,11 @@
 """Answers by simulation: compiled kernels and their statistics."""
 
+from waitline.model.core import Model
+from waitline.simulation import runs, short
 from waitline.simulation.answers import Estimate, Estimates, Simulation
 from waitline.simulation.kernels import is_compiled
 from waitline.simulation.replay import Replay, ReplayRequest, replay, replay_cost
 from waitline.simulation.requests import RunSettings, SimulateRequest, with_seed
-from waitline.simulation.runs import warm_up
 from waitline.simulation.simulate import (
     SHARDED_SIMULATION,
     simulate_system,
@@ -14,6 +15,13 @@ from waitline.simulation.simulate import (
 
 system_cost = system_simulation_cost
 """Its released name."""
+
+
+def warm_up(model: Model | None = None) -> None:
+    """Compile what this model or any needs, or load it from the cache, so that forked processes need not."""
+    runs.warm_up(model)
+    short.warm_up()
+
 
 __all__ = [
     "SHARDED_SIMULATION",

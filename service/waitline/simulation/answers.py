@@ -192,7 +192,7 @@ class Simulation(Answer):
     explanation: Explanation | None = None
     """With `explain`, the working of the exact analysis."""
     stand_ins: dict[str, str] | None = None
-    """For each field of type `moments`, the distribution that stood in for it."""
+    """For each field of type `moments` or `percentiles`, the distribution that stood in for it."""
     sample_path: SamplePath | None = None
     """Recorded by `sample_path`."""
     first_customers: RecordedCustomers | None = None

@@ -13,10 +13,11 @@ from waitline.model.arrivals import ArrivalProcess, MarkovianArrivals
 from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
-from waitline.model.laws import Discrete, Exponential, Gamma, Law
+from waitline.model.laws import Deterministic, Empirical, Exponential, Law, Mixture, Uniform
 from waitline.model.system import UNLIMITED, Stream, System
 from waitline.simulation.engine.drivers import MOST_INSIDE
 from waitline.simulation.inputs import Inputs, Purpose
+from waitline.simulation.inversion import is_tabulated
 from waitline.simulation.kernels import EVENTS, KERNELS, Kernel, kernel_for
 
 _RELAXATIONS_TO_WARM_UP = 10
@@ -86,19 +87,19 @@ def running_seconds(model: Model, needs_calendar: bool = False) -> float:
     drawing = [[_draw_nanoseconds(law) for key, law in times.items() if key.purpose == each] for each in Purpose]
     arriving, *visiting = (sum(each) / max(len(each), 1) for each in drawing[:3])
     if not kernel.has_calendar:
-        impatient = (6 + 10 * (stations[0].capacity < UNLIMITED)) * (stations[0].patience is not None)
-        return 1e-9 * (arriving + sum(visiting) + 12 + 2 * levels + impatient + (classes > 1) * (10 + 5 * classes))
-    visit = sum(visiting) + 35 + 6 * levels + 5 * classes + 30 * (kernel is EVENTS)
-    work = [_tasks(each) * _attempts(each) * (1.3 if each.features & _DEARER else 1) for each in stations]
+        impatient = 6 * (stations[0].patience is not None)
+        return 1e-9 * (arriving + sum(visiting) + 15 + 2 * levels + impatient + (classes > 1) * (15 + 5 * classes))
+    visit = sum(visiting) + 55 + 7 * levels + 8 * classes + 60 * (kernel is EVENTS)
+    work = [_tasks(each) ** 0.8 * _attempts(each) * (1.3 if each.features & _DEARER else 1) for each in stations]
     return 1e-9 * (arriving + visit * float(work[0] if model.is_queue else _visits(model) @ work))
 
 
 def _draw_nanoseconds(source: Law | ArrivalProcess) -> float:
-    if isinstance(source, Exponential | Discrete):
-        return 5
-    if isinstance(source, Gamma) and source.shape < 1:
-        return 40
-    return 1e9 * _seconds_per_draw(source) - 22
+    if isinstance(source, Mixture):
+        return 10 + float(np.dot(source.weights, [_draw_nanoseconds(branch) for branch in source.branches]))
+    if isinstance(source, Exponential | Empirical | Deterministic | Uniform) or is_tabulated(source):
+        return 6
+    return 1e9 * _seconds_per_draw(source)
 
 
 def _seconds_per_draw(source: Law | ArrivalProcess) -> float:
@@ -164,12 +165,32 @@ def _queue_relaxation(system: System, arrival_spread: float | None = None) -> fl
     bursts = max((_dispersion(stream.process) for stream in system.streams if not stream.is_renewal), default=0.0)
     if not system.features & {"replicas", "slowdown", "retry"}:
         return _line_relaxation(system, arrival_spread) + bursts
-    time = system.replicas // _tasks(system) * _line_relaxation(_one_replica(system), arrival_spread) + bursts
+    time = _replicas_relaxation(system, arrival_spread) + bursts
     if retry := system.retry:
         attempts = _attempts(system)
         delay = min(retry.delay.mean * retry.backoff ** min(attempts, 20), retry.max_delay)
         time = attempts * (time + system.arrival_rate * (system.population % UNLIMITED or 1) * delay)
     return min(time, 1e15)
+
+
+def _replicas_relaxation(system: System, arrival_spread: float) -> float:
+    """Lines that are fed blindly relax each by itself. A balancer that looks at them keeps them level, so that they
+    fill as a fluid does, and then relax like one line before all the servers."""
+    one, count = _one_replica(system), system.replicas // _tasks(system)
+    apart = count * _line_relaxation(one, arrival_spread)
+    if count == 1 or system.balancing not in ("shortest_queue", "two_choices"):
+        return apart
+    streams = tuple(each._replace(arrival=each.arrival.scaled(1 / count)) for each in one.streams)
+    servers, capacity = (min(count * each, UNLIMITED) for each in (one.servers, one.capacity))
+    pooled = _line_relaxation(replace(one, streams=streams, servers=servers, capacity=capacity), arrival_spread)
+    filling = count * (1 + max(_spread(each.service) for each in one.streams)) / max(1 - one.load, 1e-9)
+    return min(apart, pooled + filling * (1 if system.balancing == "two_choices" else 0.25))
+
+
+def independent_parts(model: Model) -> int:
+    """Into how many parts a model falls that vary independently, so that one run is as good as so many."""
+    is_blind = model.is_queue and model.queue.balancing == "random" and "correlated_arrivals" not in model.features
+    return model.queue.replicas if is_blind else 1
 
 
 def _line_relaxation(system: System, arrival_spread: float) -> float:

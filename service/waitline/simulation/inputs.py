@@ -14,7 +14,10 @@ from waitline.model.core import CustomerClass, Model
 from waitline.model.laws import Discrete, Law
 from waitline.model.system import UNLIMITED, BatchSizes
 from waitline.numerics.grids import common_step
+from waitline.simulation.inversion import fast_sample
 
+MOST_TABULATED = 32
+"""With more streams of times, making the tables would take longer than they save."""
 UNVISITED = 1e-50
 """A class whose visits to a station are below this never comes there."""
 
@@ -63,6 +66,8 @@ class Inputs:
     Only its throughput and its use of the servers mean anything."""
     given: Mapping[StreamKey, Array] = field(default_factory=dict)
     """Numbers to use, over and over, in place of a stream's draws. With any, the clock's unit is 1."""
+    tabulated: bool = True
+    """Draw by `inversion` where that is faster. Simulate does not, so that a seed keeps its numbers."""
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -155,7 +160,8 @@ class Inputs:
         scaled = source.scaled(1 / self.unit)
         if self.tick and isinstance(source, Discrete):
             return lambda random: lambda size: np.rint(scaled.sample(random, size))
-        return lambda random: partial(scaled.sample, random)
+        sample = fast_sample(scaled) if self.tabulated and len(self.times) <= MOST_TABULATED else scaled.sample
+        return lambda random: partial(sample, random)
 
 
 def uniforms(random: np.random.Generator) -> Draw:

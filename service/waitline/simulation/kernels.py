@@ -13,6 +13,7 @@ from waitline.simulation.engine import events, merging, single_line
 from waitline.simulation.engine.drivers import Driver, EventDriver, LineDriver
 from waitline.simulation.engine.layout import FirstArrivals
 from waitline.simulation.inputs import UNVISITED, Inputs, StreamKey
+from waitline.simulation.inversion import invert, shuffle
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,5 @@ def _senseless(model: Model) -> str | None:
 
 def is_compiled(model: Model | None = None) -> bool:
     """Whether a run of this model, or of any, would start without waiting for the compiler."""
-    return all(loop.is_ready for kernel in ([kernel_for(model)] if model else KERNELS) for loop in kernel.loops)
+    kernels = [kernel_for(model)] if model else KERNELS
+    return invert.is_ready and shuffle.is_ready and all(loop.is_ready for kernel in kernels for loop in kernel.loops)

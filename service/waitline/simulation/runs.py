@@ -14,6 +14,7 @@ from waitline.simulation.effort import require_held
 from waitline.simulation.engine import tally as counting
 from waitline.simulation.engine.layout import FirstArrivals
 from waitline.simulation.inputs import Inputs, Purpose
+from waitline.simulation.inversion import invert, shuffle
 from waitline.simulation.kernels import KERNELS, Kernel, kernel_for
 from waitline.simulation.streams import Observer, RandomStreams, block_size, generator
 
@@ -123,5 +124,7 @@ def _first_arrivals(inputs: Inputs, seed: int, run: int) -> FirstArrivals:
 def warm_up(model: Model | None = None) -> None:
     """Compile the kernel of this model, or all kernels, or load them from the cache, so that forks need not."""
     two_classes = System(tuple(Stream(name, Exponential(4), Exponential(1)) for name in "ab"))
+    invert(np.zeros((0, 4)), np.zeros(0))
+    shuffle(np.zeros(0), np.zeros(0))
     for kernel in [kernel_for(model)] if model else KERNELS:
         Run(Inputs(Model.of_queue(two_classes)), Measures(), seed=0, table=[kernel]).measure(0, 1)

@@ -44,7 +44,7 @@ class Study:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs(self.model)
+        return Inputs(self.model, tabulated=False)
 
     @cached_property
     def measures(self) -> Measures:

@@ -4,7 +4,7 @@ import numpy as np
 
 from waitline.numerics.compiling import select, step
 from waitline.simulation.engine.state import ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, State
-from waitline.simulation.engine.tally import Records, draw
+from waitline.simulation.engine.tally import Index, Records, draw
 
 
 @step
@@ -30,7 +30,7 @@ def choose_replica(state: State, station: Records, stream: int) -> int:
 
 
 @step
-def rerank(state: State, station: Records, index: int, change: int) -> None:
+def rerank(state: State, station: Records, index: Index, change: int) -> None:
     """A replica gains or loses one, so it changes places with the last or the first of its equals."""
     ranking, replica = state.ranking, state.replicas[index]
     inside = ranking[replica.place].inside

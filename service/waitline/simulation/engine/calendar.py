@@ -6,8 +6,8 @@ result, so the processor never guesses wrong, as it does at nearly every level o
 
 import numpy as np
 
-from waitline.numerics.compiling import select, step
-from waitline.simulation.engine.tally import Records
+from waitline.numerics.compiling import precedes, select, step
+from waitline.simulation.engine.tally import Index, Records
 
 FINISH, GIVE_UP, MOVE, RETRY, BACKLOG, ARRIVE = range(6)
 """The kinds of event, in the order in which they happen at one instant. `BACKLOG` brings in one of those who are
@@ -21,7 +21,7 @@ _FINAL = 1
 
 
 def first_arrivals(times: Records) -> Records:
-    """The events of customers 0, 1, ..., arriving at these times."""
+    """The events of customers 0, 1, ..., arriving at these times, which are infinite for those who do not."""
     events = np.zeros(times.size, EVENT)
     events["time"], events["tag"] = times.view(np.int64), (ARRIVE << _KIND_SHIFT) + np.arange(times.size)
     return events
@@ -39,31 +39,33 @@ def calendar_of(events: Records, leaves: int) -> Records:
 
 
 @step
-def next_event(calendar: Records) -> tuple[float, int, int]:
-    """Its time, its kind and its customer. The time is infinite if there is none."""
-    event = calendar[_FINAL]
-    return np.int64(event.time).view(np.float64), event.tag >> _KIND_SHIFT, event.tag & ((1 << _SERIAL_SHIFT) - 1)
+def next_event(calendar: Records, other: Records) -> tuple[float, int, int]:
+    """The time, kind and customer of the first event in either calendar. The time is infinite if there is none."""
+    event, rival = calendar[_FINAL], other[_FINAL]
+    loses = precedes(rival.time, rival.tag, event.time, event.tag)
+    time, tag = select(loses, rival.time, event.time), select(loses, rival.tag, event.tag)
+    return np.int64(time).view(np.float64), tag >> _KIND_SHIFT, tag & ((1 << _SERIAL_SHIFT) - 1)
 
 
 @step
-def book(calendar: Records, item: int, time: float, kind: int, serial: int) -> None:
+def book(calendar: Records, item: Index, time: float, kind: int, serial: int) -> None:
     """Set the event of one leaf, in place of any other."""
     tag = (kind << _KIND_SHIFT) + ((serial << _SERIAL_SHIFT) & ((1 << _KIND_SHIFT) - 1)) + item
     _replay(calendar, item, np.float64(time).view(np.int64), tag)
 
 
 @step
-def cancel(calendar: Records, item: int) -> None:
+def cancel(calendar: Records, item: Index) -> None:
     _replay(calendar, item, _NEVER, 0)
 
 
 @step
-def _replay(calendar: Records, item: int, time: Records, tag: int) -> None:
+def _replay(calendar: Records, item: Index, time: Records, tag: int) -> None:
     match = (len(calendar) // 2 + item) & 0xFFFFFFFF  # The mask spares numba a test for a negative index.
     while match > _FINAL:
         calendar[match].time, calendar[match].tag = time, tag
         rival = calendar[match ^ 1]
-        loses = rival.time < time + (rival.tag < tag)
+        loses = precedes(rival.time, rival.tag, time, tag)
         time, tag = select(loses, rival.time, time), select(loses, rival.tag, tag)
         match >>= 1
     calendar[_FINAL].time, calendar[_FINAL].tag = time, tag

@@ -5,23 +5,23 @@ from math import ceil
 import numpy as np
 
 from waitline.numerics.compiling import step
-from waitline.simulation.engine.areas import pass_time
 from waitline.simulation.engine.calendar import ARRIVE, BACKLOG
+from waitline.simulation.engine.counting import copy_time_to_classes, pass_time
 from waitline.simulation.engine.servers import dismiss_servers
-from waitline.simulation.engine.state import ALL, NONE, SHARING, State, customer_at, schedule
+from waitline.simulation.engine.state import ALL, NONE, SHARING, State, customer_at, schedule_arrival
 from waitline.simulation.engine.stations import touch
-from waitline.simulation.engine.tally import DRAINING, MEASURING, WARMING, Records, draw
+from waitline.simulation.engine.tally import DRAINING, MEASURING, WARMING, Index, Records, draw
 
 _DECISIONS_A_CALL = 1 << 14
 _ROUNDING = 1e-9
 
 
 @step
-def book_arrival(state: State, source: int) -> None:
+def book_arrival(state: State, source: Index) -> None:
     """Over a horizon a source's stream holds the times themselves. A negative one stands for one of the backlog."""
     stream = state.cells[customer_at(state, source).cell].interarrivals
     time = draw(state.draws, stream, state.run)
-    schedule(state, source, max(time, 0.0), BACKLOG if time < 0 else ARRIVE)
+    schedule_arrival(state, source, max(time, 0.0), BACKLOG if time < 0 else ARRIVE)
 
 
 @step
@@ -34,7 +34,7 @@ def change(state: State, intervals: Records, decisions: Records, next_event: flo
     has_ended = next_event == np.inf and is_open_ended and not (clock.period and state.rules.held)
     pass_time(state, run.now if has_ended else clock.next_change)
     for index in range(station.replicas):
-        touch(state, index)
+        touch(state, np.uint32(0), np.uint32(index))
     _count_servers(state)
     if has_ended:
         run.stage, run.stop, clock.has_ended = DRAINING, 1, True
@@ -48,7 +48,7 @@ def change(state: State, intervals: Records, decisions: Records, next_event: flo
     if clock.period:
         _autoscale(state, decisions)
     for index in range(station.replicas):
-        dismiss_servers(state, station, index)
+        dismiss_servers(state, station, np.uint32(index))
 
 
 @step
@@ -56,6 +56,7 @@ def _count_servers(state: State) -> None:
     clock, run, station = state.clock, state.run, state.stations[0]
     span, clock.changed = run.now - clock.changed, run.now
     if run.stage == MEASURING:
+        copy_time_to_classes(state, run.first_row)
         for rank in range(state.rules.classes):
             sums = state.tally.sums[run.first_row + rank]
             sums.server_time += span * station.servers * station.replicas
@@ -86,7 +87,7 @@ def _count_at_end(state: State) -> None:
         for index in range(0 if station.balancing == ALL else station.replicas):
             here, present = state.occupancy[index * classes + rank], state.replicas[index].inside
             inside += here.inside
-            waiting += here.inside - here.in_service
+            waiting += here.waiting
             if station.discipline == SHARING and present > station.servers:
                 waiting += here.inside * (1 - station.servers / present)
         sums = state.tally.sums[state.run.first_row + rank]

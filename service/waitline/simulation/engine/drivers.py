@@ -78,7 +78,7 @@ class LineDriver:
     def __init__(self, inputs: Inputs, keys: Sequence[StreamKey], firsts: FirstArrivals) -> None:
         self._line = SingleLine(inputs.model.queue.servers, inputs.model.queue.capacity)
         self._sources = records(merging.SOURCE, firsts.times.size, time=firsts.times)
-        self._sources["order"] = np.arange(-firsts.times.size, 0)
+        self._sources["order"] = np.arange(firsts.times.size)
         for name, purpose in ("interarrivals", Purpose.INTERARRIVAL), ("services", Purpose.SERVICE):
             self._sources[name] = [keys.index(inputs.key(purpose, cell)) for cell in inputs.cells]
         self._patience = [index for index, key in enumerate(keys) if key.purpose == Purpose.PATIENCE]
@@ -133,7 +133,7 @@ class EventDriver:
             self._add_records(power_of_two(needed + 1))
         if rules["is_crowded"]:
             self._widen_heaps()
-        self._loop(tuple(self.layout), tuple(self._heaps), tuple(draws), tuple(tally))
+        self._loop(tuple(self.layout), tuple(self._heaps), tuple(draws), tuple(tally), tally.bins.reshape(-1))
 
     def _add_records(self, new: int) -> None:
         layout, old = self.layout, self.layout.customers.size

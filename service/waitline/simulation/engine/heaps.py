@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waitline.numerics.compiling import record_type, step
-from waitline.simulation.engine.tally import Records
+from waitline.simulation.engine.tally import Index, Records
 
 LINE, DUE, SERVING = range(3)
 """Those who wait; those in service by when they will be done, where the speed of service varies; and those who hold
@@ -36,33 +36,33 @@ def moved(old: Heaps, rooms: Records) -> Heaps:
 
 
 @step
-def size_of(heaps: Heaps, kind: int, replica: int) -> int:
+def size_of(heaps: Heaps, kind: int, replica: Index) -> int:
     size: int = heaps.heaps[np.uint64(KINDS * replica + kind)].length
     return size
 
 
 @step
-def entry_at(heaps: Heaps, kind: int, replica: int, place: int) -> Records:
+def entry_at(heaps: Heaps, kind: int, replica: Index, place: int) -> Records:
     return heaps.entries[np.uint64(heaps.heaps[np.uint64(KINDS * replica + kind)].start + place)]
 
 
 @step
-def put(heaps: Heaps, kind: int, replica: int, item: int, key: float, tie: int) -> None:
+def put(heaps: Heaps, kind: int, replica: Index, item: Index, key: float, tie: int) -> None:
     heap = heaps.heaps[np.uint64(KINDS * replica + kind)]
     heap.length += 1
     _write(heaps, kind, heap.start, _rise(heaps, kind, heap.start, heap.length - 1, key, tie), item, key, tie)
 
 
 @step
-def take(heaps: Heaps, kind: int, replica: int, item: int) -> None:
+def take(heaps: Heaps, kind: int, replica: Index, item: Index) -> None:
     heap = heaps.heaps[np.uint64(KINDS * replica + kind)]
     start, size, place = heap.start, heap.length - 1, np.int64(heaps.places[np.uint64(KINDS * item + kind)])
     heap.length = size
     if place < size:
         last = heaps.entries[np.uint64(start + size)]
         key, tie = last.key, last.tie
-        place = _sink(heaps, kind, start, size, _rise(heaps, kind, start, int(place), key, tie), key, tie)
-        _write(heaps, kind, start, place, last.who, key, tie)
+        hole = _sink(heaps, kind, start, size, _rise(heaps, kind, start, int(place), key, tie), key, tie)
+        _write(heaps, kind, start, hole, last.who, key, tie)
 
 
 @step
@@ -72,7 +72,7 @@ def _before(entry: Records, key: float, tie: int) -> bool:
 
 
 @step
-def _write(heaps: Heaps, kind: int, start: int, place: int, item: int, key: float, tie: int) -> None:
+def _write(heaps: Heaps, kind: int, start: int, place: int, item: Index, key: float, tie: int) -> None:
     entry = heaps.entries[np.uint64(start + place)]
     entry.key, entry.tie, entry.who = key, tie, item
     heaps.places[np.uint64(KINDS * item + kind)] = place

@@ -14,6 +14,7 @@ from waitline.simulation.engine.state import NONE, Layout
 from waitline.simulation.engine.tally import Records
 from waitline.simulation.inputs import Cell, Inputs, Purpose, StreamKey
 
+_STAYS_BINNED_TOGETHER = 256
 _STREAMS = {
     "interarrivals": Purpose.INTERARRIVAL,
     "services": Purpose.SERVICE,
@@ -51,7 +52,7 @@ def layout_of(inputs: Inputs, streams: Mapping[StreamKey, int], firsts: FirstArr
     owners = np.repeat(np.arange(stations.size), stations["replicas"])
     indexes = np.arange(owners.size)
     cells, routes = _cells_and_routes(inputs, streams)
-    is_open = bool((cells["home"][firsts.cells] == NONE).any())
+    is_open = cells["home"][firsts.cells] == NONE
     forks = bool((stations["balancing"] == state.ALL).any())
     rules = records(
         state.RULES,
@@ -61,7 +62,7 @@ def layout_of(inputs: Inputs, streams: Mapping[StreamKey, int], firsts: FirstArr
         choices=streams.get(StreamKey(Purpose.CHOICE), NONE),
         whole=cells.size,
         sources=sources,
-        most_held=0 if is_open or forks else UNLIMITED,
+        most_held=0 if is_open.any() or forks else UNLIMITED,
         touched=NONE,
     )
     return Layout(
@@ -73,12 +74,18 @@ def layout_of(inputs: Inputs, streams: Mapping[StreamKey, int], firsts: FirstArr
         occupancy=records(state.OCCUPANCY, (owners.size + 1) * classes),
         routes=routes,
         factors=np.array([factor for each in model.stations for factor in each.slowdown], np.float64),
-        customers=records(state.CUSTOMER, sources, cell=firsts.cells, parent=NONE),
-        calendar=calendar.calendar_of(calendar.first_arrivals(firsts.times), power_of_two(sources)),
+        customers=records(state.CUSTOMER, sources, cell=firsts.cells, station=firsts.cells // classes, parent=NONE),
+        calendar=_calendar(np.where(is_open, inf, firsts.times)),
+        arrivals=_calendar(np.where(is_open, firsts.times, inf)[: 1 + np.flatnonzero(is_open).max(initial=0)]),
+        stays=records(state.STAY, _STAYS_BINNED_TOGETHER),
         clock=records(state.CLOCK),
         intervals=records(state.INTERVAL, 0),
         decisions=records(state.DECISION, 0),
     )
+
+
+def _calendar(times: Array) -> Records:
+    return calendar.calendar_of(calendar.first_arrivals(times), power_of_two(times.size))
 
 
 def _stations(model: Model, unit: float) -> Records:
@@ -110,9 +117,9 @@ def _stations(model: Model, unit: float) -> Records:
 
 
 def _cells_and_routes(inputs: Inputs, streams: Mapping[StreamKey, int]) -> tuple[Records, Records]:
-    classes, routes = len(inputs.model.classes), list[tuple[float, int]]()
-    stations, ranks = np.divmod(np.arange(len(inputs.model.stations) * classes), classes)
-    cells = records(state.CELL, stations.size, station=stations, rank=ranks)
+    classes, routes = len(inputs.model.classes), list[tuple[float, int, int]]()
+    count = len(inputs.model.stations) * classes
+    cells = records(state.CELL, count, rank=np.arange(count) % classes)
     for cell in inputs.cells:
         record = cells[cell.number]
         for name, purpose in _STREAMS.items():
@@ -120,16 +127,17 @@ def _cells_and_routes(inputs: Inputs, streams: Mapping[StreamKey, int]) -> tuple
         if record["interarrivals"] == NONE:
             record["batches"] = NONE
         record["home"] = home = cell.customers.entry * classes + cell.rank if inputs.population(cell) else NONE
+        record["home_station"] = cell.customers.entry
         record["first_route"] = len(routes)
         routes += _routes(cell, classes, home)
         record["last_route"] = len(routes) - 1
     return cells, np.array(routes, state.ROUTE)
 
 
-def _routes(cell: Cell, classes: int, home: int) -> list[tuple[float, int]]:
+def _routes(cell: Cell, classes: int, home: int) -> list[tuple[float, int, int]]:
     """A closed class's journey ends, and the next begins, on the way to its home."""
     row = cell.customers.routing[cell.station]
     stations = np.flatnonzero(row)
     targets = [NONE if target == home else target for target in (stations * classes + cell.rank).tolist()]
-    way_out = [(1.0, NONE)] if row.sum() < 1 - 1e-12 else []
-    return [*zip(np.cumsum(row[stations]).tolist(), targets, strict=True), *way_out]
+    way_out = [(1.0, NONE, 0)] if row.sum() < 1 - 1e-12 else []
+    return [*zip(np.cumsum(row[stations]).tolist(), targets, stations.tolist(), strict=True), *way_out]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waitline.numerics.compiling import kernel, record_type, select, step
+from waitline.numerics.compiling import kernel, precedes, record_type, select, step
 from waitline.simulation.engine.single_line import Block
 from waitline.simulation.engine.tally import Draws, Records
 
@@ -19,7 +19,7 @@ def merge_sources(sources: Records, streams: Records, customers: Records, serial
         source = sources[rank]
         now, place = source.time, source.taken & mask
         block.ranks[index], block.services[index] = rank, draws.values[source.services, place]
-        source.time, source.order = now + draws.values[source.interarrivals, place], serial + index
+        source.time, source.order = now + draws.values[source.interarrivals, place], len(sources) + serial + index
         source.taken += 1
         rank = _earliest(sources)
         block.interarrivals[index] = sources[rank].time - now
@@ -30,7 +30,7 @@ def _earliest(sources: Records) -> int:
     first, time, order = 0, np.float64(sources[0].time).view(np.int64), sources[0].order
     for rank in range(1, len(sources)):
         bits = np.float64(sources[rank].time).view(np.int64)
-        wins = bits < time + (sources[rank].order < order)
+        wins = precedes(bits, sources[rank].order, time, order)
         first, time, order = (
             select(wins, rank, first),
             select(wins, bits, time),

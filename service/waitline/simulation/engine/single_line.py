@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waitline.model.base import Array
-from waitline.numerics.compiling import kernel, record_type, select, step
+from waitline.numerics.compiling import kernel, select, step
 from waitline.simulation.engine.tally import (
     ARRIVAL,
     DEPARTURE,
@@ -24,7 +24,11 @@ from waitline.simulation.engine.tally import (
     note,
 )
 
-STAY = record_type("arrival start service", indexes="wait_bin sojourn_bin rank is_served")
+STAY = np.dtype(
+    [(name, np.float64) for name in ("arrival", "start", "service")]
+    + [(name, np.uint16) for name in ("wait_bin", "sojourn_bin", "rank", "is_served")],
+    align=True,
+)
 """For one who gives up, `start` is when it does, and `service` is 0."""
 _MOST_SORTED = 24
 """Up to so many resources, a sorted row of their times is faster than a tournament tree."""
@@ -94,50 +98,54 @@ def run_line(arrays: Records, customers: Records, counts: Records) -> None:
     line, block, tally = Line(*arrays), Block(*customers), Tally(*counts)
     run, classes = tally.runs[0], len(tally.sums)
     opened, carried = run.now, run.inside
-    offered = _admit(tally, line, block)
+    is_plain = not (len(block.patience) or len(block.ranks) or len(tally.log))
+    offered = _admit(tally, line, block, True) if is_plain else _admit(tally, line, block, False)
     inside = line.stays[: run.inside]
     if run.stage == MEASURING:
         run.logged += len(block.services)
-        empty = _empty_time(inside, opened, run.now)
+        waiting, busy, empty = _areas(inside, opened, run.now)
         for rank in range(classes):
             stays, old, arrived = inside, carried, len(block.services)
             if classes > 1:
                 stays, old = _of_class(inside, rank, line.of_a_class, carried)
                 arrived, offered = _arrivals_of_class(block, rank)
+                waiting, busy, _ = _areas(stays, opened, run.now)
             _count(tally, rank, stays[old:], arrived, offered)
             _count_curves(tally, rank, stays[old:])
-            _integrate(tally.sums[rank], stays, opened, run.now, empty)
+            _count_areas(tally.sums[rank], run.now - opened, waiting, busy, empty)
     run.inside = _keep_those_inside(inside, run.now)
     run.arrivals += len(block.services)
 
 
 @step
-def _admit(tally: Tally, line: Line, block: Block) -> float:
-    """Gives the work that was offered."""
+def _admit(tally: Tally, line: Line, block: Block, is_plain: bool) -> float:
+    """Gives the work that was offered. `is_plain` is a constant at each call, so each is compiled for itself."""
     run, servers, places, room, stays = tally.runs[0], line.servers, line.places, line.room, line.stays
-    now, size, offered, is_impatient = run.now, run.inside, 0.0, len(block.patience) > 0
+    now, size, offered, is_impatient = run.now, run.inside, 0.0, not is_plain and len(block.patience) > 0
     first_ticket = run.logged if run.stage == MEASURING else len(tally.log)
     for index in range(len(block.services)):
         service, start = block.services[index], max(servers[0], now) if len(servers) else now
-        note(tally, first_ticket + index, ARRIVAL, now)
+        ticket = -1 if is_plain else first_ticket + index
+        note(tally, ticket, ARRIVAL, now)
         if len(block.backlogs):
             block.backlogs[index] = start - now
         if is_impatient and room:
             fits = not len(places) or places[0] <= now
         else:  # Services start in order, so the room is full if the customer so many places back has yet to start.
-            fits = size < room or (stays[size - room].start if room else start) <= now
+            fits = size < room or (stays[np.uint64(size - room)].start if room else start) <= now
         if fits:
-            deadline = now + block.patience[index] if is_impatient else start
-            stay, is_served = stays[np.uint64(size)], start <= deadline
-            stay.arrival, stay.start, stay.service = now, min(start, deadline), service * is_served
-            stay.is_served, stay.rank = is_served, block.ranks[index] if len(block.ranks) else 0
-            size += 1
-            if len(places) and start > now:
-                _replace_earliest(places, stay.start)
+            stay, is_served = stays[np.uint64(size)], not is_impatient or start <= now + block.patience[index]
+            stay.arrival, stay.is_served, size = now, is_served, size + 1
+            stay.rank = block.ranks[index] if not is_plain and len(block.ranks) else 0
             if is_served:
+                stay.start, stay.service = start, service
                 _replace_earliest(servers, start + service)
-                note(tally, first_ticket + index, START, start)
-            note(tally, first_ticket + index, DEPARTURE, stay.start + stay.service)
+                note(tally, ticket, START, start)
+            else:
+                stay.start, stay.service = now + block.patience[index], 0.0
+            if is_impatient and len(places) and start > now:
+                _replace_earliest(places, stay.start)
+            note(tally, ticket, DEPARTURE, stay.start + stay.service)
         offered += service
         now += block.interarrivals[index]
     run.now, run.inside = now, size
@@ -210,23 +218,22 @@ def _count_curves(tally: Tally, rank: int, admitted: Records) -> None:
 
 
 @step
-def _empty_time(stays: Records, opened: float, closed: float) -> float:
-    empty, emptied = 0.0, opened
+def _areas(stays: Records, opened: float, closed: float) -> tuple[float, float, float]:
+    """Under the numbers waiting and in service, in one horizontal strip for each customer; and the time empty."""
+    waiting, busy, empty, emptied = 0.0, 0.0, 0.0, opened
     for stay in stays:
-        empty += max(stay.arrival, emptied) - emptied
-        emptied = max(emptied, min(stay.start + stay.service, closed))
-    return empty + (closed - emptied)
+        came, started = max(stay.arrival, opened), min(max(stay.start, opened), closed)
+        left = min(stay.start + stay.service, closed)
+        waiting += started - came
+        busy += left - started
+        empty += max(came, emptied) - emptied
+        emptied = max(emptied, left)
+    return waiting, busy, empty + (closed - emptied)
 
 
 @step
-def _integrate(sums: Records, stays: Records, opened: float, closed: float, empty: float) -> None:
-    """The areas under the path from `opened` to `closed`, in one horizontal strip for each customer who was inside."""
-    waiting = busy = 0.0
-    for stay in stays:
-        came, started = max(stay.arrival, opened), min(max(stay.start, opened), closed)
-        waiting += started - came
-        busy += min(stay.start + stay.service, closed) - started
-    sums.elapsed += closed - opened
+def _count_areas(sums: Records, elapsed: float, waiting: float, busy: float, empty: float) -> None:
+    sums.elapsed += elapsed
     sums.empty_time += empty
     sums.waiting_time += waiting
     sums.busy_time += busy

@@ -10,7 +10,7 @@ import numpy as np
 from waitline.numerics.compiling import record_type, step
 from waitline.simulation.engine.calendar import book
 from waitline.simulation.engine.heaps import Heaps
-from waitline.simulation.engine.tally import Draws, Records, Tally
+from waitline.simulation.engine.tally import Draws, Index, Records, Tally
 
 FCFS, LCFS, RANDOM_ORDER, SHARING, PRIORITY, PREEMPTIVE = range(6)
 """In the order of `model.system.Discipline`."""
@@ -19,7 +19,9 @@ AT_RANDOM, ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, ALL = range(5)
 NONE = -1
 
 RULES = record_type(
-    "", "is_network has_ties has_horizon choices held most_held events touched free is_crowded", "classes whole sources"
+    "",
+    "is_network has_ties has_horizon choices held most_held events touched free is_crowded unbinned",
+    "classes whole sources",
 )
 """`choices` is a stream of draws and `whole` the first row of counts from end to end. `held` customers' records are
 in use, and `free` is the first that is not. `touched` starts the list of replicas that this event has changed."""
@@ -47,24 +49,27 @@ RANK = record_type("", "inside replica")
 CELL = record_type(
     "forked forked_waiting",
     "interarrivals patience batches balancing retry_choices retry_delays first_route last_route home",
-    "services station rank",
+    "services rank home_station",
 )
 """Streams of draws, and routes. A class with a population starts again at the cell `home`. `forked` counts the
 customers whose tasks are at every replica."""
 
-OCCUPANCY = record_type("inside in_service busy overtime")
+OCCUPANCY = record_type("inside waiting busy overtime")
 """Of each class at each replica, and then of each class in the whole of a network."""
 
-ROUTE = record_type("up_to", "to")
+ROUTE = record_type("up_to", "to station")
 
 CUSTOMER = record_type(
     "entered waited_before first_came came since service left_to_do waited",
     "order ticket row first_row attempts parent tasks tasks_waiting",
-    "cell replica occupancy next_free has_started holds_server is_overtime members",
+    "cell station replica occupancy next_free has_started holds_server is_overtime members",
 )
 """`entered` and `waited_before` are of the whole journey; the latter is negative until a service has started. `row`
 is where this attempt is counted and `first_row` where its first was, or `NONE`. A source of arrivals is a customer
 who stays outside. A task is a record with a `parent`, so a customer can have an event for each of its tasks."""
+
+STAY = record_type("wait sojourn", "row wait_bin sojourn_bin")
+"""Of a customer who has left. The first `unbinned` have yet to be counted in their bins."""
 
 INTERVAL = record_type("end stretch", "servers row")
 """`row` is its first row of counts, or `NONE` in a lead-in."""
@@ -92,6 +97,9 @@ class Layout(NamedTuple):
     factors: Records
     customers: Records
     calendar: Records
+    arrivals: Records
+    """A calendar for the sources of open classes alone. They are few, so booking there is quick."""
+    stays: Records
     clock: Records
     intervals: Records
     decisions: Records
@@ -112,32 +120,67 @@ class State(NamedTuple):
     factors: Records
     customers: Records
     calendar: Records
+    arrivals: Records
+    stays: Records
+    bins: Records
+    """Those of the tally, in one row."""
     heaps: Heaps
     draws: Draws
     tally: Tally
 
 
+class Seat(NamedTuple):
+    """Where a customer is, by index. It is read once for each event and then handed on, because a processor may make
+    every load wait until it knows the addresses of all earlier stores."""
+
+    item: Index
+    cell: Index
+    station: Index
+    replica: Index
+    occupancy: Index
+
+
 @step
-def schedule(state: State, item: int, time: float, kind: int) -> None:
+def seat_of(state: State, item: Index) -> Seat:
+    customer = customer_at(state, item)
+    if state.extended:
+        return Seat(np.uint32(item), customer.cell, customer.station, customer.replica, customer.occupancy)
+    return Seat(np.uint32(item), customer.cell, customer.station, customer.station, customer.cell)
+
+
+@step
+def row_of(state: State, customer: Records, cell: Index) -> np.uint32:
+    """Where a measured customer's visit is counted. Only over a horizon is that not the row of its cell."""
+    return np.uint32(customer.row) if state.extended and state.rules.has_horizon else cell
+
+
+@step
+def schedule(state: State, item: Index, time: float, kind: int) -> None:
     state.rules.events += 1
     book(state.calendar, item, time, kind, state.rules.events)
 
 
 @step
-def customer_at(state: State, item: int) -> Records:
+def schedule_arrival(state: State, source: Index, time: float, kind: int) -> None:
+    state.rules.events += 1
+    book(state.arrivals, source, time, kind, state.rules.events)
+
+
+@step
+def customer_at(state: State, item: Index) -> Records:
     return state.customers[np.uint64(item)]
 
 
 @step
-def new_record(state: State, cell: int) -> int:
+def new_record(state: State, cell: Index, station: Index) -> int:
     item: int = state.rules.free
     customer = customer_at(state, item)
-    state.rules.free, customer.cell, customer.parent = customer.next_free, cell, NONE
+    state.rules.free, customer.cell, customer.station, customer.parent = customer.next_free, cell, station, NONE
     state.rules.held += 1
     return item
 
 
 @step
-def free_record(state: State, item: int) -> None:
+def free_record(state: State, item: Index) -> None:
     customer_at(state, item).next_free, state.rules.free = state.rules.free, item
     state.rules.held -= 1

@@ -3,62 +3,64 @@
 import numpy as np
 
 from waitline.numerics.compiling import step
-from waitline.simulation.engine.areas import catch_up
 from waitline.simulation.engine.balancing import choose_replica, rerank
 from waitline.simulation.engine.calendar import GIVE_UP, RETRY, cancel
-from waitline.simulation.engine.heaps import LINE, take
-from waitline.simulation.engine.servers import start, stop_serving, wait_in_line
+from waitline.simulation.engine.counting import catch_up, count_leaving
+from waitline.simulation.engine.servers import leave_line, start, stop_serving, wait_in_line
 from waitline.simulation.engine.state import (
     ALL,
     NONE,
     SHARING,
     SHORTEST_QUEUE,
+    Seat,
     State,
     customer_at,
     free_record,
     new_record,
+    row_of,
     schedule,
 )
-from waitline.simulation.engine.tally import MEASURING, Records, count_stay, count_whole_stay, draw
+from waitline.simulation.engine.tally import MEASURING, Index, Records, count_whole_stay, draw
 
 
 @step
-def touch(state: State, index: int) -> None:
+def touch(state: State, station: Index, index: Index) -> None:
     """Get a replica ready for a change, and list it to be served when the event is over."""
-    catch_up(state, index)
-    replica = state.replicas[np.uint64(index)]
-    if not state.extended:
-        state.rules.touched = index
-    elif not replica.is_touched:
+    catch_up(state, station, index)
+    replica = state.replicas[index]
+    if state.extended and not replica.is_touched:
         replica.is_touched, replica.next_touched, state.rules.touched = True, state.rules.touched, index
 
 
 @step
-def join(state: State, item: int, is_counted: bool) -> bool:
-    """Let a customer into its station, unless it finds its replica full."""
-    customer, run = customer_at(state, item), state.run
-    cell = state.cells[customer.cell]
-    station = state.stations[cell.station]
-    customer.row = run.first_row * state.extended + customer.cell if is_counted else NONE
-    customer.came = run.now
-    forks, first, fits, work = state.extended and station.balancing == ALL, station.first_replica, True, 0.0
+def join(state: State, item: Index, cell: Index, at: Index, is_counted: bool) -> bool:
+    """Let a customer into a station, unless it finds its replica full."""
+    customer, station, run = customer_at(state, item), state.stations[at], state.run
+    customer.row, customer.came = run.first_row * state.extended + cell if is_counted else NONE, run.now
     if state.extended and station.max_attempts and not customer.attempts:
         _begin_attempts(state, customer)
-    if forks:
-        _fork(state, station, item)
-    elif state.extended and station.replicas > 1:
-        first = choose_replica(state, station, cell.balancing)
-    count = station.replicas if forks else 1
+    first: Index = np.int64(at)
+    count, fits, work = 1, True, 0.0
+    if state.extended:
+        first = station.first_replica
+        if station.balancing == ALL:
+            count = station.replicas
+            _fork(state, item)
+        elif station.replicas > 1:
+            first = choose_replica(state, station, state.cells[cell].balancing)
     for index in range(first, first + count):
-        task = item
-        if forks:
-            task = new_record(state, customer.cell)
+        task, occupancy = item, np.int64(cell)
+        if count > 1:
+            task = new_record(state, cell, at)
             customer_at(state, task).parent = item
-        touch(state, index)
-        fits = _join_replica(state, station, task, index)
+        if state.extended:
+            occupancy += (index - at) * state.rules.classes
+        fits = _join_replica(state, Seat(np.uint32(task), cell, at, np.uint32(index), np.uint32(occupancy)))
         work += customer_at(state, task).service
+    if count > 1 and state.rules.held >= state.rules.most_held:
+        run.stop = 1
     if is_counted:
-        sums = state.tally.sums[np.uint64(customer.row)]
+        sums = state.tally.sums[row_of(state, customer, cell)]
         sums.arrived += 1
         sums.offered += work * station.stretch / count if state.extended else work
         sums.blocked += not fits
@@ -67,27 +69,30 @@ def join(state: State, item: int, is_counted: bool) -> bool:
 
 
 @step
-def _fork(state: State, station: Records, item: int) -> None:
+def _fork(state: State, item: Index) -> None:
     """The customer stands aside, with no event of its own, while a task of it is at each replica."""
     customer = customer_at(state, item)
-    catch_up(state, station.first_replica)
+    station, cell = state.stations[customer.station], state.cells[customer.cell]
+    catch_up(state, customer.station, np.uint32(station.first_replica))
     cancel(state.calendar, item)
     customer.tasks = customer.tasks_waiting = station.replicas
     customer.waited = 0.0
-    state.cells[customer.cell].forked += 1
-    state.cells[customer.cell].forked_waiting += 1
+    cell.forked += 1
+    cell.forked_waiting += 1
 
 
 @step
-def _join_replica(state: State, station: Records, item: int, index: int) -> bool:
-    customer, run, rules = customer_at(state, item), state.run, state.rules
-    cell, replica = state.cells[customer.cell], state.replicas[np.uint64(index)]
-    customer.service = customer.left_to_do = draw(state.draws, cell.services, run)
-    patience = draw(state.draws, cell.patience, run) if cell.patience != NONE else 0.0
+def _join_replica(state: State, seat: Seat) -> bool:
+    customer, cell, run, rules = state.customers[seat.item], state.cells[seat.cell], state.run, state.rules
+    station, replica, patient = state.stations[seat.station], state.replicas[seat.replica], cell.patience == NONE
+    services, patiences = cell.services, cell.patience
+    touch(state, seat.station, seat.replica)
+    customer.service = customer.left_to_do = draw(state.draws, services, run)
+    patience = 0.0 if patient else draw(state.draws, patiences, run)
     if replica.inside - replica.overtime * state.extended >= station.capacity:
         return False
-    customer.replica, customer.occupancy = index, index * rules.classes + cell.rank
-    _change_number(state, station, customer, 1)
+    customer.replica, customer.occupancy = seat.replica, seat.occupancy
+    _change_number(state, seat, 1)
     if replica.inside > replica.limit:
         run.stop = rules.is_crowded = 1
     rules.events += 1
@@ -96,40 +101,41 @@ def _join_replica(state: State, station: Records, item: int, index: int) -> bool
     shares = state.extended and station.discipline == SHARING
     comes_alone = not state.extended or (station.most == 1 and cell.batches == NONE)
     if shares or (comes_alone and replica.busy < station.servers):  # Then the line is empty.
-        start(state, station, item, not shares)
+        start(state, seat, not shares)
         return True
-    wait_in_line(state, station, item)
-    if cell.patience != NONE:
-        schedule(state, item, run.now + patience, GIVE_UP)
+    if not patient:
+        schedule(state, seat.item, run.now + patience, GIVE_UP)
     elif rules.is_network or cell.home != NONE or state.extended:  # Otherwise its record is new, and has no event.
-        cancel(state.calendar, item)
+        cancel(state.calendar, seat.item)
+    wait_in_line(state, seat)
     return True
 
 
 @step
-def _change_number(state: State, station: Records, customer: Records, change: int) -> None:
+def _change_number(state: State, seat: Seat, change: int) -> None:
+    station = state.stations[seat.station]
     station.inside += change
-    state.replicas[customer.replica].inside += change
-    state.occupancy[customer.occupancy].inside += change
+    state.replicas[seat.replica].inside += change
+    state.occupancy[seat.occupancy].inside += change
     if state.extended and station.balancing == SHORTEST_QUEUE:
-        rerank(state, station, customer.replica, change)
+        rerank(state, station, seat.replica, change)
 
 
 @step
-def leave(state: State, item: int, served: bool) -> int:
+def leave(state: State, seat: Seat, served: bool) -> Index:
     """Take a customer or a task out of its replica. Gives the customer whose visit this ends, or `NONE`."""
-    customer, run = customer_at(state, item), state.run
-    replica = state.replicas[customer.replica]
-    station = state.stations[replica.station]
-    touch(state, customer.replica)
+    item: Index = np.int64(seat.item)
+    customer, run = state.customers[seat.item], state.run
+    station = state.stations[seat.station]
+    touch(state, seat.station, seat.replica)
     if served:
-        stop_serving(state, station, item)
+        stop_serving(state, seat)
     else:
-        take(state.heaps, LINE, customer.replica, item)
+        leave_line(state, seat)
         customer.waited, customer.service = run.now - customer.since, 0.0
-    _change_number(state, station, customer, -1)
+    _change_number(state, seat, -1)
     if state.extended and station.discipline == SHARING:
-        customer.waited = replica.delay - customer.since
+        customer.waited = state.replicas[seat.replica].delay - customer.since
     if state.extended and customer.parent != NONE:
         item = _end_task(state, item)
         if item == NONE:
@@ -138,18 +144,18 @@ def leave(state: State, item: int, served: bool) -> int:
     sojourn = customer.waited + customer.service
     if state.extended and (station.is_slowed or station.balancing == ALL):
         sojourn = run.now - customer.came
-    if state.extended and served and run.stage == MEASURING:
-        state.tally.sums[run.first_row + customer.cell].completions += state.rules.has_horizon
+    if state.extended and state.rules.has_horizon and run.stage == MEASURING:
+        state.tally.sums[run.first_row + seat.cell].completions += served
     if customer.row != NONE:
         run.pending -= 1
-        count_stay(state.tally, np.uint32(customer.row), customer.waited, sojourn, served)
+        count_leaving(state, row_of(state, customer, seat.cell), customer.waited, sojourn, served)
         if not state.rules.is_network:
             count_whole_stay(state.tally, customer.waited, sojourn)
     return item
 
 
 @step
-def _end_task(state: State, task: int) -> int:
+def _end_task(state: State, task: Index) -> int:
     """A customer leaves with its last task, and its wait is the longest of theirs."""
     item: int = customer_at(state, task).parent
     customer = customer_at(state, item)
@@ -174,11 +180,11 @@ def _begin_attempts(state: State, customer: Records) -> None:
 
 
 @step
-def tries_again(state: State, item: int, served: bool) -> bool:
+def tries_again(state: State, item: Index, served: bool) -> bool:
     """At the end of an attempt, book the next, or else count how the customer fared over all of them."""
     customer, run = customer_at(state, item), state.run
     cell = state.cells[customer.cell]
-    station = state.stations[cell.station]
+    station = state.stations[customer.station]
     again = not served and customer.attempts < station.max_attempts
     if again and draw(state.draws, cell.retry_choices, run) < station.retry_probability:
         growth = min(station.backoff ** float(customer.attempts - 1), 1e200)

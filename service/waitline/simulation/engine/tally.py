@@ -8,6 +8,8 @@ from waitline.numerics.compiling import record_type, step
 
 Records = Any
 """A NumPy array of records, or one record, whose fields numba lets kernels reach as attributes."""
+Index = Any
+"""An integer of any width. Kernels keep indexes unsigned, which spares numba a test for a negative one."""
 
 SUM_NAMES = (
     *("elapsed", "empty_time", "busy_time", "inside_time", "waiting_time"),  # Integrals over the path.
@@ -57,7 +59,7 @@ class Tally(NamedTuple):
 
 
 @step
-def count_stay(tally: Tally, row: np.uint32, wait: float, sojourn: float, served: bool) -> None:
+def count_stay(tally: Tally, row: Index, wait: float, sojourn: float, served: bool) -> None:
     sums = tally.sums[row]
     sums.left += 1
     sums.delayed += wait > 0
@@ -65,13 +67,8 @@ def count_stay(tally: Tally, row: np.uint32, wait: float, sojourn: float, served
     sums.wait_squared += wait * wait
     sums.sojourn += sojourn
     sums.sojourn_squared += sojourn * sojourn
-    if served:
-        sums.served += 1
-        sums.served_wait += wait
-    if row < len(tally.bins):
-        scale = tally.runs[0].bin_scale
-        count_in_bin(tally.bins[row], WAIT, bin_of(wait * scale), wait)
-        count_in_bin(tally.bins[row], SOJOURN, bin_of(sojourn * scale), sojourn)
+    sums.served += served
+    sums.served_wait += wait * served
 
 
 @step
@@ -82,7 +79,7 @@ def bin_of(scaled: float) -> np.uint32:
 
 
 @step
-def count_in_bin(bins: Records, duration: int, index: np.uint32, value: float) -> None:
+def count_in_bin(bins: Records, duration: int, index: Index, value: float) -> None:
     bins[duration, index, 0] += 1
     bins[duration, index, 1] += value
 
@@ -126,15 +123,6 @@ def note(tally: Tally, ticket: int, moment: int, time: float) -> None:
     """`ticket` counts the measured customers from 0, and is -1 for the others."""
     if 0 <= ticket < len(tally.log):
         tally.log[ticket, moment] = time
-
-
-@step
-def next_ticket(tally: Tally, now: float) -> int:
-    run = tally.runs[0]
-    note(tally, run.logged, ARRIVAL, now)
-    run.logged += 1
-    ticket: int = run.logged - 1
-    return ticket
 
 
 class Draws(NamedTuple):

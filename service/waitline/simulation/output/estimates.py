@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from waitline.analytics.metastability import metastability
 from waitline.model.base import Array
 from waitline.model.metrics import RETRY_METRICS
 from waitline.model.system import UNLIMITED, System
@@ -162,7 +163,7 @@ class Estimation:
         study, model = self.study, self.study.model
         relaxation, warmup = effort.relaxation_time(model), effort.warmup_length(model)
         measured = int(named(self.whole_sums)["arrived"].sum())
-        if measured < (needed := _RELAXATIONS_TO_TRUST * relaxation):
+        if measured < (needed := _RELAXATIONS_TO_TRUST * relaxation / effort.independent_parts(model)):
             yield (
                 f"The run is too short for this load, so the intervals may be too narrow. Its relaxation time is "
                 f"about {relaxation:,.0f} arrivals; use at least {needed:,.0f} customers."
@@ -184,6 +185,7 @@ class Estimation:
         if rare := [f"{name} ({count} seen)" for name, count in self.estimator.rare.items()]:
             listed = ", ".join(rare[:_MOST_RARE_NAMED]) + (", and more" if len(rare) > _MOST_RARE_NAMED else "")
             yield f"Too rare for this length, so only roughly known: {listed}. Use more customers."
+        yield from filter(None, [metastability(model.queue)] if model.is_queue else [])
         yield from self._heavy_tail_warnings()
         finest = np.spacing(self.stacked("longest")[:, 2].max()) * study.inputs.unit
         if finest > 1e-3 * min(law.mean for law in study.inputs.services):

@@ -36,13 +36,13 @@ def infinite_metrics(system: System, rank: int | None = None) -> frozenset[str]:
     found = {"var_sojourn"} if own_index <= 2 else set[str]()
     if index == inf or system.servers >= min(system.capacity, system.population):
         return frozenset(found)
-    servers = system.servers * (system.replicas if system.balancing == "shortest_queue" else 1)
+    is_levelled = system.replicas > 1 and system.balancing in ("shortest_queue", "two_choices")
+    servers = system.servers * (system.replicas if is_levelled else 1)
+    order = 1 + system.servers * (index - 1)
     if system.discipline == "processor_sharing":
         order = own_index
-    elif min(system.capacity, system.population) < UNLIMITED:
-        order = 1 + servers * (index - 1)
-    else:
-        order = max(servers - floor(system.load * servers), 1) * (index - 1)
+    elif min(system.capacity, system.population) == UNLIMITED:
+        order = min(order, max(servers - floor(system.load * servers), 1) * (index - 1))
     if system.patience:
         order = max(order, 1) + tail_index(system.patience)
     return frozenset(found.union(_MEANS * (order <= 1), _VARIANCES * (order <= 2)))
