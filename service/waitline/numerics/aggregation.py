@@ -5,7 +5,7 @@ where the phases forget their past slowly, and there `qbd.steady_state` is the b
 """
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 
 import numpy as np
 
@@ -49,15 +49,13 @@ def stationary(transitions: Transitions, starts: Indices, most_sweeps: int) -> A
     size, sizes = int(starts[-1]), np.diff(starts)
     incoming, chances = transitions.incoming(size), np.ones(size)
     rising, falling = np.zeros(size), np.zeros(size)
-    chain_kernels.level_changes(*incoming[:3], starts, rising, falling)
+    chain_kernels.prepare_sweeps(*incoming, starts, rising, falling)
     flows = np.add.reduceat([chances, rising, falling], starts[:-1], axis=1)
-    stays, change = 1 / incoming.leaving, inf
+    change = inf
     for _ in range(0, most_sweeps, _SWEEPS_A_ROUND):
-        before, change = (
-            change,
-            chain_kernels.sweep(*incoming[:3], stays, starts, rising, falling, flows, chances, _SWEEPS_A_ROUND),
-        )
-        if not np.isfinite(flows).all():
+        before = change
+        change = chain_kernels.sweep(*incoming[:3], starts, rising, falling, flows, chances, _SWEEPS_A_ROUND)
+        if not isfinite(flows[0, -1]):
             break
         gain = 1 - (change / before) ** (1 / _SWEEPS_A_ROUND)  # The changes to come add up to change / gain.
         if change <= max(TOLERANCE * gain, _ROUNDING):

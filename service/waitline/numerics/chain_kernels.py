@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array
-from waitline.numerics.compiling import kernel
+from waitline.numerics.compiling import kernel, step
 
 Places: TypeAlias = NDArray[np.uint32]
 
@@ -40,24 +40,34 @@ def sort_by_target(
 
 
 @kernel
-def level_changes(
-    pointers: Places, sources: Places, rates: Array, starts: NDArray[np.int64], up: Array, down: Array
+def prepare_sweeps(
+    pointers: Places, sources: Places, rates: Array, leaving: Array, starts: NDArray[np.int64], up: Array, down: Array
 ) -> None:
-    """Add up each state's rates to the level above and to the level below."""
+    """Add up each state's rates to the levels above and below, and then divide each rate by its target's of leaving."""
     for level in range(starts.size - 1):
-        for entry in range(pointers[starts[level]], pointers[starts[level + 1]]):
-            if sources[entry] < starts[level]:
-                up[sources[entry]] += rates[entry]
-            elif sources[entry] >= starts[level + 1]:
-                down[sources[entry]] += rates[entry]
+        for state in range(starts[level], starts[level + 1]):
+            stay = 1 / leaving[state]
+            for entry in range(pointers[state], pointers[state + 1]):
+                if sources[entry] < starts[level]:
+                    up[sources[entry]] += rates[entry]
+                elif sources[entry] >= starts[level + 1]:
+                    down[sources[entry]] += rates[entry]
+                rates[entry] *= stay
+
+
+@step
+def _scale_level(starts: NDArray[np.int64], flows: Array, chances: Array, level: int, scale: float) -> None:
+    for state in range(np.uint64(starts[level]), np.uint64(starts[level + 1])):
+        chances[state] *= scale
+    for row in range(3):
+        flows[row, level] *= scale
 
 
 @kernel
 def sweep(
     pointers: Places,
     sources: Places,
-    rates: Array,
-    stays: Array,
+    weights: Array,
     starts: NDArray[np.int64],
     rising: Array,
     falling: Array,
@@ -65,7 +75,7 @@ def sweep(
     chances: Array,
     count: int,
 ) -> float:
-    """Sweep `count` times, and give the last one's largest change to a level, as a share of that level.
+    """Sweep `count` times, and give the last sweep's largest change to a level, as a share of that level.
 
     `flows` holds each level's sum, and its flows up and down. Only neighbouring levels are kept to one scale, so
     that none underflows.
@@ -74,26 +84,17 @@ def sweep(
     for _ in range(count):
         largest = 0.0
         for level in range(levels):
-            first, stop = np.uint64(starts[level]), np.uint64(starts[level + 1])
-            if not 1e-50 < flows[0, level] < 1e50:
+            if not 1e-100 < flows[0, level] < 1e100:
                 scale = 1 / flows[0, level]
                 for near in range(max(level - 1, 0), level + 1):
-                    for state in range(np.uint64(starts[near]), np.uint64(starts[near + 1])):
-                        chances[state] *= scale
-                    for row in range(3):
-                        flows[row, near] *= scale
+                    _scale_level(starts, flows, chances, near, scale)
             if level + 1 < levels:
-                scale = flows[1, level] / flows[2, level + 1]
-                for state in range(stop, np.uint64(starts[level + 2])):
-                    chances[state] *= scale
-                for row in range(3):
-                    flows[row, level + 1] *= scale
+                _scale_level(starts, flows, chances, level + 1, flows[1, level] / flows[2, level + 1])
             total = up = down = change = 0.0
-            for state in range(first, stop):
-                inflow = 0.0
+            for state in range(np.uint64(starts[level]), np.uint64(starts[level + 1])):
+                chance = 0.0
                 for entry in range(pointers[state], pointers[state + np.uint64(1)]):
-                    inflow += rates[entry] * chances[sources[entry]]
-                chance = inflow * stays[state]
+                    chance += weights[entry] * chances[sources[entry]]
                 change += abs(chance - chances[state])
                 chances[state] = chance
                 total, up, down = total + chance, up + chance * rising[state], down + chance * falling[state]

@@ -85,12 +85,16 @@ class Servers:
         return numbers[:, None] + np.cumsum(gains, axis=1), 1 + from_phase_on[:, :-1] - from_phase_on[:, 1:]
 
     @cached_property
+    def _exits(self) -> Array:
+        return self.service.exits
+
+    @cached_property
     def _one_server(self) -> tuple[Transitions, Transitions, Transitions]:
         """Its changes of phase, its ends and its starts. The idle state is 0."""
         service = self.service
         return (
             Transitions.of(service.generator),
-            Transitions.of(service.exits[:, None]),
+            Transitions.of(self._exits[:, None]),
             Transitions.of(service.initial[None]),
         )
 
@@ -124,7 +128,7 @@ class Servers:
         busy = Busy(np.zeros((size, size)), np.zeros((size, fewer.size)), np.zeros((fewer.size, size)))
         sources, targets, rates = self._one_server[0]
         busy.within[joined[:, sources], joined[:, targets]] = counts[:, sources] * rates
-        busy.finish[joined, fewer] = counts * self.service.exits
+        busy.finish[joined, fewer] = counts * self._exits
         busy.start[fewer, joined] = self.service.initial
         np.fill_diagonal(busy.within, -busy.within.sum(axis=1) - busy.finish.sum(axis=1))
         return busy

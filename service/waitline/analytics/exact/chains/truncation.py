@@ -3,14 +3,14 @@
 Solvers check these estimates against the solution, and go further where they fall short.
 """
 
-from math import ceil, log, sqrt
+from math import ceil, cos, log, pi, sqrt
 
 import numpy as np
 from scipy import optimize
 
 from waitline.analytics.exact.chains.arrivals import arrival_events, arrival_phases
 from waitline.model.base import Array
-from waitline.model.laws import Law
+from waitline.model.laws import Erlang, Law
 from waitline.model.system import UNLIMITED, System
 
 NEGLIGIBLE = 1e-13
@@ -104,6 +104,8 @@ def _diffusion_slope(system: System) -> float:
 
 def relaxation_time(service: Law) -> float:
     """In mean service times, how long a busy server takes to forget its phase."""
+    if isinstance(service, Erlang):
+        return 1 / (service.shape * (1 - cos(2 * pi / service.shape))) if service.shape > 1 else 0.0
     if service.phase_count == 1:
         return 0.0
     phases = service.as_phases()
