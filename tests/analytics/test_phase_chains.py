@@ -56,6 +56,9 @@ def assert_answer(answer, metrics, distributions):
         queue(erlang(3, 0.5), erlang(3, 1), servers=4),
         queue(poisson(2), CYCLIC, servers=3),
         queue(erlang(2, 0.3), erlang(2, 1), servers=3, capacity=3),
+        queue(MAP, erlang(2, 0.4), servers=4),
+        queue(MAP, CYCLIC, servers=2, capacity=5),
+        queue(MMPP | {"rates": [0, 9]}, erlang(2, 1), servers=3, patience=exponential(1)),
     ],
 )
 def test_elimination_and_iteration_agree_with_the_whole_chain(model, iterates, monkeypatch):

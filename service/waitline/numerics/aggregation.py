@@ -6,6 +6,7 @@ where the phases forget their past slowly, and there `qbd.steady_state` is the b
 
 from dataclasses import dataclass
 from math import inf, isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,29 +38,46 @@ class GeometricLevels:
         return levels
 
 
-def stationary(transitions: Transitions, starts: Indices, most_sweeps: int) -> Array:
-    """The probability of each state. Level n has the states from `starts[n]` up to `starts[n + 1]`.
+class Modulation(NamedTuple):
+    """Phases that change slowly, at rates that do not depend on the rest of the state."""
 
-    Gauss-Seidel sweeps find the shape of each level, and the balance of the flows between levels finds its weight.
-    Nothing is subtracted, so every level is accurate in proportion to itself. Transitions within a level should
-    mostly lead to later states.
+    within: Array
+    """Their rates of change within a level."""
+    landing: Array
+    """The chance of each phase after a rise, by the phase before it."""
+
+
+UNMODULATED = Modulation(np.zeros((1, 1)), np.ones((1, 1)))
+
+
+def stationary(
+    transitions: Transitions, starts: Indices, rising: Array, modulation: Modulation, most_sweeps: int
+) -> Array:
+    """The probability of each state. Level n has the states from `starts[n]` up to `starts[n + 1]`, among which the
+    modulation's phase runs fastest. `rising` is each state's rate of rising, which at the last level changes only
+    the phase.
+
+    Gauss-Seidel sweeps find the shape of each level in each phase, and the small chain of levels and phases finds
+    their weights. Nothing is subtracted, so every level is accurate in proportion to itself. Transitions within a
+    level should mostly lead to later states.
     """
-    from waitline.numerics import chain_kernels
+    from waitline.numerics import aggregation_kernels
 
-    size, sizes = int(starts[-1]), np.diff(starts)
-    incoming, chances = transitions.incoming(size), np.ones(size)
-    rising, falling = np.zeros(size), np.zeros(size)
-    chain_kernels.prepare_sweeps(*incoming, starts, rising, falling)
-    flows = np.add.reduceat([chances, rising, falling], starts[:-1], axis=1)
+    size, levels, phases = int(starts[-1]), starts.size - 1, len(modulation.within)
+    incoming, chances, falling = transitions.incoming(size), np.ones(size), np.zeros(size)
+    aggregation_kernels.prepare_sweeps(*incoming, starts, falling)
+    sums = np.add.reduceat(np.reshape([chances, rising, falling], (3, -1, phases)), starts[:-1] // phases, axis=1)
+    factors, shares, ratios = np.empty((levels, phases, phases)), np.empty((levels, phases)), np.empty(levels)
+    chain, work = (*incoming[:3], starts, rising, falling, *modulation), (sums, factors, shares, ratios, chances)
     change = inf
     for _ in range(0, most_sweeps, _SWEEPS_A_ROUND):
-        before = change
-        change = chain_kernels.sweep(*incoming[:3], starts, rising, falling, flows, chances, _SWEEPS_A_ROUND)
-        if not isfinite(flows[0, -1]):
+        before, change = change, aggregation_kernels.sweep(*chain, *work, _SWEEPS_A_ROUND)
+        if not isfinite(ratios[-1]):
             break
         gain = 1 - (change / before) ** (1 / _SWEEPS_A_ROUND)  # The changes to come add up to change / gain.
         if change <= max(TOLERANCE * gain, _ROUNDING):
-            logs = np.append(0, np.cumsum(np.log(flows[1, :-1] / flows[2, 1:]))) + np.log(flows[0])
+            logs = np.cumsum(np.log(ratios))
             masses = np.exp(logs - logs.max())
-            return np.asarray(chances * np.repeat(masses / masses.sum() / flows[0], sizes))
+            scales = (masses / masses.sum())[:, None] * shares / sums[0]
+            return np.asarray(chances * scales.repeat(np.diff(starts) // phases, axis=0).ravel())
     raise LostAccuracyError("its sweeps did not settle")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array
-from waitline.numerics.compiling import kernel, step
+from waitline.numerics.compiling import kernel
 
 Places: TypeAlias = NDArray[np.uint32]
 
@@ -37,70 +37,6 @@ def sort_by_target(
             sorted_sources[place], sorted_rates[place] = source, rate
             pointers[target + 1] = place + 1
             leaving[source] += rate
-
-
-@kernel
-def prepare_sweeps(
-    pointers: Places, sources: Places, rates: Array, leaving: Array, starts: NDArray[np.int64], up: Array, down: Array
-) -> None:
-    """Add up each state's rates to the levels above and below, and then divide each rate by its target's of leaving."""
-    for level in range(starts.size - 1):
-        for state in range(starts[level], starts[level + 1]):
-            stay = 1 / leaving[state]
-            for entry in range(pointers[state], pointers[state + 1]):
-                if sources[entry] < starts[level]:
-                    up[sources[entry]] += rates[entry]
-                elif sources[entry] >= starts[level + 1]:
-                    down[sources[entry]] += rates[entry]
-                rates[entry] *= stay
-
-
-@step
-def _scale_level(starts: NDArray[np.int64], flows: Array, chances: Array, level: int, scale: float) -> None:
-    for state in range(np.uint64(starts[level]), np.uint64(starts[level + 1])):
-        chances[state] *= scale
-    for row in range(3):
-        flows[row, level] *= scale
-
-
-@kernel
-def sweep(
-    pointers: Places,
-    sources: Places,
-    weights: Array,
-    starts: NDArray[np.int64],
-    rising: Array,
-    falling: Array,
-    flows: Array,
-    chances: Array,
-    count: int,
-) -> float:
-    """Sweep `count` times, and give the last sweep's largest change to a level, as a share of that level.
-
-    `flows` holds each level's sum, and its flows up and down. Only neighbouring levels are kept to one scale, so
-    that none underflows.
-    """
-    levels, largest = starts.size - 1, 0.0
-    for _ in range(count):
-        largest = 0.0
-        for level in range(levels):
-            if not 1e-100 < flows[0, level] < 1e100:
-                scale = 1 / flows[0, level]
-                for near in range(max(level - 1, 0), level + 1):
-                    _scale_level(starts, flows, chances, near, scale)
-            if level + 1 < levels:
-                _scale_level(starts, flows, chances, level + 1, flows[1, level] / flows[2, level + 1])
-            total = up = down = change = 0.0
-            for state in range(np.uint64(starts[level]), np.uint64(starts[level + 1])):
-                chance = 0.0
-                for entry in range(pointers[state], pointers[state + np.uint64(1)]):
-                    chance += weights[entry] * chances[sources[entry]]
-                change += abs(chance - chances[state])
-                chances[state] = chance
-                total, up, down = total + chance, up + chance * rising[state], down + chance * falling[state]
-            flows[0, level], flows[1, level], flows[2, level] = total, up, down
-            largest = max(largest, change / total)
-    return largest
 
 
 @kernel

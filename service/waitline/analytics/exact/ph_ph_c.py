@@ -93,20 +93,25 @@ class _Solved:
 
 
 def _solved(system: System) -> _Solved:
-    """By the cheaper method, with more levels until the rest do not matter. Elimination follows if iteration fails."""
+    """By the cheaper method, with more levels until the rest do not matter. If iteration fails, elimination follows
+    unless it would take far longer than the request was allowed for.
+    """
     plan, chain, servers = plan_for(system), QueueChain(system), system.servers
-    iterates, endless = plan.iterates, plan.top == UNLIMITED
-    top, decay = (plan.iterated_top, geometric_decay(system)) if iterates and endless else (plan.top, 0.0)
+    iterates = plan.iterates
+    top, decay = plan.iterated_top if iterates else plan.top, 0.0
+    if iterates and plan.has_geometric_tail:
+        decay = geometric_decay(system)
     for _ in range(_MOST_EXTENSIONS):
         try:
             steady = (
                 chain.by_iteration(top, decay, _SPARE_SWEEPS * plan.sweeps) if iterates else chain.by_elimination(top)
             )
         except LostAccuracyError:
-            if not iterates or plan.elimination_seconds > MOST_SECONDS:
+            if not iterates or plan.elimination_seconds > 2 + _SPARE_SWEEPS * plan.iteration_seconds:
                 raise
             iterates, top = False, plan.top
             continue
+        endless = plan.has_geometric_tail if iterates else top == UNLIMITED
         if (solved := _Solved(chain, steady, endless)).is_deep_enough():
             return solved
         top = min(top + 5 + (top - servers) // 2, system.capacity, system.population)
@@ -241,7 +246,7 @@ SOLVER = Solver(
     outputs="everything",
     size_limit=(
         f"{MOST_STATES_A_LEVEL:,} states a level (arrival phases x ways to spread the servers over their phases), "
-        f"or {MOST_STATES:,} in all with single renewal arrivals; and about ten minutes"
+        f"or {MOST_STATES:,} in all without batches; and about ten minutes"
     ),
     features=frozenset({"many_servers", "capacity", "arrival_batch", "patience", "population", "correlated_arrivals"}),
     accepts=accepts,

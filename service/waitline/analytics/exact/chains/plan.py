@@ -8,8 +8,14 @@ import numpy as np
 
 from waitline.analytics.exact.chains.arrivals import arrival_phases
 from waitline.analytics.exact.chains.servers import arrangements
-from waitline.analytics.exact.chains.truncation import last_level, places_until_geometric, relaxation_time
+from waitline.analytics.exact.chains.truncation import (
+    last_level,
+    last_level_of_endless,
+    places_until_geometric,
+    relaxation_time,
+)
 from waitline.analytics.solver import Wanted
+from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics import absorption
@@ -26,6 +32,8 @@ MOST_SECONDS = 600
 _FEWEST_STATES_TO_ITERATE = 60
 _MOST_PHASES_TO_ITERATE = 100
 _HIGHEST_LOAD_TO_ITERATE = 1 - 1e-5
+_SLOWEST_UNDER_BURSTS = 2.0
+"""The servers' relaxation time, in mean services. Where it and the bursts are both long, the sweeps may not settle."""
 
 
 @dataclass(frozen=True)
@@ -56,17 +64,26 @@ class Plan:
         return relaxation_time(self.system.service)
 
     @cached_property
+    def has_geometric_tail(self) -> bool:
+        """Whether iteration ends with a level that stands for all later ones. Bursts take too long to settle so."""
+        return self.top == UNLIMITED and self.system.streams[0].is_renewal
+
+    @cached_property
     def iterated_top(self) -> int:
         """The last level that iteration holds."""
-        system = self.system
-        return self.top if self.top < UNLIMITED else system.servers + places_until_geometric(system, self._relaxation)
+        if self.has_geometric_tail:
+            return self.system.servers + places_until_geometric(self.system, self._relaxation)
+        return self.top if self.top < UNLIMITED else last_level_of_endless(self.system)
 
     @cached_property
     def sweeps(self) -> int:
         """A sweep moves on by about one departure, and must outlast the memory of the servers and of the arrivals."""
-        system, scv = self.system, self.system.arrival.scv
+        system, arrivals = self.system, self.system.streams[0].arrival
+        if isinstance(arrivals, MarkovianArrivals):
+            switches = float(arrivals.switching.sum(axis=1).max()) * system.service.mean
+            return round(70 + (25 * system.servers + 10 * switches) * self._relaxation)
         busy = system.servers * (min(system.load + 0.2, 1) if system.population == UNLIMITED else 1)
-        return round(40 + 20 * busy * self._relaxation + 20 * (1 / scv - 1 if scv < 1 else 0))
+        return round(40 + 20 * busy * self._relaxation + 20 * max(1 / system.arrival.scv - 1, 0))
 
     def _levels(self, top: int, power: int) -> float:
         """As how many full levels those up to `top` count, for work that goes as this power of a level's states."""
@@ -82,19 +99,28 @@ class Plan:
         occupied = system.servers / (system.servers + service.initial.size - 1)
         return float(moves * occupied) + (system.patience is not None)
 
+    @property
+    def _switches_per_state(self) -> float:
+        arrivals = self.system.streams[0].arrival
+        if not isinstance(arrivals, MarkovianArrivals):
+            return 0.0
+        return float(np.count_nonzero(arrivals.d0) + np.count_nonzero(arrivals.d1)) / arrivals.phase_count
+
     @cached_property
     def iteration_seconds(self) -> float:
         system, states = self.system, self._size[0]
         fits = (
             _FEWEST_STATES_TO_ITERATE <= states <= MOST_STATES and system.service.phase_count <= _MOST_PHASES_TO_ITERATE
         )
-        if not fits or system.arrival_batch or not system.streams[0].is_renewal:
+        if not fits or system.arrival_batch:
+            return inf
+        if not system.streams[0].is_renewal and self._relaxation > _SLOWEST_UNDER_BURSTS:
             return inf
         if self.top == UNLIMITED and system.load > _HIGHEST_LOAD_TO_ITERATE:
             return inf
-        if (held := states * self._levels(self.iterated_top, 1)) > MOST_STATES:
+        if (held := states * self._levels(self.iterated_top, 1)) * (1 + self._switches_per_state / 6) > MOST_STATES:
             return inf
-        return 8e-4 + held * (2 + self._moves_per_state) * (5e-8 + 1.1e-9 * self.sweeps)
+        return 8e-4 + held * (2 + self._switches_per_state + self._moves_per_state) * (5e-8 + 1.1e-9 * self.sweeps)
 
     @cached_property
     def elimination_seconds(self) -> float:

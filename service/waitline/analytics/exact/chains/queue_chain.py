@@ -14,8 +14,7 @@ from waitline.analytics.exact.chains.arrivals import Arrivals, arrival_moves
 from waitline.analytics.exact.chains.servers import Servers
 from waitline.model.base import Array
 from waitline.model.system import UNLIMITED, System
-from waitline.numerics import aggregation
-from waitline.numerics.aggregation import GeometricLevels
+from waitline.numerics.aggregation import UNMODULATED, GeometricLevels, Modulation, stationary
 from waitline.numerics.qbd import Level, SteadyState, kron, steady_state
 from waitline.numerics.transitions import Transitions
 
@@ -84,14 +83,17 @@ class QueueChain:
             self.servers.starts, self.servers.starts[-1] + self.servers.all_busy.size * np.arange(1, top - servers + 1)
         )
         serving, joining = self._server_moves(top, decay)
-        if self.system.population < UNLIMITED:
-            joining = joining._replace(rates=joining.rates * self.sources(top).repeat(np.diff(starts))[joining.sources])
+        sources, coming = self.sources(top).repeat(np.diff(starts)), self.arrivals.rise @ self.arrivals.land
         transitions = Transitions.joined(
-            joining.kron(Transitions.of(self.arrivals.rise @ self.arrivals.land), phases),
+            joining._replace(rates=joining.rates * sources[joining.sources]).kron(Transitions.of(coming), phases),
             serving.kron(Transitions.steps(np.arange(phases), 0), phases),
             Transitions.steps(np.arange(starts[-1]), 0).kron(Transitions.of(self.arrivals.within), phases),
         )
-        chances = aggregation.stationary(transitions, phases * starts, most_sweeps).reshape(-1, phases).T
+        rates, modulation = coming.sum(axis=1), UNMODULATED
+        if not self.system.streams[0].is_renewal:
+            modulation = Modulation(self.arrivals.within.copy(), coming / np.maximum(rates, 1e-300)[:, None])
+        chances = stationary(transitions, phases * starts, np.outer(sources, rates).ravel(), modulation, most_sweeps)
+        chances = chances.reshape(-1, phases).T
         levels = [chances[:, first:stop].ravel() for first, stop in pairwise(starts.tolist())]
         return GeometricLevels([*levels[:-1], (1 - decay) * levels[-1]], decay)
 

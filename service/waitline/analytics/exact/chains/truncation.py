@@ -45,6 +45,15 @@ def last_level(system: System) -> int:
     )
 
 
+def last_level_of_endless(system: System) -> int:
+    """The same where nothing limits the line, whose probabilities then fall at one slope."""
+    cumulants = _arrival_cumulants(system) + system.servers * _renewal_cumulants(system.service, np.exp(-_SLOPES))
+    if not (falling := int(np.count_nonzero(cumulants < 0))):
+        return UNLIMITED
+    near = slice(falling - 1, falling + 1)
+    return system.servers + 8 + ceil(_FALL / np.interp(0, (cumulants / _SLOPES)[near], _SLOPES[near]))
+
+
 def _arrival_cumulants(system: System) -> Array:
     """For each slope s, the rate at which log E[exp(s * customers who have come)] grows."""
     sizes, chances = system.arrival_batch or ((1,), (1.0,))
