@@ -131,9 +131,12 @@ class Plan:
         if self._levels(top, 2) * states * 2 * narrow > MOST_NUMBERS_HELD:
             return inf
         seconds = (
-            5e-4 + 1.5e-4 * system.servers + 4e-5 * top + self._levels(top, 3) * elimination_seconds(states, narrow)
+            5e-4 + 1.5e-4 * system.servers + 6e-5 * top + self._levels(top, 3) * elimination_seconds(states, narrow)
         )
-        return seconds + (reduction_seconds(states, narrow, system.load) if self.top == UNLIMITED else 0)
+        if self.top < UNLIMITED:
+            return seconds
+        variability = max(system.streams[0].process.dispersion + system.service.scv, 2) / 2
+        return seconds + reduction_seconds(states, narrow, system.load) * (1 + log(variability) / 6)
 
     @property
     def iterates(self) -> bool:
