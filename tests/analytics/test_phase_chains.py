@@ -92,6 +92,7 @@ def test_markovian_and_batch_arrivals_agree_with_the_whole_chain(model):
         {"arrival": poisson(420), "servers": 400, "patience": exponential(20)},
         {"arrival": poisson(9), "servers": 10, "patience": exponential(1e9)},
         {"arrival": poisson(50), "servers": 2, "patience": exponential(1e-4)},
+        {"arrival": poisson(2), "servers": 2, "patience": exponential(1e-7)},
         {"arrival": poisson(0.5), "servers": 40, "patience": exponential(1)},
         {"arrival": exponential(100), "servers": 30, "population": 3500},
     ],

@@ -1,7 +1,7 @@
 """The time until a large, sparse Markov chain is absorbed: moments by linear solves, and tails by uniformization."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import ceil, inf, log, nan
 
 import numpy as np
@@ -10,14 +10,17 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from waitline.model.base import Array
+from waitline.model.laws import PhaseType
 from waitline.numerics.counts import CountTail, poisson_reach
 from waitline.numerics.curve import Curve
+from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.transitions import Incoming, Transitions
 
 MOST_SECONDS = 20.0
 """What one curve may cost. Times further out than that reaches are NaN."""
 
 _MOST_JUMPS = 10_000_000
+_MOST_STATES_TO_SQUARE = 600
 _NEGLIGIBLE = 1e-22
 
 
@@ -58,7 +61,10 @@ class AbsorbingChain:
     @cached_property
     def _factors(self) -> SuperLU:
         matrix = sparse.diags_array(self.incoming.leaving[self.acyclic :]) - self._inflows[:, self.acyclic :]
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        try:
+            return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError as singular:
+            raise LostAccuracyError("its rates are too far apart") from singular
 
     def times(self, start: Array) -> Array:
         """The mean time in each state, from this start. Applied n times, it sums to the nth moment over n!."""
@@ -79,7 +85,23 @@ class AbsorbingChain:
 
     def curve(self, start: Array, weights: Array | None = None) -> Curve:
         """At each time, the chance of not yet being absorbed; or the states' chances times `weights`."""
-        return Curve(_Uniformization(self, start, np.ones(start.size) if weights is None else weights).at)
+        stepwise = _Uniformization(self, start, np.ones(start.size) if weights is None else weights)
+        if weights is not None or not 0 < start.size <= _MOST_STATES_TO_SQUARE:
+            return Curve(stepwise.at)
+
+        @cache
+        def dense() -> PhaseType:
+            rates = self.moves.dense(start.size, start.size)
+            np.fill_diagonal(rates, -self.incoming.leaving)
+            return PhaseType(start, rates)
+
+        def tail(times: Array) -> Array:
+            """Where the rates are far apart, squaring the dense matrix is quicker than all those steps."""
+            steps = float(times.max(initial=0)) * stepwise.rate
+            is_stiff = steps * jump_seconds(self.moves.rates.size) > 5e-3 + 2e-9 * start.size**3
+            return dense().tail(times) if is_stiff else stepwise.at(times)
+
+        return Curve(tail)
 
     def _between(self, sources: NDArray[np.bool_], targets: NDArray[np.bool_]) -> Transitions:
         """The moves from some states to some others, with each set numbered afresh."""
@@ -123,11 +145,11 @@ class _Uniformization:
         self._values, self._decay = np.array([start @ weights]), 0.0 if start.any() else inf
 
     @cached_property
-    def _rate(self) -> float:
+    def rate(self) -> float:
         return 1.02 * float(self._chain.incoming.leaving.max(initial=0))  # The margin keeps the steps from cycling.
 
     def at(self, times: Array) -> Array:
-        means = self._rate * times
+        means = self.rate * times
         needed = [ceil(mean + poisson_reach(mean)) for mean in means]
         most = min(max(needed), _MOST_JUMPS, int(MOST_SECONDS / jump_seconds(self._chain.moves.rates.size)))
         while not self._decay and self._values.size < most:
@@ -142,7 +164,7 @@ class _Uniformization:
         negligible, acyclic = self._negligible / before.size, self._chain.acyclic
         chain_kernels.jump(
             *self._chain.incoming,
-            1 / self._rate,
+            1 / self.rate,
             negligible,
             acyclic,
             self._weights,

@@ -4,6 +4,7 @@ from math import ceil, log
 
 import numpy as np
 
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.mmc import is_memoryless
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
@@ -12,7 +13,6 @@ from waitline.model.system import System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
 from waitline.numerics.counts import padded
-from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, reduction_seconds, steady_state
 
@@ -48,8 +48,7 @@ def solve(system: System) -> Solution:
     way = AbsorbingChain(moves, np.zeros(unfinished.size)).until_leaving(unfinished)
     waiting, inside = (np.pad(found, edges)[::-1, ::-1].ravel()[:-1] for edges in ((0, 1), (1, 0)))
     (mean_wait, var_wait), (mean_sojourn, var_sojourn) = way.moments(waiting), way.moments(inside)
-    if abs(mean_sojourn * rate * 8 * (1 - system.load) / (12 - system.load) - 1) > 5e-9:
-        raise LostAccuracyError("its mean sojourn is not that of the closed form")
+    require_agreement("the mean sojourn", (12 - system.load) / (8 * rate * (1 - system.load)), mean_sojourn)
     customers = np.bincount(np.indices(found.shape).max(axis=0).ravel(), found.ravel())
     metrics = usual_metrics(
         system, p_empty=float(found[0, 0]), p_wait=float(waiting.sum()), mean_wait=mean_wait, var_wait=var_wait

@@ -12,6 +12,9 @@ from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.laws import Exponential
 from waitline.model.system import System
 
+MOST_RATIO = 1e6
+"""Of the two mean service times."""
+
 
 def with_influence(system: System) -> System:
     """The system without those overloaded classes that the stable ones never meet. Without preemption they meet the
@@ -39,7 +42,12 @@ def accepts(system: System) -> bool:
     if system.discipline == "fcfs" or len(pair.streams) != 2 or not are_poisson(pair):
         return False
     is_exponential = all(isinstance(stream.service, Exponential) for stream in pair.streams)
-    return is_exponential and _chain(system).cost(Wanted()).seconds <= MOST_SECONDS
+    means = [stream.service.mean for stream in pair.streams]
+    return (
+        is_exponential
+        and max(means) <= MOST_RATIO * min(means)
+        and _chain(system).cost(Wanted()).seconds <= MOST_SECONDS
+    )
 
 
 def has_tails(system: System) -> bool:

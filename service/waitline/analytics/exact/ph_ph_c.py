@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from waitline.analytics.exact.abandonment import with_abandonment
 from waitline.analytics.exact.chains.arrivals import arrival_phases
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.plan import (
     MOST_LEVELS_FOR_WAITS,
     MOST_SECONDS,
@@ -18,7 +20,7 @@ from waitline.analytics.exact.chains.queue_chain import QueueChain
 from waitline.analytics.exact.chains.truncation import NEGLIGIBLE, geometric_decay
 from waitline.analytics.exact.chains.waits import Line, WaitingTime, fluid_waits
 from waitline.analytics.explanation.states import MOST_STATES_LISTED, listed_chain
-from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.laws import Exponential, erlang
 from waitline.model.limits import Cost
@@ -136,8 +138,8 @@ def solve(system: System) -> Solution:
     p_prompt, mean_wait = float(admitted[:servers].sum() / admitted.sum()), float(in_line) / (arrival_rate * p_admit)
     line = _line(solved)
     waits = line.waiting_time if line else None if system.arrival_batch else _endless_waits(solved)
-    if waits and abs(waits.mean - mean_wait) > 5e-9 * mean_wait + 1e-250:
-        raise LostAccuracyError(f"its two ways to the mean wait gave {mean_wait:.10g} and {waits.mean:.10g}")
+    if waits:
+        require_agreement("the mean wait", mean_wait, waits.mean)
     metrics = usual_metrics(
         system,
         p_empty=float(time[0]),
@@ -148,9 +150,15 @@ def solve(system: System) -> Solution:
         p_admit=p_admit,
         arrival_rate=arrival_rate,
     )
-    impatient = line if system.patience else None
+    if impatient := line if system.patience else None:
+        served_later, served_wait = impatient.served
+        p_served, p_leaves = p_prompt + served_later, impatient.impatience * mean_wait
+        covariance = served_wait - mean_wait * p_served
+        metrics = with_abandonment(system, metrics, p_admit, p_served, p_leaves, served_wait, covariance)
+    busy = float(np.minimum(np.arange(time.size), servers) @ time)
+    require_agreement("the utilization", busy / servers, metrics["utilization"] or 0.0)
     return Solution(
-        _with_abandonment(system, metrics, impatient, p_prompt, p_admit) if impatient else metrics,
+        metrics,
         wait=waits.wait if waits else None,
         sojourn=waits.sojourn_with(system.service) if waits else None,
         sojourn_with=waits.sojourn_with if waits else None,
@@ -184,24 +192,6 @@ def _endless_waits(solved: _Solved) -> WaitingTime:
     filling = kron(chain.arrivals.rise, chain.servers.busy(chain.system.servers).start)
     growth = kron(np.eye(ways), busy.generator) + returns
     return fluid_waits(steady.levels[-2] @ filling / solved.seen.sum(), growth, returns.sum(axis=1))
-
-
-def _with_abandonment(
-    system: System, metrics: MetricValues, line: Line, p_prompt: float, p_admit: float
-) -> MetricValues:
-    admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))
-    service, (served_later, served_wait) = system.service, line.served
-    p_served, p_leaves = p_prompt + served_later, line.impatience * mean_wait
-    together = service.mean * (served_wait - mean_wait * p_served)
-    return metrics | {
-        "utilization": admitted * p_served * service.mean / system.servers,
-        "throughput": admitted * p_served,
-        "p_abandon": p_admit * p_leaves,
-        "mean_wait_if_served": served_wait / p_served,
-        "mean_sojourn": mean_wait + p_served * service.mean,
-        "var_sojourn": var_wait + 2 * together + p_served * (service.variance + p_leaves * service.mean**2),
-        "mean_in_system": admitted * (mean_wait + p_served * service.mean),
-    }
 
 
 def _explain(solved: _Solved) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from waitline.analytics.exact import mmck, slowdown
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Extent, likely_extent
 from waitline.analytics.exact.chains.plan import MOST_NUMBERS_HELD, MOST_SECONDS, MOST_STATES_A_LEVEL
 from waitline.analytics.exact.chains.state_rates import finishing, giving_up
@@ -82,13 +83,14 @@ def solve(system: System) -> Solution:
     orbit, over_time = np.arange(float(len(chances))), chances.sum(axis=0)
     coming = (system.arrival_rate + system.retry.delay.rate * orbit) @ chances
     attempts = float(coming.sum())
-    from_numbers = slowdown.from_numbers if system.slowdown else mmck.from_numbers
-    solution = from_numbers(system, attempts, over_time, coming / attempts, extent.least)
-    failing = float(coming @ (extent.inside == system.capacity) + over_time @ giving_up(system, extent.inside))
+    is_full, leaving = extent.inside == system.capacity, giving_up(system, extent.inside)
+    failing = float(coming @ is_full + over_time @ leaving)
     served, in_system = float(over_time @ finishing(system, extent.inside)), float(over_time @ extent.inside)
     p_lost = (1 - system.retry.probability) * failing / system.arrival_rate
-    if abs(served / system.arrival_rate + p_lost - 1) > 1e-9:
-        raise LostAccuracyError("its customers do not add up to their rate")
+    require_agreement("the throughput", served, float(coming @ ~is_full - over_time @ leaving))
+    require_agreement("the arrival rate", system.arrival_rate, served + p_lost * system.arrival_rate)
+    from_numbers = slowdown.from_numbers if system.slowdown else mmck.from_numbers
+    solution = from_numbers(system, attempts, over_time, coming / attempts, extent.least)
     of_people: MetricValues = {
         "attempts_per_customer": attempts / system.arrival_rate,
         "p_lost": p_lost,

@@ -6,6 +6,7 @@ from math import ceil, log
 import numpy as np
 
 from waitline.analytics.exact import mmck
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.state_rates import finishing, giving_up
 from waitline.analytics.exact.chains.truncation import last_level
 from waitline.analytics.exact.mmc import is_memoryless
@@ -52,7 +53,12 @@ def solve(system: System) -> Solution:
     chances = np.array(steady.until_negligible(2 * MOST_LEVELS) if top == UNLIMITED else steady.levels)
     shorter, difference = np.indices(chances.shape)
     found, in_all = chances.sum(axis=1), np.bincount((2 * shorter + difference).ravel(), chances.ravel())
-    solution = of_all_replicas(system, mmck.from_numbers(_one(system), system.arrival_rate / 2, found, found))
+    busy = np.minimum(shorter, system.servers) + np.minimum(shorter + difference, system.servers)
+    one = mmck.from_numbers(_one(system), system.arrival_rate / 2, found, found)
+    require_agreement(
+        "the utilization", float(np.vdot(busy, chances)) / (2 * system.servers), one.metrics["utilization"] or 0.0
+    )
+    solution = of_all_replicas(system, one)
     return replace(
         solution,
         metrics=solution.metrics | {"p_empty": float(in_all[0])},

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from waitline.analytics.exact import mmck
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.state_rates import arriving, birth_death, finishing, giving_up, likely
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.base import Array
@@ -104,9 +105,9 @@ def solve(system: System) -> Solution:
     if not chain.has_sojourns:
         return solution
     way, start = chain.sojourn(coming / coming[: system.capacity].sum())
-    return replace(
-        solution, metrics=solution.metrics | {"var_sojourn": way.moments(start)[1]}, sojourn=way.curve(start)
-    )
+    mean, variance = way.moments(start)
+    require_agreement("the mean sojourn", solution.metrics["mean_sojourn"] or 0.0, mean)
+    return replace(solution, metrics=solution.metrics | {"var_sojourn": variance}, sojourn=way.curve(start))
 
 
 def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:

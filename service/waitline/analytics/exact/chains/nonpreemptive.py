@@ -7,6 +7,7 @@ from math import ceil, inf, log
 import numpy as np
 
 from waitline.analytics.classes import class_metrics, combine_classes
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.plan import MOST_STATES_A_LEVEL, fluid_tail_seconds
 from waitline.analytics.exact.chains.servers import Servers
 from waitline.analytics.exact.chains.truncation import NEGLIGIBLE
@@ -21,6 +22,7 @@ from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.qbd import Level, SteadyState, kron, reduction_seconds, steady_state
 
 _MOST_SERVERS = 200
+_MOST_PLACES = 20_000
 _MOST_STATES_OVERLOADED = 5_000_000
 
 
@@ -58,6 +60,7 @@ class NonPreemptive:
         overloaded; or more than any chain may have."""
         high, servers = self.system.streams[0], self.system.servers
         most = (MOST_STATES_A_LEVEL if self.system.is_stable else _MOST_STATES_OVERLOADED) // (servers + 1)
+        most = min(most, _MOST_PLACES)
         alone = ceil(log(NEGLIGIBLE) / log(high.service.mean / high.arrival.mean / servers)) + 1
         if servers > _MOST_SERVERS or alone > most:
             return _MOST_STATES_OVERLOADED
@@ -95,9 +98,7 @@ class NonPreemptive:
         )
         entering = steady.levels[-2] @ filling.land * low.arrival.mean
         of_low = fluid_waits(entering, growth, np.full(len(growth), low.arrival.rate))
-        mean_wait = float(steady.beyond(weighted=True).sum()) * low.arrival.mean
-        if abs(of_low.mean - mean_wait) > 5e-9 * mean_wait + 1e-250:
-            raise LostAccuracyError(f"its two ways to the mean wait gave {mean_wait:.10g} and {of_low.mean:.10g}")
+        require_agreement("the mean wait", float(steady.beyond(weighted=True).sum()) * low.arrival.mean, of_low.mean)
         if found[-1].sum() > 100 * NEGLIGIBLE * found.sum():
             raise LostAccuracyError("the high class's line is far longer than was estimated")
 

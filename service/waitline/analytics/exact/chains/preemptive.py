@@ -7,6 +7,7 @@ from math import ceil, inf, log
 import numpy as np
 
 from waitline.analytics.classes import class_metrics, combine_classes
+from waitline.analytics.exact.chains.checks import require_agreement
 from waitline.analytics.exact.chains.plan import MOST_NUMBERS_HELD, MOST_STATES_A_LEVEL
 from waitline.analytics.exact.equivalent_mmc import solve_equivalent_mmc
 from waitline.analytics.solver import Solution, Wanted
@@ -80,6 +81,8 @@ class Preemptive:
         steady = steady_state(self._level, servers, endless=True)
         waiting = np.maximum(np.arange(servers + 1)[:, None] - self._free, 0)
         in_line = np.vdot(steady.levels, waiting) + steady.beyond() @ waiting[-1] + steady.beyond(weighted=True).sum()
+        serving = np.vdot(steady.levels, np.arange(servers + 1)[:, None] - waiting) + steady.beyond() @ self._free
+        require_agreement("the low class's load", low.service.mean / low.arrival.mean, float(serving))
         mean_wait = float(in_line) * low.arrival.mean
         of_low = Solution(class_metrics(self.system, low, p_wait=None, mean_wait=mean_wait, var_wait=None))
         if self.has_tails:
