@@ -133,6 +133,6 @@ def _summed(counts: Callable[[int], Array], copies: int) -> Callable[[int], Arra
         for digit in f"{copies:b}":
             total = signal.convolve(total, total)[: max_n + 1]
             total = signal.convolve(total, one)[: max_n + 1] if digit == "1" else total
-        return total
+        return np.asarray(total)
 
     return of_sum

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from waitline.model.base import Array
 from waitline.numerics.qbd import Level
-from waitline.numerics.transitions import Transitions
+from waitline.numerics.transitions import Indices, Transitions
 
 
 class Step(NamedTuple):
@@ -15,7 +16,7 @@ class Step(NamedTuple):
 
     levels: int
     phases: int
-    rates: Array | float
+    rates: ArrayLike
     """By the state that it is taken from."""
 
 
@@ -37,3 +38,8 @@ def grid_transitions(shape: tuple[int, int], steps: Iterable[Step]) -> Transitio
         sources = np.flatnonzero(rates)
         parts.append(Transitions(sources, targets[sources], rates[sources].astype(np.float64)))
     return Transitions.joined(*parts)
+
+
+def distribution_of(numbers: Indices, chances: Array) -> Array:
+    """The chance of 0, 1, 2, ..., from each state's number and chance."""
+    return np.bincount(numbers.ravel(), chances.ravel()).astype(np.float64)

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from waitline.model.base import Array
 
@@ -37,9 +37,9 @@ class Transitions(NamedTuple):
         return cls(sources, targets, matrix[sources, targets])
 
     @classmethod
-    def steps(cls, sources: Indices, step: int, rates: Array | float = 1.0) -> Self:
+    def steps(cls, sources: Indices, step: int, rates: ArrayLike = 1.0) -> Self:
         """From each of these states to the one `step` further on."""
-        return cls(sources, sources + step, rates * np.ones(sources.size))
+        return cls(sources, sources + step, np.full(sources.size, rates, np.float64))
 
     @classmethod
     def joined(cls, *parts: "Transitions") -> Self:

@@ -13,7 +13,7 @@ from waitline.model.system import System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
 from waitline.numerics.counts import padded
-from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
+from waitline.numerics.grid_chain import Step, distribution_of, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, reduction_seconds, steady_state
 
 HIGHEST_LOAD = 0.98
@@ -49,7 +49,7 @@ def solve(system: System) -> Solution:
     waiting, inside = (np.pad(found, edges)[::-1, ::-1].ravel()[:-1] for edges in ((0, 1), (1, 0)))
     (mean_wait, var_wait), (mean_sojourn, var_sojourn) = way.moments(waiting), way.moments(inside)
     require_agreement("the mean sojourn", (12 - system.load) / (8 * rate * (1 - system.load)), mean_sojourn)
-    customers = np.bincount(np.indices(found.shape).max(axis=0).ravel(), found.ravel())
+    customers = distribution_of(np.indices(found.shape).max(axis=0), found)
     metrics = usual_metrics(
         system, p_empty=float(found[0, 0]), p_wait=float(waiting.sum()), mean_wait=mean_wait, var_wait=var_wait
     )

@@ -74,9 +74,10 @@ def _returns(arrivals: MarkovianArrivals, service: Phases) -> Array:
     for _ in range(_MOST_NEWTON_STEPS):
         generator = arrivals.d0 + arrivals.d1 @ passage
         rest = linalg.schur(ones_first[:, 1:].T @ generator @ ones_first[:, 1:], "complex", check_finite=False)[1]
-        basis = np.hstack([ones_first[:, :1], ones_first[:, 1:] @ rest])
-        upper = basis.conj().T @ generator @ basis
-        resolvents = np.linalg.inv(-service.generator - upper.diagonal()[:, None, None] * np.eye(service.initial.size))
+        basis: ComplexArray = np.hstack([ones_first[:, :1], ones_first[:, 1:] @ rest], dtype=np.complex128)
+        upper: ComplexArray = basis.conj().T @ generator @ basis
+        shifted = -service.generator - upper.diagonal()[:, None, None] * np.eye(service.initial.size)
+        resolvents = np.asarray(np.linalg.inv(shifted), np.complex128)
         returns = (basis @ _integrals(resolvents, upper, service.exits).transpose(1, 2, 0) @ basis.conj().T).real
         residual = np.tensordot(service.initial, returns, 1) - passage
         error = float(np.abs(residual).max())
@@ -85,7 +86,7 @@ def _returns(arrivals: MarkovianArrivals, service: Phases) -> Array:
                 break
             return np.asarray(np.maximum(returns, 0))
         in_phase = _integrals(resolvents.transpose(0, 2, 1), upper, service.initial)
-        step = _newton_step(returns @ arrivals.d1, in_phase, residual @ basis) @ basis.conj().T
+        step = _newton_step(returns @ arrivals.d1, in_phase, np.asarray(residual @ basis)) @ basis.conj().T
         passage, before = np.maximum(passage + step.real, 0), error
         passage /= passage.sum(axis=1, keepdims=True)
     raise LostAccuracyError("Newton's method did not settle")

@@ -16,7 +16,7 @@ from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.counts import padded
-from waitline.numerics.grid_chain import Step, grid_level
+from waitline.numerics.grid_chain import Step, distribution_of, grid_level
 from waitline.numerics.qbd import Level, steady_state
 
 MOST_LEVELS = 200_000
@@ -52,7 +52,7 @@ def solve(system: System) -> Solution:
     )
     chances = np.array(steady.until_negligible(2 * MOST_LEVELS) if top == UNLIMITED else steady.levels)
     shorter, difference = np.indices(chances.shape)
-    found, in_all = chances.sum(axis=1), np.bincount((2 * shorter + difference).ravel(), chances.ravel())
+    found, in_all = chances.sum(axis=1), distribution_of(2 * shorter + difference, chances)
     busy = np.minimum(shorter, system.servers) + np.minimum(shorter + difference, system.servers)
     one = mmck.from_numbers(_one(system), system.arrival_rate / 2, found, found)
     require_agreement(

@@ -35,7 +35,7 @@ class _Chain:
         """None if it has too many states. Past the last factor of the slowdown, there is at most one more peak."""
         system, room = self.system, min(self.system.capacity, self.system.population)
         settled = min(max(len(system.slowdown), system.servers if system.servers < MOST_STATES / 2 else 0), room)
-        for further in 64 * 2 ** np.arange(15):
+        for further in (64 << doublings for doublings in range(15)):
             inside = np.arange(1.0, min(settled + further, room) + 1)
             ratios = np.log(arriving(system, inside - 1) / (finishing(system, inside) + giving_up(system, inside)))
             logs = np.cumsum(np.append(0, ratios[settled:]))
@@ -71,7 +71,7 @@ class _Chain:
         if not places:
             return AbsorbingChain(serving, own), prompt
         ahead, behind = np.arange(places)[::-1, None], np.arange(places)
-        with_all, pace = system.servers + 1.0 + ahead + behind, float(finishing(system, inside)[-1])
+        with_all, pace = (system.servers + 1 + ahead + behind).astype(np.float64), float(finishing(system, inside)[-1])
         impatience = system.patience.rate if system.patience else 0.0
         steps = [
             Step(1, 0, pace + impatience * ahead),

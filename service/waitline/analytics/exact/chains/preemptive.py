@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, inf, log
+from math import ceil, inf, log, log1p, sqrt
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
-from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
+from waitline.numerics.counts import padded
+from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.grid_chain import Step, distribution_of, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, SteadyState, elimination_seconds, reduction_seconds, steady_state
 
 _NEGLIGIBLE = 1e-15
@@ -50,7 +52,7 @@ class Preemptive:
     @cached_property
     def _free(self) -> Array:
         """The servers that the high class leaves, in each phase."""
-        return np.maximum(self.system.servers - np.arange(float(self._phases)), 0)
+        return np.maximum(self.system.servers - np.arange(self._phases), 0).astype(np.float64)
 
     def _level(self, inside: int) -> Level:
         low = self.system.streams[1]
@@ -65,11 +67,11 @@ class Preemptive:
         pace = [system.servers * stream.service.rate for stream in (high, low)]
         spare = sum(pace) - high.arrival.rate - low.arrival.rate
         product = pace[0] * pace[1] * (1 - system.load)
-        work_decay = 2 * product / (spare + (spare**2 - 4 * product) ** 0.5)
-        busy_decay = (pace[0] ** 0.5 - high.arrival.rate**0.5) ** 2
+        work_decay = 2 * product / (spare + sqrt(max(spare**2 - 4 * product, 0)))
+        busy_decay = (sqrt(pace[0]) - sqrt(high.arrival.rate)) ** 2
         interrupted = work_decay * (1 - high.arrival.rate / (pace[0] - work_decay)) if work_decay < pace[0] else 0
-        decay = interrupted if pace[0] - work_decay > (pace[0] * high.arrival.rate) ** 0.5 else busy_decay
-        return system.servers + ceil(-log(_NEGLIGIBLE) / np.log1p(decay * low.arrival.mean))
+        decay = interrupted if pace[0] - work_decay > sqrt(pace[0] * high.arrival.rate) else busy_decay
+        return system.servers + ceil(-log(_NEGLIGIBLE) / log1p(decay * low.arrival.mean))
 
     @property
     def has_tails(self) -> bool:
@@ -90,7 +92,7 @@ class Preemptive:
 
         def counts(max_n: int) -> Array:
             levels = np.array(steady.first(max_n + 1))
-            return np.bincount(np.indices(levels.shape).sum(axis=0).ravel(), levels.ravel(), max_n + 1)[: max_n + 1]
+            return padded(distribution_of(np.indices(levels.shape).sum(axis=0), levels), max_n)
 
         whole = combine_classes({high.name: self.high_class, low.name: of_low}, float(steady.levels[0][0]))
         return replace(whole, in_system=counts, in_system_at_arrival=counts)
@@ -100,12 +102,15 @@ class Preemptive:
         those behind do not matter."""
         low = self.system.streams[1]
         found = np.array(steady.first(steady.levels_until(_NEGLIGIBLE, 10 * self._levels_followed)))
+        if not found.size:
+            raise LostAccuracyError("the low class's line is far longer than was estimated")
         ahead = np.arange(len(found))[:, None]
         steps = [*self._high_steps(), Step(-1, 0, low.service.rate * np.minimum(ahead, self._free))]
         start, waits = found.ravel(), (ahead >= self._free).ravel()
-        inside = AbsorbingChain(grid_transitions(found.shape, steps), low.service.rate * ~waits)
+        inside = AbsorbingChain(grid_transitions(found.shape, steps), np.where(waits, 0.0, low.service.rate))
         waiting, first_wait = inside.censored(waits, start)
-        var_wait = waiting.moments(first_wait)[1]
+        followed_mean, var_wait = waiting.moments(first_wait)
+        require_agreement("the mean sojourn", mean_wait + low.service.mean, followed_mean + low.service.mean)
         metrics = class_metrics(
             self.system, low, p_wait=float(first_wait.sum()), mean_wait=mean_wait, var_wait=var_wait
         )

@@ -19,7 +19,8 @@ def finishing(system: System, inside: Array) -> Array:
     if not system.slowdown:
         return rates
     in_service = inside if system.discipline == "processor_sharing" else busy
-    return rates / np.array(system.slowdown).take(in_service.astype(np.int64) - 1, mode="clip")
+    factors: Array = np.array(system.slowdown)
+    return rates / factors.take(in_service.astype(np.int64) - 1, mode="clip")
 
 
 def giving_up(system: System, inside: Array) -> Array:

@@ -62,7 +62,7 @@ def _arrival_cumulants(system: System) -> Array:
         return _renewal_cumulants(system.arrival, factors)
     events = arrival_events(system)
     if arrival_phases(system)[0] > _MOST_PHASES_FOR_EIGENVALUES:
-        return float(events.rise.sum(axis=1).max()) * (factors - 1)
+        return np.asarray(events.rise.sum(axis=1).max() * (factors - 1))
     return _largest_eigenvalues(events.within, events.rise, factors)
 
 
