@@ -17,15 +17,15 @@ from tests.api.replies import M_E3_1, hang_up, sweep_of, unanswered
 from tests.queues import erlang, poisson, queue
 from tests.service import running_service
 from waitline import simulation
-from waitline.analytics import analysis_cost
 from waitline.model.analysis import AnalyzeRequest
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.validation import validate
+from waitline.solving import analysis_cost
 
 SECONDS, HEAVY_CALLERS = 12, 4
 ABANDONED_SWEEPS, ABANDONED_WAITS, AT_ONCE = 34, 9000, 250
 
-SLOW_SWEEP = sweep_of(3000) | {"percentiles": [95]}
+SLOW_SWEEP = sweep_of(2000) | {"percentiles": [95]}
 STAFFING = {
     "intervals": [{"label": f"{n / 4:05.2f}", "volume": 100 + n, "handle_time": 180} for n in range(96)],
     "interval_length": "15min",
@@ -39,10 +39,13 @@ def largest_chain():
     """M/E3/c/2c with as many servers as an instant route takes."""
 
     def request(servers):
-        return {"queue": queue(poisson(0.9 * servers), erlang(3, 1), servers=servers, capacity=2 * servers)}
+        return {
+            "queue": queue(poisson(0.9 * servers), erlang(3, 1), servers=servers, capacity=2 * servers),
+            "solve_by": "exact",
+        }
 
     def is_allowed(servers):
-        return not INSTANT_LIMITS.exceeded_by(analysis_cost(validate(AnalyzeRequest, request(servers))))
+        return not INSTANT_LIMITS.exceeded_by(analysis_cost(validate(AnalyzeRequest, request(servers)), INSTANT_LIMITS))
 
     return request(next(servers for servers in range(2, 200) if servers == 199 or not is_allowed(servers + 1)))
 

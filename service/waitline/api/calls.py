@@ -123,13 +123,13 @@ async def read_call(
         body, form = await uploaded_file(request, body)
         query = [pair for pair in request.query_params.multi_items() if not as_job or pair[0] not in JOB_PARAMETERS]
         fields = from_query(operation.request, [*query, *form])
-    as_csv = _is_table(operation.answer) and tables.wants_csv(request.headers.get("accept", ""))
+    as_csv = _is_table(operation.name) and tables.wants_csv(request.headers.get("accept", ""))
     return Call(operation.name, body, fields, limits, as_csv, as_job)
 
 
 @cache
-def _is_table(answer: type[BaseModel]) -> bool:
-    return "rows" in answer.model_fields
+def _is_table(name: str) -> bool:
+    return "rows" in OPERATIONS[name].answer.model_fields
 
 
 def job_route(request: Request, operation: Operation[Any, Any]) -> str:
