@@ -126,9 +126,14 @@ def _over_one_interarrival(arrival: Phases, generator: Array) -> Array:
 
 def cost(system: System, wanted: Wanted) -> Cost:
     arrival, service = system.arrival.phase_count, system.service.phase_count
-    seconds = 1.5e-3 + 1e-8 * (arrival + service) ** 3 + wanted.tail_points * (2e-4 + 2e-8 * service**2)
+    seconds = (
+        1.5e-3
+        + 2e-6 * (arrival + service) ** 2
+        + 3e-9 * (arrival + service) ** 3
+        + wanted.tail_points * (2e-4 + 2e-8 * service**2)
+    )
     if wanted.max_n:
-        seconds += 1e-9 * arrival * service**2 * (arrival + service) + wanted.max_n * (1e-5 + 1e-9 * service**2)
+        seconds += 4e-10 * arrival * service**2 * (arrival + service) + wanted.max_n * (1e-5 + 1e-9 * service**2)
     return Cost(seconds, phases=max(arrival, service), states=arrival * service ** (2 if wanted.max_n else 1))
 
 

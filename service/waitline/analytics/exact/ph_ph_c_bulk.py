@@ -109,9 +109,10 @@ def _states(system: System) -> int:
 
 def cost(system: System, wanted: Wanted) -> Cost:
     states, places = _states(system), min(40 * (1 + system.service.scv) / (1 - system.load), _MOST_LEVELS_FOR_WAITS)
-    seconds = 2e-3 + 5e-4 * system.servers + 3e-10 * states**3 * (6 + system.servers / 4 - log(1 - system.load))
+    seconds = 2e-3 + 3e-4 * system.servers + 1.5e-10 * states**3 * (6 + system.servers / 4 - log(1 - system.load))
+    spread = arrangements(system.servers, system.service.phase_count)
     ticks = 2 * places * system.service.phase_count if wanted.tail_points else 0
-    seconds += 4e-5 * (places + wanted.max_n) + min(ticks * jump_seconds(3 * places), MOST_SECONDS)
+    seconds += 1e-5 * (places + wanted.max_n) + min(ticks * jump_seconds(places * spread) / 4, MOST_SECONDS)
     return Cost(seconds + 2e-4 * wanted.tail_points, states=states * system.servers)
 
 
