@@ -1,6 +1,6 @@
 """300 requests as capacity planners write them, on the instant route, against long plain simulations.
 
-The long simulations take half an hour, so their results are kept in realistic.json. `--simulate` runs them again.
+The long simulations take twenty minutes, so their results are kept in realistic.json. `--simulate` runs them again.
 """
 
 import json
@@ -29,7 +29,7 @@ REQUESTS = requests(300, seed=14)
 KEPT = Path(__file__).with_name("realistic.json")
 SHARES = "p_block", "p_abandon", "service_level"
 METRICS = "mean_wait", "p_wait", "wait_p95", "sojourn_p99", *SHARES
-RUNS, SECONDS, CLOSE_ENOUGH = 20, 6, 0.006
+RUNS, SECONDS, CLOSE_ENOUGH = 20, 4, 0.006
 
 
 def long_simulation(request):

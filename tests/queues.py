@@ -57,3 +57,8 @@ def analyzed_network(model, **options):
 def simulated(model, **settings):
     """`model` holds a `queue` or a `network`."""
     return SHARDED_SIMULATION.run(validate(SimulateRequest, {"seed": 1, **model, **settings}), JOB_LIMITS)
+
+
+def answered_network(model, limits=INSTANT_LIMITS, **options):
+    """The analysis of a network as `solve_by` says."""
+    return solving.network(validate(NetworkRequest, {"network": model, **options}), limits)

@@ -5,149 +5,200 @@ formulas that are known to be close, then a short simulation, and last the rough
 request and the limits alone, so the same request always gets the same answer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
+from typing import Any, NamedTuple
 
+from waitline.analytics import table
 from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by
+from waitline.analytics.combining import filled_from
 from waitline.analytics.metastability import metastability
-from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted
-from waitline.analytics.table import CLOSE_FORMULAS, EXACT_SOLVERS, SOLVERS, Solved, attempt, no_solver
+from waitline.analytics.networks import NetworkAnalysis, NetworkRequest
+from waitline.analytics.networks import table as network_table
+from waitline.analytics.networks.operation import network_analysis_of, no_formula
+from waitline.analytics.solver import Solution, Solver, Subject
+from waitline.analytics.table import Solved, attempt
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options, Plan
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
 from waitline.simulation import short
+from waitline.simulation.effort import stations_in_isolation
 
-METHODS = (*SOLVERS, short.SOLVER)
-"""Every method, for the manual and the service's capabilities."""
 
-_FIRST_ROUGH = len(EXACT_SOLVERS) + len(CLOSE_FORMULAS)
-_FILLED = "The solver gives no tails here, so they and any other metric with bounds of some width were simulated."
+class Methods(NamedTuple):
+    """All that can solve a queue, or a network."""
+
+    solvers: tuple[Solver[Any], ...]
+    exact: range
+    """Positions in `solvers`, as are `close` and `rough`."""
+    close: range
+    rough: range
+    simulation: Solver[Any]
+    simulation_cost: Callable[[Any, Options, float, int], Cost]
+    simulate: Callable[[Any, Options, int, short.Enough | None], Solution]
+
+    @property
+    def in_order(self) -> list[Solver[Any]]:
+        """As `auto` prefers them, for the manual and the service's capabilities."""
+        return [*self.solvers[: self.rough.start], self.simulation, *self.solvers[self.rough.start :]]
+
+
+def _positions(solvers: tuple[Solver[Any], ...], exact: int, rough: int) -> tuple[range, range, range]:
+    return range(exact), range(exact, len(solvers) - rough), range(len(solvers) - rough, len(solvers))
+
+
+QUEUE_METHODS = Methods(
+    table.SOLVERS,
+    *_positions(table.SOLVERS, len(table.EXACT_SOLVERS), len(table.ROUGH_FORMULAS)),
+    short.SOLVER,
+    short.system_cost,
+    short.solve,
+)
+NETWORK_METHODS = Methods(
+    network_table.SOLVERS,
+    *_positions(network_table.SOLVERS, len(network_table.EXACT_SOLVERS), len(network_table.ROUGH_FORMULAS)),
+    short.networks.SOLVER,
+    short.model_cost,
+    short.networks.solve,
+)
+
+_FILLED = "The metrics whose bounds have no width are exact; the method lacks the others, so they were simulated."
 
 
 def analysis_cost(request: AnalyzeRequest, limits: Limits) -> Cost:
     """That of the chosen method; or, if none is within the limits, that of the cheapest."""
-    return _plan_for(request, limits).cost
+    return _plan_for(request, request.system, limits).cost
 
 
 def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
     """How does this queue behave?"""
-    solved = solve(request.system, request, limits, _plan_for(request, limits))
-    return analysis_of(request.system, request, solved, request.queue.stand_ins())
+    solved = solve(system := request.system, request, limits, _plan_for(request, system, limits))
+    return analysis_of(system, request, solved, request.queue.stand_ins())
 
 
-def _plan_for(request: AnalyzeRequest, limits: Limits) -> Plan:
+def network_cost(request: NetworkRequest, limits: Limits) -> Cost:
+    """As `analysis_cost`."""
+    return _plan_for(request, request.core_model, limits).cost
+
+
+def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
+    """How does this network of queues behave?"""
+    solved = solve(model := request.core_model, request, limits, _plan_for(request, model, limits))
+    return network_analysis_of(model, request, solved, request.network.stand_ins())
+
+
+def _plan_for(request: AnalyzeRequest | NetworkRequest, subject: Subject, limits: Limits) -> Plan:
     key = (*vars(limits).values(), request.solve_by, request.percentiles, request.times, request.max_n, request.explain)
     if (chosen := request.plans.get(key)) is None:
-        chosen = request.plans[key] = plan(request.system, request, limits)
+        chosen = request.plans[key] = plan(subject, request, limits)
     return chosen
 
 
-def plan(system: System, options: Options, limits: Limits) -> Plan:
+def methods_for(subject: Subject) -> Methods:
+    return QUEUE_METHODS if isinstance(subject, System) else NETWORK_METHODS
+
+
+def plan(subject: Subject, options: Options, limits: Limits) -> Plan:
     """The best method within the limits, or else the cheapest. Raises `UnstableError` or `NoSolverError`."""
     passed_over = []
-    for each in _plans(system, options, limits):
+    for each in _plans(subject, options, limits):
         if not limits.exceeded_by(each.cost):
             return each
         passed_over.append(each)
     if not passed_over:
-        raise _no_method(system, options, [])
-    return min(passed_over, key=lambda each: each.cost.seconds)
+        raise _no_method(subject, options, [])
+    return min(passed_over, key=lambda each: (bool(JOB_LIMITS.exceeded_by(each.cost)), each.cost.seconds))
 
 
-def simulation_plan(system: System, options: Options, limits: Limits) -> Plan | None:
+def simulation_plan(subject: Subject, options: Options, limits: Limits) -> Plan | None:
     """A short simulation alone, if the options allow one."""
-    plans = _with_simulation(Plan(None, Cost()), system, options, limits)
-    return next(plans, None) if options.solve_by == "auto" else None
+    return next(_with_simulation(Plan(None, Cost()), subject, options, limits), None)
 
 
-def is_exact(chosen: Plan) -> bool:
-    return chosen.solver is not None and chosen.solver < len(EXACT_SOLVERS) and not chosen.simulation_seconds
+def is_exact(subject: Subject, chosen: Plan) -> bool:
+    return chosen.solver in methods_for(subject).exact and not chosen.simulation_seconds
 
 
 def solve(
-    system: System, options: Options, limits: Limits, chosen: Plan | None = None, enough: short.Enough | None = None
+    subject: Subject, options: Options, limits: Limits, chosen: Plan | None = None, enough: short.Enough | None = None
 ) -> Solved:
     """Solve by the plan, or by the next best if that method loses its accuracy. `enough` can end a simulation early."""
-    chosen = chosen or plan(system, options, limits)
+    chosen = chosen or plan(subject, options, limits)
     failures: list[str] = []
     too_costly = None
-    for each in chain([chosen], _after(chosen, system, options, limits)):
+    for each in chain([chosen], _after(chosen, subject, options, limits)):
         if limits.exceeded_by(each.cost):
             too_costly = too_costly or each
-        elif solved := _follow(each, system, options, enough, failures):
-            return _with_tipping_point(solved, system) if system.slowdown else solved
+        elif solved := _follow(each, subject, options, enough, failures):
+            return _with_tipping_points(solved, subject) if "slowdown" in subject.features else solved
     if too_costly:
         limits.require(too_costly.cost)
-    raise _no_method(system, options, failures)
+    raise _no_method(subject, options, failures)
 
 
-def _with_tipping_point(solved: Solved, system: System) -> Solved:
-    if not (warning := metastability(system)):
-        return solved
-    return solved._replace(solution=replace(solved.solution, warnings=(warning, *solved.solution.warnings)))
-
-
-def _after(chosen: Plan, system: System, options: Options, limits: Limits) -> Iterator[Plan]:
-    plans = _plans(system, options, limits)
+def _after(chosen: Plan, subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
+    plans = _plans(subject, options, limits)
     if any(each.solver == chosen.solver for each in plans):
-        yield from plans
+        yield from (each for each in plans if each.solver != chosen.solver)
 
 
-def _plans(system: System, options: Options, limits: Limits) -> Iterator[Plan]:
+def _plans(subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
     """Every method that may answer, the most accurate first."""
-    if not system.stable_classes:
-        system.require_stable()
-    wanted, simulates = wanted_by(options), options.solve_by == "auto"
+    if not (isinstance(subject, System) and subject.stable_classes):
+        subject.require_stable()
+    methods, wanted, features = methods_for(subject), wanted_by(options), subject.features
     exact_seconds = None
-    for index, solver in _takers(system, 0, len(EXACT_SOLVERS)):
-        cost = solver_cost(solver, system, wanted)
-        if simulates and wanted.tail_points and not solver.has_tails(system):
-            yield from _with_simulation(Plan(index, cost), system, options, limits)
-        yield Plan(index, cost)
-        if exact_seconds is None and limits.exceeded_by(cost) and not JOB_LIMITS.exceeded_by(cost):
-            exact_seconds = cost.seconds
-    if options.solve_by == "exact":
-        return
-    yield from _formulas(_takers(system, len(EXACT_SOLVERS), _FIRST_ROUGH), system, wanted, exact_seconds)
-    if simulates:
-        yield from _with_simulation(Plan(None, Cost(), exact_seconds=exact_seconds), system, options, limits)
-    yield from _formulas(_takers(system, _FIRST_ROUGH, len(SOLVERS)), system, wanted, exact_seconds)
+    for index, solver in enumerate(methods.solvers):
+        if index == methods.rough.start:
+            yield from _with_simulation(Plan(None, Cost(), exact_seconds=exact_seconds), subject, options, limits)
+        if index == methods.exact.stop and options.solve_by == "exact":
+            return
+        if not (features <= solver.features and solver.accepts(subject)):
+            continue
+        alone = Plan(index, solver_cost(solver, subject, wanted))
+        if index not in methods.exact:
+            yield alone._replace(exact_seconds=exact_seconds)
+            continue
+        if wanted.tail_points and _lacks_tails(alone, subject, options):
+            yield from _with_simulation(alone, subject, options, limits)
+        yield alone
+        if exact_seconds is None and limits.exceeded_by(alone.cost) and not JOB_LIMITS.exceeded_by(alone.cost):
+            exact_seconds = alone.cost.seconds
 
 
-def _takers(system: System, start: int, stop: int) -> Iterator[tuple[int, Solver]]:
-    features = system.features
+def _lacks_tails(chosen: Plan, subject: Subject, options: Options) -> bool:
+    """In a network, tails and service levels are by station, and only percentiles are from end to end."""
+    is_asked = options.percentiles or (options.times and isinstance(subject, System))
     return (
-        (index, solver) for index, solver in islice(enumerate(SOLVERS), start, stop) if solver.takes(system, features)
+        bool(is_asked)
+        and chosen.solver is not None
+        and not methods_for(subject).solvers[chosen.solver].has_tails(subject)
     )
 
 
-def _formulas(
-    takers: Iterator[tuple[int, Solver]], system: System, wanted: Wanted, exact_seconds: float | None
-) -> Iterator[Plan]:
-    return (Plan(index, solver_cost(solver, system, wanted), exact_seconds=exact_seconds) for index, solver in takers)
-
-
-def _with_simulation(alone: Plan, system: System, options: Options, limits: Limits) -> Iterator[Plan]:
-    if short.SOLVER.takes(system, system.features):
-        cost = short.system_cost(system, options, limits.seconds - alone.cost.seconds, limits.customers)
+def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
+    methods = methods_for(subject)
+    if options.solve_by == "auto" and methods.simulation.takes(subject, subject.features):
+        cost = methods.simulation_cost(subject, options, limits.seconds - alone.cost.seconds, limits.customers)
         both = alone.cost._replace(seconds=alone.cost.seconds + cost.seconds, customers=cost.customers)
         yield alone._replace(cost=both, simulation_seconds=cost.seconds)
 
 
 def _follow(
-    chosen: Plan, system: System, options: Options, enough: short.Enough | None, failures: list[str]
+    chosen: Plan, subject: Subject, options: Options, enough: short.Enough | None, failures: list[str]
 ) -> Solved | None:
-    solver, solution = short.SOLVER, None
-    if chosen.solver is not None and not (solution := attempt(solver := SOLVERS[chosen.solver], system, failures)):
+    methods, solution = methods_for(subject), None
+    solver = methods.simulation if chosen.solver is None else methods.solvers[chosen.solver]
+    if chosen.solver is not None and not (solution := attempt(solver, subject, failures)):
         return None
     if chosen.simulation_seconds:
-        simulated = short.solve(system, options, chosen.cost.customers, enough)
+        simulated = methods.simulate(subject, options, chosen.cost.customers, enough)
         if solution:
             solver = replace(solver, name=f"{solver.name}, with a short simulation")
-            solution = replace(_filled(solution, simulated), approximation=f"{_FILLED} {simulated.approximation}")
+            solution = replace(filled_from(solution, simulated), approximation=f"{_FILLED} {simulated.approximation}")
         else:
             solution = replace(simulated, warnings=(*failures, *simulated.warnings))
     assert solution
@@ -159,37 +210,25 @@ def _follow(
     return Solved(solver, noted, chosen.cost, exact_as_job=True)
 
 
-def _filled(exact: Solution, simulated: Solution) -> Solution:
-    """The exact solution, and from the simulation whatever it lacks."""
-    known = {name: value for name, value in exact.metrics.items() if value is not None}
-    from_curves = [duration for duration, curve in (("wait_p", exact.wait), ("sojourn_p", exact.sojourn)) if curve]
-    if exact.wait or exact.service_level:
-        from_curves.append("service_level")
-    added = {
-        name: value
-        for name, value in simulated.metrics.items()
-        if name not in known and not name.startswith(tuple(from_curves))
-    }
-
-    def bounds(metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
-        return simulated.bounds(metrics, name, value) if name in added and simulated.bounds else (value, value)
-
-    return replace(
-        exact,
-        metrics=exact.metrics | added,
-        wait=exact.wait or simulated.wait,
-        sojourn=exact.sojourn or simulated.sojourn,
-        classes={name: _filled(each, simulated.classes[name]) for name, each in exact.classes.items()},
-        warnings=(*exact.warnings, *simulated.warnings),
-        bounds=bounds,
-        customers=simulated.customers,
-    )
+def _with_tipping_points(solved: Solved, subject: Subject) -> Solved:
+    """A closed network's own population keeps its stations from a lasting overload."""
+    if isinstance(subject, System):
+        found = {"": metastability(subject)}
+    else:
+        systems = zip(subject.stations, stations_in_isolation(subject), strict=True)
+        found = {f"At {each.name!r}: ": metastability(system) for each, system in systems if not subject.population}
+    warnings = (*(where + warning for where, warning in found.items() if warning), *solved.solution.warnings)
+    return solved._replace(solution=replace(solved.solution, warnings=warnings))
 
 
-def _no_method(system: System, options: Options, failures: list[str]) -> NoSolverError:
-    if options.solve_by == "auto" or not short.SOLVER.takes(system, system.features):
-        return no_solver(system, failures, "method")
-    kind = "exact method" if options.solve_by == "exact" else "formula"
-    reason = " ".join(failures) or f"No {kind} here covers {system.kendall} with these distributions, at this size."
-    system.require_stable()
-    return NoSolverError(f"{reason} Leave solve_by out for an answer with bounds, or send the same queue to simulate.")
+def _no_method(subject: Subject, options: Options, failures: list[str]) -> NoSolverError:
+    subject.require_stable()
+    kind = {"auto": "method", "exact": "exact method", "formula": "formula"}[options.solve_by]
+    if isinstance(subject, System):
+        noun, reason = "queue", f"No {kind} here covers {subject.kendall} with these distributions, at this size."
+    else:
+        noun, reason = "network", no_formula(subject, kind)
+    advice = f"Send the same {noun} to simulate."
+    if options.solve_by != "auto" and methods_for(subject).simulation.takes(subject, subject.features):
+        advice = f"Leave solve_by out for an answer with bounds, or send the same {noun} to simulate."
+    return NoSolverError(f"{' '.join(failures) or reason} {advice}")

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
+from tests.docs import models_table
 from tests.docs.examples import PAGES, differences, examples
-from tests.docs.models_table import PAGE, with_current_table
 
 
 @pytest.mark.parametrize("example", list(examples()), ids=lambda example: example.place)
@@ -23,8 +23,9 @@ def test_an_example_gives_what_the_page_shows(service, tmp_path, example):
         assert ended.stdout.lstrip("\ufeff").splitlines() == example.shown.splitlines()
 
 
-def test_the_table_of_models_is_current():
-    assert PAGE.read_text() == with_current_table(PAGE.read_text()), "run: python -m tests.docs.models_table"
+@pytest.mark.parametrize("page", models_table.PAGES, ids=lambda page: page.name)
+def test_the_table_of_models_is_current(page):
+    assert page.read_text() == models_table.with_current_table(page), "run: python -m tests.docs.models_table"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from waitline.analytics.explanation.explain import DEFAULT_MAX_N, explain
 from waitline.analytics.report import report_bounds, report_distributions, report_metrics
-from waitline.analytics.solver import Solver, Wanted
+from waitline.analytics.solver import Solver, SubjectT, Wanted
 from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
@@ -34,12 +34,12 @@ def _table(options: Options) -> Sequence[Solver]:
     return EXACT_SOLVERS if options.solve_by == "exact" else SOLVERS
 
 
-def solver_cost(solver: Solver, system: System, wanted: Wanted) -> Cost:
+def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> Cost:
     """Solving, and writing the answer."""
     cost = solver.cost(system, wanted)
     if not wanted.max_n:
         return cost
-    values = 2 * wanted.max_n
+    values = 2 * wanted.max_n * (1 if isinstance(system, System) else len(system.stations))
     return cost._replace(seconds=cost.seconds + values * _SECONDS_PER_REPORTED_NUMBER, answer_values=values)
 
 

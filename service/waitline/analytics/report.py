@@ -1,15 +1,17 @@
 """Reading what was asked for off a solution. Whatever the method cannot give is null, with a warning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.solver import MetricValues, Solution
+from waitline.analytics.solver import MetricValues, Solution, Subject
 from waitline.model.analysis import Bounds, Distributions, Options
 from waitline.model.base import Array
-from waitline.model.metrics import DURATIONS, RETRY_METRICS, SHARES, parse_percentile, percentile_name
+from waitline.model.core import Model
+from waitline.model.metrics import DURATIONS, METRIC_NAMES, RETRY_METRICS, SHARES, parse_percentile, percentile_name
 from waitline.numerics.curve import Curve
 from waitline.numerics.quantiles import quantile
 from waitline.numerics.rounding import finite_or_none, tidy
@@ -18,6 +20,28 @@ from waitline.numerics.rounding import finite_or_none, tidy
 class Report(NamedTuple):
     values: MetricValues
     warnings: list[str]
+
+
+def parts_of(subject: Subject, solution: Solution) -> dict[tuple[str, ...], Callable[[], Solution]]:
+    """The whole and each of its parts by the path of its metrics, such as `("stations", "app")`.
+
+    A simulation works a station out only when it is asked for, so each is a function. An only class is the whole.
+    """
+
+    def at(station: str | None, name: str | None) -> Solution:
+        whole = solution if station is None else solution.stations[station]
+        return whole.classes[name] if name and whole.classes else whole
+
+    names = [each.name for each in (subject.classes if isinstance(subject, Model) else subject.streams) if each.name]
+    found: dict[tuple[str, ...], Callable[[], Solution]] = {(): partial(at, None, None)}
+    found |= {("classes", name): partial(at, None, name) for name in names}
+    if isinstance(subject, Model):
+        for index, station in enumerate(subject.stations):
+            found["stations", station.name] = partial(at, station.name, None)
+            for each in subject.classes:
+                if each.name and each.visited[index]:
+                    found["class_stations", each.name, station.name] = partial(at, station.name, each.name)
+    return found
 
 
 def _cannot_give(what: str) -> str:
@@ -70,6 +94,8 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
                 mean, variance = 1 / (solution.metrics["throughput"] or 1), None
             return tidy(quantile(curve, percent / 100, mean or 0.0, None if variance == inf else variance), digits=10)
         name = f"percentiles of the {duration}"
+    elif name in METRIC_NAMES and name != "service_level":
+        return None
     elif name in RETRY_METRICS:
         if "p_lost" not in solution.metrics:
             report.warnings.append(f"{name} is null, because there is no retry.")

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from waitline.model.analysis import Accuracy
 from waitline.model.base import Array
+from waitline.model.core import Model
 from waitline.model.laws import Law
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, Feature, System
 from waitline.numerics.curve import Curve
+
+Subject: TypeAlias = System | Model
+"""A lone queue, or a network."""
+SubjectT = TypeVar("SubjectT", bound=Subject, default=System)
 
 MetricValues: TypeAlias = dict[str, float | None]
 BoundsOf: TypeAlias = Callable[[MetricValues, str, float], tuple[float, float]]
@@ -36,6 +42,8 @@ class Solution:
     explain: Callable[[int], dict[str, Any]] | None = None
     """Fields of `model.analysis.Explanation` other than `stability`, with lists from 0 to max_n."""
     classes: Mapping[str, "Solution"] = field(default_factory=dict)
+    stations: Mapping[str, "Solution"] = field(default_factory=dict)
+    """In a network, each station per visit, with its own classes. The rest is then from end to end."""
     approximation: str | None = None
     """What was assumed and how far off it can be. A solution without this is called exact."""
     warnings: tuple[str, ...] = ()
@@ -64,7 +72,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solver:
+class Solver(Generic[SubjectT]):
     """A method and the queues that it takes. The words are its row in the manual and in the service's capabilities."""
 
     name: str
@@ -74,15 +82,15 @@ class Solver:
     size_limit: str
     features: frozenset[Feature]
     """What it understands beyond G/G/1. It is never shown a queue with any other feature."""
-    accepts: Callable[[System], bool]
+    accepts: Callable[[SubjectT], bool]
     """Whether the families fit, and the size is within `size_limit`."""
-    cost: Callable[[System, Wanted], Cost]
-    solve: Callable[[System], Solution]
+    cost: Callable[[SubjectT, Wanted], Cost]
+    solve: Callable[[SubjectT], Solution]
     """Given only systems that it accepts, which are stable unless it declares `overloaded_class`."""
-    has_tails: Callable[[System], bool] = lambda system: True
+    has_tails: Callable[[SubjectT], bool] = lambda system: True
     """Whether it gives the distributions of the wait and the sojourn, for every class."""
 
-    def takes(self, system: System, features: frozenset[Feature]) -> bool:
+    def takes(self, system: SubjectT, features: frozenset[Feature]) -> bool:
         return features <= self.features and self.accepts(system)
 
 

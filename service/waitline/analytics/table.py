@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ from waitline.analytics.exact import (
     slowdown,
 )
 from waitline.analytics.replicas import with_replicas
-from waitline.analytics.solver import Solution, Solver, Wanted
+from waitline.analytics.solver import Solution, Solver, Subject, SubjectT, Wanted
 from waitline.model.analysis import Method
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import Cost, Limits
@@ -79,7 +79,7 @@ _PLAIN_METRICS = Wanted()
 
 
 class Solved(NamedTuple):
-    solver: Solver
+    solver: Solver[Any]
     solution: Solution
     cost: Cost
     exact_as_job: bool = False
@@ -126,7 +126,7 @@ def solve(system: System, limits: Limits, wanted: Wanted = _PLAIN_METRICS, table
     raise no_solver(system, failures)
 
 
-def attempt(solver: Solver, system: System, failures: list[str]) -> Solution | None:
+def attempt(solver: Solver[SubjectT], system: SubjectT, failures: list[str]) -> Solution | None:
     """The solution, with earlier failures among its warnings; or None, with the reason added to them."""
     try:
         solution = solver.solve(system)
@@ -137,16 +137,18 @@ def attempt(solver: Solver, system: System, failures: list[str]) -> Solution | N
     return replace(solution, warnings=(*failures, *solution.warnings)) if failures else solution
 
 
-def _require_possible(solution: Solution, system: System) -> None:
+def _require_possible(solution: Solution, system: Subject) -> None:
     """The last check of every solver: no negative time, no share above 1, nothing infinite without a cause."""
     for name, value in solution.metrics.items():
         if value is None or -1e-12 < value < (1 + 1e-9 if name in SHARES else inf):
             continue
         if value != inf or name in SHARES or not _can_be_unbounded(system):
             raise LostAccuracyError(f"{name} came out as {value:.3g}")
-    for each in solution.classes.values():
+    for each in (*solution.classes.values(), *solution.stations.values()):
         _require_possible(each, system)
 
 
-def _can_be_unbounded(system: System) -> bool:
+def _can_be_unbounded(system: Subject) -> bool:
+    if not isinstance(system, System):
+        return any(law.moment(3) == inf for each in system.classes for law in each.services)
     return not system.is_stable or any(stream.service.moment(3) == inf for stream in system.streams)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
@@ -88,6 +89,12 @@ class CustomerClass:
             starts = self.entering / self.entering.sum()
         return np.maximum(np.linalg.solve(np.eye(len(self.services)) - onward.T, starts), 1e-100)
 
+    @cached_property
+    def visited(self) -> NDArray[np.bool_]:
+        """Which stations it can reach."""
+        starts = np.arange(len(self.services)) == self.entry if self.is_closed else self.entering > 0
+        return reached(self.routing, starts)
+
     @property
     def flows(self) -> Array:
         """For an open class, the rate of all its arrivals, if nobody were lost."""
@@ -119,13 +126,23 @@ class Model:
         (customers,) = self.classes
         return customers
 
+    @property
+    def population(self) -> int:
+        """Of all closed classes together."""
+        return sum(each.population for each in self.classes if each.is_closed)
+
+    @cached_property
+    def open_flows(self) -> Array:
+        """By class and station, the rate of arrivals if nobody were lost; 0 for a closed class."""
+        return np.array([each.visited * (0.0 if each.is_closed else each.flows) for each in self.classes])
+
     @cached_property
     def features(self) -> frozenset[Feature]:
         """Every way in which this differs from G/G/1, first come first served."""
         if self.is_queue:
             return self.queue.features
         found: set[Feature] = {"routing"}
-        found.update(*(system.features for system in self._isolated))
+        found.update(*(system.features for system in self.isolated))
         if any(each.is_closed for each in self.classes):
             found.add("population")
         if not all(isinstance(process, Renewal | None) for each in self.classes for process in each.arrivals):
@@ -153,7 +170,7 @@ class Model:
         )
 
     @cached_property
-    def _isolated(self) -> list[System]:
+    def isolated(self) -> list[System]:
         """Each station as a queue, for what does not depend on its arrivals."""
         poisson = [Exponential(1)] * len(self.classes)
         return [self.in_isolation(index, poisson) for index in range(len(self.stations))]
@@ -167,22 +184,23 @@ class Model:
         return np.array([each.visits * self._service_per_server(each) for each in self.classes])
 
     def _service_per_server(self, customers: CustomerClass) -> list[float]:
-        pairs = zip(customers.services, self._isolated, strict=True)
+        pairs = zip(customers.services, self.isolated, strict=True)
         return [law.mean / each.saturated_pace if each.saturated_servers < UNLIMITED else 0 for law, each in pairs]
 
     def require_stable(self) -> None:
         """Refuse the most overloaded station. Past one that loses customers, only a simulation can tell the flow."""
         if self.is_queue:
             self.queue.require_stable()
-        elif not (customers := self.only_class).is_closed:
-            losing = np.array([each.capacity < UNLIMITED and not each.retries_until_served for each in self._isolated])
-            known = np.flatnonzero(~reached(customers.routing, losing))
-            if known.size:
-                worst = int(known[self.demands[0, known].argmax()])
-                self.require_station_stable(worst, float(customers.flows[worst]))
+        elif (flows := self.open_flows).any():
+            losing = np.array([each.capacity < UNLIMITED and not each.retries_until_served for each in self.isolated])
+            is_known = ~np.any([reached(each.routing, losing & each.visited) for each in self.classes], axis=0)
+            loads = [float(each.entering.sum()) for each in self.classes] @ self.demands * is_known
+            if loads.any():
+                self.require_station_stable(worst := int(loads.argmax()), float(flows[:, worst].sum()))
 
     def require_station_stable(self, index: int, flow: float) -> None:
-        """Raise `UnstableError` if the station cannot keep up with this rate of arrivals."""
-        system = self.in_isolation(index, [Exponential(1 / flow)])
+        """Raise `UnstableError` if the station cannot keep up with this rate of the open classes' arrivals."""
+        shares = np.maximum(self.open_flows[:, index] / self.open_flows[:, index].sum(), 1e-100)
+        system = self.in_isolation(index, [Exponential(1 / (flow * share)) for share in shares.tolist()])
         if not system.is_stable:
             raise unstable(system, self.stations[index].name)

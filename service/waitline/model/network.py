@@ -1,34 +1,28 @@
 """How a request writes a network of queues."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from waitline.model.base import (
-    ABSENT,
-    PROBABILITY_SLACK,
-    Array,
-    Count,
-    Frozen,
-    Name,
-    Probability,
-    reached,
-    require_distinct,
-)
+from waitline.model import core
+from waitline.model.arrivals import Renewal
+from waitline.model.base import ABSENT, Array, Count, Frozen, Name, Probability, require_distinct, require_one_of
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
 from waitline.model.graph import Graph, Node
+from waitline.model.laws import Law
 from waitline.model.processes import Arrival
-from waitline.model.queue import Servers, server_count
+from waitline.model.queue import MOST_CLASSES, Servers, server_count
+from waitline.model.routing import Itinerary, routing_matrix, unknown_station
 from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
-from waitline.model.system import UNLIMITED, Balancing
-from waitline.model.validation import quoted, suggest
+from waitline.model.system import UNLIMITED, Balancing, Discipline
 
 MOST_STATIONS = 2000
+MOST_ROUTING_ENTRIES = MOST_STATIONS**2
+"""Classes x stations x stations."""
 
 
 class Station(Frozen):
@@ -36,16 +30,16 @@ class Station(Frozen):
 
     name: Name
     """The name by which routes and the answer know it."""
-    service: Distribution
-    """The service time of one visit."""
+    service: Distribution | None = None
+    """The service time of one visit. It may be left out if every class that comes here gives its own."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
     arrival: Arrival | None = None
     """The time between arrivals from outside, or their process, if any come here."""
     capacity: Count | None = None
     """The most customers at the station, those in service included. One who finds it full is lost."""
-    discipline: Literal["fcfs", "lcfs", "random", "processor_sharing"] = "fcfs"
-    """Who is served next."""
+    discipline: Discipline = "fcfs"
+    """Who is served next. The priorities follow the order of the network's classes, highest first."""
     slowdown: Slowdown | None = ABSENT
     """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
     retry: Retry | None = ABSENT
@@ -68,6 +62,28 @@ class Route(Frozen):
     """The share of those leaving who go this way."""
 
 
+class NetworkClass(Frozen):
+    """Customers with arrivals or a population, service times and routes of their own."""
+
+    name: Name
+    """The name under which the answer reports this class."""
+    arrival: Arrival | None = ABSENT
+    """Makes the class open: the time between its arrivals, or their process."""
+    population: Count | None = ABSENT
+    """Makes the class closed, with this many customers."""
+    entry: Name | None = ABSENT
+    """The station at which it arrives, or at which its cycle is counted. The first if left out."""
+    service: dict[Name, Distribution] | None = ABSENT
+    """By station, its service time there, in place of the station's own."""
+    routing: tuple[Route, ...] | None = ABSENT
+    """Its routes, in place of the network's."""
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        require_one_of(self, "arrival", "population")
+        return self
+
+
 class Network(Frozen):
     """Stations and the routes between them."""
 
@@ -77,83 +93,146 @@ class Network(Frozen):
     """The routes."""
     population: Count | None = None
     """Makes the network closed, with this many customers. A cycle is counted at the first station."""
+    classes: Annotated[tuple[NetworkClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
+    """Classes of customers, open or closed, in place of the stations' `arrival` and of `population`."""
 
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
         require_distinct((station.name for station in self.stations), "station")
-        routing = self._routing()
-        for faults in (
-            self._station_faults(routing),
-            (self._closed_faults if self.population else self._open_faults)(routing),
-        ):
+        require_distinct((each.name for each in self.classes or ()), "class")
+        for faults in self._station_faults(), self._class_faults(), self._route_faults():
             if fault := next(faults, None):
                 raise ValueError(fault)
         return self
 
-    def _routing(self) -> Array:
-        index = {station.name: position for position, station in enumerate(self.stations)}
-        routing, seen = np.zeros((len(index), len(index))), set()
-        for route in self.routing:
-            for name in route.source, route.to:
-                if name not in index:
-                    raise ValueError(
-                        f"routing names the unknown station {quoted(name)}; {suggest(name, list(index)[:200])}"
-                    )
-            if (route.source, route.to) in seen:
-                raise ValueError(f"the route from {route.source!r} to {route.to!r} stands twice")
-            seen.add((route.source, route.to))
-            routing[index[route.source], index[route.to]] = route.probability
-        return routing
+    @property
+    def _names(self) -> list[str]:
+        return [station.name for station in self.stations]
 
-    def _station_faults(self, routing: Array) -> Iterator[str]:
-        for station, routed in zip(self.stations, routing.sum(axis=1), strict=True):
-            if routed > 1 + PROBABILITY_SLACK:
-                yield f"the probabilities out of {station.name!r} sum to {routed:.12g}, which is more than 1"
+    def _station_faults(self) -> Iterator[str]:
+        for station in self.stations:
             if station.capacity and station.servers != "infinite" and station.capacity < station.servers:
                 yield f"the capacity of {station.name!r} counts those in service, so it must be at least its servers"
+            if station.discipline in ("priority", "preemptive_priority") and not self.classes:
+                yield f"the discipline {station.discipline} of {station.name!r} needs classes to rank"
+            if station.arrival and self.classes:
+                yield f"with classes, each has its own arrival and entry, and {station.name!r} can have none"
+            if station.arrival and self.population:
+                yield f"a closed network takes no arrivals, and {station.name!r} has some"
             for conflict in fan_out_conflicts(station):
                 yield f"at {station.name!r}, {conflict}"
 
-    def _open_faults(self, routing: Array) -> Iterator[str]:
-        entered = np.array([station.arrival is not None for station in self.stations])
-        if not entered.any():
-            yield "nobody enters; give a station an arrival, or the network a population"
-        for name in self._names(~reached(routing.T, routing.sum(axis=1) < 1 - PROBABILITY_SLACK)):
-            yield f"there is no way out from {name!r}: its routes lead only into a loop"
-        for name in self._names(~reached(routing, entered)):
-            yield f"nobody ever comes to {name!r}; give it an arrival or a route"
+    def _class_faults(self) -> Iterator[str]:
+        if self.classes and self.population:
+            yield "with classes, each has its own population, and the network can have none"
+        if len(self.classes or ()) * len(self.stations) ** 2 > MOST_ROUTING_ENTRIES:
+            yield f"classes x stations x stations can be at most {MOST_ROUTING_ENTRIES:,}"
+        known = set(self._names)
+        for each in self.classes or ():
+            for name in {*(each.service or ()), each.entry or self.stations[0].name} - known:
+                yield f"the class {each.name!r} names {unknown_station(name, self._names)}"
 
-    def _closed_faults(self, routing: Array) -> Iterator[str]:
-        for station, routed in zip(self.stations, routing.sum(axis=1), strict=True):
-            if station.arrival:
-                yield f"a closed network takes no arrivals, and {station.name!r} has some"
-            if routed < 1 - PROBABILITY_SLACK:
-                yield f"a closed network must not leak, and the routes out of {station.name!r} sum to {routed:.12g}"
-            if station.capacity and self.population and station.capacity < self.population:
+    def _route_faults(self) -> Iterator[str]:
+        itineraries, visitors = self._itineraries(), np.zeros(len(self.stations))
+        for each, itinerary in zip(self.classes or [None], itineraries, strict=True):
+            of_class = f"for the class {each.name!r}, " if each else ""
+            yield from (of_class + fault for fault in itinerary.faults())
+            for index in np.flatnonzero(itinerary.visited):
+                if not self._service(each, index):
+                    yield f"{of_class}{self.stations[index].name!r} has no service; give it one"
+            visitors += itinerary.visited * float(itinerary.population)
+        is_closed = [each.population < UNLIMITED for each in itineraries]
+        for index, (station, most) in enumerate(zip(self.stations, visitors, strict=True)):
+            if not most:
+                remedy = "a route" if self.population or self.classes else "an arrival or a route"
+                yield f"nobody ever comes to {station.name!r}; give it {remedy}"
+            circulates = any(
+                closed and each.visited[index] for closed, each in zip(is_closed, itineraries, strict=True)
+            )
+            if circulates and (station.capacity or most) < most:
                 yield f"a closed network must not leak, and {station.name!r} would lose those who find it full"
-        first = np.arange(len(self.stations)) == 0
-        for name in self._names(~reached(routing.T, first)):
-            yield f"there is no way from {name!r} back to the first station: its routes lead only into a loop"
-        for name in self._names(~reached(routing, first)):
-            yield f"nobody ever comes to {name!r}; give it a route"
 
-    def _names(self, chosen: NDArray[np.bool_]) -> list[str]:
-        return [self.stations[index].name for index in np.flatnonzero(chosen)]
+    def _service(self, customers: NetworkClass | None, index: int) -> Distribution | None:
+        own = customers.service if customers and customers.service else {}
+        return own.get(self.stations[index].name) or self.stations[index].service
+
+    def _itineraries(self) -> list[Itinerary]:
+        """One for each class, or for all customers."""
+        names = self._names
+
+        def matrix(routes: tuple[Route, ...]) -> Array:
+            return routing_matrix(names, [(route.source, route.to, route.probability) for route in routes])
+
+        shared = matrix(self.routing)
+        if not self.classes:
+            entries = [not index if self.population else bool(each.arrival) for index, each in enumerate(self.stations)]
+            return [Itinerary(names, shared, np.array(entries), self.population or UNLIMITED)]
+        return [
+            Itinerary(
+                names,
+                shared if each.routing is None else matrix(each.routing),
+                np.array(names) == (each.entry or names[0]),
+                each.population or UNLIMITED,
+            )
+            for each in self.classes
+        ]
+
+    def core_model(self) -> core.Model:
+        """This network for the solvers and the simulator, without whatever has no effect."""
+        itineraries = self._itineraries()
+        visited = np.array([each.visited for each in itineraries])
+        visitors = [float(each.population) for each in itineraries] @ visited
+        stations = (
+            core.Station(each.name, **self._core_fields(index, visitors[index], visited[:, index].sum()))
+            for index, each in enumerate(self.stations)
+        )
+        written = self.classes or (None,)
+        first_visitors = [written[rank] for rank in visited.argmax(axis=0)]
+        classes = (self._core_class(*pair, first_visitors) for pair in zip(written, itineraries, strict=True))
+        return core.Model(tuple(classes), tuple(stations))
+
+    def _core_fields(self, index: int, most_visitors: float, classes: int) -> dict[str, Any]:
+        each = self.stations[index]
+        for field, reason in idle_fields(each, "a capacity"):
+            raise InvalidRequestError.at(f"network.stations.{index}.{field}", reason)
+        servers = server_count(each.servers)
+        capacity = each.capacity if each.capacity and each.capacity < most_visitors else UNLIMITED
+        has_no_order = servers >= min(capacity, most_visitors) or (classes == 1 and "priority" in each.discipline)
+        own = {"servers": servers, "capacity": capacity, "discipline": "fcfs" if has_no_order else each.discipline}
+        return own | core_fields(each, loses_customers=capacity < UNLIMITED)
+
+    def _core_class(
+        self, each: NetworkClass | None, itinerary: Itinerary, first_visitors: list[NetworkClass | None]
+    ) -> core.CustomerClass:
+        """At a station that it never visits, a class is given the service time of one that does."""
+        services, arrivals = [], []
+        for index, station in enumerate(self.stations):
+            service = self._service(each if itinerary.visited[index] else first_visitors[index], index)
+            assert service
+            services.append(service.law())
+            form = station.arrival if each is None else each.arrival if itinerary.entries[index] else None
+            law = form.law() if form else None
+            arrivals.append(Renewal(law) if isinstance(law, Law) else law)
+        return core.CustomerClass(
+            each.name if each else "",
+            tuple(arrivals),
+            tuple(services),
+            itinerary.routing_in_use,
+            itinerary.population,
+            entry=int(itinerary.entries.argmax()),
+        )
 
     def graph(self) -> Graph:
-        """This network station by station. Its `model` is what the solvers and the simulator take."""
-        routing, population = self._routing(), self.population or UNLIMITED
-        routed = routing.sum(axis=1, keepdims=True)
-        nodes = []
-        for index, each in enumerate(self.stations):
-            for field, reason in idle_fields(each, "a capacity"):
-                raise InvalidRequestError.at(f"network.stations.{index}.{field}", reason)
-            servers, capacity = server_count(each.servers), UNLIMITED if self.population else each.capacity or UNLIMITED
-            discipline = "fcfs" if servers >= min(capacity, population) else each.discipline
-            arrival = each.arrival.law() if each.arrival else None
-            further = core_fields(each, loses_customers=capacity < UNLIMITED)
-            nodes.append(Node(each.name, arrival, each.service.law(), servers, capacity, discipline, **further))
-        return Graph(tuple(nodes), routing / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1), population)
+        """A network without classes, station by station."""
+        if self.classes:
+            raise InvalidRequestError.at("classes", "a graph has one class; use core_model")
+        model = self.core_model()
+        only, nodes = model.only_class, []
+        for station, process, service in zip(model.stations, only.arrivals, only.services, strict=True):
+            arrival = process.interarrival if isinstance(process, Renewal) else process
+            own = {name: value for name, value in core.station_fields(station).items() if name != "service_batch"}
+            nodes.append(Node(station.name, arrival, service, **own))
+        return Graph(tuple(nodes), only.routing, only.population)
 
     def stand_ins(self) -> dict[str, str]:
         """For each field given only by its moments or its percentiles, the distribution that stands in."""
@@ -161,4 +240,7 @@ class Network(Frozen):
         for index, each in enumerate(self.stations):
             own = {"arrival": each.arrival, "service": each.service, "retry.delay": each.retry and each.retry.delay}
             forms |= {f"stations.{index}.{field}": form for field, form in own.items()}
+        for index, customers in enumerate(self.classes or ()):
+            forms[f"classes.{index}.arrival"] = customers.arrival
+            forms |= {f"classes.{index}.service.{name}": form for name, form in (customers.service or {}).items()}
         return stand_ins(forms)

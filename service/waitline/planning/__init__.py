@@ -2,7 +2,9 @@
 
 from waitline.planning.compare import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost
 from waitline.planning.options import with_simulation_seed
-from waitline.planning.size import SHARDED_SIZING, SizeRequest, Sizing, size, size_cost
+from waitline.planning.size import size, size_cost
+from waitline.planning.size_job import SHARDED_SIZING
+from waitline.planning.size_models import SizeRequest, Sizing
 from waitline.planning.staffing import staffing, staffing_cost
 from waitline.planning.sweep import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
 

@@ -5,10 +5,10 @@ from math import ceil
 
 from waitline import solving
 from waitline.analytics import Solved
+from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options, Plan
 from waitline.model.errors import TooCostlyError, WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
-from waitline.model.system import System
 from waitline.simulation.short import Enough
 
 COLUMNS_PER_POINT = 100
@@ -35,7 +35,7 @@ class Budget:
         return self.limits.seconds - self._seconds
 
     def solve(
-        self, system: System, options: Options, chosen: Plan | None = None, enough: Enough | None = None
+        self, system: Subject, options: Options, chosen: Plan | None = None, enough: Enough | None = None
     ) -> Solved:
         """A simulation that ends early is charged for the part that it ran."""
         if self._seconds > (allowed := self.limits.seconds):
@@ -67,7 +67,7 @@ def share_of_each(cost_of_all: Callable[[Limits], Cost], limits: Limits, options
     return share, cost
 
 
-def solving_cost(system: System, options: Options, share: Limits) -> Cost:
+def solving_cost(system: Subject, options: Options, share: Limits) -> Cost:
     """About what one row's solve takes: next to nothing, if it is going to be refused even in a job."""
     try:
         cost = solving.plan(system, options, share).cost

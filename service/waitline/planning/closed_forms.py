@@ -30,7 +30,7 @@ def applies(queue: Queue, fields: Sequence[str], columns: Columns) -> bool:
         and isinstance(queue.arrival, ExponentialDistribution)
         and (has_erlang_service or isinstance(queue.service, ExponentialDistribution))
         and set(fields) <= _FIELDS
-        and set(columns.by_class[""]) <= set(METRIC_NAMES)
+        and set(columns.by_part[""]) <= set(METRIC_NAMES)
         and columns.count == len(columns.metrics)
     )
 
@@ -48,7 +48,7 @@ def metrics_at(
         within = columns.options.answer_within or 0
         found = mean_values(rate[taken], mean[taken], phases[taken], servers[taken], within)
     table = np.full((len(points), len(columns.metrics)), np.nan)
-    table[taken] = _tidied(np.column_stack([found[name] for name in columns.by_class[""]]))
+    table[taken] = _tidied(np.column_stack([found[name] for name in columns.by_part[""]]))
     complete = np.isfinite(table).all(axis=1).tolist()
     return [row if is_complete else None for row, is_complete in zip(table.tolist(), complete, strict=True)]
 

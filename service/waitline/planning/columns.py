@@ -9,57 +9,98 @@ from typing import Annotated, NamedTuple
 from pydantic import AfterValidator, Field
 
 from waitline.analytics import Solution, report_metrics
-from waitline.analytics.report import report_bounds, report_distributions
-from waitline.analytics.solver import MetricValues
+from waitline.analytics.report import parts_of, report_bounds, report_distributions
+from waitline.analytics.solver import MetricValues, Subject
 from waitline.model.analysis import MOST_PERCENTILES, Bounds, Options
 from waitline.model.errors import InvalidRequestError
 from waitline.model.metrics import METRIC_NAMES, RETRY_METRICS, known_metric, parse_percentile, percentile_name
 from waitline.model.system import UNLIMITED, System
-from waitline.model.validation import quoted, suggest
+from waitline.model.validation import quoted, suggest, validate
 from waitline.numerics.rounding import tidy
-from waitline.planning.options import COST, Costs, PlanningOptions
+from waitline.planning.options import COST, Costs, PlanningOptions, cost_of, station_prices
+from waitline.planning.subjects import Outline
 
-_OF_A_CLASS = re.compile(r"classes\.(.{1,200})\.([^.\d][^.]*(?:\.\d+)?)", re.DOTALL)
+_OF_A_PART = re.compile(r"((?:classes|stations|class_stations)\..{1,401})\.([^.\d][^.]*(?:\.\d+)?)", re.DOTALL)
+_END_TO_END = ("throughput", "p_block", "mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
+_OF_EACH_STATION = ("utilization", "mean_wait", "mean_sojourn")
 
 
 def split_metric(name: str) -> tuple[str, str]:
-    """The class, which is empty for all customers, and the metric in `mean_wait` or `classes.gold.wait_p99.9`."""
-    match = _OF_A_CLASS.fullmatch(name)
+    """The part, which is empty for the whole, and the metric in `mean_wait` or `classes.gold.wait_p99.9`."""
+    match = _OF_A_PART.fullmatch(name)
     return (match[1], match[2]) if match else ("", name)
 
 
-def _joined(of_class: str, metric: str) -> str:
-    return f"classes.{of_class}.{metric}" if of_class else metric
+def _joined(part: str, metric: str) -> str:
+    return f"{part}.{metric}" if part else metric
 
 
 def _known_column(name: str) -> str:
-    of_class, metric = split_metric(name)
-    return name if name == COST else _joined(of_class, known_metric(metric))
+    part, metric = split_metric(name)
+    return name if name == COST else _joined(part, known_metric(metric))
 
 
 MetricColumn = Annotated[
-    str, AfterValidator(_known_column), Field(examples=["mean_wait", "sojourn_p99", "classes.urgent.wait_p95"])
+    str,
+    AfterValidator(_known_column),
+    Field(examples=["mean_wait", "sojourn_p99", "classes.urgent.wait_p95", "stations.app.utilization"]),
 ]
 MetricColumns = Annotated[tuple[MetricColumn, ...], Field(min_length=1, max_length=1000)]
 
 
-def require_answerable(field: str, name: str, options: PlanningOptions, classes: Sequence[str]) -> None:
-    """Refuse a metric that no queue of the request could have."""
-    of_class, metric = split_metric(name)
-    if of_class and of_class not in classes:
-        hint = suggest(of_class, classes) if classes else "there are no classes"
-        raise InvalidRequestError.at(field, f"unknown class {quoted(of_class)}; {hint}")
+def require_answerable(field: str, name: str, options: PlanningOptions, outline: Outline) -> None:
+    """Refuse a metric that no queue or network of the request could have."""
+    part, metric = split_metric(name)
+    if reason := _unknown_part(part, outline):
+        raise InvalidRequestError.at(field, reason)
     if metric == "service_level" and options.answer_within is None:
         raise InvalidRequestError.at(field, "service_level needs answer_within, its threshold")
     if name == COST and options.costs is None:
         raise InvalidRequestError.at(field, "cost needs costs, the prices of a server, of waiting and of a loss")
+    is_of_trip = not outline.has_queues and not part.startswith(("stations.", "class_stations."))
+    if is_of_trip and metric in ("utilization", "offered_load", "service_level", *RETRY_METRICS):
+        example = f"stations.{outline.stations[0]}.{metric}"
+        raise InvalidRequestError.at(field, f"in a network, {metric} is by station, such as {quoted(example)}")
 
 
-def usual_columns(options: Options, classes: Iterable[str] = (), retries: bool = False) -> list[str]:
-    """Every metric that analyze would give, over all customers and then for each class."""
-    names = [name for name in METRIC_NAMES if name != "service_level"] + option_columns(options)
-    names += RETRY_METRICS if retries else ()
-    return names + [_joined(of_class, name) for of_class in classes for name in names if name != "p_empty"]
+def _unknown_part(part: str, outline: Outline) -> str | None:
+    kind, _, name = part.partition(".")
+    if kind == "class_stations":
+        owners = [each for each in outline.classes if name.startswith(f"{each}.")]
+        kind, name = (
+            ("stations", name[len(max(owners, key=len)) + 1 :]) if owners else ("classes", name.partition(".")[0])
+        )
+    known = outline.classes if kind == "classes" else outline.stations
+    if not part or name in known:
+        return None
+    hint = suggest(name, known[:200]) if known else f"there are no {kind}"
+    return f"unknown {'class' if kind == 'classes' else 'station'} {quoted(name)}; {hint}"
+
+
+def require_prices(options: PlanningOptions, outline: Outline) -> None:
+    """Refuse prices of the wrong kind: a queue has those of `Costs`, and a network one for each station."""
+    if outline.has_queues and isinstance(options.costs, dict):
+        try:
+            validate(Costs, options.costs)
+        except InvalidRequestError as error:
+            raise InvalidRequestError.at("costs", error.detail) from None
+    for name, price in station_prices(options.costs).items() if outline.stations else ():
+        if reason := _unknown_part(f"stations.{name}", outline) or (not price and "a server's price must be above 0"):
+            raise InvalidRequestError.at(f"costs.{name}", reason)
+
+
+def usual_columns(options: Options, outline: Outline) -> list[str]:
+    """Every metric that analyze would give, over all customers and then for each class. Of a network, the means from
+    end to end and a few of each station."""
+    asked = option_columns(options)
+    if outline.has_queues:
+        names = [name for name in METRIC_NAMES if name != "service_level"] + asked
+        names += RETRY_METRICS if outline.has_retries else ()
+    else:
+        names = [*_END_TO_END, *(name for name in asked if name != "service_level")]
+    by_class = [f"classes.{each}.{name}" for each in outline.classes for name in names if name != "p_empty"]
+    of_station = [*_OF_EACH_STATION, *(name for name in asked if name == "service_level")]
+    return [*names, *by_class, *(f"stations.{each}.{name}" for each in outline.stations for name in of_station)]
 
 
 def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
@@ -72,13 +113,16 @@ def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
     return columns
 
 
-def chosen_columns(
-    options: PlanningOptions, named: Sequence[str] | None, classes: Sequence[str], retries: bool
-) -> list[str]:
+def chosen_columns(options: PlanningOptions, named: Sequence[str] | None, outline: Outline) -> list[str]:
     """The columns of a request whose `metrics` field is `named`."""
+    require_prices(options, outline)
     for index, name in enumerate(named or ()):
-        require_answerable(f"metrics.{index}", name, options, classes)
-    metrics = [*named, *option_columns(options, named)] if named else usual_columns(options, classes, retries)
+        require_answerable(f"metrics.{index}", name, options, outline)
+    if not outline.has_queues and (options.times or options.max_n is not None):
+        field = "times" if options.times else "max_n"
+        raise InvalidRequestError.at(field, "a network's curves are by station, and have no place in a row")
+    asked = [name for name in option_columns(options, named or ()) if outline.has_queues or name != "service_level"]
+    metrics = [*named, *asked] if named else usual_columns(options, outline)
     return [*metrics, COST] if options.costs else metrics
 
 
@@ -110,18 +154,18 @@ class Columns:
         self,
         options: Options,
         metrics: Sequence[str],
-        costs: Costs | None = None,
+        costs: Costs | dict[str, float] | None = None,
         renamed: Mapping[str, str] | None = None,
     ) -> None:
         headings = {name: (renamed or {}).get(name, name) for name in metrics}
         self.metrics = list(headings.values())
         self.options = with_percentiles(options, metrics)
         self.costs = costs
-        self.by_class: dict[str, dict[str, str]] = {"": {}}
+        self.by_part: dict[str, dict[str, str]] = {"": {}}
         for name, column in headings.items():
             if name != COST:
-                of_class, metric = split_metric(name)
-                self.by_class.setdefault(of_class, {})[metric] = column
+                part, metric = split_metric(name)
+                self.by_part.setdefault(part, {})[metric] = column
 
     @property
     def count(self) -> int:
@@ -140,13 +184,15 @@ class Columns:
         tails = {curve: [f"{curve}_at_{time}" for time in times] for curve in ("wait_tail", "sojourn_tail")}
         return tails | {curve: [f"{curve}_{n}" for n in counts] for curve in ("in_system", "in_system_at_arrival")}
 
-    def read(self, system: System, solution: Solution) -> Reading:
+    def read(self, system: Subject, solution: Solution) -> Reading:
         bounds: dict[str, Bounds] = {}
         values: MetricValues = {}
-        remarks = list(solution.warnings)
-        for of_class, columns in self.by_class.items():
-            if part := solution if of_class in ("", _only_class(system)) else solution.classes.get(of_class):
-                found, warnings = report_metrics(part, self.options, list(columns))
+        remarks, parts = list(solution.warnings), {"": lambda: solution}
+        if len(self.by_part) > 1:
+            parts = {".".join(path): each for path, each in parts_of(system, solution).items()}
+        for path, columns in self.by_part.items():
+            if path in parts:
+                found, warnings = report_metrics(part := parts[path](), self.options, list(columns))
                 values |= {column: found.get(metric) for metric, column in columns.items()}
                 bounds |= {columns[metric]: each for metric, each in report_bounds(part, found).items()}
                 remarks += warnings
@@ -163,28 +209,24 @@ class Columns:
         return Reading(values, bounds, remarks)
 
 
-def _cost(costs: Costs, system: System, metrics: MetricValues) -> float | None:
-    cost = costs.cost(system, metrics)
+def _cost(costs: Costs | dict[str, float], system: Subject, metrics: MetricValues) -> float | None:
+    cost = cost_of(costs, system, metrics)
     return tidy(cost) if cost is not None and isfinite(cost) else None
 
 
-def _cost_bounds(costs: Costs, system: System, solution: Solution) -> dict[str, Bounds]:
+def _cost_bounds(costs: Costs | dict[str, float], system: Subject, solution: Solution) -> dict[str, Bounds]:
     """The cost rises with every metric that it follows, and their errors tend to go together."""
     each = report_bounds(solution, solution.metrics)
     ends = {end: solution.metrics | {name: getattr(of, end) for name, of in each.items()} for end in ("low", "high")}
     return {COST: Bounds.model_validate({end: _cost(costs, system, metrics) for end, metrics in ends.items()})}
 
 
-def _only_class(system: System) -> str:
-    return system.streams[0].name if len(system.streams) == 1 else ""
-
-
-def _why_null(system: System, solution: Solution, columns: dict[str, str]) -> Iterator[str]:
+def _why_null(system: Subject, solution: Solution, columns: dict[str, str]) -> Iterator[str]:
     """Percentiles and the service level are left out, as their report gives its own reasons."""
     for metric, column in columns.items():
         if metric not in METRIC_NAMES or metric == "service_level" or solution.metrics.get(metric) is not None:
             continue
-        if metric == "utilization" and system.servers == UNLIMITED:
+        if metric == "utilization" and (not isinstance(system, System) or system.servers == UNLIMITED):
             yield f"{column} is null, because the servers are infinite."
         elif metric == "mean_wait_if_delayed" and solution.metrics.get("p_wait") == 0:
             yield f"{column} is null, because nobody waits."

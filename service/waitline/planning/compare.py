@@ -12,10 +12,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from waitline.analytics.explanation.explain import explain
+from waitline.analytics.solver import Subject
 from waitline.model.analysis import Explanation
-from waitline.model.base import Frozen, Json, Name, require_distinct
+from waitline.model.base import Frozen, Json, Name, require_distinct, require_one_of
 from waitline.model.errors import WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.model.network import Network
 from waitline.model.queue import Queue
 from waitline.model.system import System
 from waitline.model.units import Answer, TimeUnit, reading_in
@@ -33,6 +35,7 @@ from waitline.planning.columns import (
 from waitline.planning.options import PlanningOptions, with_simulation_seed
 from waitline.planning.rows import Row, RowSolver, add_note, record_failure, summary
 from waitline.planning.simulations import Simulations
+from waitline.planning.subjects import Outline, Written, name_of, subject_of
 
 Preference = Literal["lowest", "highest"]
 
@@ -41,23 +44,37 @@ _SCENARIOS_SAMPLED = 64
 
 
 class Scenario(Frozen):
-    """One queue to compare."""
+    """One queue or network to compare."""
 
     name: Name
     """The name of its row."""
-    queue: Annotated[Queue | dict[str, Any], Field(union_mode="left_to_right")]
+    queue: Annotated[Queue | dict[str, Any] | None, Field(union_mode="left_to_right")] = None
     """The queue. One that is not valid fails in its own row, and the others are still answered."""
+    network: Annotated[Network | dict[str, Any] | None, Field(union_mode="left_to_right")] = None
+    """A network, in place of `queue`."""
 
-    @field_validator("queue")
+    @field_validator("queue", "network")
     @classmethod
-    def _spell_out_infinities(cls, queue: Queue | dict[str, Any]) -> Queue | dict[str, Any]:
+    def _spell_out_infinities(cls, written: Json) -> Json:
         """A stored job would hold them as null, and so turn a `capacity` of 1e999 into a valid one."""
-        return queue if isinstance(queue, Queue) else json.loads(json.dumps(queue), parse_constant=str)
+        return json.loads(json.dumps(written), parse_constant=str) if isinstance(written, dict) else written
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        require_one_of(self, "queue", "network")
+        return self
 
     def valid_queue(self, unit: TimeUnit) -> Queue:
         """Raises `InvalidRequestError` with whatever is wrong with it."""
         with reading_in(unit):
             return validate(Queue, self.queue)
+
+    def valid(self, unit: TimeUnit) -> Written:
+        """The same for whichever it has."""
+        if self.network is None:
+            return self.valid_queue(unit)
+        with reading_in(unit):
+            return validate(Network, self.network)
 
 
 class CompareRequest(PlanningOptions):
@@ -101,8 +118,8 @@ def compare_cost(request: CompareRequest, limits: Limits = JOB_LIMITS) -> Cost:
     return _within(request, limits)[1]
 
 
-def _system_at(request: CompareRequest, index: float) -> System:
-    return request.scenarios[int(index)].valid_queue(request.time_unit).system()
+def _system_at(request: CompareRequest, index: float) -> Subject:
+    return subject_of(request.scenarios[int(index)].valid(request.time_unit))
 
 
 def _simulations(request: CompareRequest, columns: Columns) -> Simulations | None:
@@ -133,25 +150,24 @@ def compare(request: CompareRequest, limits: Limits) -> Comparison:
 def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Comparison:
     solver, cost = _within(request, limits)
     limits.require(cost)
-    solver, budget = (
-        replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated)),
-        Budget(limits),
-    )
+    solver = replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated))
+    budget = Budget(limits)
     blank: Row = dict.fromkeys(["name", "kendall", "rank", *solver.names])
     rows = [blank | {"name": scenario.name} for scenario in request.scenarios]
     explanations, lost = {}, {}
     for index, (scenario, row) in enumerate(zip(request.scenarios, rows, strict=True)):
         try:
-            queue = scenario.valid_queue(request.time_unit)
-            system = queue.system()
-            row["kendall"] = system.kendall
+            system = subject_of(written := scenario.valid(request.time_unit))
+            row["kendall"] = name_of(system)
             solution = solver.fill(row, index, system, budget)
         except WaitlineError as error:
             record_failure(row, error)
             continue
-        add_note(row, [f"For {field}, {law} stands in." for field, law in queue.stand_ins().items()])
+        add_note(row, [f"For {field}, {law} stands in." for field, law in written.stand_ins().items()])
         lost[scenario.name] = sum(solution.metrics.get(name) or 0 for name in ("p_block", "p_abandon"))
-        if request.explain:
+        if request.explain and not isinstance(system, System):
+            add_note(row, ["explain has no place in a network."])
+        elif request.explain and isinstance(system, System):
             explanations[scenario.name] = explain(system, solution, request.max_n)
     prefer = request.prefer or ("highest" if split_metric(request.rank_by)[1] in _BETTER_HIGH else "lowest")
     best = _rank(rows, request.rank_by, prefer)
@@ -199,11 +215,10 @@ SHARDED_COMPARISON = Sharded(_start, _work, _advance)
 
 
 def _columns(request: CompareRequest) -> Columns:
-    queues = [scenario.queue for scenario in request.scenarios if isinstance(scenario.queue, Queue)]
-    classes = list(dict.fromkeys(each.name for queue in queues for each in queue.classes or ()))
-    retries = any(queue.retry for queue in queues)
-    require_answerable("rank_by", request.rank_by, request, classes)
-    metrics = [*chosen_columns(request, request.metrics, classes, retries), request.rank_by]
+    written = (scenario.queue or scenario.network for scenario in request.scenarios)
+    outline = Outline.of(each for each in written if isinstance(each, Queue | Network))
+    require_answerable("rank_by", request.rank_by, request, outline)
+    metrics = [*chosen_columns(request, request.metrics, outline), request.rank_by]
     return Columns(request.beside_simulation, metrics, request.costs)
 
 

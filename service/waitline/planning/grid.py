@@ -9,8 +9,10 @@ from typing import Any, Literal, TypeAlias, TypeVar
 from pydantic import BaseModel
 
 from waitline.model.arrivals import ArrivalProcess
+from waitline.model.core import Model
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Law
+from waitline.model.network import Network
 from waitline.model.processes import Arrival
 from waitline.model.queue import Queue
 from waitline.model.system import UNLIMITED, Stream, System
@@ -72,6 +74,18 @@ class Grid(Points):
         for path, law_at in self._laws.items():
             system = _with_law(system, path, law_at(point))
         return system if self._load_at is None else _at_load(system, point[self._load_at])
+
+
+class NetworkGrid(Points):
+    """A network's points."""
+
+    def __init__(self, network: Network, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
+        super().__init__(network, vary, combine, unit)
+        self._network = network
+
+    def system(self, point: Point) -> Model:
+        """Raises `InvalidRequestError` if the point is no network."""
+        return with_fields(self._network, self.changes(point)).core_model()
 
 
 def _axes(model: BaseModel, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:

@@ -4,9 +4,9 @@ from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from waitline.analytics.solver import MetricValues
+from waitline.analytics.solver import MetricValues, Subject
 from waitline.model.analysis import Options
-from waitline.model.base import LARGEST, Frozen, Number
+from waitline.model.base import LARGEST, Frozen, Name, Number
 from waitline.model.system import UNLIMITED, System
 from waitline.model.units import SignedRate
 from waitline.simulation import RunSettings, with_seed
@@ -43,11 +43,25 @@ class Costs(Frozen):
         return self.server * servers + self.waiting * waiting + self.lost * arriving * (share or 0)
 
 
+def cost_of(prices: Costs | dict[str, float], subject: Subject, metrics: MetricValues) -> float | None:
+    """A network's is that of its servers alone, at a price of 1 for a station that has none."""
+    if isinstance(subject, System):
+        return prices.cost(subject, metrics) if isinstance(prices, Costs) else None
+    by_station = station_prices(prices)
+    finite = (each for each in subject.stations if each.servers < UNLIMITED)
+    return float(sum(by_station.get(each.name, 1) * each.servers * each.replicas for each in finite))
+
+
+def station_prices(prices: Costs | dict[str, float] | None) -> dict[str, float]:
+    """Stations that are named as the fields of `Costs` are read as those at first."""
+    return {name: price for name, price in prices if price} if isinstance(prices, Costs) else prices or {}
+
+
 class PlanningOptions(Options):
     """The options of a question that takes many solves."""
 
-    costs: Costs | None = None
-    """Prices, which give each queue the metric `cost`."""
+    costs: Annotated[Costs | dict[Name, PriceOfTime] | None, Field(union_mode="left_to_right")] = None
+    """Prices, which give the metric `cost`. For a network, the price of one server's time at each station."""
     simulate: RunSettings | None = None
     """Simulate at this length, every queue on the same random numbers. The estimates answer where no exact method
     does. In a row, each metric gains the columns `_estimate`, `_low`, `_high`, `_exact` and `_relative_error`."""

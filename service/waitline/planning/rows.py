@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 from waitline import solving
 from waitline.analytics import Solution, Solved
+from waitline.analytics.solver import Subject
 from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
 from waitline.model.limits import Cost, Limits
-from waitline.model.system import System
 from waitline.planning.budget import SECONDS_PER_SOLVE, Budget, OverBudgetError, solving_cost
 from waitline.planning.columns import Columns
 from waitline.planning.simulations import Simulations, as_solution
@@ -40,7 +40,7 @@ class RowSolver:
         added = [f"{name}_{part}" for name in self.columns.metrics for part in parts]
         return [*self.columns.names, *(added if self.simulations or self.has_bounds else ()), *STATUS_COLUMNS]
 
-    def cost(self, system_at: Callable[[], System]) -> Cost:
+    def cost(self, system_at: Callable[[], Subject]) -> Cost:
         """Next to nothing, for a row that is going to fail."""
         try:
             system = system_at()
@@ -50,12 +50,12 @@ class RowSolver:
         own = solving_cost(system, self.columns.options, self.share)
         return Cost(own.seconds + simulating.seconds, customers=own.customers + simulating.customers)
 
-    def is_approximate(self, system_at: Callable[[], System]) -> bool:
+    def is_approximate(self, system_at: Callable[[], Subject]) -> bool:
         with suppress(WaitlineError):
-            return not solving.is_exact(solving.plan(system_at(), self.columns.options, self.share))
+            return not solving.is_exact(system := system_at(), solving.plan(system, self.columns.options, self.share))
         return False
 
-    def fill(self, row: Row, key: int, system: System, budget: Budget) -> Solution:
+    def fill(self, row: Row, key: int, system: Subject, budget: Budget) -> Solution:
         """Raises the refusal, if neither a solver nor the simulation that was asked for answers."""
         options, solved = self.columns.options, None
         with suppress(*((NoSolverError, TooCostlyError) if self.simulations else ())):
@@ -68,7 +68,7 @@ class RowSolver:
         self._record_simulation(row, system, simulated)
         return solved.solution if solved else simulated
 
-    def _record_solution(self, row: Row, system: System, solved: Solved) -> None:
+    def _record_solution(self, row: Row, system: Subject, solved: Solved) -> None:
         values, bounds, remarks = self.columns.read(system, solved.solution)
         row.update(values)
         approximation = solved.solution.approximation
@@ -82,7 +82,7 @@ class RowSolver:
         if approximation or remarks:
             add_note(row, [f"Approximate: {approximation}", *remarks] if approximation else remarks)
 
-    def _record_simulation(self, row: Row, system: System, simulated: Solution) -> None:
+    def _record_simulation(self, row: Row, system: Subject, simulated: Solution) -> None:
         """Where analysis gave nothing, the estimates fill the metrics' own columns too."""
         row["accuracy"] = row["accuracy"] or "simulated"
         values, bounds, _ = self.columns.read(system, simulated)

@@ -7,10 +7,10 @@ best one, which finds a narrow peak, such as that of the service level against c
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy import optimize
 
@@ -83,6 +83,16 @@ class Outcome(NamedTuple):
     """The next tighter value, if there is one."""
 
 
+def caught(attempt: Callable[[Any], Trial], key: object) -> Trial:
+    """The trial, or one that holds its refusal. Running out of time for all ends the search."""
+    try:
+        return attempt(key)
+    except OverBudgetError:
+        raise
+    except WaitlineError as refusal:
+        return Trial(0.0, refusal=refusal)
+
+
 class Search:
     def __init__(self, variable: DecisionVariable, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
         self._variable, self._bounds, self._attempt = variable, bounds, attempt
@@ -108,10 +118,11 @@ class Search:
 
     def safe(self, found: Trial) -> Trial | None:
         """The first of a few ever more generous values that meets every bound even at the bad end of its own bounds."""
-        is_whole = self._variable.is_whole
-        for step in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64) if is_whole else (0, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 1):
-            value = found.value + step if is_whole else self._variable.snap(found.value / (1 + step), _SIMULATED_DIGITS)
-            if is_whole and value > self._variable.generous[-1]:
+        is_supply = self._variable.is_supply
+        for step in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64) if is_supply else (0, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 1):
+            generous = found.value + step if is_supply else found.value / (1 + step)
+            value = self._variable.snap(generous, _SIMULATED_DIGITS)
+            if is_supply and value > self._variable.generous[-1]:
                 break
             if (trial := self._at(value) if step else found).shortfalls(self._bounds)[1] <= 0:
                 return trial
@@ -138,12 +149,7 @@ class Search:
 
     def _at(self, value: float) -> Trial:
         if value not in self.trials:
-            try:
-                self.trials[value] = self._attempt(value)
-            except OverBudgetError:
-                raise
-            except WaitlineError as refusal:
-                self.trials[value] = Trial(value, refusal=refusal)
+            self.trials[value] = replace(caught(self._attempt, value), value=value)
         return self.trials[value]
 
     def _meets(self, trial: Trial) -> bool:
@@ -241,7 +247,7 @@ class Search:
     def _known(self) -> list[Trial]:
         """The trials that were solved, tightest first."""
         solved = [trial for trial in self.trials.values() if not trial.refusal]
-        return sorted(solved, key=lambda trial: trial.value, reverse=not self._variable.is_whole)
+        return sorted(solved, key=lambda trial: trial.value, reverse=not self._variable.is_supply)
 
     def _at_peak(self) -> Outcome:
         """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""

@@ -3,20 +3,24 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
-from waitline.analytics.solver import MetricValues, Solution
+from waitline.analytics.solver import MetricValues, Solution, Subject
 from waitline.model.analysis import Options
 from waitline.model.base import Json
-from waitline.model.core import Model
-from waitline.model.errors import TooCostlyError
+from waitline.model.errors import TooCostlyError, UnstableError
 from waitline.model.limits import Cost, Limits
-from waitline.model.system import System
 from waitline.model.work import Round
-from waitline.simulation import Estimates, RunSettings, Simulation, simulate_system, system_simulation_cost
+from waitline.planning.subjects import core_model
+from waitline.simulation import Estimates, RunSettings, Simulation
+from waitline.simulation.output.estimates import Estimation
 from waitline.simulation.simulate import SHARDS_A_ROUND, simulation_of
-from waitline.simulation.study import Study, folded, packed, unpacked
+from waitline.simulation.study import Folds, Study, folded, packed, unpacked
+
+Key = float | str
+"""A row's position, or a value or an allocation that a search tries."""
 
 LONG_SECONDS = 2.0
 """A simulation that takes longer would keep other jobs from their turn, so it is cut into shards."""
@@ -25,15 +29,15 @@ LONG_SECONDS = 2.0
 class NotSimulatedError(Exception):
     """A job must first run the simulation with this key."""
 
-    def __init__(self, key: float) -> None:
+    def __init__(self, key: Key) -> None:
         self.key = key
 
 
 @dataclass(frozen=True)
 class Simulations:
-    """The simulations of one request. Each has a key: a row's position, or a value that a search tries."""
+    """The simulations of one request, by key."""
 
-    system_at: Callable[[float], System]
+    system_at: Callable[[Any], Subject]
     options: Options
     settings: RunSettings
     done: Mapping[str, Json] | None = None
@@ -41,30 +45,35 @@ class Simulations:
     only_done: bool = False
 
     @classmethod
-    def of(cls, system_at: Callable[[float], System], options: Options, settings: RunSettings) -> "Simulations":
+    def of(cls, system_at: Callable[[Any], Subject], options: Options, settings: RunSettings) -> "Simulations":
         """Curves are left to the analysis."""
         return cls(system_at, options.model_copy(update={"times": (), "max_n": None, "explain": False}), settings)
 
     def knowing(self, done: Mapping[str, Json], only_done: bool = False) -> "Simulations":
         return replace(self, done=done, only_done=only_done)
 
-    def cost(self, system: System) -> Cost:
-        return system_simulation_cost(system, self.options, self.settings)
+    def cost(self, system: Subject) -> Cost:
+        system.require_stable()
+        return Study(core_model(system), self.options, self.settings).cost()
 
-    def result(self, key: float, system: System, limits: Limits) -> Simulation:
+    def result(self, key: Key, system: Subject, limits: Limits) -> Simulation:
         if self.done and (stored := self.done.get(str(key))):
             if "refusal" in stored:
-                raise TooCostlyError(stored["refusal"])
+                raise (UnstableError if stored.get("is_unstable") else TooCostlyError)(stored["refusal"])
             return Simulation.model_validate(stored)
+        limits.require(self.cost(system))
         if self.only_done:
-            limits.require(self.cost(system))
             raise NotSimulatedError(key)
-        return simulate_system(system, self.options, self.settings, limits)
+        study = Study(core_model(system), self.options, self.settings)
+        shards = study.shards(self.settings.customers, 0)
+        return _answer(
+            study, folded(each for shard in shards for each in study.work(shard)[0].items()), shards[0]["runs"]
+        )
 
-    def _study(self, key: float) -> Study:
-        return Study(Model.of_queue(self.system_at(key)), self.options, self.settings)
+    def _study(self, key: Key) -> Study:
+        return Study(core_model(self.system_at(key)), self.options, self.settings)
 
-    def start(self, keys: Sequence[float], done: Json = None) -> Round:
+    def start(self, keys: Sequence[Key], done: Json = None) -> Round:
         """The first round of these simulations, whose state `advance` takes."""
         return self._round({"keys": list(keys), "position": 0, "skip": 0, "folds": [], "done": done or {}})
 
@@ -100,19 +109,32 @@ class Simulations:
             if key == unfinished:
                 carried = packed(folds)
             elif str(key) not in done:
-                done[str(key)] = simulation_of(self._study(key), folds, runs).model_dump(mode="json")
+                try:
+                    done[str(key)] = _answer(self._study(key), folds, runs).model_dump(mode="json")
+                except UnstableError as refusal:
+                    done[str(key)] = {"refusal": refusal.detail, "is_unstable": True}
         if state["position"] == len(state["keys"]):
             return done
         return self._round(state | {"folds": carried, "done": done})
+
+
+def _answer(study: Study, folds: Folds, runs: int) -> Simulation:
+    Estimation(study, folds).require_stable()
+    return simulation_of(study, folds, runs)
 
 
 def as_solution(simulation: Simulation) -> Solution:
     """A simulation's estimates, to be read as any approximation is."""
     note = f"Simulated with {simulation.customers:,} customers and the seed {simulation.seed}."
     classes = {name: _of_estimates(each) for name, each in (simulation.classes or {}).items()}
-    whole = _of_estimates(simulation.metrics)
-    whole = replace(whole, approximation=note, warnings=simulation.warnings, customers=simulation.customers)
-    return replace(whole, classes=classes) if len(classes) > 1 else whole
+    stations = {}
+    for station, estimates in (simulation.stations or {}).items():
+        visitors = {name: at[station] for name, at in (simulation.class_stations or {}).items() if station in at}
+        stations[station] = replace(
+            _of_estimates(estimates), classes={name: _of_estimates(each) for name, each in visitors.items()}
+        )
+    whole = replace(_of_estimates(simulation.metrics), classes=classes if len(classes) > 1 else {}, stations=stations)
+    return replace(whole, approximation=note, warnings=simulation.warnings, customers=simulation.customers)
 
 
 def _of_estimates(estimates: Estimates) -> Solution:

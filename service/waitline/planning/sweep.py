@@ -6,15 +6,16 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise, zip_longest
 from math import ceil, sqrt
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from waitline.model.base import Json
+from waitline.analytics.solver import Subject
+from waitline.model.base import Json, require_one_of
 from waitline.model.errors import WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.model.network import Network
 from waitline.model.queue import Queue
-from waitline.model.system import System
 from waitline.model.units import Answer
 from waitline.model.work import Round, Sharded
 from waitline.planning import closed_forms
@@ -22,10 +23,11 @@ from waitline.planning.axes import Vary
 from waitline.planning.budget import Budget, share_of_each, table_cost, with_seconds
 from waitline.planning.columns import Columns, MetricColumns, chosen_columns
 from waitline.planning.fields import SCALE, UTILIZATION
-from waitline.planning.grid import Combine, Grid, Point
+from waitline.planning.grid import Combine, Grid, NetworkGrid, Point
 from waitline.planning.options import PlanningOptions, with_simulation_seed
 from waitline.planning.rows import Row, RowSolver, record_failure, summary
 from waitline.planning.simulations import LONG_SECONDS, Simulations
+from waitline.planning.subjects import Outline
 
 MOST_FIELDS = 20
 SHARD_SECONDS = 1.0
@@ -39,14 +41,21 @@ _GOLDEN = (sqrt(5) - 1) / 2
 class SweepRequest(PlanningOptions):
     """What if these inputs vary?"""
 
-    queue: Queue
-    """The queue, as it is wherever nothing varies."""
+    queue: Queue | None = None
+    """The queue, as it is wherever nothing varies. Give this or `network`."""
+    network: Network | None = None
+    """The network, whose fields are named as `stations.app.servers`."""
     vary: Annotated[tuple[Vary, ...], Field(min_length=1, max_length=MOST_FIELDS)]
     """The fields that vary."""
     combine: Combine = "grid"
     """`grid` takes every combination, the last field fastest. `zip` takes the first values together, and so on."""
     metrics: MetricColumns | None = None
     """The metrics of each row, percentiles such as `wait_p95` included. All of them if left out."""
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        require_one_of(self, "queue", "network")
+        return self
 
 
 class Sweep(Answer):
@@ -69,16 +78,16 @@ class _Table:
 
     def __init__(self, request: SweepRequest) -> None:
         self.request = request
-        self.grid = Grid(request.queue, request.vary, request.combine, request.time_unit)
+        written, points = request.queue or request.network, (request.vary, request.combine, request.time_unit)
+        assert written
+        self.grid = Grid(written, *points) if isinstance(written, Queue) else NetworkGrid(written, *points)
         self.fields = [axis.column for axis in self.grid.axes]
-        classes = [each.name for each in request.queue.classes or ()]
         renamed = {UTILIZATION: _ACHIEVED_UTILIZATION} if UTILIZATION in self.fields else {}
-        retries = request.queue.retry is not None
-        metrics = chosen_columns(request, request.metrics, classes, retries)
+        metrics = chosen_columns(request, request.metrics, Outline.of([written]))
         self.columns = Columns(request.beside_simulation, metrics, request.costs, renamed)
         self.simulations = request.simulate and Simulations.of(self.system_at, self.columns.options, request.simulate)
 
-    def system_at(self, index: float) -> System:
+    def system_at(self, index: float) -> Subject:
         return self.grid.system(self.grid.point(int(index)))
 
     def _sample(self, start: int, stop: int) -> list[int]:
@@ -111,7 +120,12 @@ class _Table:
 
     def _closed_forms(self, points: list[Point]) -> list[list[float] | None]:
         queue = self.request.queue
-        if self.simulations or self.columns.costs or not closed_forms.applies(queue, self.fields, self.columns):
+        if (
+            not queue
+            or self.simulations
+            or self.columns.costs
+            or not closed_forms.applies(queue, self.fields, self.columns)
+        ):
             return [None] * len(points)
         return closed_forms.metrics_at(queue, self.fields, self.columns, points)
 
@@ -151,7 +165,7 @@ class _Table:
                 yield f"{axis.column} is rounded to whole numbers, so a value may stand more than once."
             if UTILIZATION in self.fields and axis.field.part == ("arrival",) and axis.field.name in SCALE:
                 yield f"{axis.column} does not set the arrival rate: utilization rescales the arrivals after it."
-        if UTILIZATION in self.fields and (queue.population or "population" in self.fields):
+        if UTILIZATION in self.fields and queue and (queue.population or "population" in self.fields):
             yield "With a population, utilization is the load per server that the sources offer while all are idle."
         if self.request.explain:
             yield "explain has no place in a row; analyze gives the working of any one point."

@@ -28,7 +28,7 @@ _MARGIN = 1.2
 def _study(request: SimulateRequest) -> Study:
     """Raises `UnstableError` for what has no steady state."""
     if request.network:
-        model = request.network.graph().model
+        model = request.network.core_model()
     else:
         assert request.queue
         model = Model.of_queue(request.queue.system())
@@ -92,10 +92,9 @@ def _advance(request: SimulateRequest, state: Json, results: Iterable[Json]) -> 
             goal = min(ceil(goal * min(growth, _MOST_GROWTH)), state["most"])
     if state["customers"] < goal:
         return _next_round(request, study, state | {"folds": packed(estimation.folds)}, goal)
+    written = request.queue or request.network
     extras = recorded(estimation, request.record, state["recording"]) | {"precision": outcome}
-    return _answer(
-        estimation, state["runs"], extras | {"stand_ins": request.queue and (request.queue.stand_ins() or None)}
-    )
+    return _answer(estimation, state["runs"], extras | {"stand_ins": written and (written.stand_ins() or None)})
 
 
 def _outcome(estimation: Estimation, precision: Precision) -> PrecisionOutcome:

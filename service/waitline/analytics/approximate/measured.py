@@ -13,7 +13,7 @@ MEASURED_RANGE = (
     "up to 50 servers, and at least 1% waiting"
 )
 
-_INSIDE = ErrorFactors(mean_wait=1.15, var_wait=1.6, p_wait=1.15, tail=1.2, p_block=1.3, p_empty=1.5)
+_INSIDE = ErrorFactors(mean_wait=1.08, var_wait=1.2, p_wait=1.1, tail=1.1, p_block=1.12, p_empty=1.25)
 _OUTSIDE = ErrorFactors(mean_wait=3, var_wait=10, p_wait=2.5, tail=2.5, p_block=4, p_empty=10)
 
 

@@ -1,35 +1,69 @@
-"""Jackson and BCMP networks, which have product form.
+"""The conditions of Baskett, Chandy, Muntz and Palacios, under which a network has product form, and what each of its
+stations then is: a birth-death queue whose rate depends on the number inside."""
 
-In an open one, each station behaves as it would in isolation with Poisson arrivals.
-"""
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from dataclasses import replace
+import numpy as np
 
 from waitline.analytics.solver import Solution
 from waitline.model.arrivals import Renewal
+from waitline.model.base import Array
 from waitline.model.core import Model, Station
 from waitline.model.laws import Exponential
-from waitline.model.system import UNLIMITED, System
+from waitline.model.system import UNLIMITED, Feature
+
+FEATURES: frozenset[Feature] = frozenset(
+    {"routing", "many_servers", "infinite_servers", "lcfs", "random", "processor_sharing"}
+)
+"""What every method for networks understands."""
+
+
+def most_visitors(model: Model, index: int) -> int:
+    return min(sum(each.population for each in model.classes if each.visited[index]), UNLIMITED)
 
 
 def is_bcmp_station(model: Model, index: int) -> bool:
-    """The conditions of Baskett, Chandy, Muntz and Palacios."""
-    station, customers = model.stations[index], model.only_class
-    process, service = customers.arrivals[index], customers.services[index]
-    is_poisson = process is None or (isinstance(process, Renewal) and isinstance(process.interarrival, Exponential))
-    is_insensitive = station.servers >= customers.population or station.discipline == "processor_sharing"
-    return station.capacity == UNLIMITED and is_poisson and (is_insensitive or isinstance(service, Exponential))
+    """Poisson arrivals from outside; and sharing, or a server for everybody, or one exponential service for all."""
+    station, visitors = model.stations[index], [each for each in model.classes if each.visited[index]]
+    processes = [process for each in visitors if (process := each.arrivals[index])]
+    if not all(isinstance(each, Renewal) and isinstance(each.interarrival, Exponential) for each in processes):
+        return False
+    if station.capacity < UNLIMITED or station.replicas > 1 or "priority" in station.discipline:
+        return False
+    services = [each.services[index] for each in visitors]
+    is_memoryless = all(
+        isinstance(law, Exponential) and abs(law.mean / services[0].mean - 1) < 1e-12 for law in services
+    )
+    return is_memoryless or station.discipline == "processor_sharing" or station.servers >= most_visitors(model, index)
 
 
 def has_product_form(model: Model) -> bool:
     return all(is_bcmp_station(model, index) for index in range(len(model.stations)))
 
 
-def isolated_stations(model: Model) -> list[System]:
-    """Each station as a queue of its own. The order of service does not change the means, which are all it keeps."""
-    flows = enumerate(model.only_class.flows.tolist())
-    systems = [model.in_isolation(index, [Exponential(1 / flow)]) for index, flow in flows]
-    return [each if each.discipline == "processor_sharing" else replace(each, discipline="fcfs") for each in systems]
+@dataclass(frozen=True)
+class LoadDependent:
+    """How fast a station works through mean service times with each number inside."""
+
+    station: Station
+
+    @cached_property
+    def saturation(self) -> int:
+        """From so many inside on, the speed stays the same."""
+        shares = self.station.discipline == "processor_sharing"
+        return max(self.station.servers, len(self.station.slowdown) * shares)
+
+    def speeds(self, inside: Array) -> Array:
+        """For 1 or more inside."""
+        station, busy = self.station, np.minimum(inside, float(self.station.servers))
+        in_service = inside if station.discipline == "processor_sharing" else busy
+        factors = np.array(station.slowdown or (1.0,))
+        return np.asarray(busy / factors[np.minimum(in_service, factors.size).astype(int) - 1])
+
+    def log_weights(self, count: int) -> Array:
+        """Of 0 to `count` - 1 inside, at a load of 1."""
+        return np.append(0, -np.cumsum(np.log(self.speeds(np.arange(1.0, count)))))
 
 
 def under_discipline(solution: Solution, station: Station) -> Solution:

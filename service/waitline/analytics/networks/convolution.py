@@ -1,95 +1,174 @@
-"""Closed networks in product form, by Buzen's convolution in logarithms.
+"""Open, closed and mixed BCMP networks with any classes, by Buzen's convolution over the closed classes' populations.
 
 Mean value analysis subtracts to find the chance of an idle station, and with many servers that loses every digit.
-Here all terms are positive.
+Here all terms are positive. They are kept within the range of a float by scaling each class to about its throughput.
+The open classes are summed out at each station, where they only change the weight of each number of closed customers.
+The work grows with the product of the populations.
 """
 
-from collections.abc import Iterable
-from itertools import accumulate
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from math import ceil, log2, prod, sqrt
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
-from waitline.analytics.exact import loss, mmck
-from waitline.analytics.solver import Solution
+from waitline.analytics.networks import amva, bcmp
+from waitline.analytics.networks.bcmp_stations import Occupancy, station_solution
+from waitline.analytics.networks.trips import end_to_end, reporting_seconds
+from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.base import Array
-from waitline.model.core import Model, Station
-from waitline.model.laws import Exponential
+from waitline.model.core import Model
 from waitline.model.limits import Cost
-from waitline.model.system import System
+from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.lattice import Lattice
 
-_ROWS_AT_ONCE = 128
-
-
-def cost(model: Model) -> Cost:
-    size = model.only_class.population + 1
-    widths = sum(min(station.servers, size) + 4 for station in model.stations)
-    seconds = 4e-4 * len(model.stations) + 1.2e-8 * size * (2 * widths + len(model.stations) * size / 2)
-    return Cost(seconds, states=size * len(model.stations), points=len(model.stations))
+_MOST_POINTS = 20_000_000
+_NEGLIGIBLE = -660.0
+"""The logarithm of a weight, beside the largest, that a float can hardly hold."""
+_LEAST_CONSTANT = 1e-200
 
 
-def solve_closed(model: Model) -> tuple[float, list[Solution]]:
-    """The rate of cycles, and each station. An arrival sees the network as it is with one customer fewer."""
-    customers = model.only_class
-    size, work = customers.population + 1, customers.visits * [service.mean for service in customers.services]
-    pace = 1 / max(float(model.demands.max()), work.sum() / customers.population)  # Keeps the logarithms small.
-    weights = [
-        np.append(0, np.cumsum(np.log(pace * own / np.minimum(np.arange(1, size), station.servers))))
-        for station, own in zip(model.stations, work, strict=True)
+@dataclass(frozen=True)
+class _Station:
+    """One factor of the product form. Loads are by class, in erlangs; those of the closed classes are only a scale."""
+
+    rates: bcmp.LoadDependent
+    open_loads: Array
+    closed_loads: Array
+    population: int
+
+    @property
+    def shares(self) -> Array:
+        return self.closed_loads / (self.closed_loads.sum() or 1)
+
+    @cached_property
+    def _spare_speed(self) -> float:
+        """What the open classes leave of the speed at saturation."""
+        return float(self.rates.speeds(np.array([float(self.rates.saturation)]))[0] - self.open_loads.sum())
+
+    @property
+    def ratio(self) -> float:
+        """Of each weight to the one before, past saturation."""
+        return float(self.closed_loads.sum()) / self._spare_speed
+
+    @cached_property
+    def open_counts(self) -> int:
+        """How many numbers of open customers are not negligible."""
+        if not (load := float(self.open_loads.sum())):
+            return 1
+        slowed = load * max(self.rates.station.slowdown or (1,))
+        delayed = slowed + 12 * sqrt(slowed) + 40 + len(self.rates.station.slowdown)
+        line = (self.population + 12 * sqrt(self.population + 1) + 45) * (1 + load / self._spare_speed)
+        return ceil(delayed + (line if self.rates.saturation < delayed + self.population else 0))
+
+    @cached_property
+    def _joint(self) -> Array:
+        """The logarithm of the weight of k closed customers (a row) beside j open ones."""
+        closed, opened = np.arange(self.population + 1)[:, None], np.arange(self.open_counts)
+        orders = special.gammaln(closed + opened + 1) - special.gammaln(closed + 1) - special.gammaln(opened + 1)
+        loads = special.xlogy(closed, self.closed_loads.sum()) + special.xlogy(opened, self.open_loads.sum())
+        return np.asarray(orders + loads + self.rates.log_weights(self.population + self.open_counts)[closed + opened])
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """Of each number of closed customers, the largest being 0."""
+        logs = special.logsumexp(self._joint, axis=1)
+        return np.asarray(logs - logs.max())
+
+    def multiplied(self, lattice: Lattice, series: Array) -> Array:
+        """Past saturation the weights are geometric, and cost one pass over the lattice for all."""
+        last = int(np.flatnonzero(self.log_weights > _NEGLIGIBLE)[-1])
+        is_geometric = self.rates.saturation <= last
+        weights = np.exp(self.log_weights[: min(last, self.rates.saturation - 1) + 1])
+        return lattice.times(series, self.shares, weights, self.ratio if is_geometric else 0.0)
+
+    def occupancy(self, lattice: Lattice, others: Array, is_closed: Array) -> Occupancy:
+        """From the product of all the other stations."""
+        *by_class, chances = parts = lattice.split_of_last(others, self.shares, self.log_weights)
+        if not (total := float(chances.sum())) > _LEAST_CONSTANT:
+            raise LostAccuracyError("its normalizing constant is too small for a float")
+        given = np.exp(self._joint - special.logsumexp(self._joint, axis=1, keepdims=True).clip(min=-1e300))
+        inside = np.add.outer(np.arange(self.population + 1), np.arange(self.open_counts)).ravel()
+        *closed, over_time = (np.bincount(inside, (each[:, None] * given).ravel()) / total for each in parts)
+        opened = np.bincount(inside, (chances[:, None] * given * np.arange(self.open_counts)).ravel()) / total
+        numbers = np.outer(self.open_loads / (self.open_loads.sum() or 1), opened)
+        numbers[is_closed] = np.reshape(closed, (len(by_class), over_time.size))
+        return Occupancy(over_time, numbers)
+
+
+def _stations(model: Model, throughputs: Array) -> list[_Station]:
+    is_closed = np.array([each.is_closed for each in model.classes])
+    loads = throughputs[:, None] * amva.works(model)
+    return [
+        _Station(bcmp.LoadDependent(station), own * ~is_closed, own[is_closed], model.population)
+        for station, own in zip(model.stations, loads.T, strict=True)
     ]
-    stations = list(zip(weights, model.stations, strict=True))
-    before, after = _running(stations, size), _running(stations[::-1], size)[::-1]
-    throughput = pace * float(np.exp(after[0][-2] - after[0][-1]))
-    solutions = []
-    for index, own in enumerate(weights):
-        others = _convolve(before[index], after[index + 1])
-        over_time, seen = _normalized(own + others[::-1]), _normalized(own[:-1] + others[-2::-1])
-        flow = throughput * float(customers.visits[index])
-        system = model.in_isolation(index, [Exponential(1 / flow)])
-        solutions.append(_station(system, customers.population, flow, over_time, seen))
-    return throughput, solutions
 
 
-def _running(stations: Iterable[tuple[Array, Station]], size: int) -> list[Array]:
-    """The logarithms of the normalising constants of none, one, two, ... of the stations."""
-    return list(accumulate(stations, lambda so_far, pair: _add(so_far, *pair), initial=_nobody(size)))
+def _lattice(model: Model) -> Lattice:
+    return Lattice(tuple(each.population for each in model.classes if each.is_closed))
 
 
-def _nobody(size: int) -> Array:
-    return np.append(0, np.full(size - 1, -np.inf))
+def _without_each(lattice: Lattice, stations: list[_Station], outside: Array) -> Iterator[Array]:
+    """For each station in turn, `outside` times all the others. By halves, that takes n log n products."""
+    if len(stations) == 1:
+        yield outside
+        return
+    halves = stations[: len(stations) // 2], stations[len(stations) // 2 :]
+    for own, other in halves, halves[::-1]:
+        yield from _without_each(
+            lattice, own, reduce(lambda so_far, each: each.multiplied(lattice, so_far), other, outside)
+        )
 
 
-def _add(so_far: Array, weights: Array, station: Station) -> Array:
-    """Past its servers a station's weights are geometric, so that part is a running sum."""
-    servers, size = station.servers, so_far.size
-    if servers >= size - 1:
-        return _convolve(so_far, weights)
-    slope = (weights[servers + 1] - weights[servers]) * np.arange(size - servers)
-    line = weights[servers] + slope + np.logaddexp.accumulate(so_far[: size - servers] - slope)
-    queueing = np.append(np.full(servers, -np.inf), line)
-    return np.asarray(np.logaddexp(_convolve(so_far, weights[:servers]), queueing))
+def solve(model: Model) -> Solution:
+    lattice, is_closed = _lattice(model), np.array([each.is_closed for each in model.classes])
+    throughputs = amva.mean_values(model, tolerance=1 / (model.population + 30)).throughputs
+    overload = max(each.ratio for each in _stations(model, throughputs))
+    factors, stations = _stations(model, throughputs / np.where(is_closed, max(overload, 1), 1)), {}
+    for index, (factor, others) in enumerate(zip(factors, _without_each(lattice, factors, lattice.one()), strict=True)):
+        stations[model.stations[index].name] = station_solution(
+            model, index, factor.occupancy(lattice, others, is_closed)
+        )
+    for rank, each in enumerate(model.classes):
+        if each.is_closed:
+            entry = stations[model.stations[each.entry].name]
+            throughputs[rank] = entry.classes.get(each.name, entry).metrics["throughput"]
+    solution = end_to_end(model, stations, throughputs.tolist())
+    inside = [solution.classes.get(each.name, solution).metrics["mean_in_system"] or 0.0 for each in model.classes]
+    if any(
+        each.is_closed and abs(found / each.population - 1) > 1e-9
+        for each, found in zip(model.classes, inside, strict=True)
+    ):
+        raise LostAccuracyError("the stations' numbers do not add up to the population")
+    p_empty = 0.0 if model.population else prod(each.metrics["p_empty"] or 0.0 for each in stations.values())
+    return replace(solution, metrics=solution.metrics | {"p_empty": p_empty})
 
 
-def _convolve(long: Array, short: Array) -> Array:
-    """As long as `long`. Both hold logarithms, and so does the result."""
-    if not np.isfinite(long[1:]).any():
-        return np.append(long[0] + short, np.full(long.size - short.size, -np.inf))
-    short = short[np.isfinite(short)]
-    windows = sliding_window_view(np.append(np.full(short.size - 1, -np.inf), long), short.size)
-    sums = []
-    for start in range(0, long.size, _ROWS_AT_ONCE):
-        width = min(start + _ROWS_AT_ONCE, short.size)
-        terms = windows[start : start + _ROWS_AT_ONCE, -width:] + short[width - 1 :: -1]
-        largest = terms.max(axis=1, keepdims=True)
-        sums.append(largest[:, 0] + np.log(np.exp(np.maximum(terms - largest, -100)).sum(axis=1)))
-    return np.concatenate(sums)
+def cost(model: Model, wanted: Wanted) -> Cost:
+    lattice, count = _lattice(model), len(model.stations)
+    if lattice.size > _MOST_POINTS:
+        return Cost(states=lattice.size)
+    factors = _stations(model, np.array([each.entering.sum() for each in model.classes]))
+    passes = sum(min(each.rates.saturation, model.population) + 2 for each in factors) * log2(count + 1) + 6 * count
+    joint = [(model.population + 1) * each.open_counts for each in factors]
+    seconds = 1.3e-9 * (len(lattice.degrees) + 1) * lattice.size * passes + 1e-8 * (len(model.classes) + 8) * sum(joint)
+    seconds += len(model.classes) * count * (3e-4 + 1e-4 * wanted.tail_points) + amva.cost(model, wanted).seconds
+    states = max(lattice.size, *joint)
+    return Cost(reporting_seconds(model) + seconds, states=states, points=count)
 
 
-def _normalized(logs: Array) -> Array:
-    weights = np.exp(logs - logs.max())
-    return np.asarray(weights / weights.sum())
-
-
-def _station(system: System, population: int, flow: float, over_time: Array, seen: Array) -> Solution:
-    solution = mmck.from_numbers(system, flow, over_time, seen)
-    return loss.with_own_service(solution, system.service) if system.servers >= population else solution
+SOLVER = Solver[Model](
+    name="Convolution of the product form",
+    models="Open, closed or mixed, with any classes and product form; slowed stations too",
+    accuracy="exact",
+    outputs="as Jackson's, for each class too; no tails of the sojourn at a slowed station",
+    size_limit="20,000,000 combinations of the closed classes' numbers",
+    features=bcmp.FEATURES | {"classes", "population", "slowdown"},
+    accepts=lambda model: bcmp.has_product_form(model) and cost(model, Wanted()).states <= _MOST_POINTS,
+    cost=cost,
+    solve=solve,
+    has_tails=lambda model: False,
+)

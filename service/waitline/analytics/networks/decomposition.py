@@ -1,9 +1,15 @@
 """Open networks with general times, approximately: each flow is known by its rate and its variability alone."""
 
 from dataclasses import replace
+from functools import lru_cache
+from math import isfinite
 
 import numpy as np
 
+from waitline.analytics.approximate.errors import ErrorFactors
+from waitline.analytics.networks import bcmp, jackson
+from waitline.analytics.solver import Solution, Solver
+from waitline.analytics.table import candidates
 from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.laws import Exponential, match_two_moments
@@ -11,11 +17,10 @@ from waitline.model.system import System
 
 NOTE = (
     "Two-moment decomposition: each station is solved alone, with renewal arrivals whose variability follows from "
-    "the flows into it. Against simulation of 100 random networks of 2 to 6 stations, at loads 0.5 to 0.9 and cv 0 "
-    "to 2, the end-to-end mean sojourn was off by 3.2% in the median and 27% at worst, and a station's by 3.9% and "
-    "82%. WaitingTime alone, and their tails, are rougher."
+    "the flows into it. It forgets how long bursts last, so in a long chain a station's wait can be off threefold."
 )
 
+_ERRORS = ErrorFactors(mean_wait=2, var_wait=5, p_wait=1.3, tail=2, p_empty=2)
 _LEAST_SCV = 0.02
 
 
@@ -47,6 +52,7 @@ def _smoothing(loads: Array, servers: Array) -> Array:
     return np.asarray(shown * np.minimum((1 - downstream) / (1 - upstream), 1) ** 2)
 
 
+@lru_cache(1)
 def isolated_stations(model: Model) -> list[System]:
     """Each station as a queue of its own. One that is reached only from outside keeps its true arrivals."""
     customers, systems = model.only_class, []
@@ -60,3 +66,32 @@ def isolated_stations(model: Model) -> list[System]:
             system = System.of(system.arrival, Exponential(system.service.mean), system.servers)
         systems.append(replace(system, discipline="fcfs"))
     return systems
+
+
+def solve(model: Model) -> Solution:
+    solution = jackson.solve_stations(model, isolated_stations(model))
+    stations = {name: replace(each, bounds=_ERRORS.bounds) for name, each in solution.stations.items()}
+    warning = "This method can be far off. A short simulation is closer: send solve_by 'auto' as a job."
+    return replace(solution, stations=stations, approximation=NOTE, bounds=_ERRORS.bounds, warnings=(warning,))
+
+
+def accepts(model: Model) -> bool:
+    only = model.only_class
+    laws = [*only.services, *(process.marginal for process in only.arrivals if process)]
+    return all(isfinite(law.moment(3)) for law in laws) and all(
+        any(candidates(each)) for each in isolated_stations(model)
+    )
+
+
+SOLVER = Solver[Model](
+    name="Two-moment decomposition",
+    models="Open, with one class and any times",
+    accuracy="approximate",
+    outputs="as Jackson's",
+    size_limit="none",
+    features=bcmp.FEATURES,
+    accepts=accepts,
+    cost=lambda model, wanted: jackson.cost_of_stations(model, isolated_stations(model), wanted),
+    solve=solve,
+    has_tails=lambda model: False,
+)

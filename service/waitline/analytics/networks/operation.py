@@ -1,29 +1,24 @@
-"""The network operation: choose a method, solve each station, and add them up."""
+"""The request and the answer of the network operation, and its analysis by formulas. `solving` may simulate too."""
 
 from functools import cached_property
-from math import fsum, prod
 
-from waitline.analytics.analyze import system_cost, wanted_by
-from waitline.analytics.networks import bcmp, convolution, decomposition
-from waitline.analytics.report import report_distributions, report_metrics
-from waitline.analytics.solver import MetricValues, Solution
-from waitline.analytics.table import solve
-from waitline.model.analysis import Distributions, Method, Options
+import numpy as np
+
+from waitline.analytics.analyze import solver_cost, wanted_by
+from waitline.analytics.networks import bcmp
+from waitline.analytics.networks.table import EXACT_SOLVERS, SOLVERS
+from waitline.analytics.report import parts_of, report_bounds, report_distributions, report_metrics
+from waitline.analytics.solver import Solution, Solver
+from waitline.analytics.table import Solved, attempt
+from waitline.model.analysis import Bounds, Distributions, Method, Options, Plan
 from waitline.model.core import Model
 from waitline.model.errors import NoSolverError
 from waitline.model.graph import Graph
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
 from waitline.model.network import Network
-from waitline.model.system import UNLIMITED, Feature, System
 from waitline.model.units import Answer
 from waitline.numerics.rounding import tidy
-
-_SIMULATE = "Send the same network to simulate, which can answer it."
-FEATURES: frozenset[Feature] = frozenset(
-    {"routing", "many_servers", "infinite_servers", "population", "lcfs", "random", "processor_sharing"}
-)
-"""What these methods understand. A network with any other feature is refused."""
 
 
 class NetworkRequest(Options):
@@ -33,8 +28,18 @@ class NetworkRequest(Options):
     """The network."""
 
     @cached_property
-    def graph(self) -> Graph:
+    def core_model(self) -> Model:
         """Built, and its flows solved, once for both the estimate of cost and the answer."""
+        return self.network.core_model()
+
+    @cached_property
+    def plans(self) -> dict[tuple[object, ...], Plan]:
+        """The method under each set of limits, chosen once for both."""
+        return {}
+
+    @cached_property
+    def graph(self) -> Graph:
+        """A network without classes, station by station."""
         return self.network.graph()
 
 
@@ -45,6 +50,13 @@ class NetworkAnalysis(Answer):
     """How the answer was found, and whether it is exact."""
     metrics: Metrics
     """End to end: for one customer from entering to leaving, or for one cycle of a closed network."""
+    bounds: dict[str, Bounds] | None = None
+    """For an approximate answer, the bounds of each metric by its path: `mean_sojourn`, `stations.app.mean_wait`,
+    `classes.read.sojourn_p99` or `class_stations.read.app.mean_wait`."""
+    classes: dict[str, Metrics] | None = None
+    """Each class's metrics from end to end."""
+    class_stations: dict[str, dict[str, Metrics]] | None = None
+    """Each class's metrics at each station that it visits, per visit."""
     stations: dict[str, Metrics]
     """Each station's metrics, per visit."""
     visits: dict[str, float]
@@ -52,11 +64,13 @@ class NetworkAnalysis(Answer):
     bottleneck: str | None
     """The station with the busiest servers. Null if all have infinite servers."""
     headroom: float | None
-    """The factor by which all arrivals can grow before the bottleneck saturates. Null for a closed network."""
+    """The factor by which all arrivals can grow before the bottleneck saturates. Null with a closed class."""
     max_throughput: float | None
-    """The throughput at which the bottleneck saturates."""
+    """The throughput at which the bottleneck saturates, with the classes in their present proportions."""
     distributions: dict[str, Distributions] | None = None
     """Each station's curves, as `times` and `max_n` asked for."""
+    stand_ins: dict[str, str] | None = None
+    """For each field of type `moments` or `percentiles`, the distribution that stood in for it."""
 
 
 def is_exact(graph: Graph) -> bool:
@@ -64,47 +78,33 @@ def is_exact(graph: Graph) -> bool:
     return bcmp.has_product_form(graph.model)
 
 
-def _require_solvable(model: Model) -> None:
+def no_formula(model: Model, kind: str = "formula") -> str:
+    """Why none of that kind takes the network."""
+    odd = [each.name for index, each in enumerate(model.stations) if not bcmp.is_bcmp_station(model, index)]
+    if not odd:
+        return f"This network has product form, but is too large for any {kind} here."
+    return (
+        f"No {kind} here covers this network, which has no product form at {odd[0]!r}. That takes Poisson arrivals, "
+        "one line with unlimited room and no priorities, and processor sharing, infinite servers or one exponential "
+        "service for all."
+    )
+
+
+def _takers(model: Model, options: Options) -> list[Solver[Model]]:
     model.require_stable()
-    for index, station in enumerate(model.stations):
-        if station.capacity < UNLIMITED:
-            raise NoSolverError(
-                f"No formula here covers a network with a finite station, as {station.name!r} is. {_SIMULATE}"
-            )
-        if model.only_class.is_closed and not bcmp.is_bcmp_station(model, index):
-            raise NoSolverError(
-                f"In a closed network, a station where customers queue needs exponential service or processor "
-                f"sharing, and {station.name!r} has neither. {_SIMULATE}"
-            )
-    if unknown := model.features - FEATURES:
-        raise NoSolverError(f"No formula here covers a network with {' and '.join(sorted(unknown))}. {_SIMULATE}")
-
-
-def _open_stations(model: Model) -> list[System]:
-    return bcmp.isolated_stations(model) if bcmp.has_product_form(model) else decomposition.isolated_stations(model)
-
-
-def _cost(model: Model, options: Options) -> Cost:
-    _require_solvable(model)
-    wanted, count = wanted_by(options), len(model.stations)
-    curves = count * (2 * wanted.max_n + 3 * len(options.times))
-    reporting = count * (1e-4 + 6e-7 * wanted.max_n) + 5e-11 * count**3
-    if model.only_class.is_closed:
-        cost = convolution.cost(model)
-        seconds = cost.seconds + reporting + 1e-4 * count * wanted.tail_points
-        return cost._replace(seconds=seconds, answer_values=curves)
-    costs = [system_cost(system, options) for system in _open_stations(model)]
-    largest = Cost(*map(max, zip(*costs, strict=True)))
-    return largest._replace(seconds=reporting + sum(cost.seconds for cost in costs), points=count, answer_values=curves)
+    table = EXACT_SOLVERS if options.solve_by == "exact" else SOLVERS
+    if not (takers := [solver for solver in table if solver.takes(model, model.features)]):
+        raise NoSolverError(f"{no_formula(model)} Send the same network to simulate, which can answer it.")
+    return takers
 
 
 def network_cost(request: NetworkRequest) -> Cost:
-    return _cost(request.graph.model, request)
+    return solver_cost(_takers(request.core_model, request)[0], request.core_model, wanted_by(request))
 
 
 def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
     """How does this network of queues behave?"""
-    return analyze_model(request.graph.model, request, limits)
+    return analyze_model(request.core_model, request, limits)
 
 
 def analyze_graph(graph: Graph, options: Options, limits: Limits) -> NetworkAnalysis:
@@ -113,61 +113,71 @@ def analyze_graph(graph: Graph, options: Options, limits: Limits) -> NetworkAnal
 
 
 def analyze_model(model: Model, options: Options, limits: Limits) -> NetworkAnalysis:
-    """Everything that the options ask about each station, and the means from end to end."""
-    limits.require(_cost(model, options))
-    method, throughput, solutions = _solve(model, options, limits)
-    stations, curves, warnings = {}, {}, []
-    for station, solution in zip(model.stations, solutions, strict=True):
-        known = bcmp.under_discipline(solution, station)
-        values, cautions = report_metrics(known, options)
-        curves[station.name], more = report_distributions(known, options)
-        stations[station.name] = Metrics.model_validate(values)
-        warnings += [f"At {station.name!r}: {caution}" for caution in (*solution.warnings, *cautions, *more)]
-    if options.percentiles or options.times or options.answer_within is not None:
-        warnings.append("Percentiles, tails and service levels are by station; simulate follows whole trips.")
-    demand = float(model.demands.max())
-    return NetworkAnalysis(
-        time_unit=options.time_unit,
-        warnings=tuple(warnings),
-        method=method,
-        metrics=Metrics.model_validate(_end_to_end(model, throughput, solutions)),
-        stations=stations,
-        visits={
-            station.name: tidy(visits)
-            for station, visits in zip(model.stations, model.only_class.visits.tolist(), strict=True)
-        },
-        bottleneck=model.stations[int(model.demands.argmax())].name if demand else None,
-        headroom=tidy(1 / (demand * throughput)) if demand and not model.only_class.is_closed else None,
-        max_throughput=tidy(1 / demand) if demand else None,
-        distributions={name: curve for name, curve in curves.items() if curve} or None,
+    """By the first formula that takes the network and keeps its accuracy."""
+    failures: list[str] = []
+    for solver in _takers(model, options):
+        limits.require(cost := solver_cost(solver, model, wanted_by(options)))
+        if solution := attempt(solver, model, failures):
+            return network_analysis_of(model, options, Solved(solver, solution, cost))
+    raise NoSolverError(f"{' '.join(failures)} Send the same network to simulate, which can answer it.")
+
+
+def network_analysis_of(
+    model: Model, options: Options, solved: Solved, stand_ins: dict[str, str] | None = None
+) -> NetworkAnalysis:
+    """What the options ask, read off a solution. Tails and service levels are by station."""
+    solution, warnings, bounds = solved.solution, list(solved.solution.warnings), {}
+    of_trips = options.model_copy(update={"answer_within": None})
+    metrics: dict[tuple[str, ...], Metrics] = {}
+    for path, part in parts_of(model, solution).items():
+        is_trip = not path or path[0] == "classes"
+        values, cautions = report_metrics(part(), of_trips if is_trip else options)
+        metrics[path] = Metrics.model_validate(values)
+        bounds |= {".".join([*path, name]): each for name, each in report_bounds(part(), values).items()}
+        if path[:1] != ("class_stations",):
+            where = "From end to end" if is_trip else f"At {path[-1]!r}"
+            warnings += [f"{where}: {each}" for each in (*(part().warnings if path else ()), *cautions)]
+    curves = {}
+    for name, station in solution.stations.items():
+        curves[name], cautions = report_distributions(station, options)
+        warnings += [f"At {name!r}: {each}" for each in cautions]
+    if options.explain:
+        warnings.append("explain has no place in a network; analyze gives the working of any one queue.")
+    names = [each.name for each in model.classes if each.name]
+    return NetworkAnalysis.model_validate(
+        {
+            "time_unit": options.time_unit,
+            "warnings": tuple(dict.fromkeys(warnings)),
+            "method": solved.method,
+            "metrics": metrics[()],
+            "bounds": bounds or None,
+            "classes": {name: metrics["classes", name] for name in names} or None,
+            "stations": {name: metrics["stations", name] for name in solution.stations},
+            "class_stations": {
+                name: {path[2]: each for path, each in metrics.items() if path[:2] == ("class_stations", name)}
+                for name in names
+            }
+            or None,
+            "distributions": {name: curve for name, curve in curves.items() if curve} or None,
+            "stand_ins": stand_ins or None,
+        }
+        | _flows(model, solution)
     )
 
 
-def _solve(model: Model, options: Options, limits: Limits) -> tuple[Method, float, list[Solution]]:
-    """The method, the throughput from end to end, and each station."""
-    if model.only_class.is_closed:
-        return Method(name="Convolution of the product form", accuracy="exact"), *convolution.solve_closed(model)
-    solutions = [solve(system, limits, wanted_by(options)).solution for system in _open_stations(model)]
-    if bcmp.has_product_form(model):
-        method = Method(name="Jackson's product form", accuracy="exact")
-    else:
-        method = Method(name="Two-moment decomposition", accuracy="approximate", note=decomposition.NOTE)
-    return method, float(model.only_class.entering.sum()), solutions
-
-
-def _end_to_end(model: Model, throughput: float, solutions: list[Solution]) -> MetricValues:
-    def of_each(name: str) -> list[float]:
-        return [solution.metrics[name] or 0.0 for solution in solutions]
-
-    waiting, inside = fsum(of_each("mean_in_queue")), fsum(of_each("mean_in_system"))
-    values = {
-        "throughput": throughput,
-        "p_block": 0.0,
-        "mean_wait": waiting / throughput,
-        "mean_sojourn": inside / throughput,
-        "mean_in_queue": waiting,
-        "mean_in_system": inside,
+def _flows(model: Model, solution: Solution) -> dict[str, object]:
+    """The visits and the bottleneck, as they would be if nobody were lost."""
+    rates = np.array(
+        [
+            solution.classes.get(each.name, solution).metrics["throughput"] if each.is_closed else each.entering.sum()
+            for each in model.classes
+        ]
+    )
+    visits, demands = (rates / rates.sum() @ each for each in ([of.visits for of in model.classes], model.demands))
+    demand = float(demands.max())
+    return {
+        "visits": {station.name: tidy(each) for station, each in zip(model.stations, visits.tolist(), strict=True)},
+        "bottleneck": model.stations[int(demands.argmax())].name if demand else None,
+        "headroom": tidy(1 / (demand * rates.sum())) if demand and not model.population else None,
+        "max_throughput": tidy(1 / demand) if demand else None,
     }
-    if bcmp.has_product_form(model):
-        values["p_empty"] = 0.0 if model.only_class.is_closed else prod(of_each("p_empty"))
-    return {name: tidy(value) for name, value in values.items()}

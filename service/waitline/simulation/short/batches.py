@@ -13,8 +13,10 @@ import numpy as np
 
 from waitline.model.base import Array
 from waitline.simulation.counts import Counts
+from waitline.simulation.output.ratios import named
 
 GROUPS = 32
+_STEADY_RISE = 0.97
 _RIDGE = 1e-9
 _MOST_LEVERAGE = 0.5
 """A control is dropped if one group holds more than this share of its sum of squares: it cannot be fitted."""
@@ -76,6 +78,14 @@ class Batches:
         products = centred.swapaxes(1, 2) @ centred + _RIDGE * np.eye(controls.shape[1])
         shifts = (centred @ np.linalg.solve(products, means[..., None]))[..., 0]
         return np.asarray(self.plain - self.plain.sum(axis=1, keepdims=True) * shifts)
+
+    @property
+    def is_growing(self) -> bool:
+        """Whether the number inside rises all through the run, as it does where there is no steady state."""
+        of = named(self.stacked.sums)
+        inside = (self.members @ of["inside_time"].sum(axis=1)) / np.maximum(self.members @ of["elapsed"][:, 0], 1e-300)
+        has_doubled = inside[-GROUPS // 4 :].mean() > 2 * inside[: GROUPS // 4].mean()
+        return bool(has_doubled and np.corrcoef(inside, np.arange(GROUPS))[0, 1] > _STEADY_RISE)
 
     def groups_with(self, events: Array) -> int:
         """In how many groups something that is counted by batch happened at all."""

@@ -10,6 +10,7 @@ import numpy as np
 from waitline.analytics.solver import MetricValues, Solution
 from waitline.model.analysis import Options
 from waitline.model.base import Array
+from waitline.model.core import Model
 from waitline.model.metrics import DURATIONS, SHARES, percentile_name
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.curve import Curve
@@ -30,6 +31,15 @@ _WAIT_DEPENDS_ON_OWN_SERVICE = frozenset({"processor_sharing", "preemptive_prior
 _WITHIN_A_BIN = 1e-3
 _REFINEMENTS = 2
 _DIGITS = 6
+_UNKNOWN_RELAXATION = 2e4
+
+
+def relaxation_of(model: Model) -> float:
+    """A station that would be overloaded, but for losses before it, has no estimate. The run itself has to tell."""
+    is_unknown = not (
+        model.is_queue or all(each.is_stable or model.population for each in stations_in_isolation(model))
+    )
+    return _UNKNOWN_RELAXATION if is_unknown else relaxation_time(model)
 
 
 class Part(NamedTuple):
@@ -52,7 +62,7 @@ class Simulated:
 
     @cached_property
     def relaxation(self) -> float:
-        return relaxation_time(self.inputs.model)
+        return relaxation_of(self.inputs.model)
 
     def with_mean_services(self, sums: Array, rows: slice) -> Array:
         """These rows of the sums. Where a service time does not bear on its own customer's wait, its moments are
@@ -84,7 +94,12 @@ class PartEstimates:
 
     @cached_property
     def _sums(self) -> Array:
-        return sum_over_classes(self.simulated.with_mean_services(self.batches.stacked.sums, self._rows))
+        stacked, model = self.batches.stacked.sums, self.simulated.inputs.model
+        sums = sum_over_classes(self.simulated.with_mean_services(stacked, self._rows))
+        if self.part.station is None:
+            at_stations = (named(stacked[:, rows_of(model, at, self.part.rank)]) for at in range(len(model.stations)))
+            named(sums)["waiting_time"][:] = sum(each["waiting_time"].sum(axis=1) for each in at_stations)
+        return sums
 
     @cached_property
     def _station(self) -> System | None:
@@ -92,7 +107,8 @@ class PartEstimates:
 
     def _ratios(self, sums: Array) -> dict[str, Ratio]:
         has_threshold = self.simulated.options.answer_within is not None
-        return ratios(sums, self.simulated.inputs.unit, self._station, has_threshold)
+        found, of = ratios(sums, self.simulated.inputs.unit, self._station, has_threshold), named(sums)
+        return found | {"mean_in_queue": Ratio(of["waiting_time"], of["elapsed"])}
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
@@ -198,10 +214,18 @@ class PartEstimates:
             rare
         )
         solution = Solution(metrics, bounds=bounds, warnings=warnings)
-        return self._with_curves(solution) if self._rows == rows_of(self.simulated.inputs.model) else solution
+        is_whole_queue = self.simulated.inputs.model.is_queue and self.part.rank is None
+        return self._with_curves(solution) if is_whole_queue else self._with_binned_curves(solution)
+
+    def _with_binned_curves(self, solution: Solution) -> Solution:
+        """To about 1% of the time, and without controls."""
+        if not (self.simulated.options.times and self.batches.bins.size):
+            return solution
+        wait, sojourn = (Curve(pooled.tail) for _, pooled in self._binned)
+        return replace(solution, wait=wait, sojourn=sojourn)
 
     def _with_curves(self, solution: Solution) -> Solution:
-        """The run counts these over all customers only."""
+        """A run counts these exactly, over all customers only."""
         options, stacked = self.simulated.options, self.batches.stacked
         passed, numbers = self._added(stacked.passed), self._added(stacked.numbers)
         thresholds = np.array(sorted(set(options.times)))

@@ -15,7 +15,7 @@ from waitline.simulation.inputs import Inputs
 from waitline.simulation.kernels import KERNELS
 from waitline.simulation.output.heavy_tails import infinite_metrics, underestimated_metrics
 from waitline.simulation.short.estimates import Part
-from waitline.simulation.short.run import Enough, model_cost, simulate
+from waitline.simulation.short.run import Enough, Estimator, model_cost, simulate
 
 _UNBOUNDED = tuple(name for name in METRIC_NAMES if name.startswith(("mean_", "var_")))
 _FOR_UNSEEN_TAILS = 2.0
@@ -36,26 +36,23 @@ def solve(system: System, options: Options, most: int, enough: Enough | None = N
 
     It needs some tens of relaxation times, so near a load of 1 it is long. Rare events get wide bounds.
     """
-    model = _model(system)
-    classes = {each.name: Part(0, rank) for rank, each in enumerate(model.classes)} if len(system.streams) > 1 else {}
-    inputs = Inputs(model, saturated=not system.is_stable)
-    return simulate(inputs, options, most, {"": Part(0), **classes}, partial(_finished, system, options), enough)
+    inputs = Inputs(_model(system), saturated=not system.is_stable)
+    return simulate(inputs, options, most, partial(_assembled, system, options), enough)
 
 
-def _finished(system: System, options: Options, solution: Solution) -> Solution:
-    stable = replace(system, streams=system.streams[: system.stable_classes])
-    classes = {
-        name: _with_known(stable, rank, each, solution.customers) if rank < len(stable.streams) else each
-        for rank, (name, each) in enumerate(solution.classes.items())
-    }
+def _assembled(system: System, options: Options, estimate: Estimator) -> Solution:
+    stable, solution, classes = replace(system, streams=system.streams[: system.stable_classes]), estimate(Part(0)), {}
+    for rank, stream in enumerate(system.streams[: system.stable_classes + 1] if len(system.streams) > 1 else ()):
+        own = estimate(Part(0, rank))
+        classes[stream.name] = _with_known(stable, rank, own) if rank < len(stable.streams) else own
     warnings = tuple(dict.fromkeys(warning for each in (solution, *classes.values()) for warning in each.warnings))
     solution = replace(solution, classes=classes, warnings=warnings)
     if system.is_stable:
-        return _with_known(system, None, solution, solution.customers)
+        return _with_known(system, None, solution)
     return _with_overloaded_classes(system, options, solution)
 
 
-def _with_known(system: System, rank: int | None, solution: Solution, customers: int) -> Solution:
+def _with_known(system: System, rank: int | None, solution: Solution) -> Solution:
     """Of the whole queue, or of the class of one rank."""
     own = system if rank is None else replace(system, streams=system.streams[rank : rank + 1])
     known: MetricValues = dict.fromkeys(infinite_metrics(system, rank), inf)
@@ -67,7 +64,7 @@ def _with_known(system: System, rank: int | None, solution: Solution, customers:
                 known["utilization"] = own.load
     solution = replace(solution, metrics=solution.metrics | known)
     has_spare_servers = system.servers - floor(min(system.load, 1) * system.servers) > 1 or system.limits_itself
-    rough = frozenset() if has_spare_servers else underestimated_metrics(system, customers) - set(known)
+    rough = frozenset() if has_spare_servers else underestimated_metrics(system, solution.customers) - set(known)
     return _with_unseen_tails(solution, rough) if rough else solution
 
 
@@ -107,7 +104,6 @@ def _with_overloaded_classes(system: System, options: Options, solution: Solutio
     return Solution(
         metrics,
         classes=classes,
-        approximation=solution.approximation,
         warnings=(warning,),
         bounds=solution.bounds,
         customers=solution.customers,

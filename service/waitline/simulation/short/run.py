@@ -1,25 +1,29 @@
 """One seeded run, which goes on until its bounds are narrow. Its length follows from the request, never the clock."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import ceil, sqrt
 
 from waitline.analytics.solver import Solution
 from waitline.model.analysis import Options
 from waitline.model.core import Model
+from waitline.model.errors import UnstableError
 from waitline.model.limits import Cost
 from waitline.model.metrics import SHARES, parse_percentile
 from waitline.simulation.counts import Measures, row_count
-from waitline.simulation.effort import relaxation_time, running_seconds, warmup_length
+from waitline.simulation.effort import independent_parts, running_seconds
 from waitline.simulation.inputs import Inputs
 from waitline.simulation.runs import Run
 from waitline.simulation.short.batches import GROUPS, Batch, Batches
 from waitline.simulation.short.controls import Controls
-from waitline.simulation.short.estimates import Part, PartEstimates, Simulated
+from waitline.simulation.short.estimates import Part, PartEstimates, Simulated, relaxation_of
 from waitline.simulation.study import MOST_NUMBERS
 
 Enough = Callable[[Solution], bool]
 """Whether a run can end with this solution."""
+Estimator = Callable[[Part], Solution]
+"""Works out one part of the model from the run so far."""
 
 SEED = 0
 """Every short simulation has the same, so that queues which are compared have common random numbers."""
@@ -29,10 +33,12 @@ USUAL_SECONDS = 3.0
 _MOST_SECONDS = 600.0
 _SHARE_OF_THE_LIMIT = 0.7
 _LEAST_RELAXATIONS = 60
+_RELAXATIONS_TO_WARM_UP = 10
 _LEAST_BATCH = 512
 _FIRST_BATCH = 2048
-_SECONDS_OF_CONTROLS = 1.2e-8
+_SECONDS_OF_CONTROLS = 1.0e-8
 _SECONDS_A_BATCH = 2e-4
+_SECONDS_A_PART = 4e-3
 
 _AIM, _QUICK_SECONDS, _EASING = 0.02, 0.2, 0.3
 """Bounds within this share of their values end a run. Past so many seconds, the share grows with this power of time."""
@@ -41,9 +47,22 @@ _WATCHED = ("mean_wait", "mean_sojourn", "throughput", "p_wait", "p_block", "p_a
 _WIDE = 0.1
 
 
+def _is_binned(model: Model, options: Options) -> bool:
+    return bool(options.percentiles or (options.times and not model.is_queue))
+
+
 def _fewest_batches(model: Model, options: Options) -> int:
     """Many classes and stations get fewer, for each batch keeps the bins of all."""
-    return GROUPS * (4 if row_count(model) <= 24 or not options.percentiles else 1)
+    return GROUPS * (4 if row_count(model) <= 24 or not _is_binned(model, options) else 1)
+
+
+def _warmup(model: Model) -> int:
+    return 100 + ceil(_RELAXATIONS_TO_WARM_UP * relaxation_of(model))
+
+
+def _least_length(model: Model) -> float:
+    """Independent replicas make one run worth as many."""
+    return _LEAST_RELAXATIONS * relaxation_of(model) / min(independent_parts(model), _LEAST_RELAXATIONS / 10)
 
 
 def _seconds_per_customer(model: Model, options: Options) -> float:
@@ -53,42 +72,47 @@ def _seconds_per_customer(model: Model, options: Options) -> float:
 def model_cost(model: Model, options: Options, seconds: float, customers: int) -> Cost:
     """The most that the run may take within these limits; or the least that it needs, if that is over them."""
     each, batches = _seconds_per_customer(model, options), _fewest_batches(model, options)
-    fixed = batches * _SECONDS_A_BATCH * (1 + row_count(model) * (0.3 if options.percentiles else 0.1))
-    least = warmup_length(model) + max(_LEAST_RELAXATIONS * relaxation_time(model), batches * _LEAST_BATCH)
+    fixed = batches * _SECONDS_A_BATCH * (1 + row_count(model) * (0.3 if _is_binned(model, options) else 0.1))
+    fixed += row_count(model) * _SECONDS_A_PART
+    least = _warmup(model) + max(_least_length(model), batches * _LEAST_BATCH)
     wanted = min(max(USUAL_SECONDS, 10 * least * each), _MOST_SECONDS, _SHARE_OF_THE_LIMIT * seconds - fixed)
     most = ceil(max(min(wanted / each, customers), least))
     return Cost(seconds=fixed + most * each, customers=most)
 
 
 def simulate(
-    inputs: Inputs,
-    options: Options,
-    most: int,
-    parts: Mapping[str, Part],
-    finished: Callable[[Solution], Solution] = lambda solution: solution,
-    enough: Enough | None = None,
+    inputs: Inputs, options: Options, most: int, assemble: Callable[[Estimator], Solution], enough: Enough | None = None
 ) -> Solution:
-    """The solution of the unnamed part, with the other parts as its classes, from at most `most` arrivals.
+    """The solution that `assemble` makes of the model's parts, from at most `most` arrivals.
 
-    `finished` puts in what is known exactly. `enough` replaces the usual rule for ending, which watches all parts.
+    `enough` replaces the usual rule for ending, which watches the whole and its classes.
     """
     simulated, each = Simulated(inputs, options), _seconds_per_customer(inputs.model, options)
     for batches, customers in _looks(simulated, most):
-        found = {name: PartEstimates(simulated, batches, part).solution() for name, part in parts.items()}
+        if is_growing := batches.is_growing:
+            continue
         note = (
             f"A seeded simulation of {customers:,} customers, with control variates. "
             "Each metric's bounds hold its true value 19 times in 20."
         )
-        whole = found.pop("")
-        solution = finished(replace(whole, classes=found, approximation=note, customers=customers))
+        solution = replace(assemble(partial(_estimate, simulated, batches, customers)), approximation=note)
         aim = _AIM * max(customers * each / _QUICK_SECONDS, 1) ** _EASING
         least_share = _RARE_SHARE * min(customers * each / _SECONDS_FOR_THE_RARE, 1) ** 2
         if enough(solution) if enough else max(_widths(solution, least_share).values(), default=0) <= aim:
             return solution
+    if is_growing:
+        raise UnstableError(
+            f"In a simulation of {customers:,} customers the number inside kept growing, so there seems to be no "
+            "steady state. Give the busiest station more servers, or less work."
+        )
     if enough or not (wide := [name for name, width in _widths(solution, _RARE_SHARE).items() if width > _WIDE]):
         return solution
     warning = f"The bounds of {', '.join(wide[:5])} are wide. Simulate with more customers narrows them."
     return replace(solution, warnings=(*solution.warnings, warning))
+
+
+def _estimate(simulated: Simulated, batches: Batches, customers: int, part: Part) -> Solution:
+    return replace(PartEstimates(simulated, batches, part).solution(), customers=customers)
 
 
 def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
@@ -97,15 +121,15 @@ def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
     When the batches are twice the fewest, neighbours are joined, and those that follow are twice as long.
     """
     inputs, options = simulated.inputs, simulated.options
-    numbers = 0 if options.max_n is None else min(options.max_n, MOST_NUMBERS) + 2
+    numbers = 0 if options.max_n is None or not inputs.model.is_queue else min(options.max_n, MOST_NUMBERS) + 2
     measures = Measures(
-        options.answer_within or 0.0, tuple(sorted(set(options.times))), numbers, bool(options.percentiles)
+        options.answer_within or 0.0, tuple(sorted(set(options.times))), numbers, _is_binned(inputs.model, options)
     )
     run, fewest = Run(inputs, measures, SEED), _fewest_batches(inputs.model, options)
-    controls, customers = Controls(inputs, run.kernel.has_calendar, most=fewest // 4), warmup_length(inputs.model)
+    controls, customers = Controls(inputs, run.kernel.has_calendar, most=fewest // 4), _warmup(inputs.model)
     bins = 0 * run.advance(customers, controls.observe).bins
     controls.take()
-    length = max(ceil(_LEAST_RELAXATIONS * simulated.relaxation / fewest), _FIRST_BATCH)
+    length = max(ceil(_least_length(inputs.model) / fewest), _FIRST_BATCH)
     length, batches = max(min(length, (most - customers) // fewest), 1), list[Batch]()
     while True:
         counts = run.advance(length, controls.observe)

@@ -1,0 +1,33 @@
+"""One solution made of two."""
+
+from dataclasses import replace
+
+from waitline.analytics.solver import MetricValues, Solution
+
+
+def filled_from(exact: Solution, simulated: Solution) -> Solution:
+    """The exact solution, and from the simulated one whatever it lacks. What is exact has bounds of no width."""
+    known = {name for name, value in exact.metrics.items() if value is not None}
+    from_curves = [duration for duration, curve in (("wait_p", exact.wait), ("sojourn_p", exact.sojourn)) if curve]
+    if exact.wait or exact.service_level:
+        from_curves.append("service_level")
+    added = {
+        name: value
+        for name, value in simulated.metrics.items()
+        if name not in known and not name.startswith(tuple(from_curves))
+    }
+
+    def bounds(metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
+        return simulated.bounds(metrics, name, value) if name in added and simulated.bounds else (value, value)
+
+    return replace(
+        exact,
+        metrics=exact.metrics | added,
+        wait=exact.wait or simulated.wait,
+        sojourn=exact.sojourn or simulated.sojourn,
+        classes={name: filled_from(each, simulated.classes[name]) for name, each in exact.classes.items()},
+        stations={name: filled_from(each, simulated.stations[name]) for name, each in exact.stations.items()},
+        warnings=(*exact.warnings, *simulated.warnings),
+        bounds=bounds,
+        customers=simulated.customers,
+    )

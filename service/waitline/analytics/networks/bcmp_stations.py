@@ -1,0 +1,70 @@
+"""The metrics of one station of a BCMP network, from the distribution of the numbers there."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.exact import loss, mmck, slowdown
+from waitline.analytics.networks import bcmp
+from waitline.analytics.solver import MetricValues, Solution
+from waitline.model.base import Array
+from waitline.model.core import Model, Station, station_fields
+from waitline.model.laws import Exponential, Law, mixture
+from waitline.model.system import Stream, System
+
+
+class Occupancy(NamedTuple):
+    """By the number inside, of all classes together."""
+
+    over_time: Array
+    """Its probability."""
+    numbers: Array
+    """For each class (a row), that probability times the mean number of the class among them."""
+
+
+def station_solution(model: Model, index: int, occupancy: Occupancy) -> Solution:
+    """Everybody inside is as likely to be the next whose work is done, so a class leaves from n + 1 in proportion to
+    its numbers there. As many arrivals find n."""
+    station, inside = model.stations[index], np.arange(1.0, occupancy.over_time.size)
+    visitors = {each.name: rank for rank, each in enumerate(model.classes) if each.visited[index]}
+    services = [model.classes[rank].services[index] for rank in visitors.values()]
+    numbers = occupancy.numbers[list(visitors.values()), 1:]
+    leaving = numbers * bcmp.LoadDependent(station).speeds(inside) / inside / [[law.mean] for law in services]
+    nobody_waits = station.servers >= bcmp.most_visitors(model, index)
+
+    def part(service: Law, own_numbers: Array, own_leaving: Array) -> Solution:
+        return _part(station, service, occupancy.over_time, own_numbers, own_leaving, nobody_waits)
+
+    flows = leaving.sum(axis=1)
+    pooled = services[0] if len(services) == 1 else mixture((flows / flows.sum()).tolist(), services)
+    whole = part(pooled, numbers.sum(axis=0), leaving.sum(axis=0))
+    if len(model.classes) == 1:
+        return whole
+    parts = map(part, services, numbers, leaving)
+    classes = [replace(each, metrics=each.metrics | {"p_empty": None}) for each in parts]
+    return replace(whole, classes=dict(zip(visitors, classes, strict=True)))
+
+
+def _part(
+    station: Station, service: Law, over_time: Array, numbers: Array, leaving: Array, nobody_waits: bool
+) -> Solution:
+    """Of some customers, from their numbers and their rate of leaving with 1, 2, ... inside."""
+    flow, inside = float(leaving.sum()), np.arange(1.0, over_time.size)
+    system = System((Stream("", Exponential(1 / flow), service),), **station_fields(station))
+    solution = (slowdown if station.slowdown else mmck).from_numbers(system, flow, over_time, leaving / flow)
+    busy = float(numbers @ (np.minimum(inside, float(station.servers)) / inside))
+    waiting = float(numbers @ (np.maximum(inside - float(station.servers), 0) / inside))
+    means: MetricValues = {
+        "utilization": solution.metrics["utilization"] and busy / station.servers,
+        "mean_in_queue": waiting,
+        "mean_in_system": busy + waiting,
+        "mean_sojourn": (busy + waiting) / flow,
+    }
+    means |= dict.fromkeys(["mean_wait", "mean_wait_if_served"], waiting / flow)
+    if p_wait := solution.metrics["p_wait"]:
+        means["mean_wait_if_delayed"] = waiting / flow / p_wait
+    solution = replace(solution, metrics=solution.metrics | means)
+    if nobody_waits and not station.slowdown:
+        solution = loss.with_own_service(solution, service)
+    return bcmp.under_discipline(solution, station)

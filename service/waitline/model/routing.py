@@ -1,0 +1,71 @@
+"""Where the customers of one class can go in a network, and what can be wrong with their routes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from waitline.model.base import PROBABILITY_SLACK, Array, reached
+from waitline.model.system import UNLIMITED
+from waitline.model.validation import quoted, suggest
+
+_MOST_NAMES_SUGGESTED = 200
+
+
+def unknown_station(name: str, known: Sequence[str]) -> str:
+    return f"the unknown station {quoted(name)}; {suggest(name, known[:_MOST_NAMES_SUGGESTED])}"
+
+
+def routing_matrix(names: Sequence[str], routes: Iterable[tuple[str, str, float]]) -> Array:
+    """The chance of going from each station (a row) to each other. Raises `ValueError` for a route that makes none."""
+    index = {name: position for position, name in enumerate(names)}
+    routing, seen = np.zeros((len(index), len(index))), set()
+    for source, target, probability in routes:
+        for name in source, target:
+            if name not in index:
+                raise ValueError(f"routing names {unknown_station(name, names)}")
+        if (source, target) in seen:
+            raise ValueError(f"the route from {source!r} to {target!r} stands twice")
+        seen.add((source, target))
+        routing[index[source], index[target]] = probability
+    return routing
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """Arrays are by station. A closed class has a population, and one entry, at which its cycle is counted."""
+
+    names: Sequence[str]
+    routing: Array
+    entries: NDArray[np.bool_]
+    population: int
+
+    @cached_property
+    def visited(self) -> NDArray[np.bool_]:
+        return reached(self.routing, self.entries)
+
+    @property
+    def routing_in_use(self) -> Array:
+        """Without the routes that the class never reaches, and with the rows that nearly sum to 1 made to do so."""
+        routed = self.routing.sum(axis=1, keepdims=True)
+        return np.asarray(self.routing * self.visited[:, None] / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1))
+
+    def faults(self) -> Iterator[str]:
+        routed = self.routing.sum(axis=1)
+        for index in np.flatnonzero(routed > 1 + PROBABILITY_SLACK):
+            yield f"the probabilities out of {self.names[index]!r} sum to {routed[index]:.12g}, which is more than 1"
+        if not self.entries.any():
+            yield "nobody enters; give a station an arrival, or the network a population or classes"
+        leaks = routed < 1 - PROBABILITY_SLACK
+        if self.population == UNLIMITED:
+            for index in np.flatnonzero(self.visited & ~reached(self.routing.T, leaks)):
+                yield f"there is no way out from {self.names[index]!r}: its routes lead only into a loop"
+            return
+        for index in np.flatnonzero(self.visited & leaks):
+            name = self.names[index]
+            yield f"a closed network must not leak, and the routes out of {name!r} sum to {routed[index]:.12g}"
+        entry = self.names[int(self.entries.argmax())]
+        for index in np.flatnonzero(self.visited & ~reached(self.routing.T, self.entries)):
+            yield f"there is no way from {self.names[index]!r} back to {entry!r}: its routes lead only into a loop"

@@ -1,0 +1,93 @@
+"""The search for a cheaper allocation of servers than one that meets the targets.
+
+Every cheaper one is tried that is not below one which failed, the most promising first, as far as the limits allow.
+That takes a further server never to make a metric worse.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+from waitline.planning.allocation import Allocation, Allocations
+from waitline.planning.search import Trial
+from waitline.planning.targets import Bound
+
+
+class Cheapest(NamedTuple):
+    allocation: Allocation
+    is_proven: bool
+    """Whether every cheaper allocation was ruled out."""
+
+
+class _OutOfTimeError(Exception):
+    pass
+
+
+class Improvement:
+    """`tried` starts with what the first search found. `attempt` is called only while `has_time`."""
+
+    def __init__(
+        self,
+        allocations: Allocations,
+        bounds: Sequence[Bound],
+        tried: dict[Allocation, Trial],
+        attempt: Callable[[Allocation], Trial],
+        has_time: Callable[[], bool],
+    ) -> None:
+        self._allocations, self._bounds, self._attempt, self._has_time = allocations, bounds, attempt, has_time
+        self.tried = tried
+
+    def cheapest(self, best: Allocation) -> Cheapest:
+        tiers = self._allocations.tiers
+        try:
+            for index in sorted(range(len(best)), key=lambda each: -tiers[each].price):
+                best = _with(best, index, self._fewest(best, index))
+            is_simulated, ample = self.tried[best].is_simulated, tuple(tier.most for tier in tiers)
+            lows = self._allocations.least
+            if not is_simulated and self._meets(ample):
+                lows = tuple(self._fewest(_with(ample, index, count), index) for index, count in enumerate(best))
+            while (cheaper := self._allocations.cheaper_than(best, lows)) is not None:
+                if (found := next(filter(self._meets, cheaper), None)) is None:
+                    return Cheapest(best, is_proven=True)
+                best = found
+        except _OutOfTimeError:
+            pass
+        met = (each for each, trial in self.tried.items() if trial.shortfall(self._bounds) <= 0)
+        return Cheapest(min(met, key=self._allocations.price), is_proven=False)
+
+    def safe(self, best: Allocation) -> Allocation | None:
+        """The first on from the best that meets the targets even at the bad end of its bounds."""
+        additions = islice(self._allocations.additions(best), 3 * len(best))
+        while self.trial(best).shortfalls(self._bounds)[1] > 0:
+            if (index := next(additions, None)) is None:
+                return None
+            best = _with(best, index, best[index] + 1)
+        return best
+
+    def trial(self, allocation: Allocation) -> Trial:
+        if allocation not in self.tried:
+            self.tried[allocation] = replace(self._attempt(allocation), value=sum(allocation))
+        return self.tried[allocation]
+
+    def _meets(self, allocation: Allocation) -> bool:
+        if allocation not in self.tried:
+            for other, trial in self.tried.items():
+                if not trial.refusal and trial.shortfall(self._bounds) > 0 and all(map(int.__le__, allocation, other)):
+                    return False
+            if not self._has_time():
+                raise _OutOfTimeError
+        return self.trial(allocation).shortfall(self._bounds) <= 0
+
+    def _fewest(self, allocation: Allocation, index: int) -> int:
+        """At one tier, with the others as they are. Steps down double until one fails, and are then halved."""
+        enough, too_few, step = allocation[index], self._allocations.least[index] - 1, 1
+        while enough - too_few > 1:
+            count = max(enough - step, (enough + too_few) // 2)
+            enough, too_few = (count, too_few) if self._meets(_with(allocation, index, count)) else (enough, count)
+            step *= 2
+        return enough
+
+
+def _with(allocation: Allocation, index: int, count: int) -> Allocation:
+    return (*allocation[:index], count, *allocation[index + 1 :])

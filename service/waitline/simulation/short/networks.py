@@ -1,0 +1,93 @@
+"""The short simulation of a network."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from math import inf
+
+from waitline.analytics.solver import MetricValues, Solution, Solver
+from waitline.model.analysis import Options
+from waitline.model.core import Model
+from waitline.model.limits import INSTANT_LIMITS, Cost
+from waitline.model.system import UNLIMITED, System
+from waitline.simulation.effort import stations_in_isolation
+from waitline.simulation.engine.drivers import MOST_INSIDE
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.output.heavy_tails import infinite_metrics
+from waitline.simulation.short import queues
+from waitline.simulation.short.estimates import Part
+from waitline.simulation.short.run import Enough, Estimator, model_cost, simulate
+
+_MOST_ROWS = 2500
+"""Classes x stations, since every batch keeps the bins of each."""
+
+
+class _OnDemand(Mapping[str, Solution]):
+    """Stations that are worked out when first asked for. Most looks at a run need none of them."""
+
+    def __init__(self, model: Model, station: Callable[[int], Solution]) -> None:
+        self._positions, self._station = {each.name: at for at, each in enumerate(model.stations)}, cache(station)
+
+    def __getitem__(self, name: str) -> Solution:
+        return self._station(self._positions[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+
+def solve(model: Model, options: Options, most: int, enough: Enough | None = None) -> Solution:
+    """Any network, by a seeded run of at most so many customers or cycles: batch means, with control variates.
+
+    It gives no distribution of the number inside. Raises `UnstableError` if the run shows no steady state.
+    """
+    infinite = [_infinite(model, index, system) for index, system in enumerate(stations_in_isolation(model))]
+    return simulate(Inputs(model), options, most, partial(_assembled, model, infinite), enough)
+
+
+def _infinite(model: Model, index: int, system: System) -> frozenset[str]:
+    """The metrics that heavy tails make infinite at a station, which holds no more than a closed network does."""
+    is_closed = not model.open_flows[:, index].any()
+    return infinite_metrics(replace(system, capacity=min(system.capacity, model.population)) if is_closed else system)
+
+
+def _assembled(model: Model, infinite: list[frozenset[str]], estimate: Estimator) -> Solution:
+    ranks = range(len(model.classes) if len(model.classes) > 1 else 0)
+
+    def known(solution: Solution, stations: list[int], throughput: float | None = None) -> Solution:
+        names = frozenset().union(*(infinite[index] for index in stations))
+        values: MetricValues = dict.fromkeys(names & solution.metrics.keys(), inf)
+        return replace(solution, metrics=solution.metrics | values | ({"throughput": throughput} if throughput else {}))
+
+    def station(index: int) -> Solution:
+        visitors = (rank for rank in ranks if model.classes[rank].visited[index])
+        classes = {model.classes[rank].name: known(estimate(Part(index, rank)), [index]) for rank in visitors}
+        return replace(known(estimate(Part(index)), [index]), classes=classes)
+
+    loses_nobody = all(each.capacity == UNLIMITED for each in model.stations)
+    rates = [float(each.entering.sum()) * loses_nobody for each in model.classes]
+    visited = [each.visited.nonzero()[0].tolist() for each in model.classes]
+    classes = {
+        model.classes[rank].name: known(estimate(Part(None, rank)), visited[rank], rates[rank]) for rank in ranks
+    }
+    whole = known(estimate(Part()), list(range(len(model.stations))), sum(rates) if all(rates) else None)
+    return replace(whole, classes=classes, stations=_OnDemand(model, station))
+
+
+def _plain_cost(model: Model) -> Cost:
+    return model_cost(model, Options(), INSTANT_LIMITS.seconds, INSTANT_LIMITS.customers)
+
+
+SOLVER = Solver[Model](
+    name=queues.SOLVER.name,
+    models="Any network",
+    accuracy="approximate",
+    outputs="everything but the numbers inside, with bounds; percentiles from end to end",
+    size_limit=f"a million customers inside, and {_MOST_ROWS:,} classes x stations",
+    features=queues.SOLVER.features,
+    accepts=lambda model: model.population < MOST_INSIDE / 2 and len(model.classes) * len(model.stations) <= _MOST_ROWS,
+    cost=lambda model, wanted: _plain_cost(model),
+    solve=lambda model: solve(model, Options(), _plain_cost(model).customers),
+)
