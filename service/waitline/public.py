@@ -3,9 +3,10 @@
 from waitline.analytics.networks.operation import NetworkAnalysis
 from waitline.client import Client, RemoteJob, ServiceError
 from waitline.data.describe import Description
+from waitline.data.file_fitting import FileFitting
 from waitline.data.fit import Fitting
-from waitline.data.fit_file import FileFitting
 from waitline.data.staffing_file import FileStaffing
+from waitline.data.timeline_file import FileTimeline
 from waitline.jobs import Job
 from waitline.jobs.ledger import JobFailedError
 from waitline.library.functions import (
@@ -21,6 +22,8 @@ from waitline.library.functions import (
     staffing,
     staffing_csv,
     sweep,
+    timeline,
+    timeline_csv,
 )
 from waitline.library.tables import to_pandas, to_rows
 from waitline.model.analysis import Analysis
@@ -74,8 +77,18 @@ from waitline.model.summaries import (
     PercentilesDistribution,
     TriangularDistribution,
 )
+from waitline.model.timeline import (
+    Autoscaler,
+    InitialBacklog,
+    Replications,
+    TimelineClass,
+    TimelineInterval,
+    TimelineQueue,
+)
+from waitline.model.timeline_answer import Timeline
 from waitline.planning.axes import Vary
 from waitline.planning.compare import Comparison, Scenario
+from waitline.planning.options import Costs
 from waitline.planning.size import Sizing
 from waitline.planning.sweep import Sweep
 from waitline.planning.targets import Target
@@ -88,9 +101,11 @@ __all__ = [
     "JOB_LIMITS",
     "Analysis",
     "ArrivalBatch",
+    "Autoscaler",
     "Client",
     "Comparison",
     "ConflictError",
+    "Costs",
     "CoxianDistribution",
     "CustomerClass",
     "Description",
@@ -103,12 +118,14 @@ __all__ = [
     "FieldError",
     "FileFitting",
     "FileStaffing",
+    "FileTimeline",
     "Fitting",
     "ForbiddenError",
     "GammaDistribution",
     "HistogramDistribution",
     "HyperexponentialDistribution",
     "HypoexponentialDistribution",
+    "InitialBacklog",
     "Interval",
     "InvalidRequestError",
     "Job",
@@ -135,6 +152,7 @@ __all__ = [
     "QueueFullError",
     "RemoteJob",
     "Replay",
+    "Replications",
     "RequestTimeoutError",
     "Retry",
     "Route",
@@ -148,6 +166,10 @@ __all__ = [
     "Station",
     "Sweep",
     "Target",
+    "Timeline",
+    "TimelineClass",
+    "TimelineInterval",
+    "TimelineQueue",
     "TooCostlyError",
     "TooLargeError",
     "TriangularDistribution",
@@ -172,6 +194,8 @@ __all__ = [
     "staffing",
     "staffing_csv",
     "sweep",
+    "timeline",
+    "timeline_csv",
     "to_pandas",
     "to_rows",
 ]

@@ -61,6 +61,21 @@ def test_erlang_a_gives_the_fewest_agents_that_meet_every_target(targets):
     assert row["agents"] == next(filter(meets, range(1, 99))) == ceil(row["agents_fractional"])
 
 
+@pytest.mark.parametrize("concurrency", [1, 2, 2.5, 7])
+@pytest.mark.parametrize("volume", [3, 100, 1234.5])
+def test_a_mean_wait_alone_is_a_target_and_an_agent_may_hold_several_customers(volume, concurrency):
+    def wait(agents):
+        servers, load = int(agents * concurrency), volume / 10
+        return erlang_c(servers, load) * 180 / (servers - load) if servers > load else np.inf
+
+    options = {"service_level": None, "answer_within": None, "max_mean_wait": "10s", "concurrency": concurrency}
+    (row,) = staffed({"volume": volume}, **options, percentiles=[99.9])["rows"]
+    assert wait(row["agents"]) <= 10 < wait(row["agents"] - 1)
+    assert (row["mean_wait"], row["offered_load"]) == pytest.approx((wait(row["agents"]), volume / 10 / concurrency))
+    assert (ceil(row["agents_fractional"]), row["service_level"]) == (row["agents"], None)
+    assert row["wait_p99.9"] == pytest.approx(max(log(row["p_wait"] * 1000), 0) * row["mean_wait"] / row["p_wait"])
+
+
 def test_shrinkage_is_rounded_as_in_exact_arithmetic():
     agents = np.arange(600.0)
     for percent in range(100):
@@ -118,6 +133,8 @@ def test_percentiles_become_columns():
     [
         ({"volume": 5, "handle_time": 0}, {}, "needs a handle_time"),
         ({"volume": 5}, {"max_abandon": 0.1}, "needs mean_patience"),
+        ({"volume": 5}, {"service_level": None}, "give a target"),
+        ({"volume": 5}, {"answer_within": None}, "needs answer_within"),
         ({"volume": 1e9}, {}, "check the units"),
     ],
 )

@@ -89,6 +89,8 @@ class Client:
     staffing = _method(functions.staffing)
     staffing_csv = _method(functions.staffing_csv)
     sweep = _method(functions.sweep)
+    timeline = _method(functions.timeline)
+    timeline_csv = _method(functions.timeline_csv)
 
     def __init__(self, url: str, api_key: str | None = None, *, retries: int = 6, **options: Any) -> None:
         self._connection = Connection(url, api_key, retries, options)

@@ -15,6 +15,13 @@ from waitline.data.staffing_file import (
     staffing_file,
     staffing_file_cost,
 )
+from waitline.data.timeline_file import (
+    FileTimeline,
+    TimelineFileRequest,
+    checked_timeline_file,
+    timeline_file,
+    timeline_file_cost,
+)
 
 __all__ = [
     "Customers",
@@ -22,14 +29,17 @@ __all__ = [
     "Description",
     "FileFitting",
     "FileStaffing",
+    "FileTimeline",
     "FitFileRequest",
     "FitRequest",
     "Fitting",
     "Log",
     "LogRequest",
     "StaffingFileRequest",
+    "TimelineFileRequest",
     "checked_fit_file",
     "checked_staffing_file",
+    "checked_timeline_file",
     "describe",
     "describe_cost",
     "file_cost",
@@ -39,5 +49,7 @@ __all__ = [
     "read_log",
     "staffing_file",
     "staffing_file_cost",
+    "timeline_file",
+    "timeline_file_cost",
     "unpacked_size",
 ]

@@ -106,8 +106,7 @@ def _example(operation: Operation[Any, Any], owner: str) -> Iterator[str]:
     yield f">>> answer = {owner}.{operation.python_name}("
     if operation.takes_file:
         yield f"...     {str(fields).encode()!r},"
-        required = {name: field for name, field in _fields(operation).items() if field.is_required()}
-        fields = {name: field.examples[0] for name, field in required.items() if field.examples}
+        fields = {name: field.examples[0] for name, field in _fields(operation).items() if field.examples}
     for name, value in fields.items():
         lines = pformat(value, width=_WIDTH - len(name), sort_dicts=False, compact=True)
         for line in f"{name}={lines},".replace("\n", "\n" + " " * (len(name) + 1)).splitlines():

@@ -13,6 +13,7 @@ from waitline.model.analysis import Analysis
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
 from waitline.model.staffing import Staffing
+from waitline.model.timeline_answer import Timeline
 from waitline.model.units import Answer
 from waitline.model.work import AnswerT, RequestT
 from waitline.operations import OPERATIONS, Operation
@@ -82,3 +83,5 @@ size = _function("size", planning.Sizing)
 staffing = _function("staffing", Staffing)
 staffing_csv = _function("staffing/csv", data.FileStaffing)
 sweep = _function("sweep", planning.Sweep)
+timeline = _function("timeline", Timeline)
+timeline_csv = _function("timeline/csv", data.FileTimeline)

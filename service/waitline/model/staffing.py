@@ -6,15 +6,16 @@ from pydantic import ConfigDict, Field, model_validator
 
 from waitline.model.analysis import Method, Options
 from waitline.model.base import SHARE, CountOrZero, Frozen, Number
+from waitline.model.timeline import MOST_PERCENTILE, Label, Start, Volume
 from waitline.model.units import Answer, PositiveTime, Time
 
 
 class Interval(Frozen):
     """One stretch of the day, and the calls expected in it."""
 
-    label: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] = ""
+    label: Label = ""
     """Any text, such as `09:30`. Its row repeats it."""
-    volume: Annotated[Number, Field(ge=0, le=1e12)]
+    volume: Volume
     """How many calls arrive in the interval. A forecast need not be whole."""
     handle_time: Time | None = None
     """The mean time that a call keeps an agent, wrap-up included. It may be zero or left out with no volume."""
@@ -33,10 +34,12 @@ class StaffingOptions(Options):
 
     interval_length: PositiveTime = Field(examples=["30min"])
     """How long each interval lasts."""
-    service_level: Annotated[Number, Field(gt=0, lt=1, examples=[0.8]), SHARE]
-    """The least share of all calls to answer within `answer_within`: 0.8 for 80%."""
-    answer_within: Time = Field(examples=["20s"])
+    service_level: Annotated[Number, Field(gt=0, lt=1), SHARE] | None = Field(default=None, examples=[0.8])
+    """The least share of all calls to answer within `answer_within`: 0.8 for 80%. Give this or `max_mean_wait`."""
+    answer_within: Time | None = Field(default=None, examples=["20s"])
     """The threshold of `service_level`."""
+    max_mean_wait: PositiveTime | None = None
+    """The longest that callers may wait on average, until an answer or until they hang up."""
     max_occupancy: Annotated[Number, Field(ge=0.01, le=1), SHARE] | None = None
     """The largest share of their time that agents may be busy, which rows report as `utilization`."""
     max_abandon: Annotated[Number, Field(ge=1e-12, le=1), SHARE] | None = None
@@ -45,9 +48,31 @@ class StaffingOptions(Options):
     """How long a caller waits, on average, before hanging up. With it the model is Erlang A; without, Erlang C."""
     shrinkage: Annotated[Number, Field(ge=0, le=0.99), SHARE] = 0.0
     """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
+    concurrency: Annotated[Number, Field(ge=1, le=1000)] = 1.0
+    """How many customers one agent holds at once, as in chat. The handle time is that of one customer, while so many
+    are held. Agents times this, rounded down, are the places that customers can have."""
+    carry_over: Annotated[bool, Field(strict=True)] = False
+    """Count the calls that each interval leaves to the next, as a timeline does, instead of treating each as a steady
+    state."""
+    start: Start | None = None
+    """With `carry_over`: `empty`, which holds if this is left out, `{"in_system": 40}`, `steady` or `repeating`."""
 
     @model_validator(mode="after")
-    def _check_abandonment(self) -> Self:
+    def _check_carry_over(self) -> Self:
+        if self.start and not self.carry_over:
+            raise ValueError("start needs carry_over: without it each interval is in a steady state of its own")
+        if self.carry_over and (self.times or self.max_n is not None):
+            raise ValueError("times and max_n cannot go with carry_over; ask for percentiles")
+        if self.carry_over and max(self.percentiles, default=0) > MOST_PERCENTILE:
+            raise ValueError(f"with carry_over, percentiles can be at most {MOST_PERCENTILE}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_targets(self) -> Self:
+        if self.service_level is None and self.max_mean_wait is None:
+            raise ValueError("give a target: service_level with answer_within, or max_mean_wait")
+        if self.service_level and self.answer_within is None:
+            raise ValueError("service_level needs answer_within, its threshold")
         if self.max_abandon is not None and self.mean_patience is None:
             raise ValueError("max_abandon needs mean_patience: without it nobody hangs up")
         return self
@@ -57,11 +82,12 @@ class StaffingRequest(StaffingOptions):
     """How many people in each interval of the day?"""
 
     intervals: Annotated[tuple[Interval, ...], Field(min_length=1)]
-    """The intervals, each treated as a steady state of its own."""
+    """The intervals. Without `carry_over`, each is treated as a steady state of its own."""
 
 
 class StaffingRow(Frozen):
-    """One interval's agents and what they achieve. `percentiles`, `times` and `max_n` add columns."""
+    """One interval's agents and what they achieve. `percentiles`, `times` and `max_n` add columns. So does
+    `carry_over`: `agents_steady_state`, `service_level_steady_state`, `in_queue_at_end` and `in_system_at_end`."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, float | None]
@@ -73,14 +99,14 @@ class StaffingRow(Frozen):
     handle_time: float | None
     """The interval's mean handle time."""
     offered_load: float
-    """The work that arrives, in agents kept busy (erlangs)."""
+    """The work that arrives, in agents kept busy: erlangs, divided by `concurrency`."""
     agents: int
     """The agents that the metrics are for: those given, or else `agents_needed`."""
     agents_needed: int
     """The fewest agents that meet every target."""
     agents_fractional: float
     """Where the last target is reached, on a straight line from one agent fewer to `agents_needed`.
-    Rounded up, it is `agents_needed`."""
+    Rounded up, it is `agents_needed`. With `carry_over`, it is that whole number."""
     scheduled: int
     """The people to schedule: `agents` / (1 - `shrinkage`), rounded up."""
     service_level: float | None
@@ -98,7 +124,7 @@ class StaffingRow(Frozen):
     mean_in_queue: float | None
     """The number waiting, averaged over time."""
     meets_targets: bool
-    """Whether `agents` is at least `agents_needed`."""
+    """Whether `agents` meet every target."""
     error: Literal["unstable"] | None
     """`unstable` where the given agents cannot keep up, so that the queue grows for as long as the interval lasts."""
 
@@ -129,14 +155,14 @@ class StaffingTotals(Frozen):
     mean_wait_if_served: float | None
     """The mean wait of all who are answered. Null if an interval cannot keep up."""
     intervals_short: int
-    """How many intervals were given fewer agents than they need."""
+    """How many intervals miss a target with the agents that were given."""
 
 
 class Staffing(Answer):
     """The agents for each interval."""
 
     method: Method
-    """Erlang C, or Erlang A with `mean_patience`."""
+    """Erlang C, or Erlang A with `mean_patience`; or with `carry_over`, the timeline's."""
     rows: list[StaffingRow]
     """One for each interval, in the order given."""
     totals: StaffingTotals

@@ -45,6 +45,13 @@ EXAMPLES: dict[str, Json] = {
         "shrinkage": 0.3,
     },
     "staffing/csv": "Interval,Calls,AHT\n09:00,100,180\n09:30,165,180\n",
+    "timeline": {
+        "queue": {"service": {"type": "exponential", "mean": "6min"}, "servers": 20},
+        "interval_length": "30min",
+        "answer_within": "20s",
+        "intervals": [{"label": "09:00", "volume": 80}, {"label": "09:30", "arrival_rate": "240/h", "servers": 24}],
+    },
+    "timeline/csv": "Interval,Calls,AHT,Agents\n09:00,100,180,14\n09:30,165,180,17\n",
     "network": {"network": _WEB},
     "describe": {"distribution": {"type": "lognormal", "mean": 2, "cv": 0.5}, "times": [1, 2], "percentiles": [95]},
     "fit": {"samples": _DURATIONS},

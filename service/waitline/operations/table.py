@@ -9,6 +9,8 @@ from waitline.analytics import networks
 from waitline.model.analysis import Analysis, AnalyzeRequest
 from waitline.model.limits import Cost, Limits
 from waitline.model.staffing import Staffing, StaffingRequest
+from waitline.model.timeline import TimelineRequest
+from waitline.model.timeline_answer import Timeline
 from waitline.model.work import RequestT
 from waitline.operations.operation import Operation
 
@@ -74,6 +76,26 @@ _ALL: list[Operation[Any, Any]] = [
         _under_any_limits(data.staffing_file_cost),
         partial(data.staffing_file, staff=planning.staffing),
         settle=data.checked_staffing_file,
+        takes_file=True,
+    ),
+    Operation(
+        "timeline",
+        "How does this queue behave as its load and its servers change?",
+        TimelineRequest,
+        Timeline,
+        planning.timeline_cost,
+        planning.timeline,
+        sharded=planning.SHARDED_TIMELINE,
+        settle=planning.settle_timeline,
+    ),
+    Operation(
+        "timeline/csv",
+        "How does the day in this sheet go?",
+        data.TimelineFileRequest,
+        data.FileTimeline,
+        _under_any_limits(data.timeline_file_cost),
+        partial(data.timeline_file, solve=planning.timeline),
+        settle=data.checked_timeline_file,
         takes_file=True,
     ),
     Operation(

@@ -1,10 +1,11 @@
-"""The agents that many intervals need, all at once on arrays. Times are in units of each interval's handle time."""
+"""The agents that many intervals need, all at once on arrays."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from waitline.analytics.formulas.erlang import Calls, Service, service
+from waitline.analytics.formulas.erlang import Calls, service
 from waitline.model.base import Array
 from waitline.model.staffing import StaffingOptions
 
@@ -17,41 +18,58 @@ class Need(NamedTuple):
     fractional: Array
 
 
-def agents_needed(calls: Calls, targets: StaffingOptions) -> Need:
+def places(agents: Array, concurrency: float) -> Array:
+    """How many customers the agents can hold at once: the servers of the model."""
+    return np.floor(agents * concurrency * (1 + _ROUNDING))
+
+
+def agents_needed(calls: Calls, handle_times: Array, targets: StaffingOptions) -> Need:
     """The fewest agents that meet every target. Each target only gains from one more, so halving finds them."""
     too_few, enough = np.zeros(calls.load.size), np.full(calls.load.size, np.inf)
     if calls.patience is None:
-        too_few = np.ceil(calls.load) - 1
-    stride, guess = np.ceil(np.sqrt(calls.load)), np.ceil(calls.load + np.sqrt(calls.load) / 2)
+        too_few = np.floor((np.ceil(calls.load) - 1) / targets.concurrency)
+    stride = np.ceil(np.sqrt(calls.load) / targets.concurrency)
+    guess = np.ceil((calls.load + np.sqrt(calls.load) / 2) / targets.concurrency)
     while (unsettled := np.flatnonzero(enough - too_few > 1)).size:
         tried = guess[unsettled]
-        meets = (_shortfalls(service(calls.at(unsettled), tried), targets) <= 0).all(axis=0)
+        achieved = _achieved(calls.at(unsettled), handle_times[unsettled], places(tried, targets.concurrency))
+        meets = (shortfalls(achieved, targets) <= 0).all(axis=0)
         enough[unsettled[meets]], too_few[unsettled[~meets]] = tried[meets], tried[~meets]
         halfway = np.maximum(np.floor((too_few + enough) / 2), enough - stride)
         guess = np.where(enough < np.inf, halfway, too_few + stride)
         stride *= 2
-    return Need(enough, _fractional(calls, enough, targets))
+    return Need(enough, _fractional(calls, handle_times, enough, targets))
 
 
-def _shortfalls(achieved: Service, targets: StaffingOptions) -> Array:
-    """By how much each target (a row) is missed in each interval (a column). Zero or less meets it."""
-    rows = [targets.service_level - achieved.service_level]
+def _achieved(calls: Calls, handle_times: Array, servers: Array) -> dict[str, Array]:
+    found = service(calls, servers)
+    return found._asdict() | {"mean_wait": found.mean_wait * handle_times}
+
+
+def shortfalls(achieved: Mapping[str, Any], targets: StaffingOptions) -> Array:
+    """By how much each target (a row) is missed by these metrics, of one interval or of many. Zero or less meets it."""
+    rows = []
+    if targets.service_level is not None:
+        rows.append(targets.service_level - achieved["service_level"])
     if targets.max_abandon is not None:
-        rows.append(achieved.p_abandon - targets.max_abandon)
+        rows.append(achieved["p_abandon"] - targets.max_abandon)
     if targets.max_occupancy is not None:
-        rows.append(1 / targets.max_occupancy - (1 + _ROUNDING) / achieved.utilization)
+        rows.append(1 / targets.max_occupancy - (1 + _ROUNDING) / np.maximum(achieved["utilization"], 1e-100))
+    if targets.max_mean_wait is not None:
+        rows.append(1 - targets.max_mean_wait / np.maximum(achieved["mean_wait"], 1e-100))
     return np.array(rows)
 
 
-def _fractional(calls: Calls, agents: Array, targets: StaffingOptions) -> Array:
+def _fractional(calls: Calls, handle_times: Array, agents: Array, targets: StaffingOptions) -> Array:
     """Where the last target is reached, on a straight line from one agent fewer.
 
     Without abandonment, the line starts no lower than at the offered load, where the service level is 0. Occupancy's
-    line is that of its inverse, so without abandonment it gives offered load / max_occupancy.
+    line is that of its inverse, so without abandonment it gives offered load / max_occupancy. So is the mean wait's.
     """
-    fewer = agents - 1 if calls.patience is not None else np.maximum(agents - 1, calls.load)
-    before = _shortfalls(service(calls, fewer), targets)
-    after = _shortfalls(service(calls, agents), targets)
+    least = calls.load if calls.patience is None else 0.0
+    fewer = np.maximum(agents - 1, least / targets.concurrency)
+    servers = np.maximum(places(agents - 1, targets.concurrency), least), places(agents, targets.concurrency)
+    before, after = (shortfalls(_achieved(calls, handle_times, each), targets) for each in servers)
     shares = np.divide(before, before - after, out=np.zeros(before.shape), where=before > 0)
     line = fewer + (agents - fewer) * shares.max(axis=0)
     return np.asarray(np.clip(np.round(line, 6), agents - 1 + 1e-6, agents))

@@ -1,4 +1,4 @@
-"""The staffing operation: the agents for each interval of a day, by Erlang C or Erlang A."""
+"""The staffing operation: the agents for each interval of a day, by Erlang C or Erlang A, or with carry-over."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,9 +16,12 @@ from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, Staf
 from waitline.model.system import Stream, System
 from waitline.model.units import convert
 from waitline.numerics.rounding import finite_or_none, tidy
-from waitline.planning.agents import agents_needed, people_scheduled
+from waitline.planning import carry_over
+from waitline.planning.agents import agents_needed, people_scheduled, places
 from waitline.planning.budget import Budget, solving_cost, table_cost
 from waitline.planning.columns import Columns, option_columns
+from waitline.planning.timelines import exact
+from waitline.planning.timelines.table import at_intervals
 
 MOST_LOAD = 1e6
 LEAST_LOAD = 1e-18
@@ -33,26 +36,41 @@ def staffing_cost(request: StaffingRequest) -> Cost:
     count, extras = len(request.intervals), _extra_columns(request)
     load = float(_loads(request).mean())
     each = _ERLANG_A_SECONDS if request.mean_patience else 0.0
-    if extras.count:
+    if extras.count and not request.carry_over:
         typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
         each += solving_cost(typical, extras.options, JOB_LIMITS).seconds
     width = len(StaffingRow.model_fields) + extras.count
-    return table_cost(count, width, [Cost(1e-3 / count + each)])._replace(answer_values=count * width)
+    cost = table_cost(count, width, [Cost(1e-3 / count + each)])._replace(answer_values=count * width)
+    if not request.carry_over:
+        return cost
+    more = carry_over.cost(request)
+    return cost._replace(seconds=cost.seconds + more.seconds, states=more.states)
 
 
 def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
     """How many people in each interval of the day?"""
     limits.require(staffing_cost(request))
-    table = _table(request)
-    remarks: dict[str, None] = {}
-    rows = list(_typed(_with_extras(request, _rows(request, table), limits, remarks)))
+    table, remarks = _table(request), dict[str, None]()
+    if request.carry_over:
+        table = carry_over.table(request, table)
+    table["scheduled"] = people_scheduled(table["agents"], request.shrinkage)
+    cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in table.items()}
+    cells["label"] = [interval.label for interval in request.intervals]
+    cells["handle_time"] = [interval.handle_time for interval in request.intervals]
+    cells["error"] = np.where(np.isinf(table["mean_wait"]), "unstable", np.array(None)).tolist()
+    plain = (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
+    rows = list(_typed(plain if request.carry_over else _with_extras(request, plain, limits, remarks)))
+    steady = Method(name="Erlang A" if request.mean_patience else "Erlang C", accuracy="exact")
+    cautions = (carry_over.cautions if request.carry_over else _cautions)(request, table)
+    if request.explain:
+        remarks["explain has no place in a row; analyze gives the working of any one interval."] = None
     return Staffing.model_validate(
         {
             "time_unit": request.time_unit,
-            "method": Method(name="Erlang A" if request.mean_patience else "Erlang C", accuracy="exact"),
+            "method": exact.METHOD if request.carry_over else steady,
             "rows": rows,
             "totals": _totals(request, table),
-            "warnings": (*_cautions(request, table), *remarks),
+            "warnings": (*cautions, *remarks),
         }
     )
 
@@ -72,25 +90,25 @@ def _table(request: StaffingRequest) -> dict[str, Array]:
     load, busy = _loads(request), volume > 0
     handle_time = np.array([each.handle_time for each in request.intervals], np.float64)[busy]
     patience = request.mean_patience / handle_time if request.mean_patience else None
-    calls = Calls(np.maximum(load[busy], LEAST_LOAD), request.answer_within / handle_time, patience)
+    calls = Calls(np.maximum(load[busy], LEAST_LOAD), (request.answer_within or 0) / handle_time, patience)
 
     def column(values: Array, when_idle: Array | float) -> Array:
         whole = np.full(volume.size, when_idle)
         whole[busy] = values
         return whole
 
-    need = agents_needed(calls, request)
+    need = agents_needed(calls, handle_time, request)
     needed = column(need.agents, 0.0)
     agents = np.where(np.isnan(given), needed, given)
-    achieved = service(calls, agents[busy])
+    achieved = service(calls, places(agents[busy], request.concurrency))
     return {
         "volume": volume,
-        "offered_load": load,
+        "offered_load": load / request.concurrency,
         "agents": agents,
         "agents_needed": needed,
         "agents_fractional": column(need.fractional, 0.0),
-        "scheduled": people_scheduled(agents, request.shrinkage),
-        "service_level": column(achieved.service_level, np.nan),
+        "meets_targets": 1.0 * (agents >= needed),
+        "service_level": column(achieved.service_level, np.nan) + (np.nan if request.answer_within is None else 0),
         "utilization": np.where(agents > 0, column(achieved.utilization, 0.0), np.nan),
         "p_wait": column(achieved.p_wait, np.nan),
         "p_abandon": column(achieved.p_abandon, np.nan),
@@ -133,29 +151,30 @@ def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals
         p_abandon=mean("p_abandon", volume),
         mean_wait=mean("mean_wait", volume),
         mean_wait_if_served=mean("mean_wait_if_served", volume * (1 - table["p_abandon"])),
-        intervals_short=int((agents < table["agents_needed"]).sum()),
+        intervals_short=int((table["meets_targets"] == 0).sum()),
     )
 
 
 def _cautions(request: StaffingRequest, table: dict[str, Array]) -> Iterator[str]:
     def where(affected: NDArray[np.intp]) -> str:
-        first = int(affected[0])
-        name = repr(label) if (label := request.intervals[first].label) else f"interval {first} (counting from 0)"
-        return f"At {name}" if affected.size == 1 else f"At {affected.size:,} intervals, first {name}"
+        return at_intervals([each.label for each in request.intervals], affected.tolist())
 
     if (unstable := np.flatnonzero(np.isinf(table["mean_wait"]))).size:
         yield (
             f"{where(unstable)}, the agents cannot keep up, so the waits are null, there and in the totals. "
-            "The backlog would spill into the intervals that follow, which their rows leave out."
+            "The backlog would spill into the intervals that follow, which their rows leave out. carry_over counts it."
         )
-    long_calls = table["offered_load"] * _SHORT_INTERVAL > table["volume"]
+    long_calls = table["offered_load"] * request.concurrency * _SHORT_INTERVAL > table["volume"]
     if (short := np.flatnonzero(long_calls)).size:
         yield (
-            f"{where(short)}, the interval is shorter than {_SHORT_INTERVAL} handle times. "
-            "Each interval is treated as a steady state, which misleads here wherever the volume changes."
+            f"{where(short)}, the interval is shorter than {_SHORT_INTERVAL} handle times. Each interval is treated "
+            "as a steady state, which misleads here wherever the volume changes. carry_over does not."
         )
-    if request.explain:
-        yield "explain has no place in a row; analyze gives the working of any one interval."
+    elif (lagging := np.flatnonzero(lags := carry_over.large_lags(request))).size:
+        yield (
+            f"{where(lagging)}, the calls left from the interval before change the agents' work, by up to "
+            f"{np.abs(lags).max():,.0f} agents. Each is treated as a steady state here; carry_over plans with them."
+        )
 
 
 def _extra_columns(request: StaffingRequest) -> Columns:
@@ -176,7 +195,8 @@ def _with_extras(
     for row in rows:
         row.update(blank)
         if blank and row["offered_load"] and row["agents"] and not row["error"]:
-            system = _system(row["offered_load"], row["handle_time"], int(row["agents"]), request.mean_patience)
+            load, servers = row["offered_load"] * request.concurrency, int(places(row["agents"], request.concurrency))
+            system = _system(load, row["handle_time"], servers, request.mean_patience)
             values, _, warnings = columns.read(system, budget.solve(system, columns.options).solution)
             row.update(values)
             remarks.update(dict.fromkeys(warnings))

@@ -1,0 +1,103 @@
+"""Mean waits and sojourns, from following each interval's arrivals through the intervals after it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.transient.forward import TAGGED, advance, padded
+from waitline.analytics.transient.schedule import Schedule
+from waitline.model.base import Array
+from waitline.numerics.uniformization import Layer
+
+_GONE = 1e-13
+_STRANDED = 1e-9
+"""If a larger share is left with no server and no limit to their patience, their mean wait is infinite."""
+
+
+class Fate(NamedTuple):
+    """Means over all of an interval's arrivals, in which those who are turned away count as 0."""
+
+    wait: float
+    service: float
+    served: float
+    wait_if_served: float
+    """The wait, where it ends in service, and otherwise 0."""
+
+
+class Cohort(NamedTuple):
+    """An interval's arrivals, at the end of that or a later interval."""
+
+    so_far: Array
+    """The fields of `Fate`, but for the future of those who still wait."""
+    waiting: Array
+    """By the number waiting ahead: the share who wait. With patience, a second layer has that times the time that they
+    have waited, in units of the shortest mean service time."""
+
+
+def cohort_layers(schedule: Schedule, index: int, first: int, arrivals: float = 0.0) -> list[Layer]:
+    """Those of one cohort, from the position `first` on. At the rate `arrivals` it gains from the number inside."""
+    layers = [Layer(TAGGED, 0, 0, schedule.capacity if arrivals else 0, arrivals)]
+    if schedule.abandon_rate:
+        servers = int(schedule.servers[index])
+        layers.append(Layer(TAGGED, first, servers, schedule.capacity, schedule.fastest_service_rate))
+    return layers
+
+
+def cohort_at_end(schedule: Schedule, index: int, at_end: Array, integral: Array, before: Array | float = 0) -> Cohort:
+    """From its layers at the end of an interval, and their integral over it."""
+    servers, rate = int(schedule.servers[index]), schedule.service_rates[index]
+    wait, service = integral[0, servers:].sum(), integral[:, :servers].sum(axis=1)
+    in_service = at_end[:, :servers].sum(axis=1)
+    started = rate * service + in_service
+    served_wait = started[1] / schedule.fastest_service_rate if schedule.abandon_rate else wait
+    so_far = np.array([wait, service[0] + in_service[0] * schedule.service_left[index], started[0], served_wait])
+    return Cohort(before + so_far, at_end[:, servers:])
+
+
+def fates(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int, Fate]:
+    """From the cohorts of some intervals, each at its own interval's end. All that wait are advanced together."""
+    found: dict[int, Fate] = {}
+    waiting: dict[int, Cohort] = {}
+    last = max(cohorts, default=-1)
+    for index in range(min(cohorts, default=0), len(schedule)):
+        if waiting:
+            waiting = _through(schedule, index, waiting)
+        elif index > last:
+            break
+        if index in cohorts:
+            waiting[index] = cohorts[index]
+        for row in [row for row, cohort in waiting.items() if cohort.waiting[0].sum() < _GONE]:
+            found[row] = Fate(*waiting.pop(row).so_far.tolist())
+    return found | {row: _after_the_last(schedule, cohort) for row, cohort in waiting.items()}
+
+
+def _through(schedule: Schedule, index: int, cohorts: dict[int, Cohort]) -> dict[int, Cohort]:
+    """Servers who come take the first in line. Those who go were busy, so the line stays as it is."""
+    stage, in_service = schedule.stage(index), int(schedule.servers[index - 1 : index + 1].min())
+    longest, depth = max(each.waiting.shape[1] for each in cohorts.values()), 1 + bool(schedule.abandon_rate)
+    values = np.zeros((depth * len(cohorts), in_service + longest))
+    values[:, in_service:] = np.concatenate([padded(each.waiting, longest) for each in cohorts.values()])
+    firsts = range(0, len(values), depth)
+    layers = [layer for first in firsts for layer in cohort_layers(schedule, index, first)]
+    at_end, integral = advance(stage, values, layers, stage.length)
+    return {
+        row: cohort_at_end(schedule, index, at_end[first : first + depth], integral[first : first + depth], each.so_far)
+        for first, (row, each) in zip(firsts, cohorts.items(), strict=True)
+    }
+
+
+def _after_the_last(schedule: Schedule, cohort: Cohort) -> Fate:
+    """Nothing changes any more, so each place in line has its closed forms."""
+    stage, shares = schedule.stage(-1), cohort.waiting[0]
+    if not (stage.servers or stage.abandon_rate):
+        never = np.inf if shares.sum() > _STRANDED else 0.0
+        return Fate(*(cohort.so_far + np.array([never, 0, 0, never])).tolist())
+    places = np.arange(1, shares.size + 1)
+    moving_up = 1 / (stage.full_rate + places * stage.abandon_rate)
+    is_served = stage.full_rate * moving_up
+    served, served_wait = shares @ is_served, shares @ (is_served * moving_up.cumsum())
+    if stage.abandon_rate:
+        served_wait += cohort.waiting[1] @ is_served / schedule.fastest_service_rate
+    rest = np.array([shares @ (places * moving_up), served / stage.service_rate, served, served_wait])
+    return Fate(*(cohort.so_far + rest).tolist())

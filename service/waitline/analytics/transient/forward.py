@@ -1,0 +1,101 @@
+"""Kolmogorov's forward equations within one interval, for the number inside and for tagged customers.
+
+A tagged customer's state is the number ahead of it. It waits while they fill the servers, and is in service otherwise.
+"""
+
+from collections.abc import Sequence
+from math import log, sqrt
+
+import numpy as np
+
+from waitline.analytics.transient.schedule import Stage
+from waitline.model.base import Array
+from waitline.numerics import uniformization
+from waitline.numerics.uniformization import NEGLIGIBLE, Layer, Rates
+
+INSIDE, TAGGED = range(2)
+"""The kinds of layer. One of the number inside comes first, if there is one."""
+ONLY_INSIDE = (Layer(INSIDE),)
+
+MOST_STEPS = 16_384
+"""About how many steps of uniformization are taken at once. The window and the rate are then chosen again."""
+_STEADY = 1e-10
+
+
+def advance(stage: Stage, values: Array, layers: Sequence[Layer], duration: float) -> tuple[Array, Array]:
+    """The layers after this time, and their integral over it. Once they are in a steady state, the rest is skipped."""
+    integral = np.zeros_like(values)
+    while duration > 0:
+        span = min(duration, MOST_STEPS / event_rate(stage, values.shape[1]))
+        (after,), part = sample(stage, values, layers, np.array([span]))
+        duration -= span
+        if duration > 0 and is_steady(values, after):
+            part, duration = part + duration * after, 0.0
+        values, integral = trimmed(after), added(integral, part)
+    return values, integral
+
+
+def sample(stage: Stage, values: Array, layers: Sequence[Layer], times: Array) -> tuple[Array, Array]:
+    """The layers at some rising times, at most about `MOST_STEPS` events ahead, and their integral up to the last."""
+    has_arrivals = layers[0].kind == INSIDE
+    size = _states_reached(stage, values.shape[1], float(times[-1])) if has_arrivals else values.shape[1]
+    states = np.arange(float(size))
+    departures, waits, none = stage.departure_rates(states), states >= stage.servers, np.zeros(size)
+    inside = Rates(stage.arrival_rate * (states < size - 1), departures, none) if has_arrivals else Rates(*[none] * 3)
+    tagged = Rates(none, departures * waits, np.where(waits, stage.abandon_rate, stage.service_rate))
+    found, integral = uniformization.solve(padded(values, size), layers, (inside, tagged), times)
+    if has_arrivals:
+        found[:, 0] /= found[:, 0].sum(axis=1, keepdims=True)
+    return found, integral
+
+
+def event_rate(stage: Stage, size: int) -> float:
+    """The most events per time unit with so many states; or one per interval, if nothing happens."""
+    return max(stage.arrival_rate + stage.departure_rate(size), 1 / stage.length)
+
+
+def is_steady(before: Array, after: Array) -> bool:
+    """Whether layers have stopped changing, given their values `MOST_STEPS` events apart."""
+    change = np.abs(added(-before, after)).sum(axis=1)
+    return bool((change <= _STEADY * np.maximum(after.sum(axis=1), 1)).all())
+
+
+def _states_reached(stage: Stage, size: int, span: float) -> int:
+    """The lesser of two bounds: a random walk's, and that of the steady state which cannot fall below the top state."""
+    if not (arrivals := stage.arrival_rate * span):
+        return size
+    drift = max(arrivals - span * stage.departure_rate(size), 0)
+    above = np.arange(size, min(size + int(drift + 12 * sqrt(arrivals)) + 12, stage.capacity + 1), dtype=np.float64)
+    weights = np.log(stage.arrival_rate / np.maximum(stage.departure_rates(above), 1e-30 * stage.arrival_rate)).cumsum()
+    is_likely = weights > np.maximum.accumulate(np.maximum(weights, 0)) + log(NEGLIGIBLE)
+    return size + min(int(is_likely.sum()) + 1, above.size)
+
+
+def padded(values: Array, size: int) -> Array:
+    """With so many states, in the last axis."""
+    wider = np.zeros((*values.shape[:-1], size))
+    wider[..., : values.shape[-1]] = values
+    return wider
+
+
+def added(first: Array, second: Array) -> Array:
+    """The sum of layers that may differ in their number of states."""
+    longer, shorter = (first, second) if first.shape[-1] >= second.shape[-1] else (second, first)
+    total = longer.copy()
+    total[..., : shorter.shape[-1]] += shorter
+    return total
+
+
+def trimmed(values: Array) -> Array:
+    """Without the last states, where every layer is negligible. One state is always left."""
+    (likely,) = np.nonzero(values.max(axis=0) >= NEGLIGIBLE)
+    return values[:, : likely[-1] + 1 if likely.size else 1]
+
+
+def after_change(inside: Array, servers_before: int, servers: int) -> tuple[Array, float]:
+    """The distribution of the number inside once the servers have changed, and the mean number who go into overtime."""
+    if servers >= min(servers_before, inside.size):
+        return inside, 0.0
+    states = np.arange(inside.size)
+    overtime = np.maximum(np.minimum(states, servers_before) - servers, 0)
+    return np.bincount(states - overtime, inside).astype(np.float64), float(overtime @ inside)

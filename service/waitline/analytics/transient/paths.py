@@ -1,0 +1,82 @@
+"""The line that an arrival finds, as a polynomial in the time since the interval's start."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.transient.forward import MOST_STEPS, ONLY_INSIDE, event_rate, is_steady, sample, trimmed
+from waitline.analytics.transient.schedule import Stage
+from waitline.model.base import Array
+from waitline.numerics.legendre import NODES, ORDER, TO_COEFFICIENTS, Piecewise, is_resolved
+
+_TOLERANCE = 1e-8
+_FIRST_STEPS = 128
+_NODES_AND_END = np.append(NODES, 1.0)
+_CONSTANT = np.eye(ORDER)[0]
+
+
+class Panel(NamedTuple):
+    end: float
+    first: int
+    """The fewest inside that is at all likely."""
+    at_least: Array
+    """From `first` on, by number and then by Legendre coefficient: the chance of that many inside or more."""
+
+
+class Path(NamedTuple):
+    edges: Array
+    admitted: Array
+    """By panel, the coefficients of the chance that there is room."""
+    ahead: Array
+    """The coefficients of the chance that an arrival is admitted, and waits behind at least so many. Panel after panel,
+    it runs from the panel's `shortest` line, whose chance holds for shorter ones too, to its longest."""
+    starts: Array
+    """Where each panel starts in `ahead`, and where the last ends."""
+    shortest: Array
+
+
+def constant_panel(end: float, inside: Array) -> Panel:
+    first = int((inside > 0).argmax())
+    return Panel(end, first, np.outer(inside[first:][::-1].cumsum()[::-1], _CONSTANT))
+
+
+def panels(stage: Stage, inside: Array, start: float = 0.0) -> Iterator[Panel]:
+    """From the distribution of the number inside at `start`, to the interval's end."""
+    values, steps = inside[None], float(_FIRST_STEPS)
+    while start < stage.length:
+        rate = event_rate(stage, values.shape[1])
+        end = min(start + steps / rate, stage.length)
+        found = sample(stage, values, ONLY_INSIDE, (end - start) * _NODES_AND_END)[0][:, 0]
+        at_nodes = trimmed(found[:-1])
+        first = int(at_nodes.any(axis=0).argmax())
+        at_least = at_nodes[:, first:].T[::-1].cumsum(axis=0)[::-1] @ TO_COEFFICIENTS
+        if not is_resolved(at_least[max(min(stage.servers, stage.capacity) - first, 0) :], _TOLERANCE).all():
+            steps = (end - start) * rate / 2.5
+            continue
+        yield Panel(end, first, at_least)
+        if steps == MOST_STEPS and end < stage.length and is_steady(values, found[-1:]):
+            yield constant_panel(end := stage.length, found[-1])
+        values, start, steps = trimmed(found[-1:]), end, min(2.5 * steps, MOST_STEPS)
+
+
+def path_of(stage: Stage, parts: list[Panel]) -> Path:
+    """From panels that cover the interval."""
+    admitted, ahead, shortest = [], [], []
+    for _, first, at_least in parts:
+        full = at_least[stage.capacity - first :].sum(axis=0)
+        admitted.append(_CONSTANT - full)
+        ahead.append(at_least[max(stage.servers - first, 0) : stage.capacity - first] - full)
+        shortest.append(max(first - stage.servers, 0))
+    edges, starts = np.array([0.0, *(each.end for each in parts)]), np.cumsum([0.0, *map(len, ahead)])
+    return Path(edges, np.array(admitted), np.concatenate(ahead), starts, np.array(shortest, np.float64))
+
+
+def mean_in_queue(stage: Stage, inside: Array) -> Piecewise:
+    """Through the interval, from the distribution of the number inside at its start."""
+    parts = list(panels(stage, inside))
+    means = [
+        max(first - stage.servers - 1, 0) * _CONSTANT + at_least[max(stage.servers + 1 - first, 0) :].sum(axis=0)
+        for _, first, at_least in parts
+    ]
+    return Piecewise(np.array([0.0, *(each.end for each in parts)]), np.array(means))

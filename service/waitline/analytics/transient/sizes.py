@@ -1,0 +1,106 @@
+"""How many states a timeline takes and how long it needs to settle, from fluid and diffusion approximations.
+
+These only size the work. No answer is read from them.
+"""
+
+from collections.abc import Iterator
+from math import ceil, exp, expm1, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.transient.schedule import Schedule, Stage
+from waitline.model.system import UNLIMITED
+
+_DEVIATIONS = 8.0
+RELAXATIONS_TO_SETTLE = 22
+
+
+class Extent(NamedTuple):
+    """Of the number inside, during one interval."""
+
+    mean: float
+    """The larger of those at its two ends."""
+    top: float
+    """The most that is at all likely."""
+    width: float
+    """How many numbers are likely at one time."""
+    active: float
+    """The time until it is in a steady state, or the interval ends."""
+
+
+def steady_mean(stage: Stage) -> float:
+    """Where the fluid comes to rest."""
+    excess = stage.arrival_rate - stage.full_rate
+    if excess < 0 or not stage.arrival_rate:
+        return min(stage.arrival_rate / stage.service_rate, stage.capacity)
+    return min(stage.servers + (excess / stage.abandon_rate if stage.abandon_rate else inf), stage.capacity)
+
+
+def steady_size(stage: Stage) -> float:
+    """The most that is at all likely in the steady state; about `UNLIMITED` where there is none."""
+    load, spare = stage.arrival_rate / stage.service_rate, stage.full_rate - stage.arrival_rate
+    if (unqueued := load + _DEVIATIONS * sqrt(load) + 12) < stage.servers or not load:
+        return min(unqueued, stage.capacity)
+    line = _DEVIATIONS**2 / 2 * stage.full_rate / spare if spare > 0 else inf
+    if stage.abandon_rate:
+        line = min(line, _DEVIATIONS * sqrt(stage.arrival_rate / stage.abandon_rate) + 12)
+    return min(max(steady_mean(stage), stage.servers) + line, stage.capacity)
+
+
+def relaxation_time(stage: Stage) -> float:
+    """The slower of the servers' and the line's."""
+    if steady_size(stage) <= stage.servers:
+        return 1 / stage.service_rate
+    gap = (sqrt(stage.full_rate) - sqrt(stage.arrival_rate)) ** 2
+    gap *= stage.arrival_rate < stage.full_rate or stage.capacity < UNLIMITED
+    gap += stage.abandon_rate + 4 * (stage.arrival_rate + stage.full_rate) / float(stage.capacity + 1) ** 2
+    return max(1 / stage.service_rate, 1 / gap) if gap else inf
+
+
+def average_stage(schedule: Schedule) -> Stage:
+    """One interval with the cycle's mean rates. Under overload, each server who goes takes one customer along."""
+    lengths, length = schedule.lengths, float(schedule.edges[-1])
+    servers = np.minimum(schedule.servers, 1e15)
+    services = float((servers * schedule.service_rates) @ lengths + np.maximum(np.roll(servers, 1) - servers, 0).sum())
+    count = ceil(services / float(schedule.service_rates @ lengths) - 1e-9)
+    rate = services / length / count if count else schedule.fastest_service_rate
+    arrival_rate = float(schedule.arrival_rates @ lengths) / length
+    return Stage(length, arrival_rate, count, rate, schedule.abandon_rate, schedule.capacity)
+
+
+def cycles_to_settle(schedule: Schedule, relaxations: float = RELAXATIONS_TO_SETTLE) -> int:
+    average = average_stage(schedule)
+    return 1 + ceil(min(relaxations * relaxation_time(average) / average.length, 1e15))
+
+
+def extents(schedule: Schedule, mean: float, top: float) -> Iterator[Extent]:
+    """From the mean and the most at the start."""
+    spread = top - mean
+    for index in range(len(schedule)):
+        stage = schedule.stage(index)
+        following, resting = _fluid(stage, mean), steady_mean(stage)
+        events = (stage.arrival_rate + stage.departure_rate(max(mean, following))) * stage.length
+        widened = sqrt(spread**2 + _DEVIATIONS**2 * events) + 4
+        steady_spread = steady_size(stage) - resting if resting < stage.capacity else float(stage.capacity)
+        if following <= stage.servers or stage.abandon_rate:
+            widened = min(widened, max(spread, steady_spread, _DEVIATIONS * sqrt(mean)))
+        draining = max(mean - resting, 0) / max(stage.departure_rate(mean) - stage.arrival_rate, 1e-30)
+        settling = draining + RELAXATIONS_TO_SETTLE * relaxation_time(stage)
+        highest = min(max(mean, following) + widened, stage.capacity)
+        below = min(widened, _DEVIATIONS * sqrt(following) if following <= stage.servers else following)
+        yield Extent(max(mean, following), highest, min(widened + below, highest + 1), min(settling, stage.length))
+        forgotten = 1 - min(stage.length / settling, 1) if following <= stage.servers else 1
+        mean, spread = following, min(widened, steady_spread + forgotten * widened)
+
+
+def _fluid(stage: Stage, mean: float) -> float:
+    """At the interval's end: the larger of what infinite servers and what busy ones would leave."""
+    load = stage.arrival_rate / stage.service_rate
+    unqueued = load + (mean - load) * exp(-stage.service_rate * stage.length)
+    if max(mean, unqueued) <= stage.servers:
+        return min(unqueued, stage.capacity)
+    rate, length = stage.abandon_rate, stage.length
+    remembered = -expm1(-rate * length) / rate if rate else length
+    line = (mean - stage.servers) * exp(-rate * length) + (stage.arrival_rate - stage.full_rate) * remembered
+    return min(max(stage.servers + line, min(unqueued, stage.servers)), stage.capacity)

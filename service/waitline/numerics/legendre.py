@@ -1,0 +1,83 @@
+"""Adaptive quadrature and interpolation on panels of Gauss-Legendre nodes, for many panels at once.
+
+A panel is halved until the last Legendre coefficients of the function on it are small.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from waitline.model.base import Array
+
+Indexes: TypeAlias = NDArray[np.intp]
+
+ORDER = 16
+_POINTS, _WEIGHTS = legendre.leggauss(ORDER)
+NODES: Array = (_POINTS + 1) / 2
+"""Between 0 and 1."""
+TO_COEFFICIENTS: Array = legendre.legvander(_POINTS, ORDER - 1) * _WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
+"""Values at the nodes, times this, are Legendre coefficients. The first of those is the mean."""
+
+_MOST_HALVINGS = 24
+_MOST_PANELS = 1 << 16
+
+
+class Piecewise(NamedTuple):
+    """A polynomial on each panel. Beyond the edges it keeps its first and last values."""
+
+    edges: Array
+    coefficients: Array
+
+    def __call__(self, points: Array) -> Array:
+        points = np.clip(points, self.edges[0], self.edges[-1])
+        panel = self.edges[1:-1].searchsorted(points)
+        low, high = self.edges[panel], self.edges[panel + 1]
+        terms = legendre.legvander(2 * (points - low) / (high - low) - 1, ORDER - 1)
+        return np.asarray(np.einsum("...k,...k", terms, self.coefficients[panel]))
+
+
+def is_resolved(coefficients: Array, tolerance: float) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(coefficients[..., -2:]).sum(axis=-1) <= tolerance)
+
+
+def interpolate(function: Callable[[Array], Array], edges: Array, tolerance: float) -> Piecewise:
+    """Of a function that is smooth between the rising edges."""
+    panels = zip(*_resolved(lambda points, _: function(points), edges[None], tolerance), strict=True)
+    lows, _, _, coefficients = map(np.concatenate, panels)
+    order = lows.argsort()
+    return Piecewise(np.append(lows[order], edges[-1]), coefficients[order])
+
+
+def integrate(function: Callable[[Array, Indexes], Array], edges: Array, tolerance: float) -> Array:
+    """One integral for each row of rising edges. The function takes points, and the row that each belongs to.
+
+    Gauss's rule has twice the degree of the interpolation, so its error is far below the tolerance.
+    """
+    totals = np.zeros(len(edges))
+    for _, widths, rows, coefficients in _resolved(function, edges, tolerance):
+        totals += np.bincount(rows, widths * coefficients[:, 0], len(edges))
+    return totals
+
+
+def _resolved(
+    function: Callable[[Array, Indexes], Array], edges: Array, tolerance: float
+) -> Iterator[tuple[Array, Array, Indexes, Array]]:
+    """The starts, widths, rows and coefficients of the panels that each round of halving settles."""
+    widths = edges[:, 1:] - edges[:, :-1]
+    rows, columns = np.nonzero(widths > 0)
+    lows, widths = edges[rows, columns], widths[rows, columns]
+    for halvings in range(_MOST_HALVINGS + 1):
+        values = function((lows[:, None] + widths[:, None] * NODES).ravel(), rows.repeat(ORDER))
+        coefficients = values.reshape(-1, ORDER) @ TO_COEFFICIENTS
+        done = is_resolved(coefficients, tolerance)
+        if done.all() or halvings == _MOST_HALVINGS:
+            yield lows, widths, rows, coefficients
+            return
+        if halvings and rows.size > _MOST_PANELS * len(edges):
+            raise ArithmeticError("the function is not smooth between its edges")
+        yield lows[done], widths[done], rows[done], coefficients[done]
+        lows, widths, rows = lows[~done], widths[~done] / 2, rows[~done]
+        lows, widths, rows = np.append(lows, lows + widths), np.tile(widths, 2), np.tile(rows, 2)

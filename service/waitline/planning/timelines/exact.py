@@ -1,0 +1,80 @@
+"""The exact answer of a timeline."""
+
+from collections.abc import Iterator, Sequence
+from math import inf, isinf, nan
+
+import numpy as np
+
+from waitline.analytics.transient import solve as transient
+from waitline.analytics.transient.backlog import exact_backlog
+from waitline.analytics.transient.passages import Needs
+from waitline.analytics.transient.schedule import Schedule
+from waitline.model.analysis import Method
+from waitline.model.base import Array
+from waitline.model.limits import Cost
+from waitline.model.system import UNLIMITED
+from waitline.model.timeline_answer import Timeline
+from waitline.model.units import convert
+from waitline.planning.timelines import table
+from waitline.planning.timelines.scenario import Scenario
+
+METHOD = Method(name="Uniformization of Kolmogorov's equations", accuracy="exact")
+
+
+def cost(scenario: Scenario) -> Cost:
+    request = scenario.request
+    needs = Needs(True, inf if request.percentiles else request.answer_within)
+    found = transient.cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
+    count = len(request.intervals)
+    return found._replace(points=count, answer_values=count * (table.width(scenario) + len(table.OF_THE_INTERVAL)))
+
+
+def answer(scenario: Scenario) -> Timeline:
+    request, schedule, names = scenario.request, scenario.schedule, table.metric_names(scenario)
+    solved = transient.solve(schedule, scenario.start, request.answer_within, request.percentiles)
+    totals = dict.fromkeys(names, nan) | over_all_intervals(schedule, solved.rows) | solved.percentiles
+    backlog = exact_backlog(schedule, solved.passages, scenario.cleared_below)
+    server_time = float(schedule.servers @ schedule.lengths) if schedule.servers.max() < UNLIMITED else nan
+    whole = totals | backlog._asdict() | {"server_hours": convert(server_time, request.time_unit, "h")}
+    metrics = [{name: table.cell(row.get(name)) for name in names} for row in solved.rows]
+    return Timeline(
+        time_unit=request.time_unit,
+        method=METHOD,
+        totals=table.totals_of(scenario, {name: table.cell(value) for name, value in whole.items()}),
+        rows=list(table.rows_of(scenario, metrics)),
+        warnings=tuple(never_served([each.label for each in request.intervals], solved.rows)),
+        stand_ins=request.queue.stand_ins() or None,
+    )
+
+
+def over_all_intervals(schedule: Schedule, rows: Sequence[transient.Values]) -> transient.Values:
+    """Each metric is weighted by what it is a mean over: time, the servers' time, or some of the arrivals."""
+
+    def column(name: str) -> Array:
+        return np.array([row.get(name, nan) for row in rows])
+
+    def mean(name: str, weights: Array) -> float:
+        values = column(name)
+        counted = (weights > 0) & ~np.isnan(values)
+        return float(values[counted] @ weights[counted] / weights[counted].sum()) if counted.any() else nan
+
+    lengths, volumes = schedule.lengths, schedule.arrival_rates * schedule.lengths
+    admitted = volumes * (1 - column("p_block"))
+    weights = {
+        "utilization": lengths * schedule.servers * (schedule.servers.max() < UNLIMITED),
+        **dict.fromkeys(["throughput", "mean_in_queue", "mean_in_system", "mean_in_overtime"], lengths),
+        **dict.fromkeys(["p_block", "p_abandon", "service_level"], volumes),
+        **dict.fromkeys(["p_wait", "mean_wait", "mean_sojourn"], admitted),
+        "mean_wait_if_delayed": admitted * column("p_wait"),
+        "mean_wait_if_served": admitted - volumes * column("p_abandon"),
+    }
+    at_end = {name: rows[-1][name] for name in ("in_queue_at_end", "in_system_at_end")}
+    return {name: mean(name, each) for name, each in weights.items()} | at_end
+
+
+def never_served(labels: Sequence[str], rows: Sequence[transient.Values]) -> Iterator[str]:
+    if stranded := [index for index, row in enumerate(rows) if isinf(row.get("mean_wait", 0))]:
+        yield (
+            f"{table.at_intervals(labels, stranded)}, some who arrive are never served, because the last interval has "
+            "no servers. Their waits are null, there and in the totals. Give the last interval at least one."
+        )

@@ -1,0 +1,154 @@
+"""A timeline's request with its defaults filled in, and the checks that take more than one field."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from waitline.analytics.formulas.erlang import Calls, service
+from waitline.analytics.transient import starts
+from waitline.analytics.transient.schedule import Schedule, Stage
+from waitline.analytics.transient.sizes import average_stage
+from waitline.model.base import Array
+from waitline.model.errors import InvalidRequestError, UnstableError
+from waitline.model.laws import Exponential
+from waitline.model.queue import server_count
+from waitline.model.system import UNLIMITED, System
+from waitline.model.timeline import InitialBacklog, Start, TimelineRequest
+
+_LEAST_SHARE_OF_TIME = 1e-12
+LEAST_VOLUME = 1e-100
+
+
+def start_of(start: Start) -> starts.Start:
+    return start.in_system if isinstance(start, InitialBacklog) else 0 if start == "empty" else start
+
+
+@dataclass(frozen=True)
+class Scenario:
+    request: TimelineRequest
+    system: System
+    """The queue, with one arrival per time unit and the most servers that it ever has."""
+    schedule: Schedule
+    """With the rates that the queue's distributions have on average."""
+
+    @classmethod
+    def of(cls, request: TimelineRequest) -> "Scenario":
+        """Raises `InvalidRequestError`, or `UnstableError` for a start that does not exist."""
+        system, intervals = request.queue.system(), request.intervals
+        lengths, servers = _lengths(request), _servers(request)
+        volumes = [
+            (each.volume or 0.0) + (each.arrival_rate or 0.0) * length
+            for each, length in zip(intervals, lengths, strict=True)
+        ]
+        own_mean = system.offered_load / system.arrival_rate
+        schedule = Schedule(
+            np.array(lengths),
+            np.array([volume * (volume > LEAST_VOLUME) for volume in volumes]) / lengths,
+            np.array(servers, np.int64),
+            1 / np.array([each.service_mean or own_mean for each in intervals]),
+            1 / system.patience.mean if system.patience else 0.0,
+            system.capacity,
+        )
+        most = (request.autoscaler.max_servers or UNLIMITED - 1) if request.autoscaler else max(*servers, 1)
+        scenario = cls(request, replace(system, servers=most), schedule)
+        scenario._require_start()
+        return scenario
+
+    @property
+    def start(self) -> starts.Start:
+        return start_of(self.request.start)
+
+    @property
+    def beyond_exact(self) -> list[str]:
+        """What the exact method does not cover."""
+        system = self.system
+        found: list[str] = sorted(system.features - {"many_servers", "infinite_servers", "capacity", "patience"})
+        if not all(isinstance(stream.service, Exponential) for stream in system.streams):
+            found.append("service times that are not exponential")
+        if not isinstance(system.patience, Exponential | None):
+            found.append("patience that is not exponential")
+        return found + ["an autoscaler"] * bool(self.request.autoscaler)
+
+    def steady_system(self, stage: Stage) -> System:
+        """The queue if that interval, which has arrivals, lasted for ever. An autoscaler gives its most servers."""
+        system = self.system
+        faster, slower = (
+            stage.arrival_rate / system.arrival_rate,
+            system.arrival_rate / system.offered_load / stage.service_rate,
+        )
+        streams = tuple(
+            each._replace(arrival=Exponential(each.arrival.mean / faster), service=each.service.scaled(slower))
+            for each in system.streams
+        )
+        return replace(system, streams=streams, servers=system.servers if self.request.autoscaler else stage.servers)
+
+    @property
+    def settling_stage(self) -> Stage:
+        """The interval whose steady state stands for a `steady` or a `repeating` start."""
+        return self.schedule.stage(0) if self.start == "steady" else average_stage(self.schedule)
+
+    def _require_start(self) -> None:
+        if not isinstance(self.start, str):
+            lines = 1 if self.system.balancing == "all" else self.system.replicas
+            if self.start > (room := self.system.capacity * lines):
+                raise InvalidRequestError.at("start.in_system", f"this is more than there is room for ({room:,})")
+        elif (stage := self.settling_stage).arrival_rate:
+            require_settling(self.steady_system(stage), self.start)
+
+    @cached_property
+    def cleared_below(self) -> Array:
+        """For each interval, and for the time after the last. By default it is one more than the steady mean number
+        waiting: by Erlang C or A at each replica, raised for variable service times as Allen and Cunneen do."""
+        schedule, system = self.schedule, self.system
+        if self.request.cleared_below or self.request.autoscaler:
+            return np.full(len(schedule) + 1, self.request.cleared_below or 1.0)
+        loads, usual = schedule.arrival_rates / schedule.service_rates / system.replicas, np.zeros(len(schedule) + 1)
+        (stable,) = np.nonzero(
+            (loads > 1e-9) & (loads < schedule.servers * (1 - 1e-9)) & (schedule.servers < UNLIMITED)
+        )
+        patience = schedule.service_rates[stable] / schedule.abandon_rate if schedule.abandon_rate else None
+        waits = service(Calls(loads[stable], np.zeros(stable.size), patience), schedule.servers[stable] * 1.0).mean_wait
+        spread = max(1.0, *(min((1 + each.service.scv) / 2, 100) for each in system.streams))
+        lines = np.minimum(spread * loads[stable] * waits, (system.capacity - schedule.servers[stable]) / 2)
+        usual[stable] = system.replicas * lines
+        return usual + 1
+
+
+def require_settling(system: System, start: str) -> None:
+    """Refuse a `steady` or `repeating` start of a queue that grows without bound under these rates."""
+    if system.is_stable if system.servers else system.limits_itself:
+        return
+    what = "The first interval has no steady state" if start == "steady" else "The intervals never settle when repeated"
+    load = system.load if system.servers else None
+    cause = (
+        f"the load per server is {load:.6g}{' on average' * (start != 'steady')}" if load else "there are no servers"
+    )
+    raise UnstableError(f"{what}: {cause}. Give more servers, or start empty or with a number in_system.", load=load)
+
+
+def _lengths(request: TimelineRequest) -> list[float]:
+    lengths = [each.length or request.interval_length or 0.0 for each in request.intervals]
+    if not (shortest := min(lengths)):
+        raise InvalidRequestError.at(f"intervals.{lengths.index(0)}.length", "give this, or interval_length for all")
+    if shortest < _LEAST_SHARE_OF_TIME * sum(lengths):
+        message = f"must be at least {_LEAST_SHARE_OF_TIME:g} of the whole timeline"
+        raise InvalidRequestError.at(f"intervals.{lengths.index(shortest)}.length", message)
+    return lengths
+
+
+def _servers(request: TimelineRequest) -> list[int]:
+    own, scaler, capacity = server_count(request.queue.servers), request.autoscaler, request.queue.capacity
+    if scaler and own == UNLIMITED:
+        raise InvalidRequestError.at("queue.servers", "an autoscaler starts from these, so they cannot be infinite")
+    for index, each in enumerate(request.intervals):
+        if each.servers is not None and (scaler or each.servers > (capacity or UNLIMITED)):
+            message = (
+                "the autoscaler sets the servers; leave these out, and give those at the start as queue.servers"
+                if scaler
+                else f"capacity counts those in service too, so these can be at most {capacity:,}"
+            )
+            raise InvalidRequestError.at(f"intervals.{index}.servers", message)
+    if scaler:
+        own = min(max(own, scaler.min_servers), scaler.max_servers or UNLIMITED)
+    return [own if each.servers is None else each.servers for each in request.intervals]
