@@ -66,7 +66,7 @@ from waitline.model.errors import (
 )
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
 from waitline.model.metrics import Metrics
-from waitline.model.network import Network, Route, Station
+from waitline.model.network import Network, NetworkClass, Route, Station
 from waitline.model.processes import MapArrivals, MmppArrivals
 from waitline.model.queue import ArrivalBatch, CustomerClass, Queue, ServiceBatch
 from waitline.model.services import Retry
@@ -89,7 +89,7 @@ from waitline.model.timeline_answer import Timeline
 from waitline.planning.axes import Vary
 from waitline.planning.compare import Comparison, Scenario
 from waitline.planning.options import Costs
-from waitline.planning.size import Sizing
+from waitline.planning.size_models import Sizing
 from waitline.planning.sweep import Sweep
 from waitline.planning.targets import Target
 from waitline.simulation.answers import Estimate, Estimates, Simulation
@@ -141,6 +141,7 @@ __all__ = [
     "MomentsDistribution",
     "Network",
     "NetworkAnalysis",
+    "NetworkClass",
     "NoSolverError",
     "NotFoundError",
     "ParetoDistribution",

@@ -130,8 +130,8 @@ _ALL: list[Operation[Any, Any]] = [
         "How does this network of queues behave?",
         networks.NetworkRequest,
         networks.NetworkAnalysis,
-        _under_any_limits(networks.network_cost),
-        networks.network,
+        solving.network_cost,
+        solving.network,
     ),
     Operation(
         "simulate",
