@@ -5,7 +5,8 @@ import pytest
 
 from tests.api.replies import M_E3_1, problem, sweep_of
 from tests.reference import CASES, assert_holds, cases
-from waitline.analytics import SOLVERS
+from waitline.operations.examples import EXAMPLES
+from waitline.solving import NETWORK_METHODS, QUEUE_METHODS
 
 CSV = {"Accept": "text/csv"}
 
@@ -62,7 +63,10 @@ def test_a_label_like_a_formula_stays_text(client):
     assert written == ["'=1+1", "'+1", "'-1", "'@SUM(A1)", 'plain, "quoted"']
 
 
-def test_capabilities_list_the_solver_that_answers(client):
-    methods = [model["method"] for model in client.get("/v1/capabilities").json()["models"]]
-    assert methods == [solver.name for solver in SOLVERS]
-    assert client.post("/v1/analyze", json=M_E3_1).json()["method"]["name"] in methods
+@pytest.mark.parametrize(
+    ("route", "field", "table"), [("analyze", "models", QUEUE_METHODS), ("network", "network_models", NETWORK_METHODS)]
+)
+def test_capabilities_list_the_solver_that_answers(client, route, field, table):
+    methods = [model["method"] for model in client.get("/v1/capabilities").json()[field]]
+    assert methods == [solver.name for solver in table.in_order]
+    assert client.post(f"/v1/{route}", json=EXAMPLES[route]).json()["method"]["name"] in methods

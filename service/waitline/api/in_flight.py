@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import cache
 from typing import Self
 
 from starlette.responses import Response
@@ -30,7 +31,7 @@ class BytesInFlight:
     def response(self, body: bytes, media_type: str) -> Response:
         """Raises `QueueFullError` if callers who are slow to read hold too much already."""
         if len(body) <= UNCOUNTED_BYTES:
-            return Response(body, media_type=media_type)
+            return _SmallResponse(body, media_type)
         hold = self.hold()
         hold.resize(len(body))
         return _LargeResponse(body, media_type, hold)
@@ -61,6 +62,21 @@ class Hold:
             self.require_room(size)
             self._total.held += size - self._size
             self._size = size
+
+
+class _SmallResponse(Response):
+    """Starlette works out the content type anew for each response, which shows beside the solving of a small queue."""
+
+    status_code, background = 200, None
+
+    def __init__(self, body: bytes, media_type: str) -> None:
+        self.body = body
+        self.raw_headers = [(b"content-length", b"%d" % len(body)), _content_type(media_type)]
+
+
+@cache
+def _content_type(media_type: str) -> tuple[bytes, bytes]:
+    return b"content-type", Response(media_type=media_type).headers["content-type"].encode()
 
 
 class _LargeResponse(Response):

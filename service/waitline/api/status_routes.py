@@ -7,7 +7,6 @@ from fastapi import FastAPI, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from waitline import __version__
-from waitline.analytics import SOLVERS
 from waitline.api import schema
 from waitline.api.calls import json_response
 from waitline.api.config import ApiConfig, BodyLimits
@@ -18,10 +17,11 @@ from waitline.model.base import Frozen
 from waitline.model.errors import JobsUnavailableError
 from waitline.model.limits import Limits
 from waitline.model.metrics import METRIC_NAMES
+from waitline.solving import NETWORK_METHODS, QUEUE_METHODS, Methods
 
 
 class SolvedModels(Frozen):
-    """One method, and the queues that it takes."""
+    """One method, and the queues or networks that it takes."""
 
     models: str
     """The queues, in Kendall's notation."""
@@ -59,6 +59,8 @@ class Capabilities(Frozen):
     """Waitline's version."""
     models: list[SolvedModels]
     """The methods, in the order in which they are tried."""
+    network_models: list[SolvedModels]
+    """The same for networks."""
     metrics: tuple[str, ...]
     """The names of the metrics, besides percentiles."""
     limits: LimitsInForce
@@ -109,11 +111,14 @@ def add_to(app: FastAPI, config: ApiConfig, jobs: JobClient, monitor: Monitor) -
         return Response(monitor.exposition(figures, storage), media_type=CONTENT_TYPE_LATEST)
 
 
-def _capabilities(config: ApiConfig) -> Capabilities:
-    models = [
+def _described(methods: Methods) -> list[SolvedModels]:
+    return [
         SolvedModels(models=s.models, method=s.name, accuracy=s.accuracy, outputs=s.outputs, size_limit=s.size_limit)
-        for s in SOLVERS
+        for s in methods.in_order
     ]
+
+
+def _capabilities(config: ApiConfig) -> Capabilities:
     limits = LimitsInForce(
         instant=config.instant_limits,
         job=config.policy.limits,
@@ -122,4 +127,10 @@ def _capabilities(config: ApiConfig) -> Capabilities:
         job_time_limit=config.policy.time_limit,
         job_retention=config.policy.retention,
     )
-    return Capabilities(version=__version__, models=models, metrics=METRIC_NAMES, limits=limits)
+    return Capabilities(
+        version=__version__,
+        models=_described(QUEUE_METHODS),
+        network_models=_described(NETWORK_METHODS),
+        metrics=METRIC_NAMES,
+        limits=limits,
+    )
