@@ -16,14 +16,14 @@ class Customer:
 
 
 class PlainQueue:
-    """`gaps` and `services` hold one list of times for each class. Every list is used over and over."""
+    """`interarrivals` and `services` hold one list of times for each class. Every list is used over and over."""
 
-    def __init__(self, system, gaps, services, patience=(inf,), batches=(1,)):
+    def __init__(self, system, interarrivals, services, patience=(inf,), batches=(1,)):
         self.system, self.now = system, 0.0
-        self.gaps, self.services = [cycle(each) for each in gaps], [cycle(each) for each in services]
+        self.interarrivals, self.services = [cycle(each) for each in interarrivals], [cycle(each) for each in services]
         self.patience, self.batches = cycle(patience), cycle(batches)
-        self.has_sources = system.population <= len(gaps[0])
-        firsts = gaps[0][: system.population] if self.has_sources else [each[0] for each in gaps]
+        self.has_sources = system.population <= len(interarrivals[0])
+        firsts = interarrivals[0][: system.population] if self.has_sources else [each[0] for each in interarrivals]
         self.coming = [(time, 0 if self.has_sources else rank) for rank, time in enumerate(firsts)]
         self.everybody, self.line, self.serving = [], [], []
 
@@ -60,13 +60,13 @@ class PlainQueue:
 
     def _become_idle(self):
         if self.has_sources:
-            self.coming.append((self.now + next(self.gaps[0]), 0))
+            self.coming.append((self.now + next(self.interarrivals[0]), 0))
 
     def _arrive(self):
         self.coming.remove(first := min(self.coming))
         rank = first[1]
         if not self.has_sources:
-            self.coming.append((self.now + next(self.gaps[rank]), rank))
+            self.coming.append((self.now + next(self.interarrivals[rank]), rank))
         for _ in range(int(next(self.batches))):
             self.everybody.append(
                 new := Customer(rank, self.now, next(self.services[rank]), self.now + next(self.patience))

@@ -172,7 +172,7 @@ def test_a_line_that_outgrows_the_memory_is_refused(limit):
 
 
 def test_a_run_in_which_no_time_passes_has_no_time_averages():
-    """Nearly every gap of this family rounds to 0."""
+    """Nearly every draw of this family rounds to 0."""
     fields = queue(spread("gamma", 25_000, 30), exponential(1), servers=40, population=300)
     assert simulated(fields, customers=20, warmup=0).metrics.mean_in_queue is None
 

@@ -12,8 +12,8 @@ from waitline.simulation.kernels import KERNELS
 from waitline.simulation.runs import Run
 
 CLASSES = [
-    {"name": name, "arrival": exponential(gap), "service": spread("gamma", mean, 1.3)}
-    for name, gap, mean in [("a", 3, 1), ("b", 2, 1.5), ("c", 4, 2)]
+    {"name": name, "arrival": exponential(apart), "service": spread("gamma", mean, 1.3)}
+    for name, apart, mean in [("a", 3, 1), ("b", 2, 1.5), ("c", 4, 2)]
 ]
 ONE_CLASS = queue(exponential(1), erlang(2, 1.7))
 TIED = queue({"type": "empirical", "samples": [0, 1, 1, 2]}, {"type": "empirical", "samples": [0, 1, 2, 4]})
