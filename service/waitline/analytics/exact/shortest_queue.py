@@ -51,7 +51,7 @@ def solve(system: System) -> Solution:
         lambda shorter: _level(system, shorter), system.servers if top == UNLIMITED else top, top == UNLIMITED
     )
     chances = np.array(steady.until_negligible(2 * MOST_LEVELS) if top == UNLIMITED else steady.levels)
-    shorter, difference = np.indices(chances.shape)
+    shorter, difference = np.arange(len(chances))[:, None], np.arange(chances.shape[1])
     found, in_all = chances.sum(axis=1), distribution_of(2 * shorter + difference, chances)
     busy = np.minimum(shorter, system.servers) + np.minimum(shorter + difference, system.servers)
     one = mmck.from_numbers(_one(system), system.arrival_rate / 2, found, found)

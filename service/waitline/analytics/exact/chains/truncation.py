@@ -130,4 +130,4 @@ def places_until_geometric(system: System, relaxation: float) -> int:
     half = _diffusion_slope(system) / 2
     spread = sqrt(half**2 + 2 / (max(relaxation, 0.05) * _variance_rate(system)))
     bursts = 1.5 if system.arrival.scv > 1.01 else 1
-    return 2 + ceil(bursts * min(23 / max(spread - half, 1e-9), 32 / (spread + half)))
+    return 1 + ceil(bursts * min(22 / max(spread - half, 1e-9), 36 / (spread + half)))
