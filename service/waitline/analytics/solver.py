@@ -42,8 +42,6 @@ class Solution:
     explain: Callable[[int], dict[str, Any]] | None = None
     """Fields of `model.analysis.Explanation` other than `stability`, with lists from 0 to max_n."""
     classes: Mapping[str, "Solution"] = field(default_factory=dict)
-    stations: Mapping[str, "Solution"] = field(default_factory=dict)
-    """In a network, each station per visit, with its own classes. The rest is then from end to end."""
     approximation: str | None = None
     """What was assumed and how far off it can be. A solution without this is called exact."""
     warnings: tuple[str, ...] = ()
@@ -51,6 +49,8 @@ class Solution:
     """Every approximation has them, for each class too."""
     customers: int = 0
     """How many were simulated for it."""
+    stations: Mapping[str, "Solution"] = field(default_factory=dict)
+    """In a network, each station per visit, with its own classes. The rest is then from end to end."""
 
     def started_within(self, time: float) -> float | None:
         """The service level, if the method can give it."""
