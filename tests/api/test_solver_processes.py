@@ -7,6 +7,7 @@ import re
 import signal
 import time
 from contextlib import asynccontextmanager
+from functools import wraps
 
 import psutil
 import pytest
@@ -126,6 +127,7 @@ def test_a_call_is_parsed_once_and_solved_where_its_cost_belongs(monkeypatch, tm
     notes, base = tmp_path / "notes", os.nice(0)
 
     def noting(step, function):
+        @wraps(function)
         def noted(*arguments):
             with notes.open("a") as file:
                 print(step, os.nice(0), file=file)
@@ -135,24 +137,24 @@ def test_a_call_is_parsed_once_and_solved_where_its_cost_belongs(monkeypatch, tm
 
     monkeypatch.setattr(solver_processes, "warm_up", lambda: None)
     monkeypatch.setattr(calls, "validate", noting("parsed", calls.validate))
-    monkeypatch.setattr(calls.tables, "as_csv", noting("solved", calls.tables.as_csv))
+    monkeypatch.setattr(calls.ParsedCall, "reply", noting("solved", calls.ParsedCall.reply))
     loop, quick, heavy = (min(base + more, 19) for more in (0, 5, 15))
 
     async def scenario():
         async with served() as client:
-            for points, size, parsed, solved in [
-                (1, 0, loop, loop),
-                (100, 0, loop, quick),
-                (5000, 0, loop, heavy),
-                (100, 5000, quick, quick),
-                (5000, 5000, quick, heavy),
-                (100, 1_000_000, heavy, heavy),
+            for route, request, size, parsed, solved in [
+                ("analyze", M_E3_1, 0, loop, loop),
+                ("analyze", M_E3_1 | {"max_n": 10_000}, 0, loop, quick),
+                ("analyze", M_E3_1, 5000, quick, quick),
+                ("sweep", sweep_of(100), 0, quick, quick),
+                ("sweep", sweep_of(5000), 0, quick, heavy),
+                ("sweep", sweep_of(100), 1_000_000, heavy, heavy),
             ]:
                 notes.write_text("")
-                body = json.dumps(sweep_of(points)).ljust(size)
-                reply = await client.post("/v1/sweep", content=body, headers={"Accept": "text/csv"})
-                assert len(reply.text.splitlines()) == points + 1
-                assert notes.read_text() == f"parsed {parsed}\nsolved {solved}\n", (points, size)
+                body = json.dumps(request).ljust(size)
+                reply = await client.post(f"/v1/{route}", content=body)
+                assert reply.status_code == 200
+                assert notes.read_text() == f"parsed {parsed}\nsolved {solved}\n", (route, size)
 
     asyncio.run(scenario())
 

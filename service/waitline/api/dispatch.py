@@ -59,7 +59,8 @@ class Dispatcher:
 
     async def answer(self, call: Call, request: Request) -> Reply:
         try:
-            if not _parses_inline(call):
+            # Work that can be cut up is costed from a sample of its parts, which takes milliseconds.
+            if call.operation.sharded or not _parses_inline(call):
                 return await while_connected(request, self._parse_and_solve(call))
             # Giving way between steps lets calls that came together take each step one after another, while its code
             # is in the processor's cache. Under load that saves a sixth of their time.
