@@ -69,6 +69,7 @@ class Wanted(NamedTuple):
     """Evaluations of a tail, those of the searches for percentiles included."""
     max_n: int = 0
     """The length of the distributions of the number in the system."""
+    explain: bool = False
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def quantile_table(law: Law) -> Array | None:
 
     None if the table's mean or standard deviation would be off by more than 1e-5, as under a very heavy tail.
     """
-    quantiles = law._quantiles if isinstance(law, TruncatedLognormal) else np.vectorize(law.quantile)
+    quantiles = law.quantiles_at if isinstance(law, TruncatedLognormal) else np.vectorize(law.quantile)
     times = np.array([quantiles(_SHARES), quantiles(1 - _SHARES)])
     widths = np.diff(_SHARES)
     with np.errstate(all="ignore"):

@@ -27,6 +27,11 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
     return Explanation(stability=Stability(condition=_condition(system), load=load, drift=drift), **working)
 
 
+def explain_seconds(system: System) -> float:
+    """About what the working takes. Nearly all of it goes to the roots, of which there is one for each phase."""
+    return 1.5e-3 + (8e-5 * system.service.phase_count if roots.has_roots(system) else 0)
+
+
 def _condition(system: System) -> str:
     if system.limits_itself:
         return f"Stable at any load, because {_limit(system)}."

@@ -99,7 +99,7 @@ class TruncatedLognormal(SummedLaw):
     def stop_loss(self, times: Array) -> Array:
         return np.maximum(self._moment_beyond(1, self._score(times)) - times * self.tail(times), 0)
 
-    def _quantiles(self, probabilities: Array) -> Array:
+    def quantiles_at(self, probabilities: Array) -> Array:
         """Counted from the end that lies further out, where the normal's tail keeps its digits."""
         low, high = self._bounds
         sign, outer, shares = (-1, -high, 1 - probabilities) if low > -high else (1, low, probabilities)
@@ -111,7 +111,7 @@ class TruncatedLognormal(SummedLaw):
         return np.asarray(np.clip(np.exp(self.centre + sign * self.sigma * scores), self.low, self.high))
 
     def quantile(self, probability: float) -> float:
-        return float(self._quantiles(np.array([probability]))[0])
+        return float(self.quantiles_at(np.array([probability]))[0])
 
     @cached_property
     def _edges(self) -> Array:
@@ -132,7 +132,7 @@ class TruncatedLognormal(SummedLaw):
         return 1e-5 if self.low and self.high < inf else 3e-5
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
-        return self._quantiles(random.random(size))
+        return self.quantiles_at(random.random(size))
 
     def scaled(self, factor: float) -> Self:
         return replace(self, centre=self.centre + log(factor), low=self.low * factor, high=self.high * factor)

@@ -98,7 +98,7 @@ class PiecewiseLinear(SummedLaw):
         piece, _, left = self._locate(times)
         return from_within(piece, times, left) + later[piece]
 
-    def _quantiles(self, probabilities: Array) -> Array:
+    def quantiles_at(self, probabilities: Array) -> Array:
         piece = np.searchsorted(self._before[1:] * (1 + 1e-15), probabilities)
         shares = np.clip((probabilities - self._before[piece]) / self.masses[piece], 0, 1)
         if self.tilts.any():
@@ -107,7 +107,7 @@ class PiecewiseLinear(SummedLaw):
         return self.lows[piece] + self.widths[piece] * shares
 
     def quantile(self, probability: float) -> float:
-        return float(self._quantiles(np.array([probability]))[0])
+        return float(self.quantiles_at(np.array([probability]))[0])
 
     def points(self, cuts: Array) -> tuple[Array, Array]:
         edges = np.concatenate([self.lows, self.highs, np.clip(cuts, self.lows[0], self.highs[-1])])
@@ -142,7 +142,7 @@ class PiecewiseLinear(SummedLaw):
         return 3e-7 * self.masses.size
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
-        return self._quantiles(random.random(size))
+        return self.quantiles_at(random.random(size))
 
     def scaled(self, factor: float) -> Self:
         return replace(self, lows=self.lows * factor, highs=self.highs * factor)
