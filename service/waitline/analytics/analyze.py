@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from waitline.analytics.explanation.explain import DEFAULT_MAX_N, explain
+from waitline.analytics.explanation.explain import explain, explain_seconds
 from waitline.analytics.report import report_bounds, report_distributions, report_metrics
 from waitline.analytics.solver import Solver, SubjectT, Wanted
 from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
@@ -18,8 +18,8 @@ _SECONDS_PER_REPORTED_NUMBER = 3e-7
 def wanted_by(options: Options) -> Wanted:
     """How much work the options add to a solution."""
     points = 2 * (len(options.times) + EVALUATIONS_PER_PERCENTILE * len(options.percentiles))
-    max_n = options.max_n + 1 if options.max_n is not None else DEFAULT_MAX_N if options.explain else 0
-    return Wanted(points + (options.answer_within is not None), max_n)
+    max_n = 0 if options.max_n is None else options.max_n + 1
+    return Wanted(points + (options.answer_within is not None), max_n, options.explain)
 
 
 def system_cost(system: System, options: Options) -> Cost:
@@ -37,6 +37,8 @@ def _table(options: Options) -> Sequence[Solver]:
 def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> Cost:
     """Solving, and writing the answer."""
     cost = solver.cost(system, wanted)
+    if wanted.explain and isinstance(system, System):
+        cost = cost._replace(seconds=cost.seconds + explain_seconds(system))
     if not wanted.max_n:
         return cost
     values = 2 * wanted.max_n * (1 if isinstance(system, System) else len(system.stations))
