@@ -62,7 +62,7 @@ class Worker(rq.Worker):
         """RQ's own thread for commands sleeps for a minute at a time, and a shutdown waits for it."""
         self.pubsub = pubsub = self.connection.pubsub()
         pubsub.subscribe(**{self.pubsub_channel_name: self.handle_payload})
-        self.pubsub_thread = pubsub.run_in_thread(sleep_time=0.2, daemon=True)
+        self.pubsub_thread = pubsub.run_in_thread(sleep_time=0.2, daemon=True)  # type: ignore[assignment]
 
 
 def work(name: str, url: str, operations: Operations) -> None:
