@@ -116,6 +116,19 @@ def test_one_late_arrival_waits_for_the_whole_backlog():
     assert (row["mean_wait"], row["wait_p95"]) == pytest.approx((498 / 3, stats.gamma.ppf(0.95, 498) / 3), rel=1e-6)
 
 
+def test_a_quick_service_after_a_long_closure_is_not_lost_between_the_nodes():
+    """One comes at about time 0, behind 50. From 10,000 on, it waits for 48 services by three servers."""
+    day, start = intervals((1e-6, 1e-3, 0), (1e4, 0, 0), (1, 0, 3)), {"in_system": 50}
+    row = timeline(queue={"service": exponential(1)}, intervals=day, start=start, percentiles=[95])["rows"][0]
+    assert row["wait_p95"] == pytest.approx(1e4 + stats.gamma.ppf(0.95, 48) / 3, rel=1e-6)
+
+
+def test_a_very_short_patience_does_not_slow_an_interval_in_which_nobody_can_wait():
+    queue = {"service": exponential(1e5), "patience": exponential(1e-5), "capacity": 2}
+    (row,) = timeline(queue=queue, intervals=intervals((1e7, 1e-5, 2)), start="steady", solve_by="exact")["rows"]
+    assert row["p_block"] == pytest.approx(0.2)
+
+
 @pytest.mark.parametrize("length", [20, 400])
 def test_a_backlog_clears_when_the_services_say_so(length):
     """With no arrivals, the line is 200 less a Poisson number of services. It may clear after the last interval."""

@@ -1,6 +1,7 @@
 """Adaptive quadrature and interpolation on panels of Gauss-Legendre nodes, for many panels at once.
 
-A panel is halved until the last Legendre coefficients of the function on it are small.
+A panel is halved until the last Legendre coefficients of the function on it are small, and the polynomial meets the
+function next to both ends, where a thin layer would otherwise lie unseen beyond the outermost nodes.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from waitline.model.base import Array
+from waitline.numerics.errors import LostAccuracyError
 
 Indexes: TypeAlias = NDArray[np.intp]
 
@@ -21,8 +23,11 @@ NODES: Array = (_POINTS + 1) / 2
 TO_COEFFICIENTS: Array = legendre.legvander(_POINTS, ORDER - 1) * _WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
 """Values at the nodes, times this, are Legendre coefficients. The first of those is the mean."""
 
+_NEAR_THE_ENDS = np.array([1e-7, 1 - 1e-7])
+_TO_THE_ENDS = legendre.legvander(2 * _NEAR_THE_ENDS - 1, ORDER - 1).T
+_SAMPLED = np.append(NODES, _NEAR_THE_ENDS)
 _MOST_HALVINGS = 24
-_MOST_PANELS = 1 << 16
+_MOST_PANELS = 1 << 15
 
 
 class Piecewise(NamedTuple):
@@ -70,14 +75,16 @@ def _resolved(
     rows, columns = np.nonzero(widths > 0)
     lows, widths = edges[rows, columns], widths[rows, columns]
     for halvings in range(_MOST_HALVINGS + 1):
-        values = function((lows[:, None] + widths[:, None] * NODES).ravel(), rows.repeat(ORDER))
-        coefficients = values.reshape(-1, ORDER) @ TO_COEFFICIENTS
-        done = is_resolved(coefficients, tolerance)
+        points = lows[:, None] + widths[:, None] * _SAMPLED
+        values = function(points.ravel(), rows.repeat(_SAMPLED.size)).reshape(points.shape)
+        coefficients = values[:, :ORDER] @ TO_COEFFICIENTS
+        missed = np.abs(coefficients @ _TO_THE_ENDS - values[:, ORDER:]).max(axis=1)
+        done = (is_resolved(coefficients, tolerance) & (missed <= 10 * tolerance)) | (widths < 1e-8 * lows)
         if done.all() or halvings == _MOST_HALVINGS:
             yield lows, widths, rows, coefficients
             return
-        if halvings and rows.size > _MOST_PANELS * len(edges):
-            raise ArithmeticError("the function is not smooth between its edges")
+        if rows.size > _MOST_PANELS + 8 * edges.size:
+            raise LostAccuracyError("Rounding kept the quadrature from settling.")
         yield lows[done], widths[done], rows[done], coefficients[done]
         lows, widths, rows = lows[~done], widths[~done] / 2, rows[~done]
         lows, widths, rows = np.append(lows, lows + widths), np.tile(widths, 2), np.tile(rows, 2)

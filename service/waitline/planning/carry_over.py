@@ -8,6 +8,7 @@ import numpy as np
 
 from waitline.analytics.formulas.erlang import Calls, service
 from waitline.analytics.transient import solve as transient
+from waitline.analytics.transient.cost import schedule_cost
 from waitline.analytics.transient.passages import Needs
 from waitline.analytics.transient.schedule import Schedule
 from waitline.analytics.transient.sizes import cycles_to_settle
@@ -18,6 +19,7 @@ from waitline.model.metrics import DURATIONS, percentile_name
 from waitline.model.staffing import StaffingRequest
 from waitline.planning.agents import places, shortfalls
 from waitline.planning.carry_over_search import Day, needs_of
+from waitline.planning.timelines.exact import refusing_lost_accuracy
 from waitline.planning.timelines.scenario import LEAST_VOLUME, start_of
 from waitline.planning.timelines.table import at_intervals, cell
 
@@ -52,16 +54,17 @@ def cost(request: StaffingRequest) -> Cost:
     staffed = typical.with_servers(servers)
     Day(staffed, start, request, given).require_settling(staffed)
     needs = Needs(True, inf if request.percentiles else request.answer_within)
-    rows = transient.cost(staffed, start, needs, len(request.percentiles))
+    rows = schedule_cost(staffed, start, needs, len(request.percentiles))
     trials = _TRIALS_AN_INTERVAL * (1 + float(typical.servers.mean()) ** 0.5 / 40)
-    seconds = trials * transient.cost(typical, start, needs_of(request)).seconds
+    seconds = trials * schedule_cost(typical, start, needs_of(request)).seconds
     if start == "repeating":
         seconds *= 2 + (len(typical) / 2 if cycles_to_settle(typical) > 3 else 0)
     if 0 < np.isnan(given).sum() < given.size:
-        seconds += trials * transient.cost(staffed, start, needs_of(request)).seconds
+        seconds += trials * schedule_cost(staffed, start, needs_of(request)).seconds
     return rows._replace(seconds=rows.seconds + seconds)
 
 
+@refusing_lost_accuracy()
 def table(request: StaffingRequest, steady: dict[str, Array]) -> dict[str, Array]:
     """The numeric columns, from those of the steady states. Agents that are given stay, and the rest are planned
     around them. What a given interval needs is its part of the plan that ignores all that are given."""

@@ -5,6 +5,7 @@ A tagged customer's state is the number ahead of it. It waits while they fill th
 
 from collections.abc import Sequence
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,40 +23,60 @@ MOST_STEPS = 16_384
 _STEADY = 1e-10
 
 
+class Stride(NamedTuple):
+    """One solve by uniformization."""
+
+    span: float
+    size: int
+    """The states that can be reached in it."""
+    steps: float
+
+
 def advance(stage: Stage, values: Array, layers: Sequence[Layer], duration: float) -> tuple[Array, Array]:
     """The layers after this time, and their integral over it. Once they are in a steady state, the rest is skipped."""
     integral = np.zeros_like(values)
+    if layers[0].kind != INSIDE:
+        stage = stage._replace(arrival_rate=0.0)
     while duration > 0:
-        span = min(duration, MOST_STEPS / event_rate(stage, values.shape[1]))
-        (after,), part = sample(stage, values, layers, np.array([span]))
-        duration -= span
-        if duration > 0 and is_steady(values, after):
+        stride = next_stride(stage, values.shape[1], duration)
+        (after,), part = sample(stage, padded(values, stride.size), layers, np.array([stride.span]))
+        duration -= stride.span
+        if duration > 0 and is_steady(stage, stride, values, after):
             part, duration = part + duration * after, 0.0
         values, integral = trimmed(after), added(integral, part)
     return values, integral
 
 
+def next_stride(stage: Stage, size: int, longest: float, steps: float = MOST_STEPS) -> Stride:
+    """The longest of at most so many steps, from so many states."""
+
+    def rate(size: int) -> float:
+        return max(stage.arrival_rate + stage.departure_rate(min(size, stage.capacity)), 0.5 / stage.length)
+
+    size = _states_reached(stage, size, span := min(longest, steps / rate(size)))
+    span = min(span, steps / rate(size))
+    return Stride(span, size, span * rate(size))
+
+
 def sample(stage: Stage, values: Array, layers: Sequence[Layer], times: Array) -> tuple[Array, Array]:
-    """The layers at some rising times, at most about `MOST_STEPS` events ahead, and their integral up to the last."""
-    has_arrivals = layers[0].kind == INSIDE
-    size = _states_reached(stage, values.shape[1], float(times[-1])) if has_arrivals else values.shape[1]
-    states = np.arange(float(size))
-    departures, waits, none = stage.departure_rates(states), states >= stage.servers, np.zeros(size)
-    inside = Rates(stage.arrival_rate * (states < size - 1), departures, none) if has_arrivals else Rates(*[none] * 3)
-    tagged = Rates(none, departures * waits, np.where(waits, stage.abandon_rate, stage.service_rate))
-    found, integral = uniformization.solve(padded(values, size), layers, (inside, tagged), times)
-    if has_arrivals:
+    """The layers at some rising times within one stride, and their integral up to the last."""
+    states = np.arange(float(size := values.shape[1]))
+    departures = stage.departure_rates(states)
+    kinds = [Rates(stage.arrival_rate * (states < size - 1), departures, np.zeros(size))]
+    if layers[-1].kind == TAGGED:
+        waits = states >= stage.servers
+        out = np.where(waits, stage.abandon_rate, stage.service_rate) * (states < stage.capacity)
+        kinds.append(Rates(np.zeros(size), departures * waits, out))
+    found, integral = uniformization.solve(values, layers, kinds, times)
+    if layers[0].kind == INSIDE:
         found[:, 0] /= found[:, 0].sum(axis=1, keepdims=True)
     return found, integral
 
 
-def event_rate(stage: Stage, size: int) -> float:
-    """The most events per time unit with so many states; or one per interval, if nothing happens."""
-    return max(stage.arrival_rate + stage.departure_rate(size), 1 / stage.length)
-
-
-def is_steady(before: Array, after: Array) -> bool:
-    """Whether layers have stopped changing, given their values `MOST_STEPS` events apart."""
+def is_steady(stage: Stage, stride: Stride, before: Array, after: Array) -> bool:
+    """Whether layers have stopped changing, over a stride that is long enough to show the slowest change."""
+    if stride.steps < MOST_STEPS / 2 or (stage.servers and stride.span * stage.service_rate < 1e-3):
+        return False
     change = np.abs(added(-before, after)).sum(axis=1)
     return bool((change <= _STEADY * np.maximum(after.sum(axis=1), 1)).all())
 

@@ -39,7 +39,7 @@ def passage(schedule: Schedule, index: int, at_start: Array, needs: Needs) -> Pa
     values = np.zeros((len(layers), at_start.size))
     values[0] = at_start
     has_path = needs.longest_wait is not None and stage.arrival_rate > 0
-    early = max(stage.length - (needs.longest_wait or 0), 0) if has_path else 0.0
+    early = max(stage.length - (needs.longest_wait or 0), 0) if has_path else stage.length
     values, integral = advance(stage, values, layers, early)
     path = None
     if has_path:

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.transient.forward import MOST_STEPS, ONLY_INSIDE, event_rate, is_steady, sample, trimmed
+from waitline.analytics.transient.forward import (
+    MOST_STEPS,
+    ONLY_INSIDE,
+    is_steady,
+    next_stride,
+    padded,
+    sample,
+    trimmed,
+)
 from waitline.analytics.transient.schedule import Stage
 from waitline.model.base import Array
 from waitline.numerics.legendre import NODES, ORDER, TO_COEFFICIENTS, Piecewise, is_resolved
@@ -45,17 +53,17 @@ def panels(stage: Stage, inside: Array, start: float = 0.0) -> Iterator[Panel]:
     """From the distribution of the number inside at `start`, to the interval's end."""
     values, steps = inside[None], float(_FIRST_STEPS)
     while start < stage.length:
-        rate = event_rate(stage, values.shape[1])
-        end = min(start + steps / rate, stage.length)
-        found = sample(stage, values, ONLY_INSIDE, (end - start) * _NODES_AND_END)[0][:, 0]
+        stride = next_stride(stage, values.shape[1], stage.length - start, steps)
+        end = start + stride.span if start + stride.span < stage.length * (1 - 1e-14) else stage.length
+        found = sample(stage, padded(values, stride.size), ONLY_INSIDE, stride.span * _NODES_AND_END)[0][:, 0]
         at_nodes = trimmed(found[:-1])
         first = int(at_nodes.any(axis=0).argmax())
         at_least = at_nodes[:, first:].T[::-1].cumsum(axis=0)[::-1] @ TO_COEFFICIENTS
         if not is_resolved(at_least[max(min(stage.servers, stage.capacity) - first, 0) :], _TOLERANCE).all():
-            steps = (end - start) * rate / 2.5
+            steps = stride.steps / 2.5
             continue
         yield Panel(end, first, at_least)
-        if steps == MOST_STEPS and end < stage.length and is_steady(values, found[-1:]):
+        if end < stage.length and is_steady(stage, stride, values, found[-1:]):
             yield constant_panel(end := stage.length, found[-1])
         values, start, steps = trimmed(found[-1:]), end, min(2.5 * steps, MOST_STEPS)
 

@@ -1,12 +1,12 @@
-"""Every metric of a schedule, and what that costs.
+"""Every metric of a schedule.
 
 The number inside follows Kolmogorov's forward equations, solved by uniformization. So do tagged customers, for the mean
 waits. The tails are integrals of `virtual_waits`. All is right to 1e-5 relative or 1e-8 absolute.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil, exp, expm1, inf, nan, sqrt
+from math import exp, expm1, inf, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,11 @@ from scipy import optimize
 
 from waitline.analytics.transient.backlog import in_queue
 from waitline.analytics.transient.cohorts import Fate, fates
-from waitline.analytics.transient.forward import MOST_STEPS, after_change
+from waitline.analytics.transient.forward import after_change
 from waitline.analytics.transient.passages import Needs, Passage, passage
 from waitline.analytics.transient.schedule import Schedule, Stage
-from waitline.analytics.transient.sizes import average_stage, cycles_to_settle, extents, steady_mean, steady_size
 from waitline.analytics.transient.starts import Start, first_state
 from waitline.analytics.transient.tails import Tails
-from waitline.model.limits import Cost
 from waitline.model.metrics import DURATIONS, Duration, percentile_name
 from waitline.model.system import UNLIMITED
 
@@ -29,9 +27,6 @@ Values = dict[str, float]
 
 _TOO_FEW = 1e-9
 """A mean over a smaller share of the arrivals is not known well enough to give."""
-_SECONDS_A_STATE_AND_STEP = 6e-10
-_SECONDS_A_STEP = 3e-8
-_SECONDS_A_SOLVE = 1.2e-4
 
 
 class Solved(NamedTuple):
@@ -139,55 +134,3 @@ def _crossing(tail: Callable[[float], float], share: float, guess: float) -> flo
             return 0.0
         low, high, factor = low / factor, low, factor**2
     return float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=2e-7))
-
-
-def cost(schedule: Schedule, start: Start, needs: Needs, percentiles: int = 0) -> Cost:
-    """`states` are the most that are held at once."""
-    if isinstance(start, str):
-        stage = schedule.stage(0) if start == "steady" else average_stage(schedule)
-        mean, top = steady_mean(stage), steady_size(stage)
-    else:
-        mean = top = start
-    seconds, of_numbers, kept, most = map(float, _totals(_interval_costs(schedule, mean, top, needs, percentiles)))
-    seconds += of_numbers * (cycles_to_settle(schedule) if start == "repeating" else 0)
-    return Cost(seconds=0.002 + seconds, states=ceil(min(max(kept / 4, most), 1e18)))
-
-
-def _totals(costs: Iterator[tuple[float, float, float, float]]) -> tuple[float, ...]:
-    seconds, of_numbers, kept, held = zip(*costs, strict=True)
-    return sum(seconds) + 8 * max(of_numbers), sum(of_numbers), sum(kept), max(held)
-
-
-def _interval_costs(
-    schedule: Schedule, mean: float, top: float, needs: Needs, percentiles: int
-) -> Iterator[tuple[float, float, float, float]]:
-    """Of each interval: all its seconds, those for the number inside alone, and the values kept and at work."""
-    depth = (1 + bool(schedule.abandon_rate)) * needs.mean_waits
-    service_changes, cohorts = bool(np.ptp(schedule.service_rates)), 0.0
-    for index, extent in enumerate(extents(schedule, mean, top)):
-        stage = schedule.stage(index)
-        rate, line = stage.arrival_rate + stage.departure_rate(extent.top), max(extent.top - stage.servers, 0)
-        steps = min(rate * stage.length, rate * extent.active + 2 * MOST_STEPS)
-        solves, steps = 1 + steps / MOST_STEPS, steps + 8 * sqrt(steps) + 14
-        each_step = _SECONDS_A_STEP + _SECONDS_A_STATE_AND_STEP * extent.width
-        overhead = solves * (_SECONDS_A_SOLVE + 3e-8 * extent.top)
-        of_numbers = overhead + steps * each_step
-        departures = stage.departure_rate(extent.mean) * stage.length
-        cohorts = min(cohorts + (stage.arrival_rate > 0), 1 + line / max(departures, 1e-30))
-        draining = min(steps, steps * line / max(departures, 1)) * each_step / 2 + overhead / 2 + 3e-5
-        seconds, kept = of_numbers * (1 + depth) + depth * cohorts * draining, (3 + depth) * extent.top
-        if needs.longest_wait is not None and stage.arrival_rate:
-            share = min(needs.longest_wait / stage.length, 1)
-            panels = (
-                1
-                + np.log1p(share * steps / 100)
-                + share * (solves + min(abs(stage.arrival_rate * stage.length - departures), line) / extent.width * 4)
-            )
-            passed = min(line, 30 + 1.3 * stage.departure_rate(extent.top) * needs.longest_wait) if line else 0
-            a_tail = 2e-4 + (panels + 1) * 16 * (1e-7 + 1.5e-8 * passed * (cohorts if stage.abandon_rate else 1))
-            tails = 1 + 20 * bool(stage.abandon_rate)
-            if percentiles:
-                tails = 60 + 16 * cohorts + percentiles * (10 + 500 * service_changes)
-            seconds += 3 * share * of_numbers + 3e-4 * panels + tails * (a_tail - 1.8e-4) + 2e-4 + 0.008 * percentiles
-            kept += 16 * panels * min(extent.width, line)
-        yield seconds, of_numbers, kept, extent.top * (4 + depth * cohorts)

@@ -1,34 +1,50 @@
 """The exact answer of a timeline."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import inf, isinf, nan
 
 import numpy as np
 
 from waitline.analytics.transient import solve as transient
 from waitline.analytics.transient.backlog import exact_backlog
+from waitline.analytics.transient.cost import schedule_cost
 from waitline.analytics.transient.passages import Needs
 from waitline.analytics.transient.schedule import Schedule
 from waitline.model.analysis import Method
 from waitline.model.base import Array
+from waitline.model.errors import NoSolverError
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED
 from waitline.model.timeline_answer import Timeline
 from waitline.model.units import convert
+from waitline.numerics.errors import LostAccuracyError
 from waitline.planning.timelines import table
 from waitline.planning.timelines.scenario import Scenario
 
 METHOD = Method(name="Uniformization of Kolmogorov's equations", accuracy="exact")
 
 
+@contextmanager
+def refusing_lost_accuracy() -> Iterator[None]:
+    try:
+        yield
+    except LostAccuracyError as error:
+        raise NoSolverError(
+            f"{error} The service times and the intervals' lengths are too many orders of magnitude apart for exact "
+            "tails. Leave out percentiles and answer_within, or check the units."
+        ) from None
+
+
 def cost(scenario: Scenario) -> Cost:
     request = scenario.request
     needs = Needs(True, inf if request.percentiles else request.answer_within)
-    found = transient.cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
+    found = schedule_cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
     count = len(request.intervals)
     return found._replace(points=count, answer_values=count * (table.width(scenario) + len(table.OF_THE_INTERVAL)))
 
 
+@refusing_lost_accuracy()
 def answer(scenario: Scenario) -> Timeline:
     request, schedule, names = scenario.request, scenario.schedule, table.metric_names(scenario)
     solved = transient.solve(schedule, scenario.start, request.answer_within, request.percentiles)

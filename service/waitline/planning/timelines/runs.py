@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from waitline.analytics.transient.sizes import average_stage
 from waitline.model.base import Array, normalized
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
@@ -128,15 +127,13 @@ class Runs:
         return time + (40 * (scaler.period + scaler.startup_delay) + 4 * scaler.scale_down_delay if scaler else 0)
 
     @property
-    def settling_cycles(self) -> int:
-        is_repeating = self.scenario.start == "repeating"
-        return ceil(self._settling_time / average_stage(self.scenario.schedule).length) if is_repeating else 0
-
-    @property
     def _lead_in(self) -> list[Interval]:
         if self.scenario.start == "steady" and self._settling_time:
             return [self._intervals[0]._replace(length=self._settling_time)]
-        return self._intervals * self.settling_cycles
+        cycles = ceil(self._settling_time / self.scenario.schedule.edges[-1])
+        if (steps := cycles * len(self._intervals)) > _MOST_SETTLING_STEPS:
+            raise TooCostlyError(f"Repeated, these would take {steps:,} intervals to settle. Give another start.")
+        return self._intervals * cycles
 
     @property
     def _autoscaler(self) -> Autoscaler | None:
@@ -156,8 +153,6 @@ class Runs:
     @cached_property
     def seconds_each(self) -> float:
         """Raises whatever keeps it from being simulated."""
-        if (steps := self.settling_cycles * len(self._intervals)) > _MOST_SETTLING_STEPS:
-            raise TooCostlyError(f"Repeated, these would take {steps:,} intervals to settle. Give another start.")
         require_simulable(self.inputs.model, self.horizon)
         return horizon_seconds(self.inputs.model, self.horizon)
 
