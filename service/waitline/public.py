@@ -5,6 +5,7 @@ from waitline.client import Client, RemoteJob, ServiceError
 from waitline.data.describe import Description
 from waitline.data.file_fitting import FileFitting
 from waitline.data.fit import Fitting
+from waitline.data.replay_file import FileReplay
 from waitline.data.staffing_file import FileStaffing
 from waitline.data.timeline_file import FileTimeline
 from waitline.jobs import Job
@@ -17,6 +18,7 @@ from waitline.library.functions import (
     fit_csv,
     network,
     replay,
+    replay_csv,
     simulate,
     size,
     staffing,
@@ -93,7 +95,8 @@ from waitline.planning.size_models import Sizing
 from waitline.planning.sweep import Sweep
 from waitline.planning.targets import Target
 from waitline.simulation.answers import Estimate, Estimates, Simulation
-from waitline.simulation.replay import Replay
+from waitline.simulation.replays.answers import Replay
+from waitline.simulation.replays.requests import ServerChange
 from waitline.simulation.requests import Precision, RunSettings
 
 __all__ = [
@@ -117,6 +120,7 @@ __all__ = [
     "ExponentialDistribution",
     "FieldError",
     "FileFitting",
+    "FileReplay",
     "FileStaffing",
     "FileTimeline",
     "Fitting",
@@ -159,6 +163,7 @@ __all__ = [
     "Route",
     "RunSettings",
     "Scenario",
+    "ServerChange",
     "ServiceBatch",
     "ServiceError",
     "Simulation",
@@ -190,6 +195,7 @@ __all__ = [
     "fit_csv",
     "network",
     "replay",
+    "replay_csv",
     "simulate",
     "size",
     "staffing",

@@ -18,11 +18,11 @@ _NUMBERS = frozenset({"number", "integer"})
 
 @cache
 def _schema(model: type[BaseModel]) -> Json:
-    return model.model_json_schema()
+    return model.model_json_schema(ref_template="#/components/schemas/{model}")
 
 
 def parameters(model: type[BaseModel]) -> list[Json]:
-    """For OpenAPI."""
+    """For OpenAPI. The models that they refer to must be in some JSON request too."""
     described = []
     for name, field in _schema(model)["properties"].items():
         if name != FILE_FIELD:
@@ -40,7 +40,7 @@ def from_query(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict
     """The parameters as they would stand in a JSON body.
 
     A list may be repeated. One of numbers or of fixed choices may also be written with commas; free text may not,
-    since a heading can have a comma in it. An object is written as its JSON.
+    since a heading can have a comma in it. An object is written as its JSON, and so may a whole list of them.
     """
     fields, data = _schema(model)["properties"], dict[str, Json]()
     for name, text in pairs:
@@ -50,7 +50,8 @@ def from_query(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict
         if items := next((choice["items"] for choice in choices if choice.get("type") == "array"), None):
             has_commas = any("enum" in each or each.get("type") in _NUMBERS for each in _choices(items))
             parts = filter(None, text.split(",")) if has_commas else [text]
-            data.setdefault(name, []).extend(_typed(part, _choices(items)) for part in parts)
+            for value in (_typed(part, _choices(items)) for part in parts):
+                data.setdefault(name, []).extend(value if isinstance(value, list) else [value])
         elif name in data:
             raise InvalidRequestError.at(name[:80], "is given twice")
         else:
@@ -68,7 +69,7 @@ def _typed(text: str, choices: list[Json]) -> Json:
     kinds = {choice.get("type") for choice in choices}
     if "boolean" in kinds and text.lower() in ("true", "false", "1", "0"):
         return text.lower() in ("true", "1")
-    if text.lstrip().startswith("{") and kinds & {"object", None}:  # A reference to a model has no type.
+    if text.lstrip().startswith(("{", "[")) and kinds & {"object", None}:  # A reference to a model has no type.
         with suppress(ValueError):
             return from_json(text)
     if kinds & _NUMBERS:

@@ -13,6 +13,7 @@ from waitline.api.process_pools import ProcessPool
 from waitline.model.errors import WarmingUpError
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.validation import validate
+from waitline.numerics import hidden_markov
 from waitline.operations import OPERATIONS
 from waitline.operations.examples import EXAMPLES
 from waitline.processes import kept_alive, preloaded
@@ -30,6 +31,7 @@ def warm_up() -> None:
     """Load or compile the kernels, and answer each example, which brings in whatever is imported on first use."""
     threadpool_limits(1)
     simulation.warm_up()
+    hidden_markov.warm_up()
     for operation in OPERATIONS.values():
         if operation.instant and not operation.takes_file:
             operation.run(validate(operation.request, EXAMPLES[operation.name]), INSTANT_LIMITS)

@@ -84,6 +84,7 @@ class Client:
     fit_csv = _method(functions.fit_csv)
     network = _method(functions.network)
     replay = _method(functions.replay)
+    replay_csv = _method(functions.replay_csv)
     simulate = _method(functions.simulate)
     size = _method(functions.size)
     staffing = _method(functions.staffing)

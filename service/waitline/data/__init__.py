@@ -4,9 +4,10 @@ from waitline.data.describe import DescribeRequest, Description, describe, descr
 from waitline.data.file_fitting import FileFitting
 from waitline.data.files.packing import file_cost, unpacked_size
 from waitline.data.fit import FitRequest, Fitting, fit, fit_cost
-from waitline.data.fit_file import checked_fit_file, fit_file
+from waitline.data.fit_file import checked_fit_file, fit_file, fit_file_cost
 from waitline.data.logs.log import Customers, Log
 from waitline.data.logs.reading import read_log
+from waitline.data.replay_file import FileReplay, ReplayFileRequest, checked_replay_file, replay_file, replay_file_cost
 from waitline.data.requests import FitFileRequest, LogRequest
 from waitline.data.staffing_file import (
     FileStaffing,
@@ -28,6 +29,7 @@ __all__ = [
     "DescribeRequest",
     "Description",
     "FileFitting",
+    "FileReplay",
     "FileStaffing",
     "FileTimeline",
     "FitFileRequest",
@@ -35,9 +37,11 @@ __all__ = [
     "Fitting",
     "Log",
     "LogRequest",
+    "ReplayFileRequest",
     "StaffingFileRequest",
     "TimelineFileRequest",
     "checked_fit_file",
+    "checked_replay_file",
     "checked_staffing_file",
     "checked_timeline_file",
     "describe",
@@ -46,7 +50,10 @@ __all__ = [
     "fit",
     "fit_cost",
     "fit_file",
+    "fit_file_cost",
     "read_log",
+    "replay_file",
+    "replay_file_cost",
     "staffing_file",
     "staffing_file_cost",
     "timeline_file",

@@ -1,5 +1,7 @@
 """The answer of fit/csv."""
 
+from waitline.data.bursts.backtest import BacktestRow
+from waitline.data.bursts.traffic import Bursts, PlanWith
 from waitline.data.files.options import Reading, RowNote
 from waitline.data.fit import Bars, Fit, Fitting, Summary
 from waitline.data.intervals import ArrivalInterval, Counts, in_time_unit
@@ -34,7 +36,15 @@ class FileFitting(Reading, Answer):
     servers_seen: int | None = None
     """The most services under way at one moment."""
     queue: Queue | None = None
-    """Ready for analyze with the same `time_unit`: the best fits, with the data's means, and `servers_seen`."""
+    """Ready for analyze with the same `time_unit`: the best fits, with the data's means, and `servers_seen`. Where
+    the log has bursts, its `arrival` is theirs."""
+    bursts: Bursts | None = None
+    """Null if the test for bursts finds none."""
+    backtest: list[BacktestRow] | None = None
+    """The waits of `queue` beside those of the log's own replay, on a few numbers of servers."""
+    plan_with: PlanWith | None = None
+    """`queue` for steady or bursty arrivals; `intervals` for a slow pattern, such as a day's; `replay` for both at
+    once, or where the queue fails its backtest."""
     intervals: list[ArrivalInterval] | None = None
     """The arrivals over time, ready for the timeline with the same `time_unit`."""
     interval_length: float | None = None

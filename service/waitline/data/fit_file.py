@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from waitline.data.binned import Binned
 from waitline.data.buckets import read_buckets, read_locust_summary
+from waitline.data.bursts import traffic
 from waitline.data.counts import read_counts
 from waitline.data.durations import read_durations
 from waitline.data.file_fitting import FileFitting, timeline_fields
@@ -22,7 +23,7 @@ from waitline.data.requests import FitFileRequest
 from waitline.data.row_kinds import decide, require_options_of
 from waitline.data.sample import Sample
 from waitline.model.base import Json
-from waitline.model.limits import Limits
+from waitline.model.limits import Cost, Limits
 from waitline.numerics.rounding import tidy
 
 
@@ -47,11 +48,18 @@ def checked_fit_file(request: FitFileRequest) -> FitFileRequest:
     return request
 
 
+def fit_file_cost(request: FitFileRequest, limits: Limits) -> Cost:
+    """It may turn out to be a log with bursts, whose fit takes what time the limits leave."""
+    reading = file_cost(request)
+    seconds = max(reading.seconds, min(reading.seconds + traffic.SECONDS, limits.seconds))
+    return reading._replace(seconds=seconds, customers=min(traffic.CUSTOMERS, limits.customers))
+
+
 def fit_file(request: FitFileRequest, limits: Limits) -> FileFitting:
     """Which distribution, or which queue, does my file show?"""
-    limits.require(file_cost(request))
+    limits.require(reading := file_cost(request))
     if isinstance(read := _read(request), Log):
-        return fit_log(read, request)
+        return fit_log(read, request, limits.seconds - reading.seconds)
     fields: dict[str, Json] = {"time_unit": request.time_unit, "warnings": ()}
     if read.sample:
         fields = dict(fit_sample(read.sample, request.families, request.time_unit))

@@ -5,20 +5,25 @@ from math import floor
 
 import numpy as np
 
+from waitline.data.bursts.traffic import SECONDS, Traffic, traffic_of
 from waitline.data.file_fitting import FileFitting, timeline_fields
 from waitline.data.fit import Fitting, fit_sample
 from waitline.data.intervals import counted, length_in_ticks
 from waitline.data.logs.log import Customers, Log, known
-from waitline.data.logs.observed import least_mean_wait, most_busy, observed_metrics
-from waitline.data.logs.steadiness import unsteadiness
+from waitline.data.logs.observed import most_busy, observed_metrics
+from waitline.data.logs.steadiness import REPLAY_INSTEAD, unsteadiness
 from waitline.data.patience import PatienceFitting, fit_patience
 from waitline.data.requests import FitFileRequest
 from waitline.data.sample import Sample
 from waitline.model.base import Array, Json
 from waitline.model.queue import Queue
+from waitline.simulation.replays.fixed import run_fixed
+from waitline.simulation.replays.trace import Trace
 
 
-def fit_log(log: Log, request: FitFileRequest) -> FileFitting:
+def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitting:
+    """With too little time to spare, bursts are fitted but not adjusted to the backtest."""
+
     def fitted(times: Array, of_two_readings: bool) -> Fitting | None:
         return (
             fit_sample(Sample.of(times, of_two_readings), request.families, request.time_unit) if times.any() else None
@@ -34,10 +39,14 @@ def fit_log(log: Log, request: FitFileRequest) -> FileFitting:
         servers = seen or min(floor(observed.offered_load or 0) + 1, 10**9)
         fields = {"arrival": _best(arrival), "service": _best(service), "servers": servers}
         queue = Queue.model_validate(fields | ({"patience": patience.fits[0].distribution} if patience else {}))
-    warnings = [*log.warnings, *unsteadiness(customers.interarrival_times, customers.is_grouped)]
+    traffic = traffic_of(customers, queue, seen, request.spread_ties, spare_seconds >= SECONDS) if arrival else None
+    if queue and traffic and traffic.bursts:
+        queue = queue.model_copy(update={"arrival": traffic.bursts.arrival})
+    warnings = [*log.warnings, *_about_arrivals(customers, traffic)]
     warnings += [*_about_the_queue(queue, seen), *_about_patience(customers, patience)]
-    warnings += _about_idle_servers(customers, seen)
-    for name, fitting in ("Times between arrivals", arrival), ("Service times", service), ("Patience", patience):
+    warnings += [*_about_idle_servers(customers, seen), *(traffic.warnings if traffic else ())]
+    renewal = None if traffic and (traffic.bursts or traffic.has_pattern) else arrival  # No distribution would do.
+    for name, fitting in ("Times between arrivals", renewal), ("Service times", service), ("Patience", patience):
         warnings += [f"{name}: {warning}" for warning in (fitting.warnings if fitting else ())]
     return FileFitting(
         **dict(log.reading),
@@ -50,6 +59,9 @@ def fit_log(log: Log, request: FitFileRequest) -> FileFitting:
         observed=observed,
         servers_seen=seen,
         queue=queue,
+        bursts=traffic.bursts if traffic else None,
+        backtest=traffic.backtest if traffic else None,
+        plan_with=traffic.plan_with if traffic else None,
         rows_doubted=log.rows_doubted,
     )
 
@@ -58,6 +70,13 @@ def _best(fitting: Fitting) -> Json:
     """The most likely lognormal or Weibull need not have the data's mean, and the load must be right."""
     fields = fitting.fits[0].distribution.model_dump(exclude_none=True)
     return fields | {"mean": fitting.summary.mean} if "mean" in fields else fields
+
+
+def _about_arrivals(customers: Customers, traffic: Traffic | None) -> Iterator[str]:
+    """Where bursts or a pattern explain what is seen, their own warning says what to do."""
+    advice = "" if traffic and (traffic.bursts or traffic.has_pattern) else REPLAY_INSTEAD
+    drift = not (traffic and traffic.bursts)
+    return unsteadiness(customers.interarrival_times, customers.is_grouped, advice, drift)
 
 
 def _about_the_queue(queue: Queue | None, seen: int | None) -> Iterator[str]:
@@ -79,7 +98,10 @@ def _about_patience(customers: Customers, patience: PatienceFitting | None) -> I
 
 def _about_idle_servers(customers: Customers, seen: int | None) -> Iterator[str]:
     if seen and (waits := known(customers.wait[customers.is_served])).size:
-        least = least_mean_wait(customers, seen)
+        served = ~np.isnan(customers.service)
+        firsts = np.flatnonzero(np.diff(customers.period[served], prepend=-1)).tolist()
+        trace = Trace.of(customers.arrival_times[served], customers.service[served], firsts=firsts)
+        least = float(run_fixed(trace, seen).waits.mean())
         if waits.mean() > 1.25 * least + 0.02 * known(customers.service).mean():
             yield (
                 f"Customers waited {waits.mean():.3g} on average, and with the servers seen busy always at hand "

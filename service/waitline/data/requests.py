@@ -45,6 +45,9 @@ class LogRequest(FileRequest):
     """Whether 03/04/24 is in April, in March or in 2003."""
     clock_unit: ClockUnit | None = None
     """The unit of times that are written as numbers. `hhmm` reads 850 and 8.50 as 8:50."""
+    spread_ties: bool | None = None
+    """Whether arrivals at one reading of a coarse clock are spread at random over its tick, for a replay and the test
+    for bursts. If left out, they are where the tick is a second, a minute or the like, and many arrivals tie."""
 
 
 class FitFileRequest(LogRequest):

@@ -34,6 +34,7 @@ _KINDS_THAT_TAKE: dict[str, tuple[RowKind, ...]] = {
     "end_column": ("customer", "duration"),
     "service_column": (*_LOGS, "duration"),
     **dict.fromkeys(_OF_CUSTOMERS, _LOGS),
+    "spread_ties": _LOGS,
     "volume_column": (*_COUNTS, "bucket"),
     "interval_length": (*_LOGS, *_COUNTS),
 }

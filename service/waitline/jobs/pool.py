@@ -13,6 +13,7 @@ from waitline.analytics.exact import ph_ph_c
 from waitline.jobs.requirements import require_redis
 from waitline.jobs.steps import Operations
 from waitline.jobs.worker import take_back, work
+from waitline.numerics import hidden_markov
 from waitline.operations import OPERATIONS
 from waitline.processes import Child, die_with, kept_alive, preloaded, supervise
 
@@ -57,6 +58,7 @@ def preload() -> None:
     threadpool_limits(1)
     ph_ph_c.warm_up()
     simulation.warm_up()
+    hidden_markov.warm_up()
 
 
 def _worker(url: str, operations: Operations) -> Child:

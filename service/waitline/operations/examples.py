@@ -58,4 +58,5 @@ EXAMPLES: dict[str, Json] = {
     "fit/csv": "".join(f"{value}\n" for value in ["seconds", *_DURATIONS]),
     "simulate": {"queue": _DESK, "time_unit": "min", "customers": 200_000, "percentiles": [95], "seed": 1},
     "replay": {"arrival_times": [0, 1, 1.5, 6], "service_times": [2, 2, 1, 3], "servers": 1},
+    "replay/csv": "arrival,duration\n0,2\n1,2\n1.5,1\n6,3\n",
 }

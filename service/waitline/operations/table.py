@@ -120,7 +120,7 @@ _ALL: list[Operation[Any, Any]] = [
         "Which distribution, or which queue, does my file show?",
         data.FitFileRequest,
         data.FileFitting,
-        _under_any_limits(data.file_cost),
+        data.fit_file_cost,
         data.fit_file,
         settle=data.checked_fit_file,
         takes_file=True,
@@ -152,6 +152,17 @@ _ALL: list[Operation[Any, Any]] = [
         _under_any_limits(simulation.replay_cost),
         simulation.replay,
         instant=False,
+    ),
+    Operation(
+        "replay/csv",
+        "Replay the customers of a log",
+        data.ReplayFileRequest,
+        data.FileReplay,
+        _under_any_limits(data.replay_file_cost),
+        data.replay_file,
+        settle=data.checked_replay_file,
+        instant=False,
+        takes_file=True,
     ),
 ]
 

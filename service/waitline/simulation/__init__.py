@@ -4,7 +4,9 @@ from waitline.model.core import Model
 from waitline.simulation import runs, short
 from waitline.simulation.answers import Estimate, Estimates, Simulation
 from waitline.simulation.kernels import is_compiled
-from waitline.simulation.replay import Replay, ReplayRequest, replay, replay_cost
+from waitline.simulation.replay import replay, replay_cost
+from waitline.simulation.replays.answers import Replay
+from waitline.simulation.replays.requests import ReplayRequest
 from waitline.simulation.requests import RunSettings, SimulateRequest, with_seed
 from waitline.simulation.simulate import (
     SHARDED_SIMULATION,

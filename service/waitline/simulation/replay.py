@@ -1,116 +1,120 @@
 """The replay operation: a user's own trace through a first come first served queue."""
 
-from typing import Annotated, Self
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from numpy.typing import NDArray
 
-from waitline.model.analysis import Percentiles
-from waitline.model.base import Array, Count, Frozen
-from waitline.model.laws import Empirical, Exponential
+from waitline.model.base import Array
 from waitline.model.limits import Cost, Limits
-from waitline.model.metrics import Metrics, percentile_name
-from waitline.model.queue import Servers, server_count
-from waitline.model.system import UNLIMITED, System
-from waitline.model.units import Answer, Request, Time
+from waitline.model.metrics import DURATIONS, Metrics, percentile_name
+from waitline.model.queue import server_count
+from waitline.model.system import UNLIMITED
+from waitline.model.units import convert
 from waitline.numerics.rounding import tidy
-from waitline.simulation.counts import Measures, counts_of, empty_tally
-from waitline.simulation.engine import tally as counting
-from waitline.simulation.engine.drivers import SingleLine
-from waitline.simulation.output.ratios import ratios
-
-_MOST_DECIMALS = 9
-
-
-class ReplayRequest(Request):
-    """Replay a recorded trace."""
-
-    arrival_times: Annotated[tuple[Time, ...], Field(min_length=1)]
-    """When each customer came, in any order. Those who came together are served in the order given."""
-    service_times: tuple[Time, ...]
-    """Each customer's service time."""
-    servers: Servers = 1
-    """A whole number, or `infinite`."""
-    capacity: Count | None = None
-    """The most customers inside, those in service included. Unlimited if left out."""
-    percentiles: Percentiles = ()
-    """Percentiles of the wait and the sojourn."""
-    answer_within: Time | None = None
-    """The threshold of `service_level`."""
-
-    @model_validator(mode="after")
-    def _check_sense(self) -> Self:
-        if len(self.service_times) != (count := len(self.arrival_times)):
-            raise ValueError(f"there are {count} arrival_times, so give {count} service_times")
-        if self.capacity and self.servers != "infinite" and self.capacity < self.servers:
-            raise ValueError(f"capacity counts those in service too, so it must be at least servers ({self.servers})")
-        return self
-
-
-class ReplayedCustomers(Frozen):
-    """Each customer, in the order given. Null for one who was turned away."""
-
-    wait: list[float | None]
-    """The time until its service started."""
-    departure: list[float | None]
-    """When it left."""
-
-
-class Replay(Answer):
-    """What the trace did. These are facts about it, not estimates."""
-
-    metrics: Metrics
-    """Time averages run from the first arrival to the last departure."""
-    customers: ReplayedCustomers
-    """Each customer's wait and departure."""
+from waitline.simulation.engine.tally import DEPARTURE
+from waitline.simulation.inputs import Purpose
+from waitline.simulation.output.ratios import named
+from waitline.simulation.replays.answers import Replay, ReplayedCustomers, ReplaySummary
+from waitline.simulation.replays.fixed import SECONDS_A_CUSTOMER, run_fixed
+from waitline.simulation.replays.over_time import over_time, row_edges
+from waitline.simulation.replays.requests import ReplayOptions, ReplayRequest
+from waitline.simulation.replays.schedules import ChangingServers, change_times
+from waitline.simulation.replays.sizing import SECONDS_TO_TRY_ALL, Sized, fewest_servers
+from waitline.simulation.replays.trace import Replayed, Trace
+from waitline.simulation.streams import generator
 
 
 def replay_cost(request: ReplayRequest) -> Cost:
+    change_times(request, request.origin)
     count = len(request.arrival_times)
-    return Cost(1e-3 + 2e-6 * count, samples=count, answer_values=2 * count)
+    per_customer = 3 if request.patience else 2
+    return Cost(replay_seconds(request, count), samples=count, customers=count, answer_values=per_customer * count)
+
+
+def replay_seconds(options: ReplayOptions, count: int) -> float:
+    runs = count.bit_length() if options.targets else 10 if options.schedule or options.autoscaler else 0
+    return 1e-2 + (2e-6 + runs * SECONDS_A_CUSTOMER) * count + SECONDS_TO_TRY_ALL * bool(options.targets)
 
 
 def replay(request: ReplayRequest, limits: Limits) -> Replay:
-    """Times with a few decimals are counted as whole numbers, so that 0.1 + 0.2 ties with 0.3."""
+    """What would these very customers have met?"""
     limits.require(replay_cost(request))
-    order = np.argsort(request.arrival_times, kind="stable")
-    scale, (arrivals, services) = _as_whole_numbers(np.array([request.arrival_times, request.service_times])[:, order])
-    within = (request.answer_within or 0) * scale * (1 + 1e-12)
-    tally = _run(arrivals - arrivals[0], services, server_count(request.servers), request.capacity or UNLIMITED, within)
-    starts, ends = tally.log[:, counting.START], tally.log[:, counting.DEPARTURE]
-    waits = (starts - tally.log[:, counting.ARRIVAL]) / scale
-    station = System.of(Exponential(1), Exponential(1), server_count(request.servers))
-    found = ratios(counts_of(tally).sums[0], 1 / scale, station, request.answer_within is not None)
-    values = {name: tidy(float(ratio.value)) if ratio.bottom > 0 else None for name, ratio in found.items()}
-    admitted = ~np.isnan(starts)
-    for percentile in request.percentiles:
-        values[percentile_name("wait", percentile)] = Empirical(np.sort(waits[admitted])).quantile(percentile / 100)
-        sojourns = Empirical(np.sort((ends - tally.log[:, counting.ARRIVAL])[admitted] / scale))
-        values[percentile_name("sojourn", percentile)] = sojourns.quantile(percentile / 100)
-    given = np.argsort(order)
-    wait, departure = (
-        np.where(admitted, x, np.array(None))[given].tolist() for x in (waits, (ends + arrivals[0]) / scale)
+    arrivals = np.array(request.arrival_times)
+    order = np.argsort(arrivals, kind="stable")
+    services = np.array(request.service_times)[order] if request.service_times else None
+    summary, run = replay_trace(trace_of(request, arrivals[order], services, origin=request.origin), request, limits)
+    return Replay(**dict(summary), customers=customers_of(run, np.argsort(order)))
+
+
+def trace_of(
+    options: ReplayOptions,
+    arrivals: Array,
+    services: Array | None,
+    firsts: Sequence[int] = (0,),
+    origin: datetime | None = None,
+) -> Trace:
+    """With the options' speedup, and their draws of service and patience."""
+    patience = None
+    if options.service:
+        services = options.service.law().sample(generator(options.seed, Purpose.SERVICE), arrivals.size)
+    if options.patience:
+        patience = options.patience.law().sample(generator(options.seed, Purpose.PATIENCE), arrivals.size)
+    assert services is not None
+    return Trace.of(arrivals, services, patience, firsts, options.speedup, origin)
+
+
+def replay_trace(trace: Trace, options: ReplayOptions, limits: Limits) -> tuple[ReplaySummary, Replayed]:
+    sized = fewest_servers(trace, options) if options.targets else Sized(server_count(options.servers), None)
+    servers: int | Literal["infinite"] | None = None
+    if options.schedule or options.autoscaler:
+        changing = ChangingServers(trace, options, limits)
+        first, _ = changing.run()  # Only now is it known when the last one leaves.
+        run, by_row = changing.run(edges := row_edges(first, options), first.spans)
+        rows = over_time(run, options, edges, named(by_row)["server_time"], named(by_row)["busy_time"])
+    else:
+        servers = sized.servers if sized.servers < UNLIMITED else "infinite"
+        run = run_fixed(trace, sized.servers, options.capacity or UNLIMITED, options.answer_within)
+        edges = row_edges(run, options)
+        rows = over_time(run, options, edges, None if servers == "infinite" else sized.servers * np.diff(edges))
+    names = [percentile_name(duration, each) for each in options.percentiles for duration in DURATIONS]
+    names += [target.metric for target in options.targets or ()]
+    sums = {name: float(value) for name, value in named(run.sums).items()}
+    hours = convert(1 / trace.scale, options.time_unit, "h")
+    drawn = list(_drawn(options, has_overtime=sums["overtime"] > 0))
+    warnings = [f"This is one draw of {' and of '.join(drawn)}. Another seed shows how much that matters."] * bool(
+        drawn
     )
-    customers = ReplayedCustomers(wait=wait, departure=departure)
-    return Replay(time_unit=request.time_unit, metrics=Metrics.model_validate(values), customers=customers)
+    summary = ReplaySummary(
+        time_unit=options.time_unit,
+        warnings=(*warnings, *sized.warnings),
+        metrics=Metrics.model_validate(run.metrics(names, options.answer_within is not None)),
+        accuracy="approximate" if drawn else "exact",
+        servers=servers,
+        binding=sized.binding,
+        mean_servers=tidy(sums["server_time"] / sums["elapsed"]) if sums["server_time"] else None,
+        server_hours=None if servers == "infinite" else tidy(sums["server_time"] * hours),
+        starting_server_hours=tidy(sums["starting_time"] * hours) if options.autoscaler else None,
+        over_time=rows,
+    )
+    return summary, run
 
 
-def _as_whole_numbers(times: Array) -> tuple[float, Array]:
-    for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
-        whole = np.rint(times * scale)
-        if whole.max() < 2**50 and (np.abs(whole - times * scale) <= 4 * np.spacing(whole)).all():
-            return float(scale), whole
-    return 1.0, times
+def _drawn(options: ReplayOptions, has_overtime: bool) -> Iterator[str]:
+    for name, distribution in ("the service times", options.service), ("the customers' patience", options.patience):
+        if distribution and distribution.law().variance:
+            yield name
+    if has_overtime:
+        yield "which busy servers go"
 
 
-def _run(arrivals: Array, services: Array, servers: int, capacity: int, within: float) -> counting.Tally:
-    """Twice: once to find the last departure, and once to stop the clock there."""
-    count = arrivals.size
-    interarrivals, end = np.diff(arrivals, append=arrivals[-1]), arrivals[-1]
-    for _ in range(2):
-        interarrivals[-1] = end - arrivals[-1]
-        tally = empty_tally(1, Measures(within), logged=count)
-        tally.runs["stage"] = counting.MEASURING
-        SingleLine(servers, capacity, most_inside=count).admit(interarrivals, np.ascontiguousarray(services), tally)
-        end = max(np.nanmax(tally.log[:, counting.DEPARTURE]), arrivals[-1])
-    return tally
+def customers_of(run: Replayed, places: NDArray[np.intp]) -> ReplayedCustomers:
+    """The customers at these places in the trace."""
+    trace = run.trace
+    departures = (run.log[:, DEPARTURE] + trace.for_each_customer(trace.openings * trace.speedup)) / trace.scale
+    is_admitted = run.is_admitted[places]
+    wait, departure = (np.where(is_admitted, x[places], np.array(None)).tolist() for x in (run.waits, departures))
+    served = run.is_served[places].tolist() if trace.patience.size else None
+    return ReplayedCustomers(wait=wait, departure=departure, served=served)

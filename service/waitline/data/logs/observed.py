@@ -1,7 +1,5 @@
 """What a log shows by itself, with no model."""
 
-from heapq import heappop, heappush
-
 import numpy as np
 
 from waitline.data.logs.log import Customers, known
@@ -46,19 +44,3 @@ def most_busy(customers: Customers) -> int | None:
     changes = np.repeat([1, -1], starts.size)
     order = np.lexsort((changes, np.append(starts, ends), np.tile(customers.period[timed], 2)))
     return int(np.cumsum(changes[order]).max())
-
-
-def least_mean_wait(customers: Customers, servers: int) -> float:
-    """What these very customers would have waited, had so many servers taken each as soon as they could."""
-    served = ~np.isnan(customers.service)
-    arrivals = customers.arrival_times[served]
-    free, total, current = list[float](), 0.0, -1
-    for period, arrival, service in zip(
-        customers.period[served].data, arrivals.data, customers.service[served].data, strict=True
-    ):
-        if period != current:
-            free, current = [], period
-        start = max(heappop(free), arrival) if len(free) == servers else arrival
-        heappush(free, start + service)
-        total += start - arrival
-    return total / int(served.sum())

@@ -16,7 +16,6 @@ from waitline.model.base import Array, normalized
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import Cost
-from waitline.model.system import UNLIMITED
 from waitline.model.timeline import LEAST_REPLICATIONS
 from waitline.planning.timelines import table
 from waitline.planning.timelines.scenario import Scenario
@@ -25,6 +24,7 @@ from waitline.simulation.counts import Measures
 from waitline.simulation.engine.tally import BINS, SUM_NAMES
 from waitline.simulation.horizon import Autoscaler, Horizon, HorizonRun, Interval, horizon_seconds, require_simulable
 from waitline.simulation.inputs import Inputs
+from waitline.simulation.replays.schedules import autoscaler_of
 
 FOLDS = LEAST_REPLICATIONS
 _STEPS = 240
@@ -137,18 +137,8 @@ class Runs:
 
     @property
     def _autoscaler(self) -> Autoscaler | None:
-        if (scaler := self.scenario.request.autoscaler) is None:
-            return None
-        return Autoscaler(
-            scaler.period,
-            scaler.target_utilization or scaler.target_in_system or 1.0,
-            "utilization" if scaler.target_utilization else "in_system",
-            scaler.min_servers,
-            scaler.max_servers or UNLIMITED,
-            scaler.startup_delay,
-            scaler.scale_down_delay,
-            scaler.tolerance,
-        )
+        scaler = self.scenario.request.autoscaler
+        return autoscaler_of(scaler) if scaler else None
 
     @cached_property
     def seconds_each(self) -> float:

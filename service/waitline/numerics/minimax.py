@@ -1,0 +1,45 @@
+"""Making the largest of some errors small, with very few evaluations: at least one more than there are variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from waitline.model.base import Array
+
+_NORM = 6
+"""The norm that stands in for the largest error, and unlike it is smooth."""
+_DIFFERENCE = 0.1
+_FIRST_RADIUS = 0.7
+_LEAST_GAIN = 0.01
+
+
+def least_largest(errors: Callable[[Array], Array], prices: Array, evaluations: int) -> Array:
+    """The variables, from zeros on, that lessen the largest error plus the squared length of `prices * variables`.
+
+    A trust-region method on a linear model of the errors. Its Jacobian comes from differences, and then from Broyden's
+    updates until a step fails. The variables should be of order 1.
+    """
+
+    def cost(found: Array, variables: Array) -> float:
+        return float(np.linalg.norm(found, _NORM) + np.linalg.norm(prices * variables) ** 2)
+
+    def modelled(step: Array) -> float:
+        return cost(here + jacobian @ step, best + step)
+
+    best, radius, is_stale = np.zeros(prices.size), _FIRST_RADIUS, True
+    here, left = errors(best), evaluations
+    while left > 0:
+        if is_stale and left > prices.size:
+            changes = [errors(best + step) - here for step in _DIFFERENCE * np.eye(prices.size)]
+            jacobian, left = np.column_stack(changes) / _DIFFERENCE, left - prices.size
+        step = optimize.minimize(modelled, 0 * best, method="L-BFGS-B", bounds=[(-radius, radius)] * prices.size).x
+        if modelled(step) > cost(here, best) - _LEAST_GAIN:
+            break
+        there, left = errors(best + step), left - 1
+        jacobian = jacobian + np.outer(there - here - jacobian @ step, step) / (step @ step)
+        if is_stale := cost(there, best + step) >= cost(here, best):
+            radius = float(np.abs(step).max()) / 2
+        else:
+            best, here = best + step, there
+    return best
