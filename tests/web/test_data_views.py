@@ -1,7 +1,11 @@
 """Fitting a file, and staffing a sheet."""
 
 import csv
+import gzip
+import heapq
+import json
 import math
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
@@ -46,8 +50,7 @@ def test_an_option_settles_a_file_that_cannot_be_read_unaided(bench):
     page = bench.open("fit")
     bench.choose_file("two.csv", "\n".join(["north,south", *(f"{each:.5f},{2 * each:.5f}" for each in SECONDS)]))
     bench.says("The file could not be read")
-    expect(bench.field("column")).to_be_visible()
-    bench.field("column").fill("south")
+    page.get_by_role("group", name="To settle the file").get_by_label("Duration column").fill("south")
     expect(page.locator(".figure").filter(has_text="Average")).to_contain_text("60 s")
 
 
@@ -63,6 +66,39 @@ def test_a_log_becomes_a_queue(bench):
     expect(page.locator(".figure").filter(has_text="Servers busy")).to_contain_text("50%")
 
 
+def test_a_log_in_gzip_leads_to_the_servers_needed(bench):
+    """One request a second, each of 2.5 s: nobody waits on 3 servers, or at twice the rate on 5."""
+    rows = [json.dumps({"arrival": f"2024-03-05T09:{n // 60:02}:{n % 60:02}Z", "duration_s": 2.5}) for n in range(300)]
+    page = bench.open("fit", **{"speedup": "2", "targets.0.bound": "0.01s"})
+    bench.choose_file("log.jsonl.gz", gzip.compress("\n".join(rows).encode()))
+    bench.says("This traffic needs 3 servers, and 2 times as much needs 5 servers.")
+    assert bench.traces("Arrival rate over time")["Average"]["y"][0] == pytest.approx(1, rel=0.01)
+    bench.field("speedup").fill("3")
+    bench.says("3 times as much needs 8 servers")
+    bench.follow("Open as a timeline")
+    expect(bench.field("queue.servers")).to_have_value("3")
+    expect(page.locator(".sentence")).to_contain_text("backlog")
+
+
+def test_the_made_up_file_shows_bursts_and_a_backtest(bench):
+    page = bench.open("fit", speedup="")
+    bench.enter("button", "Try a made-up file")
+    bench.says("Peak rate")
+    shown = bench.traces("fitted and replayed")["Replayed log"]
+    with page.expect_download() as started:
+        page.keyboard.press("Enter")
+    rows = list(csv.reader(started.value.path().read_text().splitlines()))[1:]
+    free, total = [0.0] * shown["x"][0], 0.0
+    for stamp, milliseconds in rows:  # First come, first served, by the server who is free first.
+        arrival = datetime.fromisoformat(stamp).timestamp()
+        start = max(arrival, free[0])
+        heapq.heapreplace(free, start + float(milliseconds) / 1000)
+        total += start - arrival
+    assert shown["y"][0] == pytest.approx(total / len(rows), rel=1e-3)
+    bench.says("This traffic needs")
+    bench.fits_a_phone()
+
+
 def test_a_staffing_sheet_gives_agents_by_interval(bench):
     """By Erlang C, 10 erlangs of 3-minute calls need 14 agents to answer 80% within 20 s."""
     page = bench.open("staffing")
@@ -74,3 +110,8 @@ def test_a_staffing_sheet_gives_agents_by_interval(bench):
     expect(bench.chart("Agents by interval").locator(".xtick text").first).to_have_text(MARKUP)
     expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
     assert [row["scheduled"] for row in csv.DictReader(bench.download().splitlines())] == ["20", "0"]
+    page.get_by_label("carry over").check()
+    expect(page.locator(".method")).not_to_contain_text("steady state")
+    agents = bench.traces("Agents by interval")["Agents"]["y"]
+    bench.follow("Open as a timeline")
+    assert bench.traces("Load, servers")["Servers"]["y"][:2] == agents

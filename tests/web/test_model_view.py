@@ -1,6 +1,7 @@
 """The Model view. Expected figures come from the textbook formulas for M/M/1 and M/M/2."""
 
 import math
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -46,6 +47,29 @@ def test_a_late_reply_is_never_shown(bench):
     bench.says("wait 4 min on average")
     held[0].fallback()
     bench.says("wait 4 min on average")
+
+
+def test_a_dragged_slider_has_one_call_under_way(bench):
+    page = bench.page
+    page.clock.install()
+    bench.open(model=mmc())
+    bench.chart("number in the system")
+    held = []
+    page.route(
+        "**/v1/analyze",
+        lambda route: held.append(route) if "percentiles" in route.request.post_data else route.fallback(),
+    )
+    page.clock.pause_at(page.evaluate("Date.now() / 1000") + 3600)
+    for servers in range(2, 9):
+        page.get_by_label("Adjust servers").fill(str(servers))
+        page.clock.run_for(200)
+    page.clock.resume()
+    with page.expect_request(lambda request: '"servers":8' in (request.post_data or "")):
+        held[0].fallback()
+    page.wait_for_function("() => true")  # The route's handler runs while Playwright waits.
+    assert [route.request.post_data_json["queue"]["servers"] for route in held] == [2, 8]
+    held[1].fallback()
+    bench.says("M/M/8")
 
 
 def test_another_unit_of_results_leaves_bare_numbers_their_meaning(bench):
@@ -155,12 +179,47 @@ def test_an_approximation_says_so_with_its_note(bench):
     bench.says(bench.run_command()["method"]["note"])
 
 
-def test_a_queue_with_no_formula_leads_to_simulate(bench):
+def test_a_queue_with_no_formula_is_simulated_within_bounds_unless_that_is_forbidden(bench):
     lognormal = {"type": "lognormal", "mean": 1, "cv": 2}
-    page = bench.open(model=mmc(service=lognormal, patience=lognormal, servers=3, discipline="lcfs"))
+    page = bench.open(model=mmc(service=lognormal, patience=lognormal, discipline="lcfs") | {"solve_by": "exact"})
+    bench.press("Allow any method")
+    expect(page.locator(".method .badge")).to_have_text("Approximate")
+    bounds = bench.run_command()["bounds"]["p_wait"]
+    shown = page.locator(".figure").filter(has_text="Have to wait").locator(".range").text_content()
+    assert [float(each) / 100 for each in re.findall(r"[\d.]+", shown)] == pytest.approx([*bounds.values()], abs=5e-4)
+    bench.field("solve_by").select_option("exact")
     bench.follow("Simulate it")
     expect(page.get_by_role("button", name="Run the simulation")).to_be_visible()
     expect(bench.field("queue.discipline")).to_have_value("lcfs")
+
+
+def test_an_exact_method_that_is_too_slow_is_offered_as_a_job(bench):
+    """The offer is put into a quick answer, since a real one would take a job of many seconds."""
+
+    def with_offer(route):
+        answer = route.fetch().json()
+        route.fulfill(json=answer | {"method": answer["method"] | {"accuracy": "approximate", "exact_as_job": True}})
+
+    bench.page.route("**/v1/analyze", with_offer, times=1)
+    page = bench.open(model=mmc())
+    with page.expect_request("**/v1/jobs/analyze") as submitted:
+        bench.press("Solve it exactly, as a job")
+    assert submitted.value.post_data_json["solve_by"] == "exact"
+    expect(page.locator(".method .badge")).to_have_text("Exact")
+
+
+def test_the_working_shows_roots_phases_and_states(bench):
+    """M/E2/1 at load 0.5 has the roots of 4 z^2 - z - 1. With room for one, it is busy for a third of the time."""
+    page = bench.open("explain", mmc(service={"type": "erlang", "phases": 2, "mean": 1}))
+    assert bench.traces("Roots in the")["Roots"]["x"] == pytest.approx([(1 + 17**0.5) / 8, (1 - 17**0.5) / 8])
+    assert bench.traces("Phases in the system")["Share"]["y"][:2] == pytest.approx([0.5, 0.125])
+    bench.tab_to(page.get_by_text("Limits, patience"))
+    page.keyboard.press("Enter")
+    bench.field("queue.capacity").fill("1")
+    diagram = page.get_by_role("group", name="States and transitions")
+    expect(diagram.locator(".node")).to_have_text(["0, \N{EN DASH}66.7%", "1, 116.7%", "1, 216.7%"])
+    expect(diagram.locator("text")).to_have_text(["0.5", "2", "2"])
+    bench.fits_a_phone()
 
 
 def test_class_names_stay_text_on_the_page_and_in_the_command(bench):

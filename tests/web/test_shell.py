@@ -4,7 +4,6 @@ import json
 import re
 from urllib.parse import quote
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.web.workbench import API_KEY, mmc
@@ -16,6 +15,7 @@ DAMAGED_MODELS = [
     '{"queue": {"classes": [null]}}',
     json.dumps(mmc() | {"time_unit": "constructor"}),
     json.dumps(mmc(servres=3)),
+    json.dumps(mmc() | {"pinned": [{"name": "empty", "queue": {}}]}),
     json.dumps(mmc(service={"type": "coxian", "rates": 3})),
 ]
 
@@ -30,6 +30,10 @@ def test_the_address_holds_the_model(bench):
     bench.chart("Average wait against")
     expect(bench.field("queue.arrival.rate")).to_have_value("45")
     page.go_back()
+    bench.says("wait 3 min on average")
+    bench.follow("Network")
+    bench.says("the bottleneck is")
+    bench.follow("Model")
     bench.says("wait 3 min on average")
 
 
@@ -49,15 +53,7 @@ def test_hand_edited_values_are_refused_at_their_field(bench):
 
 def test_the_keyboard_alone_will_do(bench):
     page = bench.open(model=mmc())
-
-    def tab_to(target):
-        expect(target).to_be_visible()
-        for _ in range(60):
-            page.keyboard.press("Tab")
-            if target.evaluate("element => element === document.activeElement"):
-                return
-        pytest.fail("Tab never reached it")
-
+    tab_to = bench.tab_to
     tab_to(bench.field("queue.service.type"))
     page.keyboard.press("ArrowDown")
     expect(page.locator(".kendall")).to_have_text("M/D/1")
@@ -76,7 +72,7 @@ def test_the_keyboard_alone_will_do(bench):
 def test_no_view_is_wider_than_a_phone(bench):
     bench.page.set_viewport_size({"width": 360, "height": 740})
     views = {"model": "How many are there", "simulate": "See it happen", "sweep": "35 points", "size": "You need"}
-    for view, text in (views | {"fit": "One column of", "staffing": "A row for each"}).items():
+    for view, text in (views | {"fit": "A log of when", "staffing": "A row for each"}).items():
         page = bench.open(view)
         bench.says(text)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, view

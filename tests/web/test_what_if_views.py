@@ -1,6 +1,7 @@
 """Sweeps and sizing. M/M/1 waits load / (1 - load) services, and M/M/2 waits load^2 / (1 - load^2)."""
 
 import csv
+import math
 
 import pytest
 from playwright.sync_api import expect
@@ -18,6 +19,17 @@ def test_one_input_as_a_line_and_as_csv(bench):
     assert bench.traces("Average wait against")["Average wait"]["y"] == waits
     assert [float(row["mean_wait"]) for row in csv.DictReader(bench.download().splitlines())] == waits
     assert [row["mean_wait"] for row in bench.run_command()["rows"]] == waits
+
+
+def test_simulated_points_lie_over_the_exact_curve(bench):
+    bench.open(
+        "sweep", mmc(), simulate="100000", **{"vary.0.field": "utilization", "vary.0.to": 0.5, "vary.0.points": 3}
+    )
+    traces = bench.traces("Average wait against")
+    waits = [load / (1 - load) for load in (0.1, 0.3, 0.5)]
+    assert traces["Exact"]["y"] == pytest.approx(waits)
+    assert traces["Simulated"]["y"] == pytest.approx(waits, rel=0.1)
+    assert all(0 < reach < 0.1 for reach in traces["Simulated"]["error_y"]["array"])
 
 
 def test_two_inputs_as_lines_and_as_a_heat_map(bench):
@@ -47,6 +59,46 @@ def test_sizing_finds_servers_and_carries_them_to_the_model(bench):
     bench.says("You need 2 servers")
     bench.follow("Use it in the model")
     expect(page.locator(".sentence")).to_contain_text("wait 1.29 min")
+
+
+def test_prices_choose_the_cheapest_servers(bench):
+    """At 1.5 erlangs, 3, 4 and 5 servers leave 9/38, 0.0448 and 0.0086 waiting."""
+    page = bench.open("size", mmc("90/h"))
+    page.get_by_text("Costs", exact=True).click()
+    bench.field("costs.server").press_sequentially("1.0")
+    bench.field("costs.waiting").fill("10")
+    bench.press("Remove the last")
+    bench.says("The cheapest choice is 4 servers")
+    bench.says("It costs 4.45 /min")
+
+
+def test_a_size_in_doubt_offers_the_safe_value(bench):
+    model = mmc("90/h", service={"type": "lognormal", "mean": 1, "cv": 2}, servers=3)
+    bench.open("model", model)
+    bench.says("Approximate")
+    limit = bench.run_command()["metrics"]["mean_wait"] * 1.00001
+    bench.open("size", model, **{"targets.0.bound": limit})
+    bench.says("You need 3 servers. In doubt")
+    bench.follow("Use the safe value")
+    expect(bench.field("queue.servers")).to_have_value("4")
+
+
+def test_a_pinned_queue_stands_beside_the_next(bench):
+    page = bench.open(model=mmc())
+    bench.enter("link", "Pin to compare")
+    bench.field("scenarios.0.name").fill(MARKUP)
+    bench.field("queue.arrival.rate").fill("45")
+    expect(bench.cells("Comparison", "Average wait")).to_have_text(["1 min", "3 min", "+200%"])
+    bench.says(f"{MARKUP} has the lowest")
+    expect(page.locator(".sequel .answer")).to_have_attribute("aria-busy", "false")
+    tail = bench.traces("Wait: survival curve")["Your queue"]
+    assert tail["y"] == pytest.approx([0.75 * math.exp(-time / 4) for time in tail["x"]], rel=1e-4)
+    expect(bench.chart("Wait: survival curve").locator("a")).to_have_count(0)
+    bench.fits_a_phone()
+    bench.enter("button", "Copy to the form")
+    expect(bench.field("queue.arrival.rate")).to_have_value("30")
+    bench.enter("button", "Unpin")
+    bench.says("Nothing is pinned")
 
 
 def test_sizing_takes_several_targets_and_shares_as_percentages(bench):

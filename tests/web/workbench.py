@@ -6,6 +6,7 @@ import re
 import subprocess
 from urllib.parse import urlencode
 
+import pytest
 from playwright.sync_api import expect
 
 API_KEY = "workbench-test-key"
@@ -56,6 +57,30 @@ class Workbench:
     def follow(self, name):
         self.page.get_by_role("link", name=name, exact=True).first.click()
 
+    def tab_to(self, target, key="Tab"):
+        expect(target).to_be_visible()
+        for _ in range(80):
+            self.page.keyboard.press(key)
+            if target.evaluate("element => element === document.activeElement"):
+                return
+        pytest.fail("Tab never reached it")
+
+    def enter(self, role, name, key="Tab"):
+        """Reach a button or a link by the keyboard, and press it."""
+        self.tab_to(self.page.get_by_role(role, name=name, exact=True).first, key)
+        self.page.keyboard.press("Enter")
+
+    def cells(self, table, row):
+        """The cells of the first row whose heading starts so."""
+        heading = self.page.get_by_role("rowheader", name=re.compile(f"^{re.escape(row)}".replace("/", r"\/")))
+        rows = self.page.get_by_role("group", name=table, exact=True).get_by_role("row")
+        return rows.filter(has=heading).first.get_by_role("cell")
+
+    def fits_a_phone(self):
+        """At that width, the page as it is now does not scroll sideways."""
+        self.page.set_viewport_size({"width": 360, "height": 740})
+        self.page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
     def says(self, text):
         expect(self.page.locator("#results")).to_contain_text(text)
 
@@ -68,8 +93,9 @@ class Workbench:
         """What a chart shows, by each trace's name."""
         return {trace.get("name"): trace for trace in self.chart(name).evaluate("chart => chart.traces")}
 
-    def choose_file(self, name, text):
-        self.page.locator("#file").set_input_files({"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+    def choose_file(self, name, content):
+        buffer = content.encode() if isinstance(content, str) else content
+        self.page.locator("#file").set_input_files({"name": name, "mimeType": "text/plain", "buffer": buffer})
 
     def download(self):
         with self.page.expect_download() as started:

@@ -2,19 +2,18 @@
 //
 //   lib/    the API, the state, units and number formats
 //   ui/     fields, charts, cards, and the panel in which answers appear
-//   queue/  the form that describes the queue
-//   views/  one folder for each tab
+//   queue/, network/, timeline/  the forms that describe each subject
+//   views/  the questions and their answers
 
 import { addressOf, readAddress } from "./lib/address.js";
 import { announce, fill, h } from "./lib/dom.js";
 import { events, state } from "./lib/state.js";
 import { rememberView, siblingLinks, tabLinks } from "./navigation.js";
-import { EXAMPLES } from "./queue/examples.js";
-import { queueForm, showCurrentExample } from "./queue/form.js";
-import { modelFrom } from "./queue/model.js";
+import { SUBJECTS, modelFrom } from "./subjects.js";
 import { notice } from "./ui/blocks.js";
 import { commandCard } from "./ui/command.js";
 import { askForKey, whenKeyIsSaved } from "./ui/key-dialog.js";
+import { showCurrentExample } from "./ui/model-fields.js";
 import { VIEWS } from "./views/index.js";
 
 /** Browsers refuse to rewrite the address as often as a slider moves. */
@@ -25,17 +24,16 @@ const controls = h("div.slot");
 const command = commandCard();
 const narrow = matchMedia("(max-width: 860px)");
 
+let startView;
 let view;
 let leaving;
 let addressTimer;
 
 /** Take the state from the address, and say so if its model is of no use. */
-function readState() {
-  const address = readAddress(location.hash);
-  const model = modelFrom(address.model ?? null);
+function readState(address) {
+  const model = modelFrom(address.model ?? null, state.subject);
   const damaged = address.model !== undefined && !model;
-  state.view = Object.hasOwn(VIEWS, address.view) ? address.view : "model";
-  state.model = model ?? structuredClone(Object.values(EXAMPLES)[0]);
+  state.model = model ?? structuredClone(Object.values(state.subject.examples)[0]);
   state.options = address.options;
   const shown = address.options.job
     ? "The form shows an example, which is not this job's queue."
@@ -48,23 +46,24 @@ function readState() {
 }
 
 function openView() {
-  const { title, open, showsQueue } = VIEWS[state.view];
+  const { title, hidesForm = false } = VIEWS[state.view];
   leaving?.abort();
   leaving = new AbortController();
-  view = open(leaving.signal);
+  view = startView(leaving.signal);
   document.title = `${title} · Waitline`;
-  part("queue").hidden = !showsQueue;
+  part("queue").hidden = hidesForm;
   part("queue").open = !narrow.matches || state.view === "model";
+  fill(part("subject"), state.subject.title);
   announce("");
   fill(part("title"), title);
-  fill(part("results"), controls, view.results, command.element);
+  fill(part("results"), view.controlsLast ? [view.results, controls] : [controls, view.results], command.element);
   drawForms();
   update();
   drawLinks();
 }
 
 function drawForms() {
-  fill(part("queue-form"), queueForm());
+  fill(part("queue-form"), state.subject.form());
   fill(controls, view.controls?.());
 }
 
@@ -86,11 +85,26 @@ function writeAddress() {
   history.replaceState(null, "", addressOf(state));
 }
 
-function openAddress() {
+/** A view's code is loaded when it is first opened. */
+async function openAddress() {
   clearTimeout(addressTimer);
   addressTimer = undefined;
-  readState();
+  const { hash } = location;
+  const address = readAddress(hash);
+  const name = Object.hasOwn(VIEWS, address.view) ? address.view : "model";
+  const loading = Promise.all([VIEWS[name].load(), SUBJECTS[VIEWS[name].subject]()]);
+  const [viewModule, subjectModule] = await loading.catch(reportNoReply);
+  if (location.hash !== hash) return;
+  startView = viewModule.default;
+  Object.assign(state, { view: name, subject: subjectModule.default });
+  readState(address);
   openView();
+  scrollTo(0, 0);
+}
+
+function reportNoReply(error) {
+  fill(part("banner"), notice("danger", null, h("p", "The service did not answer. Reload the page to try again.")));
+  throw error;
 }
 
 events.addEventListener("reshape", drawForms);

@@ -1,4 +1,4 @@
-// The links between views. Each carries the model, and the options that its view had when it was left.
+// The links between views. Each carries its subject's model, and the options that its view had when it was left.
 
 import { addressOf } from "./lib/address.js";
 import { h } from "./lib/dom.js";
@@ -7,18 +7,20 @@ import { VIEWS } from "./views/index.js";
 
 const lastSeen = new Map();
 
+/** The address holds one subject's model. The others are kept for as long as the tab is open. */
+const itemOf = (view) => `waitline-model-${VIEWS[view].subject}`;
+
 export function rememberView() {
-  lastSeen.set(state.view, { options: state.options, model: JSON.stringify(state.model) });
+  const model = JSON.stringify(state.model);
+  lastSeen.set(state.view, { options: state.options, model });
+  sessionStorage.setItem(itemOf(state.view), model);
 }
 
 function link(id, label, view, isCurrent) {
-  const { options = {}, model } = lastSeen.get(view) ?? {};
-  const kept = model === JSON.stringify(state.model) ? options : withoutJobs(options);
-  return h(
-    "a",
-    { id, href: addressOf({ view, model: state.model, options: kept }), "aria-current": isCurrent && "page" },
-    label,
-  );
+  const model = sessionStorage.getItem(itemOf(view));
+  const { options = {}, model: asked } = lastSeen.get(view) ?? {};
+  const href = addressOf({ view, model: JSON.parse(model), options: asked === model ? options : withoutJobs(options) });
+  return h("a", { id, href, "aria-current": isCurrent && "page" }, label);
 }
 
 const viewsIn = (tab) => Object.keys(VIEWS).filter((view) => VIEWS[view].tab === tab);

@@ -1,8 +1,8 @@
 // The address: `#/view?model={...}&option=...`. All of it follows the #, so none of it reaches a server's log.
 
-/** The address of a view, with a model and options. */
+/** The address of a view, with a model and options. Without a model, it opens an example. */
 export function addressOf({ view, model, options = {} }) {
-  const parameters = new URLSearchParams({ ...options, model: JSON.stringify(model) });
+  const parameters = new URLSearchParams({ ...options, ...(model && { model: JSON.stringify(model) }) });
   return `#/${view}?${parameters.toString().replaceAll("%3A", ":").replaceAll("%2C", ",").replaceAll("%2F", "/")}`;
 }
 

@@ -1,5 +1,5 @@
 // Calls to the public API. A request is `{path, body}`, `{path, file, query}` or `{path, method}`, with an
-// optional `accept`. Its path follows /v1/.
+// optional `accept`. Its path follows /v1/. A list in its query is a repeated parameter.
 
 const KEY_ITEM = "waitline-api-key";
 
@@ -16,7 +16,8 @@ export class Problem extends Error {
 
 export function urlOf({ path, query = {} }) {
   const url = new URL(`v1/${path}`, document.baseURI);
-  url.search = new URLSearchParams(query);
+  const pairs = Object.entries(query).flatMap(([name, value]) => [value ?? []].flat().map((each) => [name, each]));
+  url.search = new URLSearchParams(pairs);
   return url.href;
 }
 
@@ -28,12 +29,13 @@ export async function send(request, signal) {
   const headers = {
     Accept: accept ?? "application/json",
     ...(body && { "Content-Type": "application/json" }),
-    ...(file && { "Content-Type": "text/csv" }),
+    ...(file && { "Content-Type": "application/octet-stream" }),
     ...(apiKey() && { Authorization: `Bearer ${apiKey()}` }),
   };
   try {
     const response = await fetch(urlOf(request), { method, headers, signal, body: file ?? JSON.stringify(body) });
     if (!response.ok) throw await problemIn(response);
+    if (response.status === 204) return null;
     return await (accept ? response.blob() : response.json());
   } catch (error) {
     signal?.throwIfAborted();

@@ -25,7 +25,7 @@ export function curl(request) {
     `curl -s ${quoted(urlOf(request))}`,
     apiKey() && '-H "Authorization: Bearer $API_KEY"',
     body && `--json ${quoted(compact(body))}`,
-    file && `-H 'Content-Type: text/csv' --data-binary ${quoted(`@./${file.name}`)}`,
+    file && `--data-binary ${quoted(`@./${file.name}`)}`,
   ]
     .filter(Boolean)
     .join(" \\\n  ");

@@ -4,10 +4,15 @@ const isShown = (child) => child !== null && child !== undefined && child !== fa
 const shown = (children) => children.flat(Infinity).filter(isShown);
 
 /** An element, such as `h("p.muted", {title: "..."}, "text")`. The attributes may be left out; `onclick` listens. */
-export function h(selector, ...rest) {
+export const h = (selector, ...rest) => build("http://www.w3.org/1999/xhtml", selector, rest);
+
+/** The same for an element of a drawing. */
+export const svg = (selector, ...rest) => build("http://www.w3.org/2000/svg", selector, rest);
+
+function build(namespace, selector, rest) {
   const [tag, ...classes] = selector.split(".");
-  const element = document.createElement(tag);
-  if (classes.length) element.className = classes.join(" ");
+  const element = document.createElementNS(namespace, tag);
+  element.classList.add(...classes);
   const attributes = rest[0]?.constructor === Object ? rest.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
@@ -20,9 +25,12 @@ export function h(selector, ...rest) {
 
 /** Replace an element's children. If the keyboard was on one of them, it moves to the new one of the same id. */
 export function fill(element, ...children) {
-  const focused = element.contains(document.activeElement) && document.activeElement.id;
+  const { id, selectionStart, selectionEnd } = element.contains(document.activeElement) ? document.activeElement : {};
   element.replaceChildren(...shown(children));
-  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+  const successor = id && document.getElementById(id);
+  if (!successor) return;
+  successor.focus({ preventScroll: true });
+  if (typeof selectionStart === "number") successor.setSelectionRange?.(selectionStart, selectionEnd);
 }
 
 /** A button. `style` is "", ".primary", ".quiet" or ".link". */

@@ -30,6 +30,22 @@ export function duration(value, unit) {
   return `${number(seconds / UNITS[best].seconds)} ${best}`;
 }
 
+/** A rate given per `unit`, per a longer time if that reads better. */
+export function rate(value, unit) {
+  if (isMissing(value)) return MISSING;
+  const per = (other) => (value * UNITS[other].seconds) / UNITS[unit].seconds;
+  const units = Object.keys(UNITS);
+  const best = units.slice(Math.max(units.indexOf(unit), 1)).find((each) => per(each) >= 1) ?? unit;
+  return `${number(per(best))} /${best}`;
+}
+
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** The name, with a number after it if it is taken. */
+export function unusedName(name, taken) {
+  let [candidate, count] = [name, 1];
+  while (taken.includes(candidate)) candidate = `${name} ${(count += 1)}`;
+  return candidate;
+}

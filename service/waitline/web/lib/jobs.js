@@ -1,12 +1,14 @@
 // Following a job to its end. This polls, since an EventSource cannot send an API key.
 
-import { Problem, send } from "./api.js";
+import { Problem, asJob, send } from "./api.js";
 
 const HOLD_SECONDS = 0.5;
 const RETRY_MILLISECONDS = 2000;
 const PASSING_TROUBLE = ["no_reply", "jobs_unavailable"];
 
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
+
+export const resultRequest = (id, query) => ({ path: `${jobPath(id)}/result`, method: "GET", query });
 
 export const cancelJob = (id) => send({ path: `${jobPath(id)}/cancel` });
 
@@ -20,12 +22,22 @@ export async function resultOf(id, kind, report, signal) {
     if (job && job.kind !== kind) {
       throw new Problem({ code: "not_found", detail: `This link is to a job of another kind, not to ${kind}.` });
     }
-    if (job?.status === "succeeded")
-      return job.result ?? send({ path: `${jobPath(id)}/result`, method: "GET" }, signal);
+    if (job?.status === "succeeded") return job.result ?? send(resultRequest(id), signal);
     if (job?.status === "cancelled")
       throw new Problem({ code: "cancelled", detail: "It stopped before it had a result." });
     if (job?.status === "failed") throw new Problem(job.error);
     report(job);
+  }
+}
+
+/** The result of a job that is only a step of the page's own work. It is stopped if need be, and not kept. */
+export async function resultOfPassingJob(request, report, signal) {
+  const { id } = await send(asJob(request));
+  try {
+    return await resultOf(id, request.path, report, signal);
+  } finally {
+    // One that cannot be deleted now expires by itself.
+    send({ path: jobPath(id), method: "DELETE" }).catch(() => null);
   }
 }
 

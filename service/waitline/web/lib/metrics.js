@@ -1,6 +1,6 @@
 // The API's metrics in plain words.
 
-import { MISSING, number, percent } from "./format.js";
+import { MISSING, duration, number, percent, rate } from "./format.js";
 
 const METRICS = {
   mean_wait: ["Average wait", "time"],
@@ -22,12 +22,17 @@ const METRICS = {
   offered_load: ["Offered load", "number"],
   var_wait: ["Variance of the wait", "variance"],
   var_sojourn: ["Variance of time in system", "variance"],
+  cost: ["Cost", "rate"],
 };
 
-/** A metric's `label`, and its `kind`: time, rate, variance, share or number. */
+const OF_A_PART = /^(?:classes|stations)\.(.+)\.([a-z][^.]*(?:\.\d+)?)$/s;
+
+/** A metric's `label`, and its `kind`: time, rate, variance, share or number. It may be a class's or a station's. */
 export function metric(name) {
-  const [, duration, level] = /^(wait|sojourn)_p([\d.]+)$/.exec(name) ?? [];
-  if (duration) return { label: `${duration === "wait" ? "Wait" : "Time in system"}, p${level}`, kind: "time" };
+  const [, part, own] = OF_A_PART.exec(name) ?? [];
+  if (part) return { ...metric(own), label: `${part}: ${metric(own).label.toLowerCase()}` };
+  const [, time, level] = /^(wait|sojourn)_p([\d.]+)$/.exec(name) ?? [];
+  if (time) return { label: `${time === "wait" ? "Wait" : "Time in system"}, p${level}`, kind: "time" };
   const [label, kind] = Object.hasOwn(METRICS, name) ? METRICS[name] : [name, "number"];
   return { label, kind };
 }
@@ -47,7 +52,7 @@ export function namesIn(metrics) {
 
 /** `[name, label]` of each metric that a user may plot or aim for. */
 export const METRIC_CHOICES = [
-  ...ORDER,
+  ...ORDER.filter((name) => name !== "cost"),
   "wait_p50",
   "wait_p95",
   "wait_p99",
@@ -68,3 +73,10 @@ export function quantity(value, kind, timeUnit, digits = 4) {
 }
 
 export const metricValue = (name, value, timeUnit, digits) => quantity(value, metric(name).kind, timeUnit, digits);
+
+/** A metric's value in three digits, and in the unit in which it reads best. */
+export function readable(name, value, timeUnit) {
+  const { kind } = metric(name);
+  const format = { time: duration, rate }[kind];
+  return format ? format(value, timeUnit) : quantity(value, kind, timeUnit, 3);
+}

@@ -1,11 +1,15 @@
-// What the user has set: the model, which all views share, and each view's own options.
+// What the user has set: the model, which the views of one subject share, and each view's own options.
 //
 // Fields read and write it through bindings, `{name, get, set}`. A name is the field's dotted path in the request,
 // so the API's errors find their field by it.
 
+import { rounded } from "./units.js";
+
 export const state = {
   view: "",
-  /** `{queue, time_unit, answer_within}`, just as the API takes them. */
+  /** What the view asks about (see subjects.js). */
+  subject: null,
+  /** Such as `{queue, time_unit, answer_within}`, just as the API takes them. */
   model: null,
   /** The current view's options, all text. Those named `job` or `..._job` hold the ids of its jobs. */
   options: {},
@@ -45,22 +49,49 @@ export function rememberJob(option, id) {
   emit("address");
 }
 
-export const valueAt = (root, path) => path.split(".").reduce((value, step) => value?.[step], root);
+/** A copy of the fields of the model that every request takes, and of those that are named. */
+export function modelWith(...names) {
+  const wanted = ["queue", "network", "time_unit", "answer_within", ...names];
+  return structuredClone(Object.fromEntries(Object.entries(state.model).filter(([name]) => wanted.includes(name))));
+}
+
+/** A name that a user chose, as one step of a dotted path. */
+export const asStep = (name) => name.replaceAll("%", "%25").replaceAll(".", "%2E");
+
+const valueAt = (steps) => steps.reduce((value, step) => value?.[step], state.model);
 
 /** A part of the model. Setting it to undefined removes it. */
 export function modelBinding(name) {
-  const steps = name.split(".");
-  const last = steps.pop();
+  const steps = name.split(".").map(decodeURIComponent);
   return {
     name,
-    get: () => valueAt(state.model, name),
+    get: () => valueAt(steps),
     set(value, reshape = false) {
-      const parent = steps.reduce((part, step) => part[step], state.model);
-      if (value === undefined) delete parent[last];
-      else parent[last] = value;
+      const parent = valueAt(steps.slice(0, -1));
+      if (value === undefined) delete parent[steps.at(-1)];
+      else parent[steps.at(-1)] = value;
       changed(reshape);
     },
   };
+}
+
+/** One entry of an object in the model. The object is there only while it has entries. */
+export function entryBinding(path, key) {
+  const holder = modelBinding(path);
+  return {
+    name: `${path}.${asStep(key)}`,
+    get: () => new Map(Object.entries(holder.get() ?? {})).get(key),
+    set(value, reshape = false) {
+      const entries = Object.entries({ ...holder.get(), [key]: value }).filter(([, each]) => each !== undefined);
+      holder.set(entries.length ? Object.fromEntries(entries) : undefined, reshape);
+    },
+  };
+}
+
+/** A share of the model, typed as a percentage. */
+export function asPercentage({ name, get, set }) {
+  const scaled = (value, factor) => (typeof value === "number" ? rounded(value * factor, 12) : value);
+  return { name, get: () => scaled(get(), 100), set: (value, reshape) => set(scaled(value, 0.01), reshape) };
 }
 
 /** An option of the current view. */

@@ -1,6 +1,7 @@
 // The part of the form that edits classes of customers.
 
 import { button, h } from "../lib/dom.js";
+import { unusedName } from "../lib/format.js";
 import { modelBinding, setModel, state } from "../lib/state.js";
 import { group, idOf, textField } from "../ui/fields.js";
 import { QUEUE } from "./schema.js";
@@ -19,19 +20,19 @@ export function useClasses(wanted) {
   setModel({ ...state.model, queue: { ...streams, ...rest } });
 }
 
-export function classFields() {
-  const binding = modelBinding("queue.classes");
+/** The list of classes at `path`. `fieldsOf(path)` gives the fields of one, but for its name. */
+export function classFields(path, fieldsOf) {
+  const binding = modelBinding(path);
   const classes = binding.get();
 
   function replace(changed, focusAt) {
     binding.set(changed, true);
-    document.getElementById(idOf(`queue.classes.${focusAt}.name`)).focus();
+    document.getElementById(idOf(`${path}.${focusAt}.name`)).focus();
   }
 
   function add() {
-    let number = classes.length + 1;
-    while (classes.some(({ name }) => name === `Class ${number}`)) number += 1;
-    replace([...classes, { ...structuredClone(classes.at(-1)), name: `Class ${number}` }], classes.length);
+    const name = unusedName("Class", ["Class", ...classes.map((each) => each.name)]);
+    replace([...classes, { ...structuredClone(classes.at(-1)), name }], classes.length);
   }
 
   const remove = (index) => replace(classes.toSpliced(index, 1), Math.max(index - 1, 0));
@@ -41,8 +42,8 @@ export function classFields() {
     h(
       "div.class-card",
       { role: "group", "aria-label": `Class ${index + 1}` },
-      textField(`Name of class ${index + 1}`, modelBinding(`queue.classes.${index}.name`)),
-      streamFields(`queue.classes.${index}`),
+      textField(`Name of class ${index + 1}`, modelBinding(`${path}.${index}.name`)),
+      fieldsOf(`${path}.${index}`),
       classes.length > 1 &&
         h(
           "div.actions",
@@ -51,11 +52,5 @@ export function classFields() {
         ),
     ),
   );
-  return group(
-    "queue.classes",
-    "Classes",
-    h("p.hint", "Classes, highest priority first."),
-    cards,
-    button("Add a class", add),
-  );
+  return group(path, "Classes", h("p.hint", "Classes, highest priority first."), cards, button("Add a class", add));
 }

@@ -1,20 +1,18 @@
 // The form that describes the queue.
 
 import { h } from "../lib/dom.js";
-import { modelBinding, setModel, state } from "../lib/state.js";
-import { UNITS } from "../lib/units.js";
+import { modelBinding, state } from "../lib/state.js";
 import { amountField } from "../ui/amount.js";
-import { checkbox, disclosure, group, idOf, selectField } from "../ui/fields.js";
+import { checkbox, disclosure, group } from "../ui/fields.js";
+import { exampleField, reportFields } from "../ui/model-fields.js";
 import { classFields, streamFields, useClasses } from "./class-fields.js";
-import { EXAMPLES } from "./examples.js";
-import { inTimeUnit } from "./model.js";
 import { QUEUE } from "./schema.js";
 import { objectFields } from "./shape-fields.js";
 
 /** These have places of their own. Every other field of the queue is folded away in its section. */
 const LAID_OUT = ["arrival", "service", "servers", "classes"];
 const FIRST_SECTION = "Limits, patience, batches, priorities";
-const SECTIONS = Map.groupBy(
+export const SECTIONS = Map.groupBy(
   Object.keys(QUEUE.fields).filter((name) => !LAID_OUT.includes(name)),
   (name) => QUEUE.fields[name].section ?? FIRST_SECTION,
 );
@@ -24,35 +22,19 @@ export function queueForm() {
   return group(
     "queue",
     "Queue",
-    selectField("Start from an example", { name: "example", ...exampleBinding() }),
-    queue.classes ? classFields() : streamFields("queue"),
-    h("div.group", serversField(queue)),
+    exampleField(),
+    queue.classes ? classFields("queue.classes", streamFields) : streamFields("queue"),
+    h("div.group", serversField("queue")),
     [...SECTIONS].map(([title, names], index) => section(queue, title, names, index)),
-    h("div.group.pair", reportFields()),
+    reportFields(),
   );
 }
 
-/** The name of the example that the model is, or "" once it has been edited. */
-function currentExample() {
-  return Object.keys(EXAMPLES).find((name) => JSON.stringify(EXAMPLES[name]) === JSON.stringify(state.model)) ?? "";
-}
-
-export function showCurrentExample() {
-  document.getElementById(idOf("example")).value = currentExample();
-}
-
-function exampleBinding() {
-  return {
-    choices: [["", "Your own queue"], ...Object.keys(EXAMPLES).map((name) => [name, name])],
-    get: currentExample,
-    set: (name) => name && setModel(structuredClone(EXAMPLES[name])),
-  };
-}
-
-function serversField(queue) {
-  const binding = { ...modelBinding("queue.servers"), get: () => queue.servers ?? 1 };
-  const heading = h("h3", "Servers");
-  return amountField("Servers", binding, { kind: "count", slide: true, heading });
+/** The servers of the queue or the station at `path`. */
+export function serversField(path) {
+  const binding = modelBinding(`${path}.servers`);
+  const options = { kind: "count", slide: true, heading: h("h3", "Servers") };
+  return amountField("Servers", { ...binding, get: () => binding.get() ?? 1 }, options);
 }
 
 function section(queue, title, names, index) {
@@ -66,16 +48,4 @@ function section(queue, title, names, index) {
     queue.population !== undefined && h("p.hint", "With a population, arrivals are those of each idle member."),
   ];
   return disclosure(`more-queue-${index}`, title, inUse, objectFields(QUEUE, "queue", names), own);
-}
-
-function reportFields() {
-  const unit = {
-    ...modelBinding("time_unit"),
-    choices: Object.entries(UNITS).map(([each, { name }]) => [each, name]),
-    set: (chosen) => setModel(inTimeUnit(state.model, chosen)),
-  };
-  return [
-    amountField("Target wait", modelBinding("answer_within"), { kind: "time", placeholder: "None" }),
-    selectField("Results in", unit),
-  ];
 }

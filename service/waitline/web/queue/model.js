@@ -1,7 +1,6 @@
-// A whole model, `{queue, time_unit, answer_within}`: whether the form can show it, and its units.
+// The parts of a queue, and their units.
 
-import { UNITS } from "../lib/units.js";
-import { QUEUE, fits, inWords, innerShape, stamped, withUnits, withoutNulls } from "./schema.js";
+import { QUEUE, inWords, innerShape, withUnits } from "./schema.js";
 
 /** A field's name as a heading. */
 export const headingOf = (name) => (name === "arrival" ? "Arrivals" : inWords(name));
@@ -24,26 +23,3 @@ export function partsOf(value, shape = QUEUE, steps = [], names = []) {
 
 /** A copy of a queue that means the same in a request of any `time_unit`. Fields that are null are left out. */
 export const queueWithUnits = (queue, unit) => withUnits(QUEUE, queue, unit);
-
-/** The same model, with its results in another unit. */
-export function inTimeUnit({ queue, time_unit, answer_within }, unit) {
-  const target = answer_within === undefined ? {} : { answer_within: stamped(answer_within, "time", time_unit) };
-  return { queue: queueWithUnits(queue, time_unit), time_unit: unit, ...target };
-}
-
-const MODEL = {
-  is: "object",
-  fields: {
-    queue: { ...QUEUE, required: true },
-    time_unit: { is: "choice", choices: Object.entries(UNITS) },
-    answer_within: { is: "amount", depth: 0 },
-  },
-};
-
-const hasStreams = ({ arrival, service, classes }) => (classes ? !arrival && !service : Boolean(arrival && service));
-
-/** The model in some JSON, or null if the form could not show all of it. Its values are for the API to judge. */
-export function modelFrom(json) {
-  const model = withoutNulls(json);
-  return fits(MODEL, model) && hasStreams(model.queue) ? { ...model, time_unit: model.time_unit ?? "s" } : null;
-}

@@ -1,4 +1,4 @@
-// The queue's fields, read from the service's own JSON schema. A field or a family that a model declares shows here.
+// A request's fields, read from the service's own JSON schema. A field or a family that a model declares shows here.
 //
 // A *shape* says what a value is. Its `is` is one of
 //   amount        a number, or by its `depth` a list (1) or a matrix (2) of them; its `kind` is as in ui/amount.js
@@ -6,22 +6,12 @@
 //   object        `fields`, each a shape
 //   distribution  one of `families`, each an object with a `label` and `slots`
 //   list, map     `items` of one shape, by position or by key
+//   either        one of `shapes`
 // A field's shape also has its `label`, `hint`, `example`, `blank`, `section`, `fallback` and whether it is `required`.
 
 import { capitalized } from "../lib/format.js";
+import { SCHEMAS } from "../lib/openapi.js";
 import { hasUnit, join, numberOrText } from "../lib/units.js";
-
-async function loadSchemas() {
-  try {
-    const response = await fetch(new URL("openapi.json", document.baseURI));
-    return (await response.json()).components.schemas;
-  } catch (error) {
-    document.getElementById("banner").textContent = "The service did not answer. Reload the page to try again.";
-    throw error;
-  }
-}
-
-const SCHEMAS = await loadSchemas();
 
 export const inWords = (name) => capitalized(name.replaceAll("_", " "));
 
@@ -31,7 +21,7 @@ const mapValues = (object, change) =>
 const objects = new Map();
 
 /** Each is remembered before its fields are read, because a mixture holds distributions. */
-function objectShape(reference) {
+export function objectShape(reference) {
   const name = reference.split("/").at(-1);
   if (!objects.has(name)) {
     const { properties, required = [], "x-alternatives": alternatives = [] } = SCHEMAS[name];
@@ -65,13 +55,22 @@ function shapeOf(node, labels = {}) {
   if (node.type === "object") return { is: "map", items: shapeOf(node.additionalProperties) };
   if (node.type === "array") {
     const items = shapeOf(node.items);
-    return items.is === "amount" ? { ...items, depth: items.depth + 1 } : { is: "list", items };
+    return items.is === "amount"
+      ? { ...items, depth: items.depth + 1 }
+      : { is: "list", items, fewest: node.minItems ?? 0 };
   }
   if (node.type === "string") return { is: "text" };
   return amount(node.type === "integer" ? "count" : node.minimum === 0 ? "spread" : "number");
 }
 
 export const QUEUE = objectShape("Queue");
+
+/** The shape of a model: some fields of a request, and any `others`. The first is required. */
+export function modelShape(request, names, others = {}) {
+  const { fields } = objectShape(request);
+  const chosen = names.map((name, index) => [name, { ...fields[name], required: index === 0 }]);
+  return { is: "object", fields: { ...Object.fromEntries(chosen), ...others } };
+}
 
 /** The shape of what a value holds at one step inside it, if it can hold anything there. */
 export function innerShape(shape, value, step) {
@@ -119,7 +118,8 @@ export function fits(shape, value) {
   if (shape.is === "amount") return isAmount(value, shape.depth);
   if (shape.is === "text") return isScalar(value);
   if (shape.is === "choice") return shape.choices.some(([each]) => each === value);
-  if (shape.is === "list") return isListOf(value, (each) => fits(shape.items, each)) && value.length > 0;
+  if (shape.is === "list") return isListOf(value, (each) => fits(shape.items, each)) && value.length >= shape.fewest;
+  if (shape.is === "either") return shape.shapes.some((each) => fits(each, value));
   if (value?.constructor !== Object) return false;
   if (shape.is === "distribution") {
     const { type, ...fields } = value;

@@ -46,13 +46,13 @@ function partFields(shape, path, title = headingOf(path.split(".").at(-1))) {
 }
 
 /** A checkbox that adds a part to the queue, and that part's fields. */
-function optionalPart(shape, binding) {
+export function optionalPart(shape, binding, title) {
   const present = binding.get() !== undefined;
   const start = () => withUnits(shape, exampleOf(shape), state.model.time_unit);
   const id = `use-${binding.name.replace("queue.", "")}`;
   return [
     checkbox(shape.label, present, (wanted) => binding.set(wanted ? start() : undefined, true), id),
-    present && h("div.nested", partFields(shape, binding.name)),
+    present && h("div.nested", partFields(shape, binding.name, title)),
   ];
 }
 

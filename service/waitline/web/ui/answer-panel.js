@@ -1,5 +1,5 @@
 // The place where one question's answer appears: waiting, a job's progress, the answer, or the refusal.
-// Only the newest question counts. Asking again aborts whatever was under way, so a late reply is never shown.
+// It has one call under way at most, so a dragged slider piles none up and replies cannot come out of order.
 
 import { addressOf } from "../lib/address.js";
 import { Problem, asJob, send } from "../lib/api.js";
@@ -12,6 +12,8 @@ import { progressCard } from "./progress.js";
 
 /** The least time between two questions while the user types or drags. */
 const PAUSE_MILLISECONDS = 120;
+/** A newer question waits for the call under way, until the user has rested for this long. Then that call is aborted. */
+const REST_MILLISECONDS = 400;
 
 export class AnswerPanel {
   /** Fires "refused", with the problem as its detail. */
@@ -22,11 +24,13 @@ export class AnswerPanel {
   #isMain;
   #controller;
   #timer;
+  #next;
+  #isCalling = false;
   #askedAt = -Infinity;
   #jobLink;
 
   /**
-   * `render(answer, request)` gives the elements to show, and the signal `leaving` ends all work. A view's main panel
+   * `render(answer, request, panel)` gives the elements to show, and the signal `leaving` ends all work. A view's main panel
    * marks the fields at fault. Any other has a `name`, which tells its job apart in the address.
    */
   constructor(render, leaving, name) {
@@ -36,22 +40,26 @@ export class AnswerPanel {
     this.#jobOption = name ? `${name}_job` : "job";
   }
 
-  /** Answer a request: from its job if the address names one, and otherwise at once. */
-  ask(request) {
-    const start = () => {
-      this.#timer = undefined;
+  /** Answer a request: from its job if the address names one, and otherwise at once, by `send` or as `get` does. */
+  ask(request, get = send) {
+    this.#next = () => {
       this.#askedAt = performance.now();
-      if (state.options[this.#jobOption]) this.follow(request);
-      else
-        this.#show(
-          request,
-          (signal) => send(request, signal),
-          () => this.submit(request),
-        );
+      if (state.options[this.#jobOption]) return this.follow(request);
+      const runAsJob = get === send && (() => this.submit(request));
+      this.#show(request, (signal) => get(request, signal), runAsJob);
     };
     this.element.ariaBusy = "true";
+    this.#schedule();
+  }
+
+  #schedule() {
+    const start = this.#next;
+    const delay = this.#isCalling ? REST_MILLISECONDS : this.#askedAt + PAUSE_MILLISECONDS - performance.now();
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(start, this.#askedAt + PAUSE_MILLISECONDS - performance.now());
+    this.#timer = setTimeout(() => {
+      this.#next = undefined;
+      start();
+    }, delay);
   }
 
   /** Start a job, and follow it. */
@@ -74,7 +82,8 @@ export class AnswerPanel {
   clear(...children) {
     this.#controller?.abort();
     clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#next = undefined;
+    this.#isCalling = false;
     this.#settle(children);
   }
 
@@ -82,11 +91,13 @@ export class AnswerPanel {
     this.#controller?.abort();
     this.#controller = new AbortController();
     const signal = AbortSignal.any([this.#controller.signal, this.#leaving]);
+    if (signal.aborted) return;
     this.#jobLink = null;
+    this.#isCalling = true;
     this.element.ariaBusy = "true";
     try {
       const answer = await getAnswer(signal);
-      if (!signal.aborted) this.#settle([this.#jobLink, this.#render(answer, request)], { answered: true });
+      if (!signal.aborted) this.#settle([this.#jobLink, this.#render(answer, request, this)], { answered: true });
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof Problem)) throw error;
@@ -94,6 +105,11 @@ export class AnswerPanel {
       this.#settle(problemNotice(error, { retry, runAsJob }), { errors: error.errors });
       if (this.#isMain) announce(titleOf(error));
       this.element.dispatchEvent(new CustomEvent("refused", { detail: error }));
+    } finally {
+      if (!signal.aborted) {
+        this.#isCalling = false;
+        if (this.#next) this.#schedule();
+      }
     }
   }
 
@@ -110,7 +126,7 @@ export class AnswerPanel {
     fill(this.element, children);
     if (hadFocus && document.activeElement === document.body)
       this.element.closest("main").focus({ preventScroll: true });
-    this.element.ariaBusy = String(this.#timer !== undefined);
+    this.element.ariaBusy = String(this.#next !== undefined);
     this.element.classList.toggle("answered", answered);
     if (this.#isMain) showErrors(errors);
   }

@@ -1,6 +1,6 @@
 // The pieces that results are made of.
 
-import { h } from "../lib/dom.js";
+import { button, h } from "../lib/dom.js";
 import { capitalized } from "../lib/format.js";
 
 /** A titled card. `aside` stands at the far end of the title's line. */
@@ -9,10 +9,10 @@ export function card({ title, subtitle, aside }, ...children) {
   return h("section.card", { "aria-label": title }, head, children);
 }
 
-/** Headline figures, each `{label, value, note}`. Entries that are false are left out. */
+/** Headline figures, each `{label, value, range, note}`. Entries that are false are left out. */
 export function figures(...entries) {
-  const figure = ({ label, value, note }) =>
-    h("div.figure", h("dt", label), h("dd.value", value), note && h("dd.note", note));
+  const figure = ({ label, value, range, note }) =>
+    h("div.figure", h("dt", label), h("dd.value", value), range && h("dd.range", range), note && h("dd.note", note));
   return h("dl.figures", entries.filter(Boolean).map(figure));
 }
 
@@ -44,13 +44,21 @@ export const accuracyBadge = (accuracy) => badge(accuracy === "exact" ? "good" :
 export function methodLine({ kendall, method }) {
   return h(
     "p.method",
-    h("code.kendall", { title: "Kendall's notation" }, kendall),
+    kendall && h("code.kendall", { title: "Kendall's notation" }, kendall),
     accuracyBadge(method.accuracy),
     h("span.muted", capitalized(method.name)),
   );
 }
 
-export const approximationNote = ({ method }) => method.note && notice("warning", null, h("p", method.note));
+/** What an approximation assumed. With the `request` and its `panel`, it offers an exact method that is too slow here. */
+export function approximationNote({ method }, request, panel) {
+  const solve = () => panel.submit({ ...request, body: { ...request.body, solve_by: "exact" } });
+  const offer = method.exact_as_job && panel && h("div.actions", button("Solve it exactly, as a job", solve));
+  return (method.note || offer) && notice("warning", null, method.note && h("p", method.note), offer);
+}
+
+/** The card that leads an answer. */
+export const summaryCard = (...children) => h("section.card", { "aria-label": "Summary" }, children);
 
 export const emptyState = (title, text) => h("div.empty", h("h2", title), h("p.muted", text));
 

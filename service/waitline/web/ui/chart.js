@@ -46,6 +46,19 @@ export function line(name, x, y, color, style = {}) {
   return { type: "scatter", mode: "lines", name: plain(name), x, y, line: { color, width: 2, ...style } };
 }
 
+/** The area between the bounds of a line, or false if there is none. Where a point has no bounds, they are null. */
+export function band(x, lows, highs, color, shape = "linear") {
+  const edge = (y) => ({ ...line("Bounds", x, y, color, { width: 0, shape }), showlegend: false, hoverinfo: "skip" });
+  const isWide = lows.some((low, index) => highs[index] > low);
+  return isWide && [edge(lows), { ...edge(highs), fill: "tonexty", fillcolor: `${color}33` }];
+}
+
+/** Whiskers from each point to its bounds, as plotly's `error_y`. */
+export function whiskers(values, lows, highs, color) {
+  const reach = (ends) => values.map((value, index) => Math.abs((ends[index] ?? value) - value) || null);
+  return { type: "data", array: reach(highs), arrayminus: reach(lows), color, thickness: 1, width: 3 };
+}
+
 export function bars(name, x, y, color, extra = {}) {
   return { type: "bar", name: plain(name), x, y, marker: { color }, ...extra };
 }
@@ -112,8 +125,8 @@ class Chart extends HTMLElement {
 
 customElements.define("waitline-chart", Chart);
 
-/** A chart of plotly's `traces` and `layout`. Traces that are false are left out. */
+/** A chart of plotly's `traces` and `layout`. Traces may be in lists, and those that are false are left out. */
 export function chart(description, traces, layout) {
   const element = h("waitline-chart", { role: "img", "aria-label": description });
-  return Object.assign(element, { traces: traces.filter(Boolean), layout });
+  return Object.assign(element, { traces: traces.flat(Infinity).filter(Boolean), layout });
 }

@@ -1,27 +1,37 @@
-// A button that saves a table as CSV. The API writes the file, so it is the one that a script would get.
+// Buttons that save an answer. The API writes the file, so it is the one that a script would get.
 
 import { send } from "../lib/api.js";
 import { button, fill, h } from "../lib/dom.js";
-import { jobPath } from "../lib/jobs.js";
+import { resultRequest } from "../lib/jobs.js";
 import { state } from "../lib/state.js";
 
 const RELEASE_MILLISECONDS = 60_000;
 
-export function csvButton(request, filename) {
-  const { job } = state.options;
-  const source = job ? { path: `${jobPath(job)}/result`, method: "GET" } : request;
+export function saveFile(blob, filename) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), RELEASE_MILLISECONDS);
+}
+
+/** `request` names the type that it will `accept`. */
+export function downloadButton(label, request, filename) {
   const trouble = h("p.error");
 
   async function save() {
     try {
-      const href = URL.createObjectURL(await send({ ...source, accept: "text/csv" }));
-      h("a", { href, download: filename }).click();
-      setTimeout(() => URL.revokeObjectURL(href), RELEASE_MILLISECONDS);
+      saveFile(await send(request), filename);
       fill(trouble);
     } catch (problem) {
       fill(trouble, problem.detail);
     }
   }
 
-  return h("div.actions.end", button("Download CSV", save), trouble);
+  return h("div.actions.end", button(label, save), trouble);
+}
+
+/** The table of the view's job if it has one, and otherwise of the request. */
+export function csvButton(request, filename) {
+  const { job } = state.options;
+  const source = job ? resultRequest(job) : request;
+  return downloadButton("Download CSV", { ...source, accept: "text/csv" }, filename);
 }

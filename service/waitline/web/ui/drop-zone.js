@@ -17,8 +17,9 @@ export function dropZone(file, hint, onFile) {
     file ? "label.drop.filled" : "label.drop",
     { ondragover: hover(true), ondragleave: hover(false), ondrop },
     h("input.unseen", { id: "file", type: "file", onchange: (event) => take(event.target.files) }),
-    h("strong", file?.name ?? "Drop a CSV file here, or choose one"),
+    h("strong", file?.name ?? "Drop a file here, or choose one"),
     h("span.muted", file ? "Drop or choose another file" : hint),
+    !file && h("span.hint", "CSV, Excel (.xlsx), JSON lines, an access log or a Prometheus scrape, also in gzip"),
   );
   return zone;
 }

@@ -32,9 +32,9 @@ export function selectField(label, { name, choices, get, set }) {
   );
 }
 
-export function textField(label, { name, get, set }) {
+export function textField(label, { name, get, set }, attributes = {}) {
   const oninput = (event) => set(event.target.value);
-  return field(name, label, h("input", { id: idOf(name), value: get(), autocomplete: "off", oninput }));
+  return field(name, label, h("input", { id: idOf(name), value: get(), autocomplete: "off", oninput, ...attributes }));
 }
 
 export function checkbox(label, checked, onToggle, id) {

@@ -11,7 +11,7 @@ import { askForKey } from "./key-dialog.js";
 const TITLES = {
   invalid_request: "Something needs mending",
   unstable: "This queue cannot keep up",
-  no_solver: "No formula covers this queue",
+  no_solver: "No method that is allowed covers this",
   too_costly: "This is too much work to answer at once",
   unreachable_target: "The target cannot be reached",
   unreadable_file: "The file could not be read",
@@ -24,40 +24,54 @@ const TITLES = {
   no_reply: "The service did not answer",
 };
 
-export const titleOf = (problem) => TITLES[problem.code] ?? "Something went wrong";
+const isPassing = ({ code, status }) => code === "no_reply" || status === 429 || status === 503;
 
-const simulateLink = (style) =>
-  h(`a.button${style}`, { href: addressOf({ view: "simulate", model: state.model }) }, "Simulate it");
+export const titleOf = (problem) =>
+  TITLES[problem.code] ?? (isPassing(problem) ? "The service is busy" : "Something went wrong");
 
-function unstable({ load, min_servers: servers, detail }) {
-  const fix = () => {
-    if (state.model.queue.capacity < servers) state.model.queue.capacity = servers;
-    modelBinding("queue.servers").set(servers, true);
+function simulateLink(style) {
+  const view = state.subject.simulationView;
+  return view && h(`a.button${style}`, { href: addressOf({ view, model: state.model }) }, "Simulate it");
+}
+
+/** A button that changes the model. It goes when the answer comes, so the keyboard moves to the results. */
+function remedy(label, change) {
+  const onclick = () => {
+    change();
     document.getElementById("view").focus({ preventScroll: true });
+  };
+  return button(label, onclick, ".primary");
+}
+
+function unstable({ load, min_servers: servers, station, detail }, path) {
+  const overloaded = modelBinding(path).get();
+  const fix = () => {
+    if (overloaded.capacity < servers) overloaded.capacity = servers;
+    modelBinding(`${path}.servers`).set(servers, true);
   };
   const cut = load > 1 ? `by more than ${percent(1 - 1 / load)}` : "a little";
   const usual =
     `Work arrives at ${number(100 * load, 4)}% of what the servers can do, so the line grows without end. ` +
     `It takes at least ${counted(servers, "server")}. Or cut the arrivals or the service time ${cut}, ` +
     "limit the room, or let customers give up.";
-  const { slowdown, retry, replicas } = state.model.queue;
+  const { slowdown, retry, replicas } = overloaded;
   return {
-    text: slowdown || retry || replicas ? detail : usual,
-    actions: [button(`Use ${counted(servers, "server")}`, fix, ".primary")],
+    text: station || slowdown || retry || replicas ? detail : usual,
+    actions: [remedy(`Use ${counted(servers, "server")}`, fix)],
   };
 }
 
 /** What to say, if not the API's own detail, and what to offer. */
 function advice(problem, { retry, runAsJob }) {
-  const canSimulate = state.view === "model" || state.view === "size";
+  const canSimulate = ["model", "size", "network"].includes(state.view);
+  const overloaded = problem.min_servers && state.subject.pathOf?.(problem.station);
+  const isRestricted = (state.model.solve_by ?? "auto") !== "auto";
+  const anyMethod = isRestricted && remedy("Allow any method", () => modelBinding("solve_by").set(undefined, true));
   switch (problem.code) {
     case "unstable":
-      return problem.min_servers ? unstable(problem) : {};
+      return overloaded ? unstable(problem, overloaded) : {};
     case "no_solver":
-      return {
-        text: "A simulation can answer it, with an interval around each figure.",
-        actions: [simulateLink(".primary")],
-      };
+      return { actions: [anyMethod, simulateLink(anyMethod ? "" : ".primary")] };
     case "too_costly":
       return {
         actions: [runAsJob && button("Run it as a job", runAsJob, ".primary"), canSimulate && simulateLink("")],
@@ -67,12 +81,8 @@ function advice(problem, { retry, runAsJob }) {
         text: apiKey() ? "The key that you gave was not accepted." : "Whoever runs this service can give you one.",
         actions: [button("Enter a key", askForKey, ".primary")],
       };
-    case "no_reply":
-    case "queue_full":
-    case "jobs_unavailable":
-      return { actions: [button("Try again", retry)] };
     default:
-      return {};
+      return isPassing(problem) ? { actions: [button("Try again", retry)] } : {};
   }
 }
 

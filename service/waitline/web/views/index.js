@@ -1,23 +1,26 @@
 // Every view, by its name in the address. Views with the same `tab` share one, and are told apart by `title`.
 //
-// `open(leaving)` starts a view, whose work ends with that signal. It gives:
+// A view's module exports `(leaving) => view`. Its work ends with the signal `leaving`, and it gives:
 //   results          its elements
 //   controls()       its own fields, if it has any, drawn again whenever their shape changes
+//   controlsLast     whether they stand below the results
 //   request()        the API request that the model and the options now make
 //   update(request)  called on opening, and after each edit
 
-import { fitView } from "./data/fit.js";
-import { staffingView } from "./data/staffing.js";
-import { modelView } from "./model/view.js";
-import { simulateView } from "./simulate/view.js";
-import { sizeView } from "./what-if/size.js";
-import { sweepView } from "./what-if/sweep.js";
+const view = (tab, title, file, more) => ({ tab, title, load: () => import(file), subject: "queue", ...more });
 
 export const VIEWS = {
-  model: { tab: "Model", title: "Model", open: modelView, showsQueue: true },
-  simulate: { tab: "Simulate", title: "Simulate", open: simulateView, showsQueue: true },
-  sweep: { tab: "What if", title: "Vary the inputs", open: sweepView, showsQueue: true },
-  size: { tab: "What if", title: "Size to a target", open: sizeView, showsQueue: true },
-  fit: { tab: "Data", title: "Fit your data", open: fitView, showsQueue: false },
-  staffing: { tab: "Data", title: "Staff a day", open: staffingView, showsQueue: false },
+  model: view("Model", "Results", "./model/view.js"),
+  explain: view("Model", "Explain", "./explain/view.js"),
+  simulate: view("Simulate", "Simulate", "./simulate/view.js"),
+  sweep: view("What if", "Vary the inputs", "./what-if/sweep.js"),
+  size: view("What if", "Size to a target", "./what-if/size.js"),
+  compare: view("What if", "Compare", "./what-if/compare.js"),
+  network: view("Network", "Stations", "./network/view.js", { subject: "network" }),
+  "network-size": view("Network", "Size to a target", "./network/size.js", { subject: "network" }),
+  "network-simulate": view("Network", "Simulate", "./simulate/view.js", { subject: "network" }),
+  timeline: view("Timeline", "Timeline", "./timeline/view.js", { subject: "timeline" }),
+  fit: view("Data", "From your data", "./data/fit.js", { hidesForm: true }),
+  staffing: view("Data", "Staff a day", "./data/staffing.js", { hidesForm: true }),
+  jobs: view("Jobs", "Jobs", "./jobs/view.js", { hidesForm: true }),
 };

@@ -1,92 +1,70 @@
-// Fit distributions to a file of durations or to a log, and carry one into the model.
+// From a file to a decision: a log's traffic and the servers that it needs, or the distributions of some durations.
 
 import { addressOf } from "../../lib/address.js";
 import { announce, h } from "../../lib/dom.js";
-import { capitalized, duration, number } from "../../lib/format.js";
+import { duration, number, rate } from "../../lib/format.js";
 import { metric, metricValue, namesIn } from "../../lib/metrics.js";
 import { state } from "../../lib/state.js";
 import { queueWithUnits } from "../../queue/model.js";
-import { QUEUE, withUnits } from "../../queue/schema.js";
-import { badge, card, figures, table, warnings } from "../../ui/blocks.js";
-import { axis, chart, colour, histogram, line, seriesColour } from "../../ui/chart.js";
+import { fromFit } from "../../timeline/from-files.js";
+import { summaryCard, table, warnings } from "../../ui/blocks.js";
+import { disclosure } from "../../ui/fields.js";
 import { fileView } from "./file-view.js";
+import { fitCards, modelLink } from "./fits.js";
+import { sampleLog } from "./samples.js";
+import { serversNeeded } from "./servers-needed.js";
+import { backtestCard, burstsCard, rateCard } from "./traffic.js";
 
-const FITS_DRAWN = 3;
-const ROLES = { arrival: "Use for arrivals", service: "Use for service" };
-
-const COLUMNS = {
-  column: "Duration column",
-  arrival_column: "Arrival column",
-  start_column: "Start column",
-  end_column: "End column",
-  service_column: "Service column",
-  date_column: "Date column",
-  group_column: "Group column",
+const ADVICE = {
+  queue: "The fitted queue stands for this log, so you can plan with it.",
+  intervals: "The rate changes over time, so plan with the timeline or with a replay.",
+  replay: "No fitted queue stands for this log, so plan with the replay below.",
 };
 
-const nameOf = (fit) => capitalized(fit.family.replaceAll("_", " "));
-
-const modelLink = (style, label, queue) =>
-  h(`a.button${style}`, { href: addressOf({ view: "model", model: { ...state.model, queue } }) }, label);
-
-/** The queue with a fit in one role, for its first class if it has classes. The fit's numbers carry their unit. */
-function queueUsing(fit, role, unit) {
-  const queue = structuredClone(state.model.queue);
-  (queue.classes?.[0] ?? queue)[role] = withUnits(QUEUE.fields[role], fit.distribution, unit);
-  return queue;
+/** Without service times in the file, the timeline gets those of the model. */
+function timelineLink(fit) {
+  const { service, servers = 1 } = state.model.queue.classes?.[0] ?? state.model.queue;
+  const queue = queueWithUnits({ service, servers }, state.model.time_unit);
+  const href = addressOf({ view: "timeline", model: { queue, ...fromFit(fit), time_unit: fit.time_unit } });
+  return h(fit.plan_with === "intervals" ? "a.button.primary" : "a.button", { href }, "Open as a timeline");
 }
 
-function fitChart(title, { histogram: { edges, density }, fits }, unit) {
-  const data = histogram("Your data", edges, density, colour("series-faint"));
-  const curves = fits
-    .filter(({ pdf }) => pdf)
-    .map((fit, rank) => ({
-      ...line(nameOf(fit), data.x, fit.pdf, seriesColour(rank)),
-      visible: rank < FITS_DRAWN || "legendonly",
-    }));
-  const yaxis = axis("Density", { range: [0, 1.25 * Math.max(...density)] });
-  return chart(`${title}: histogram and fits`, [data, ...curves], { xaxis: axis(`${title} (${unit})`), yaxis });
-}
-
-function fitCard(title, fitted, roles, unit) {
-  const { summary, fits } = fitted;
-  const rows = fits.map((fit, rank) => [
-    [nameOf(fit), " ", rank === 0 && badge("good", "Best")],
-    number(fit.aic === null ? null : fit.aic - fits[0].aic),
-    number(fit.ks, 2),
-    roles.map((role) => modelLink(".link", ROLES[role], queueUsing(fit, role, unit))),
-  ]);
-  return card(
-    { title },
-    figures(
-      { label: "Values", value: number(summary.count) },
-      { label: "Average", value: duration(summary.mean, unit) },
-      { label: "Variability (std ÷ mean)", value: number(Math.sqrt(summary.scv)) },
+function logSummary(fit) {
+  const { observed, service, queue, intervals, servers_seen: seen, plan_with: plan = "queue", time_unit: unit } = fit;
+  const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, metricValue(name, observed[name], unit)]);
+  if (seen) rows.unshift(["Most servers seen busy", number(seen)]);
+  const taking = service && [" and take ", h("strong", duration(service.summary.mean, unit))];
+  return summaryCard(
+    observed?.throughput > 0 &&
+      h("p.sentence", "Customers arrive at ", h("strong", rate(observed.throughput, unit)), taking, " on average."),
+    queue && h("p.muted", ADVICE[plan]),
+    h(
+      "div.actions",
+      queue && modelLink(plan === "queue" ? ".primary" : "", "Use this queue", queueWithUnits(queue, unit)),
+      intervals && timelineLink(fit),
     ),
-    fitted.histogram && fitChart(title, fitted, unit),
-    table(`${title}: fits`, ["Fit", "AIC above the best", "KS distance", "In the model"], rows),
+    rows.length > 1 &&
+      disclosure("more-observed", "What the log shows", false, table("Observed", ["Metric", "Observed"], rows)),
   );
 }
 
-function logCards({ arrival, service, observed, queue, servers_seen: seen, time_unit: unit }) {
-  const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, metricValue(name, observed[name], unit)]);
-  if (seen) rows.unshift(["Most servers seen busy", number(seen)]);
-  const aside = queue && modelLink(".primary", "Use this queue", queueWithUnits(queue, unit));
-  return [
-    (queue || rows.length > 0) &&
-      card({ title: "What the log shows", aside }, rows.length > 0 && table("Observed", ["Metric", "Observed"], rows)),
-    arrival && fitCard("Time between arrivals", arrival, ["arrival"], unit),
-    service && fitCard("Service time", service, ["service"], unit),
-  ];
-}
+export default function fitView(leaving) {
+  const servers = serversNeeded(leaving);
 
-function render(answer) {
-  announce("The fits are ready");
-  const cards = answer.fits ? fitCard("Duration", answer, ["service", "arrival"], answer.time_unit) : logCards(answer);
-  return [warnings(answer.warnings), cards];
-}
+  function render(fit, { file }) {
+    const { arrival, intervals, backtest } = fit;
+    announce("The fits are ready");
+    return [
+      !fit.fits && logSummary(fit),
+      warnings(fit.warnings),
+      intervals && rateCard(fit),
+      arrival && burstsCard(fit),
+      backtest?.length > 0 && backtestCard(fit),
+      arrival && file.size > 0 && servers.cardFor(fit, file),
+      fitCards(fit),
+    ];
+  }
 
-export function fitView(leaving) {
-  const hint = "One column of durations, or a log of when customers arrived, started and ended";
-  return fileView(leaving, { path: "fit/csv", hint, columns: COLUMNS, fields: () => null, query: () => ({}), render });
+  const hint = "A log of when customers arrived and how long they took; or durations, counts or a histogram";
+  return fileView(leaving, { path: "fit/csv", hint, sample: sampleLog, render, onEdit: servers.update });
 }

@@ -28,13 +28,14 @@ function mostInSystem(metrics, { capacity, population, replicas = 1 }) {
   return Math.min(Math.ceil(reach), (capacity ?? Infinity) * replicas, population ?? Infinity, MOST_N);
 }
 
-export function curvesRequest({ queue, time_unit }, { metrics, warnings: told }) {
+export function curvesRequest({ queue, time_unit, solve_by }, { metrics, warnings: told }) {
   const grids = { wait: timesFor("wait", metrics), sojourn: timesFor("sojourn", metrics) };
-  const body = { queue, time_unit, times: [...grids.wait, ...grids.sojourn], max_n: mostInSystem(metrics, queue) };
+  const times = [...grids.wait, ...grids.sojourn];
+  const body = { queue, time_unit, solve_by, times, max_n: mostInSystem(metrics, queue) };
   return { path: "analyze", body, waitPoints: grids.wait.length, told };
 }
 
-export function curveCards({ distributions, time_unit: unit, warnings: sentences }, { waitPoints, told }) {
+export function curveCards({ distributions, method, time_unit: unit, warnings: sentences }, { waitPoints, told }) {
   const curve = (duration, index, ...part) => {
     const [times, tail] = [distributions.times?.slice(...part), distributions[`${duration}_tail`]?.slice(...part)];
     if (!times?.length) return duration === "wait" ? "Hardly anybody waits, so there is no curve." : NOT_GIVEN;
@@ -44,6 +45,7 @@ export function curveCards({ distributions, time_unit: unit, warnings: sentences
   return [
     survivalCard(curves, unit),
     lengthCard(distributions),
+    method.accuracy !== "exact" && h("p.hint", `These curves are approximate (${method.name}).`),
     warnings(sentences.filter((each) => !told.includes(each))),
   ];
 }

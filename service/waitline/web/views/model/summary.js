@@ -3,63 +3,66 @@
 import { h } from "../../lib/dom.js";
 import { duration, number, percent } from "../../lib/format.js";
 import { metric, metricValue, namesIn } from "../../lib/metrics.js";
-import { approximationNote, card, figures, methodLine, table, warnings } from "../../ui/blocks.js";
+import { approximationNote, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { BOUNDS_HINT, bounded, boundsLine, metricFigure } from "../../ui/bounds.js";
 
-function sentence({ metrics, time_unit: unit }) {
+function sentence({ metrics, bounds, time_unit: unit }) {
   const { mean_wait: wait, wait_p95: nearlyAll, p_block: blocked } = metrics;
   const who = blocked > 0 ? "Customers who get in" : "Customers";
   if (wait === null) return "The wait is not known for this queue.";
   if (wait === 0) return blocked > 0 ? `Nobody waits, but ${percent(blocked)} are turned away.` : "Nobody has to wait.";
-  const average = [`${who} wait `, h("strong", duration(wait, unit)), " on average"];
+  const average = [
+    `${who} wait `,
+    bounds?.mean_wait?.high > wait && "about ",
+    h("strong", duration(wait, unit)),
+    " on average",
+  ];
   return [average, nearlyAll > 0 && [", and 1 in 20 waits ", h("strong", duration(nearlyAll, unit)), " or more"], "."];
 }
 
 /** The figures that matter most for this queue. Losses and the service level appear only where there are any. */
-export function keyFigures({ metrics, time_unit: unit }) {
-  const share = (name, note) =>
-    metrics[name] !== null && { label: metric(name).label, value: percent(metrics[name]), note };
+export function keyFigures(analysis) {
+  const { metrics, time_unit: unit } = analysis;
+  const figure = (...rest) => metricFigure(analysis, ...rest);
   return figures(
-    share("utilization", "of their time"),
-    share("p_wait", metrics.mean_wait_if_delayed && `for ${duration(metrics.mean_wait_if_delayed, unit)} on average`),
-    share("service_level", "of all arrivals"),
-    metrics.p_block > 0 && share("p_block", "of all arrivals"),
-    metrics.p_abandon > 0 && share("p_abandon", "of all arrivals"),
-    { label: "Time in system", value: duration(metrics.mean_sojourn, unit), note: "on average" },
-    {
-      label: "In line",
-      value: number(metrics.mean_in_queue),
-      note: `of ${number(metrics.mean_in_system)} in the system`,
-    },
+    figure("utilization", "of their time"),
+    figure("p_wait", metrics.mean_wait_if_delayed && `for ${duration(metrics.mean_wait_if_delayed, unit)} on average`),
+    figure("service_level", "of all arrivals"),
+    metrics.p_block > 0 && figure("p_block", "of all arrivals"),
+    metrics.p_abandon > 0 && figure("p_abandon", "of all arrivals"),
+    figure("mean_sojourn", "on average", "Time in system"),
+    figure("mean_in_queue", `of ${number(metrics.mean_in_system)} in the system`, "In line"),
   );
 }
 
-export function headline(analysis) {
+/** `action` stands at the far end of the first line. */
+export function headline(analysis, { request, panel, action } = {}) {
   return [
-    h(
-      "section.card.headline",
-      { "aria-label": "Summary" },
-      methodLine(analysis),
+    summaryCard(
+      h("div.card-head", methodLine(analysis), action),
       h("p.sentence", sentence(analysis)),
+      boundsLine(analysis, "mean_wait"),
       keyFigures(analysis),
     ),
-    approximationNote(analysis),
+    approximationNote(analysis, request, panel),
     warnings(analysis.warnings),
   ];
 }
 
-export function metricsCard({ metrics, classes, stand_ins: standIns, time_unit: unit }) {
-  const columns = [metrics, ...Object.values(classes ?? {})];
-  const names = namesIn(metrics);
-  const rows = names.map((name) => [
+export function metricsCard({ metrics, bounds, classes, stand_ins: standIns, time_unit: unit }) {
+  const columns = [["", metrics], ...Object.entries(classes ?? {}).map(([name, each]) => [`classes.${name}.`, each])];
+  const rows = namesIn(metrics).map((name) => [
     h("span", { title: name }, metric(name).label),
-    ...columns.map((column) => metricValue(name, column[name], unit)),
+    ...columns.map(([path, column]) =>
+      bounded(column[name], bounds?.[path + name], (value) => metricValue(name, value, unit, bounds ? 3 : 4)),
+    ),
   ]);
   const headings = ["Metric", classes ? "All" : "Value", ...Object.keys(classes ?? {})];
   const notes = Object.entries(standIns ?? {}).map(([field, law]) => h("p.hint", `Standing in for ${field}: ${law}.`));
   const half = Math.ceil(rows.length / 2);
   const halves = [table("Metrics", headings, rows.slice(0, half)), table("More metrics", headings, rows.slice(half))];
   return card(
-    { title: "All metrics" },
+    { title: "All metrics", subtitle: bounds && BOUNDS_HINT },
     classes ? table("Metrics", headings, rows) : h("div.side-by-side", halves),
     notes,
   );

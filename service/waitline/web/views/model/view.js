@@ -2,27 +2,28 @@
 
 import { announce, fill, h } from "../../lib/dom.js";
 import { duration } from "../../lib/format.js";
-import { state } from "../../lib/state.js";
+import { modelWith } from "../../lib/state.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
+import { pinLink } from "../what-if/pins.js";
 import { curveCards, curvesRequest } from "./curves.js";
 import { headline, metricsCard } from "./summary.js";
 
 const PERCENTILES = [50, 95, 99, 99.9];
 
-export function modelView(leaving) {
+export default function modelView(leaving) {
   const metrics = h("div");
   const curves = new AnswerPanel(curveCards, leaving, "curves");
-  const summary = new AnswerPanel((analysis, request) => {
+  const summary = new AnswerPanel((analysis, request, panel) => {
     // How far the curves should reach is known only from the metrics, so they take a second call.
     curves.ask(curvesRequest(request.body, analysis));
     fill(metrics, metricsCard(analysis));
     announce(`${analysis.kendall}: average wait ${duration(analysis.metrics.mean_wait, analysis.time_unit)}`);
-    return headline(analysis);
+    return headline(analysis, { request, panel, action: pinLink(analysis.kendall) });
   }, leaving);
 
   return {
     results: [summary.element, h("div.stack.sequel", curves.element, metrics)],
-    request: () => ({ path: "analyze", body: { ...structuredClone(state.model), percentiles: PERCENTILES } }),
+    request: () => ({ path: "analyze", body: { ...modelWith("solve_by"), percentiles: PERCENTILES } }),
     update: (request) => summary.ask(request),
   };
 }

@@ -16,7 +16,7 @@ function summary(simulation) {
   return h(
     "section.card",
     { "aria-label": "Summary" },
-    h("p.method", h("code.kendall", kendall), badge("plain", "Simulated"), h("span.muted", `Seed ${seed}`)),
+    h("p.method", kendall && h("code.kendall", kendall), badge("plain", "Simulated"), h("span.muted", `Seed ${seed}`)),
     h("p.sentence", sentence ?? "No wait was measured."),
     figures(
       { label: "Customers", value: number(customers), note: `in ${counted(replications, "run")}` },
@@ -52,13 +52,13 @@ function estimateTable(title, metrics, theory, { confidence, time_unit: unit }) 
 }
 
 export function estimateCards(simulation) {
-  const { metrics, theory, classes, theory_by_name: byName } = simulation;
+  const { metrics, theory, classes, stations, theory_by_name: byName } = simulation;
   const theoryOf = new Map(Object.entries(byName ?? {}));
   return [
     summary(simulation),
     warnings(simulation.warnings),
     estimateTable("Estimates", metrics, theory, simulation),
-    Object.entries(classes ?? {}).map(([name, each]) =>
+    [...Object.entries(classes ?? {}), ...Object.entries(stations ?? {})].map(([name, each]) =>
       estimateTable(`Estimates for ${name}`, each, theoryOf.get(name), simulation),
     ),
   ];

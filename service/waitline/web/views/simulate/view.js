@@ -3,7 +3,7 @@
 import { asJob } from "../../lib/api.js";
 import { announce, button, fill, h } from "../../lib/dom.js";
 import { counted } from "../../lib/format.js";
-import { choiceBinding, optionBinding, state } from "../../lib/state.js";
+import { choiceBinding, modelWith, optionBinding, state } from "../../lib/state.js";
 import { numberOrText, shareOrText } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
@@ -37,8 +37,9 @@ function simulation() {
     Object.keys(SETTINGS).map((name) => [name, setting(name)]),
   );
   const precision = relative === undefined ? undefined : { metric: "mean_wait", relative };
-  const run = { customers: Number(customers().get()), ...given, precision, percentiles: PERCENTILES, record: RECORD };
-  return { path: "simulate", body: { ...structuredClone(state.model), ...run } };
+  const record = state.model.queue && RECORD;
+  const run = { customers: Number(customers().get()), ...given, precision, percentiles: PERCENTILES, record };
+  return { path: "simulate", body: { ...modelWith(), ...run } };
 }
 
 function result(answer) {
@@ -46,7 +47,7 @@ function result(answer) {
   return [estimateCards(answer), recordingCards(answer)];
 }
 
-export function simulateView(leaving) {
+export default function simulateView(leaving) {
   const panel = new AnswerPanel(result, leaving);
   const outdated = h("div.slot");
   let hasRun = false;
@@ -85,7 +86,7 @@ export function simulateView(leaving) {
       panel.clear(
         emptyState(
           "See it happen, customer by customer",
-          "A simulation takes any queue, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one.",
+          "A simulation takes any model, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one.",
         ),
       );
     }

@@ -2,20 +2,28 @@
 
 import { announce, h } from "../../lib/dom.js";
 import { counted } from "../../lib/format.js";
-import { METRIC_CHOICES, metric } from "../../lib/metrics.js";
-import { choiceBinding, events, optionBinding, setOptions, state } from "../../lib/state.js";
+import { metric } from "../../lib/metrics.js";
+import { choiceBinding, events, modelWith, optionBinding, setOptions, state } from "../../lib/state.js";
 import { numberOrText } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
 import { accuracyBadge, card, warnings } from "../../ui/blocks.js";
+import { BOUNDS_HINT } from "../../ui/bounds.js";
 import { csvButton } from "../../ui/download.js";
 import { group, selectField } from "../../ui/fields.js";
+import { METRICS_AND_COST, costFields } from "./costs.js";
 import { learnRanges, variableInputs } from "./inputs.js";
 import { heatMap, lineChart } from "./sweep-charts.js";
 
 const POINTS = { first: 35, lines: 4, heat: 20 };
 
-const shownMetric = () => choiceBinding("metrics", METRIC_CHOICES);
+const SIMULATED = [1e5, 1e6, 1e7].map((count) => [String(count), `${counted(count, "customer")} each`]);
+/** With one seed the points move with an edit, and not by chance. */
+const SEED = 1;
+
+const shownMetric = () => choiceBinding("metrics", METRICS_AND_COST);
+const simulated = () => choiceBinding("simulate", [["", "None"], ...SIMULATED]);
+const asHeatMap = () => Boolean(variation(1).input) && drawing().get() === "heat";
 const drawing = () =>
   choiceBinding("draw", [
     ["lines", "Lines"],
@@ -69,9 +77,15 @@ function controls() {
   const second = variation(1);
   return h(
     "section.card",
-    h("div.row", h("div.wide", selectField("Show", shownMetric())), second.input && selectField("Draw as", drawing())),
+    h(
+      "div.row",
+      h("div.wide", selectField("Show", shownMetric())),
+      second.input && selectField("Draw as", drawing()),
+      !asHeatMap() && h("div.wide", selectField("Simulated points", simulated())),
+    ),
     variationFields("As this varies", variation(0)),
     variationFields("And this", second),
+    costFields(shownMetric().get() === "cost"),
   );
 }
 
@@ -84,34 +98,35 @@ function varyOf({ input, from, to, points, usualPoints }) {
 
 function request() {
   const varied = [variation(0), variation(1)].filter(({ input }) => input);
-  const body = { ...structuredClone(state.model), vary: varied.map(varyOf), metrics: [shownMetric().get()] };
-  return {
-    path: "sweep",
-    body,
-    inputs: varied.map(({ input }) => input),
-    asHeatMap: varied.length > 1 && drawing().get() === "heat",
-  };
+  const customers = asHeatMap() ? 0 : Number(simulated().get());
+  const method = customers
+    ? { ...modelWith("costs"), simulate: { customers, seed: SEED } }
+    : modelWith("solve_by", "costs");
+  const body = { ...method, vary: varied.map(varyOf), metrics: [shownMetric().get()] };
+  return { path: "sweep", body, inputs: varied.map(({ input }) => input), asHeatMap: asHeatMap() };
 }
 
 function result(sweep, asked) {
   const [name] = asked.body.metrics;
   const accuracies = new Set(sweep.rows.map((row) => row.accuracy).filter(Boolean));
-  const badge = accuracies.size > 0 && accuracyBadge(accuracies.has("approximate") ? "approximate" : "exact");
+  const badges = [...accuracies].map((accuracy) => [" ", accuracyBadge(accuracy)]);
+  const hasBounds = `${sweep.metrics[0]}_low` in sweep.rows[0];
   const points = counted(sweep.rows.length, "point");
   announce(`${metric(name).label} at ${points}`);
-  const head = { title: metric(name).label, subtitle: [points, " ", badge], aside: csvButton(asked, "sweep.csv") };
+  const head = { title: metric(name).label, subtitle: [points, badges], aside: csvButton(asked, "sweep.csv") };
   const hasValues = sweep.rows.some((row) => row[sweep.metrics[0]] !== null);
   const draw = asked.asHeatMap ? heatMap : lineChart;
   return [
     card(
       head,
       hasValues ? draw(sweep, metric(name), asked.inputs) : h("p.no-chart", "No point in this range has a value."),
+      hasValues && hasBounds && h("p.hint", BOUNDS_HINT),
     ),
     warnings(sweep.warnings),
   ];
 }
 
-export function sweepView(leaving) {
+export default function sweepView(leaving) {
   const panel = new AnswerPanel(result, leaving);
   function update(asked) {
     panel.ask(asked);

@@ -1,0 +1,17 @@
+// A queue with intervals as a subject (see ../subjects.js).
+
+import { modelShape, objectShape } from "../queue/schema.js";
+import { EXAMPLES } from "./examples.js";
+import { timelineForm } from "./form.js";
+
+const FIELDS = ["queue", "interval_length", "intervals", "autoscaler", "time_unit", "answer_within", "solve_by"];
+const START = { is: "either", shapes: [objectShape("TimelineRequest").fields.start, objectShape("InitialBacklog")] };
+
+export default {
+  title: "Your queue over time",
+  examples: EXAMPLES,
+  kept: [],
+  shape: modelShape("TimelineRequest", FIELDS, { start: START }),
+  isWhole: ({ queue, intervals }) => Boolean(intervals) && Boolean(queue.classes) !== Boolean(queue.service),
+  form: timelineForm,
+};

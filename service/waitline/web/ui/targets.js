@@ -1,0 +1,61 @@
+// The targets of a search, as options of its view: a metric, a side and a limit for each.
+
+import { button, h } from "../lib/dom.js";
+import { metric } from "../lib/metrics.js";
+import { choiceBinding, optionBinding, setOptions, state } from "../lib/state.js";
+import { numberOrText, shareOrText } from "../lib/units.js";
+import { amountField } from "./amount.js";
+import { group, selectField } from "./fields.js";
+
+const MOST_TARGETS = 5;
+const SIDES = [
+  ["max", "At most"],
+  ["min", "At least"],
+];
+const WANTED_HIGH = /(service_level|throughput|p_empty)$/;
+const LOSSES = /p_(block|abandon|lost)$/;
+
+/** The bindings of one target. Shares are typed as percentages. */
+function target(index, { choices, usualMetrics, usualTime }) {
+  const name = `targets.${index}`;
+  const choice = choiceBinding(`${name}.metric`, choices, usualMetrics[index] ?? usualMetrics.at(-1));
+  const { kind } = metric(choice.get());
+  const side = choiceBinding(`${name}.side`, SIDES, WANTED_HIGH.test(choice.get()) ? "min" : "max");
+  const usual = { time: usualTime, share: LOSSES.test(choice.get()) ? 1 : 80 }[kind] ?? 1;
+  const bound = optionBinding(`${name}.bound`, usual);
+  const set = (chosen) => setOptions({ [choice.name]: chosen, [side.name]: undefined, [bound.name]: undefined });
+  return { name, kind, side, choice: { ...choice, set }, bound: { ...bound, name: `${name}.${side.get()}` } };
+}
+
+function targetFields({ name, kind, choice, side, bound }, index) {
+  const fields = [
+    h("div.wide", selectField(index === 0 ? "So that" : "And", choice)),
+    selectField("Is", side),
+    amountField("Limit", bound, { kind }),
+  ];
+  return group(name, `Target ${index + 1}`, h("div.row", fields));
+}
+
+function asRequested({ kind, choice, side, bound }) {
+  return { metric: choice.get(), [side.get()]: (kind === "share" ? shareOrText : numberOrText)(String(bound.get())) };
+}
+
+/**
+ * The targets as they now stand: their `fields()`, and as `requested` what the API takes. The settings are the metrics'
+ * `choices`, the `usualMetrics` of the first targets, the `usualTime` of a limit, and the `fewest` targets.
+ */
+export function targets({ fewest = 1, ...settings }) {
+  const typed = Number.parseInt(state.options.targets, 10);
+  const count = Math.min(Math.max(Number.isNaN(typed) ? 1 : typed, fewest), MOST_TARGETS);
+  const all = Array.from({ length: count }, (_, index) => target(index, settings));
+  const resize = (label, to, id) => button(label, () => setOptions({ targets: String(to) }), ".link", { id });
+  const fields = () => [
+    all.map(targetFields),
+    h(
+      "div.actions",
+      count < MOST_TARGETS && resize("Add a target", count + 1, "add-target"),
+      count > fewest && resize("Remove the last", count - 1, "remove-target"),
+    ),
+  ];
+  return { fields, requested: all.map(asRequested) };
+}

@@ -1,0 +1,144 @@
+// The fewest servers on which a log's own customers meet some targets, at its traffic and at more.
+
+import { asJob } from "../../lib/api.js";
+import { curl } from "../../lib/curl.js";
+import { announce, fill, h } from "../../lib/dom.js";
+import { counted, number, percent } from "../../lib/format.js";
+import { resultOfPassingJob } from "../../lib/jobs.js";
+import { metric, readable } from "../../lib/metrics.js";
+import { events, optionBinding } from "../../lib/state.js";
+import { inSeconds, numberOrText, rounded, written } from "../../lib/units.js";
+import { amountField } from "../../ui/amount.js";
+import { AnswerPanel } from "../../ui/answer-panel.js";
+import { card, table, warnings } from "../../ui/blocks.js";
+import { disclosure, textField } from "../../ui/fields.js";
+import { readingQuery } from "../../ui/reading-options.js";
+import { targets } from "../../ui/targets.js";
+
+const PATH = "replay/csv";
+const MOST_SPEEDUPS = 5;
+const METRICS = ["wait_p95", "wait_p99", "mean_wait", "p_wait", "sojourn_p95", "sojourn_p99", "utilization"];
+
+const speedups = () => optionBinding("speedup", "1.5, 2");
+const serviceMean = () => optionBinding("service");
+
+/** The first limit is about one service time. */
+function wanted({ service, time_unit: unit }) {
+  const seconds = service ? inSeconds(service.summary.mean, "time", unit) : inSeconds(serviceMean().get(), "time", "s");
+  return targets({
+    choices: METRICS.map((name) => [name, metric(name).label]),
+    usualMetrics: ["wait_p95", "utilization"],
+    usualTime: written(rounded(seconds || 1, 1), "time"),
+  });
+}
+
+function fields(fit) {
+  const service = !fit.service && amountField("Average service time", serviceMean(), { kind: "time" });
+  return [
+    service && h("p.hint", "The log has no durations. Give their average, and they are drawn as exponential."),
+    h(
+      "div.row",
+      h("div.wide", textField("Also at this many times the traffic", speedups())),
+      service && h("div.wide", service),
+    ),
+    wanted(fit).fields(),
+  ];
+}
+
+/** A replay for each level of traffic. */
+function replays(fit, file) {
+  const factors = speedups()
+    .get()
+    .split(/[,;\s]+/)
+    .filter(Boolean)
+    .map(numberOrText);
+  const { requested } = wanted(fit);
+  const query = {
+    ...readingQuery(PATH),
+    targets: requested.map((each) => JSON.stringify(each)),
+    service: fit.service ? undefined : JSON.stringify({ type: "exponential", mean: serviceMean().get() }),
+  };
+  const requests = [...new Set([1, ...factors])]
+    .slice(0, MOST_SPEEDUPS)
+    .map((speedup) => ({ path: PATH, file, query: { ...query, speedup } }));
+  return { requests, names: [...new Set(requested.map((each) => each.metric))] };
+}
+
+function result(results, { requests, names, told }) {
+  const traffic = (index) =>
+    index ? `${number(requests[index].query.speedup)} times the traffic` : "The log's traffic";
+  const needs = (index) => h("strong", counted(results[index].servers, "server"));
+  const last = results.length - 1;
+  const others = names.filter((name) => name !== "utilization");
+  const rows = results.map(({ servers, metrics, time_unit: unit }, index) => [
+    traffic(index),
+    number(servers),
+    percent(metrics.utilization),
+    ...others.map((name) => readable(name, metrics[name], unit)),
+  ]);
+  announce(`The log needs ${counted(results[0].servers, "server")}`);
+  return [
+    h(
+      "p.sentence",
+      "This traffic needs ",
+      needs(0),
+      last > 0 && [`, and ${number(requests[last].query.speedup)} times as much needs `, needs(last)],
+      ".",
+    ),
+    table("Servers needed", ["Traffic", "Servers", "Busy", ...others.map((name) => metric(name).label)], rows),
+    warnings([...new Set(results.flatMap((each) => each.warnings))].filter((each) => !told.includes(each))),
+    disclosure(
+      "more-replay",
+      "The last replay from a terminal",
+      false,
+      h("pre.command", { tabindex: 0 }, curl(asJob(requests[last]))),
+    ),
+  ];
+}
+
+/** `cardFor(fit, file)` gives the card for a log, and `update(isSameFile)` follows each edit. */
+export function serversNeeded(leaving) {
+  const panel = new AnswerPanel(result, leaving, "replay");
+  const controls = h("div.stack");
+  const status = h("p.hint");
+  let log;
+
+  async function replayAll({ requests }, signal) {
+    const results = [];
+    try {
+      for (const request of requests) {
+        const doing = `Replaying the log, ${results.length + 1} of ${requests.length}`;
+        const report = (job) => fill(status, job?.status === "queued" ? "Waiting for a worker" : doing);
+        fill(status, doing);
+        results.push(await resultOfPassingJob(request, report, signal));
+      }
+      return results;
+    } finally {
+      if (!signal.aborted) fill(status);
+    }
+  }
+
+  function ask() {
+    if (!log.fit.service && serviceMean().get() === "") panel.clear();
+    else panel.ask({ ...replays(log.fit, log.file), told: log.fit.warnings }, replayAll);
+  }
+
+  events.addEventListener("reshape", () => log && fill(controls, fields(log.fit)), { signal: leaving });
+
+  function cardFor(fit, file) {
+    log = { fit, file };
+    fill(controls, fields(fit));
+    panel.clear(h("div.skeleton"));
+    ask();
+    const subtitle = "By replaying the log itself. For more traffic, the times between its arrivals are shortened";
+    return card({ title: "Servers needed", subtitle }, controls, status, panel.element);
+  }
+
+  function update(isSameFile) {
+    if (!isSameFile) log = undefined;
+    if (log) ask();
+    else panel.clear();
+  }
+
+  return { cardFor, update };
+}

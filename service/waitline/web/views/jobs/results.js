@@ -1,0 +1,62 @@
+// A job's result by itself. A job does not keep its question, so each kind is shown as far as its answer tells.
+
+import { h } from "../../lib/dom.js";
+import { number } from "../../lib/format.js";
+import { card, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { fitCards } from "../data/fits.js";
+import { headline, metricsCard } from "../model/summary.js";
+import { networkSummary, networkTables } from "../network/results.js";
+import { estimateCards } from "../simulate/estimates.js";
+import { recordingCards } from "../simulate/recordings.js";
+import { timelineCards } from "../timeline/results.js";
+import { comparisonCards } from "../what-if/comparison.js";
+import { doubtNotice, verdictLines } from "../what-if/sizing.js";
+
+const MOST_SIDE_BY_SIDE = 8;
+const MOST_COLUMNS = 40;
+
+function rowsCard({ rows, time_unit: unit, warnings: sentences }) {
+  const columns = Object.keys(rows[0] ?? {}).filter(
+    (name) => name !== "note" && rows.some((row) => row[name] !== null),
+  );
+  const shown = columns.slice(0, MOST_COLUMNS);
+  const cell = (value) => (typeof value === "number" || value === null ? number(value, 4) : String(value));
+  const subtitle = `Times are in ${unit}, and rates per ${unit}`;
+  return [
+    warnings(sentences),
+    card(
+      { title: "Rows", subtitle },
+      table(
+        "Rows",
+        shown,
+        rows.map((row) => shown.map((name) => cell(row[name]))),
+      ),
+      columns.length > shown.length &&
+        h("p.hint", `These are the first ${MOST_COLUMNS} columns. The download has all.`),
+    ),
+  ];
+}
+
+const sizeCards = (sizing) => [
+  summaryCard(verdictLines(sizing)),
+  doubtNotice(sizing),
+  warnings(sizing.warnings),
+  metricsCard(sizing.analysis),
+];
+
+const BY_KIND = {
+  analyze: (analysis) => [headline(analysis), metricsCard(analysis)],
+  simulate: (simulation) => [estimateCards(simulation), recordingCards(simulation)],
+  size: sizeCards,
+  network: (analysis) => [networkSummary(analysis), warnings(analysis.warnings), networkTables(analysis)],
+  timeline: timelineCards,
+  "timeline/csv": timelineCards,
+
+  compare: (answer) => (answer.rows.length > MOST_SIDE_BY_SIDE ? rowsCard(answer) : comparisonCards(answer)),
+};
+
+export function resultCards(kind, answer) {
+  if (Object.hasOwn(BY_KIND, kind)) return BY_KIND[kind](answer);
+  if (answer.rows) return rowsCard(answer);
+  return [warnings(answer.warnings), answer.metrics ? metricsCard(answer) : fitCards(answer)];
+}

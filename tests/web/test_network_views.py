@@ -1,0 +1,79 @@
+"""Networks. With Poisson arrivals and exponential times, each station is an M/M/c queue of its own (Jackson)."""
+
+from playwright.sync_api import expect
+
+from tests.web.workbench import MARKUP, mmc
+
+
+def tandem():
+    """Loads of 0.5 and 0.75: 2 and 6 minutes."""
+    stations = [{"name": "in", **mmc()["queue"]}, {"name": "out", "service": {"type": "exponential", "mean": 1.5}}]
+    return {"network": {"stations": stations, "routing": [{"from": "in", "to": "out"}]}, "time_unit": "min"}
+
+
+def test_the_drawing_marks_the_bottleneck_and_leads_to_each_station(bench):
+    page = bench.open("network", tandem())
+    bench.says("End to end it takes 8 min on average, and the bottleneck is out.")
+    expect(page.locator("#node-0")).to_have_text("in1 server50% busy")
+    bench.enter("button", "out 1 server 75% busy Bottleneck")
+    expect(bench.field("network.stations.1.name")).to_be_focused()
+    page.keyboard.press("End")
+    page.keyboard.press("ArrowLeft")
+    page.keyboard.type("v.1")
+    bench.says("the bottleneck is ouv.1t.")
+    bench.field("network.stations.1.name").fill("in")
+    expect(bench.error("network.stations.1.name")).to_contain_text("a name of its own")
+    bench.field("network.stations.1.name").fill(MARKUP)
+
+    bench.field("network.stations.1.service.mean").fill("2.4")
+    expect(page.locator(".bottleneck")).to_contain_text(f"{MARKUP}1 server120% busy")
+    bench.press("Use 2 servers")
+    bench.says("takes 5.75 min")  # 2 + 2.4 / (1 - 0.6^2)
+    bench.fits_a_phone()
+
+
+def test_stations_routes_and_classes_are_edited(bench):
+    model = tandem()
+    model["network"]["stations"][1]["name"] = model["network"]["routing"][0]["to"] = "db.1"
+    page = bench.open("network", model)
+    bench.press("Add a station")
+    bench.says("takes 14 min")
+    page.locator("#node-1").click()
+    bench.press("Remove this station")
+    bench.says("takes 8 min on average, and the bottleneck is Station.")
+    bench.field("network.stations.1.name").evaluate("field => field.closest('details').open = true")
+    bench.field("network.stations.1.name").fill("db.2")
+    page.get_by_text("Routes", exact=True).click()
+    bench.field("network.routing.0.probability").fill("50")
+    bench.says("takes 3.2 min")  # 2 + 0.5 * 1.5 / (1 - 0.375)
+    expect(page.locator(".diagram text")).to_have_text("50%")
+
+    page.get_by_text("Population and classes").click()
+    page.get_by_label("There are classes").check()
+    page.get_by_label("Its own service at db.2").check()
+    bench.field("network.classes.0.service.db%2E2.mean").fill("2")
+    expect(bench.cells("Each class", "Class 1").nth(2)).to_have_text("4 min")  # 2 + 0.5 * 2 / (1 - 0.5)
+    page.get_by_label("There are classes").uncheck()
+    expect(bench.field("network.stations.1.service.mean")).to_have_value("2")
+    assert bench.run_command()["metrics"]["mean_sojourn"] == 4
+
+
+def test_a_network_is_sized(bench):
+    """The waits are 1 and 4.5 min on one server, and 1/15 and 27/110 min on two."""
+    page = bench.open("network-size", tandem(), **{"targets.0.bound": "2"})
+    bench.says("You need 3 servers")
+    expect(bench.cells("Servers by station", "out")).to_have_text(["1", "2"])
+    bench.enter("link", "Use it in the network")
+    bench.says("takes 3.75 min")
+    expect(page.locator("#node-1")).to_contain_text("2 servers")
+
+
+def test_every_example_is_answered(bench):
+    for view, path in ("network", "**/v1/network"), ("timeline", "**/v1/timeline"):
+        with bench.page.expect_response(path) as first:
+            page = bench.open(view)
+        assert first.value.ok
+        for name in bench.field("example").locator("option").all_text_contents()[2:]:
+            with page.expect_response(path) as answer:
+                bench.field("example").select_option(name)
+            assert answer.value.ok, name
