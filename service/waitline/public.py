@@ -79,6 +79,7 @@ from waitline.model.summaries import (
     PercentilesDistribution,
     TriangularDistribution,
 )
+from waitline.model.targets import Target
 from waitline.model.timeline import (
     Autoscaler,
     InitialBacklog,
@@ -93,7 +94,6 @@ from waitline.planning.compare import Comparison, Scenario
 from waitline.planning.options import Costs
 from waitline.planning.size_models import Sizing
 from waitline.planning.sweep import Sweep
-from waitline.planning.targets import Target
 from waitline.simulation.answers import Estimate, Estimates, Simulation
 from waitline.simulation.replays.answers import Replay
 from waitline.simulation.replays.requests import ServerChange

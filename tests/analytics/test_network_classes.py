@@ -128,7 +128,7 @@ def test_percentiles_from_end_to_end_are_simulated_beside_exact_means():
 
 
 def test_bursts_reach_the_end_of_a_long_chain():
-    """Suresh and Whitt's nine stations in series, where the last waits about 30 and decomposition says a third of that."""
+    """Suresh and Whitt's nine stations in series, where the last waits about 30 and decomposition says a third."""
     stations = [station(str(index), 0.6 if index < 8 else 0.9) for index in range(9)]
     stations[0]["arrival"] = spread("moments", 1, 8**0.5)
     answer = answered_network(network(stations, *((str(index), str(index + 1), 1) for index in range(8))))

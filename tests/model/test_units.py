@@ -15,10 +15,10 @@ from waitline.model.distributions import ExponentialDistribution
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.network import Network, Station
 from waitline.model.queue import Queue
+from waitline.model.targets import Target
 from waitline.planning.axes import Vary
 from waitline.planning.grid import Grid
 from waitline.planning.size import SizeRequest
-from waitline.planning.targets import Target
 
 FIELDS = {"arrival": {"type": "exponential", "rate": "16/h"}, "service": {"type": "exponential", "mean": "2.5min"}}
 

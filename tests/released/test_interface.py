@@ -1,11 +1,13 @@
 """Programs written against a release keep working: each `.txt` file here is the interface of one."""
 
+import pickle
 from pathlib import Path
 
 import pytest
 
 from tests.released.breaks import breaks
 from tests.released.interface import facts, read
+from waitline.model.limits import INSTANT_LIMITS, Cost
 
 RELEASES = {path.stem: read(path.read_text()) for path in Path(__file__).parent.glob("*.txt")}
 FIRST = RELEASES["849be02"]
@@ -52,3 +54,10 @@ def test_a_break_is_noticed_and_an_addition_is_not(name, now, reported):
     found = list(breaks(FIRST, changed))
     assert len(found) == bool(reported), found
     assert all(each.startswith(name) and reported in each for each in found), found
+
+
+def test_a_cost_still_unpacks_into_six_and_keeps_its_later_field():
+    cost = pickle.loads(pickle.dumps(Cost(1.5, points=3, answer_values=10**9)._replace(states=2)))
+    assert cost == (1.5, 0, 2, 3, 0, 0)
+    assert INSTANT_LIMITS.exceeded_by(cost) == "answer_values"
+    assert INSTANT_LIMITS.exceeded_by(cost._replace(answer_values=1)) is None

@@ -1,10 +1,19 @@
 """Answers by mathematics, in NumPy and SciPy. `table.SOLVERS` says which method takes which queue."""
 
 from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
+from waitline.analytics.exact import ph_ph_c
 from waitline.analytics.report import Report, report_metrics
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, solve
+from waitline.numerics import lattice
 from waitline.numerics.curve import Curve
+
+
+def warm_up() -> None:
+    """Compile the few small loops that even the cheapest calls use, or load them from the cache."""
+    ph_ph_c.warm_up()
+    lattice.warm_up()
+
 
 __all__ = [
     "EXACT_SOLVERS",
@@ -22,4 +31,5 @@ __all__ = [
     "solve",
     "system_cost",
     "wanted_by",
+    "warm_up",
 ]

@@ -7,8 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 from threadpoolctl import threadpool_limits
 
-from waitline import simulation
-from waitline.analytics.exact import ph_ph_c
+from waitline import analytics, simulation
 from waitline.api.process_pools import ProcessPool
 from waitline.model.errors import WarmingUpError
 from waitline.model.limits import INSTANT_LIMITS
@@ -63,7 +62,7 @@ class SolverProcesses:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        ph_ph_c.warm_up()  # Before any fork, since calls on the event loop use these few small loops too.
+        analytics.warm_up()  # Before any fork, since calls on the event loop use these few small loops too.
         self._warm, self._interim = _Pools(self._heavy_processes), _Pools(self._heavy_processes)
         async with self._warm.running(warm_up):
             with suppress(TimeoutError):

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from waitline import simulation
-from waitline.analytics.exact import ph_ph_c
+from waitline import analytics, simulation
 from waitline.jobs.requirements import require_redis
 from waitline.jobs.steps import Operations
 from waitline.jobs.worker import take_back, work
@@ -40,7 +39,7 @@ def run_workers(url: str, count: int, operations: Operations = OPERATIONS) -> No
 @contextmanager
 def worker_pool(url: str, count: int, operations: Operations = OPERATIONS) -> Iterator[None]:
     """Run workers during the block, under a fork of this process, whose memory they share. Leaving it drains them."""
-    ph_ph_c.warm_up()  # Quick, and loads numba's runtime once for this process and all its forks.
+    analytics.warm_up()  # Quick, and loads numba's runtime once for this process and all its forks.
     with kept_alive(preloaded("The pool of workers", preload, [_worker(url, operations)] * count)):
         yield
 
@@ -56,7 +55,7 @@ def supervised(name: str, command: Sequence[str], environment: Mapping[str, str]
 def preload() -> None:
     """Compile the kernels, or load them from numba's cache."""
     threadpool_limits(1)
-    ph_ph_c.warm_up()
+    analytics.warm_up()
     simulation.warm_up()
     hidden_markov.warm_up()
 

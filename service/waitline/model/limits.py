@@ -1,7 +1,7 @@
 """What a request would cost, known before any work, and how much is allowed."""
 
 from operator import attrgetter, gt
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from pydantic import PositiveFloat, PositiveInt
 
@@ -9,19 +9,47 @@ from waitline.model.base import Frozen
 from waitline.model.errors import TooCostlyError
 
 
-class Cost(NamedTuple):
-    """An estimate from a request's size alone. Each field has the limit of the same name."""
-
-    seconds: float = 0.0
-    phases: int = 0
-    states: int = 0
-    points: int = 0
-    samples: int = 0
-    customers: int = 0
-    answer_values: int = 0
+class _CostTuple(NamedTuple):
+    seconds: float
+    phases: int
+    states: int
+    points: int
+    samples: int
+    customers: int
 
 
-_in_order_of_cost = attrgetter(*Cost._fields)
+class Cost(_CostTuple):
+    """An estimate from a request's size alone. Each field has the limit of the same name.
+
+    As a tuple it has the six values that programs unpack. Later fields are known by name only, as in `os.stat_result`.
+    """
+
+    answer_values = 0
+
+    def __new__(
+        cls,
+        seconds: float = 0.0,
+        phases: int = 0,
+        states: int = 0,
+        points: int = 0,
+        samples: int = 0,
+        customers: int = 0,
+        *,
+        answer_values: int = 0,
+    ) -> Self:
+        cost = tuple.__new__(cls, (seconds, phases, states, points, samples, customers))
+        cost.answer_values = answer_values
+        return cost
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        answer_values = changes.pop("answer_values", self.answer_values)
+        cost = super()._replace(**changes) if changes else self._make(self)
+        cost.answer_values = answer_values
+        return cost
+
+
+_LIMITED = (*Cost._fields, "answer_values")
+_amounts = attrgetter(*_LIMITED)
 
 
 class Limits(Frozen):
@@ -44,10 +72,9 @@ class Limits(Frozen):
 
     def exceeded_by(self, cost: Cost) -> str | None:
         """The name of the first limit that the cost is over."""
-        allowed = _in_order_of_cost(self)
-        if not any(map(gt, cost, allowed)):
+        if not any(map(gt, _amounts(cost), _amounts(self))):
             return None
-        return next(name for name, amount, most in zip(Cost._fields, cost, allowed, strict=True) if amount > most)
+        return next(name for name in _LIMITED if getattr(cost, name) > getattr(self, name))
 
     def require(self, cost: Cost) -> None:
         """Raise `TooCostlyError`, naming the limit, if the cost is over one."""

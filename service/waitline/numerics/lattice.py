@@ -82,6 +82,12 @@ class Lattice:
         return parts
 
 
+def warm_up() -> None:
+    """Compile the loops, or load them from the cache."""
+    lattice, one = Lattice((1,)), np.ones(1)
+    lattice.split_of_last(lattice.times(lattice.one(), one, one, 1.0), one, np.zeros(2))
+
+
 @step
 def _shifted(series: Array, index: int, shares: Array, strides: Integers, present: int) -> float:
     """The coefficient of y times the series."""

@@ -9,9 +9,9 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+from waitline.model.targets import Bound
 from waitline.planning.allocation import Allocation, Allocations
 from waitline.planning.search import Trial
-from waitline.planning.targets import Bound
 
 
 class Cheapest(NamedTuple):

@@ -1,50 +1,33 @@
 """Which numbers a planning request wants of each queue, and reading them off a solution as flat columns."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from math import isfinite
 from typing import Annotated, NamedTuple
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from waitline.analytics import Solution, report_metrics
 from waitline.analytics.report import parts_of, report_bounds, report_distributions
 from waitline.analytics.solver import MetricValues, Subject
 from waitline.model.analysis import MOST_PERCENTILES, Bounds, Options
 from waitline.model.errors import InvalidRequestError
-from waitline.model.metrics import METRIC_NAMES, RETRY_METRICS, known_metric, parse_percentile, percentile_name
+from waitline.model.metrics import METRIC_NAMES, RETRY_METRICS, parse_percentile, percentile_name
 from waitline.model.system import UNLIMITED, System
+from waitline.model.targets import COST, MetricColumn, split_metric
 from waitline.model.validation import quoted, suggest, validate
 from waitline.numerics.rounding import tidy
-from waitline.planning.options import COST, Costs, PlanningOptions, cost_of, station_prices
+from waitline.planning.options import Costs, PlanningOptions, cost_of, station_prices
 from waitline.planning.subjects import Outline
 
-_OF_A_PART = re.compile(r"((?:classes|stations|class_stations)\..{1,401})\.([^.\d][^.]*(?:\.\d+)?)", re.DOTALL)
 _END_TO_END = ("throughput", "p_block", "mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
 _OF_EACH_STATION = ("utilization", "mean_wait", "mean_sojourn")
-
-
-def split_metric(name: str) -> tuple[str, str]:
-    """The part, which is empty for the whole, and the metric in `mean_wait` or `classes.gold.wait_p99.9`."""
-    match = _OF_A_PART.fullmatch(name)
-    return (match[1], match[2]) if match else ("", name)
 
 
 def _joined(part: str, metric: str) -> str:
     return f"{part}.{metric}" if part else metric
 
 
-def _known_column(name: str) -> str:
-    part, metric = split_metric(name)
-    return name if name == COST else _joined(part, known_metric(metric))
-
-
-MetricColumn = Annotated[
-    str,
-    AfterValidator(_known_column),
-    Field(examples=["mean_wait", "sojourn_p99", "classes.urgent.wait_p95", "stations.app.utilization"]),
-]
 MetricColumns = Annotated[tuple[MetricColumn, ...], Field(min_length=1, max_length=1000)]
 
 

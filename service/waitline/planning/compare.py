@@ -20,18 +20,12 @@ from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.network import Network
 from waitline.model.queue import Queue
 from waitline.model.system import System
+from waitline.model.targets import MetricColumn, split_metric
 from waitline.model.units import Answer, TimeUnit, reading_in
 from waitline.model.validation import validate
 from waitline.model.work import Round, Sharded
 from waitline.planning.budget import Budget, share_of_each, table_cost
-from waitline.planning.columns import (
-    Columns,
-    MetricColumn,
-    MetricColumns,
-    chosen_columns,
-    require_answerable,
-    split_metric,
-)
+from waitline.planning.columns import Columns, MetricColumns, chosen_columns, require_answerable
 from waitline.planning.options import PlanningOptions, with_simulation_seed
 from waitline.planning.rows import Row, RowSolver, add_note, record_failure, summary
 from waitline.planning.simulations import Simulations

@@ -11,8 +11,6 @@ from waitline.model.system import UNLIMITED, System
 from waitline.model.units import SignedRate
 from waitline.simulation import RunSettings, with_seed
 
-COST = "cost"
-
 PriceOfTime = Annotated[SignedRate, Field(ge=0)]
 
 

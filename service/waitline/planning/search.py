@@ -17,11 +17,9 @@ from scipy import optimize
 from waitline.model.analysis import Bounds
 from waitline.model.errors import WaitlineError
 from waitline.model.metrics import parse_percentile
+from waitline.model.targets import COST, Bound, split_metric
 from waitline.planning.budget import OverBudgetError
-from waitline.planning.columns import split_metric
 from waitline.planning.decision_variables import DIGITS, DecisionVariable
-from waitline.planning.options import COST
-from waitline.planning.targets import Bound
 
 _ROUNDING = 1e-9
 _FEW = 0.01

@@ -12,19 +12,19 @@ from waitline.model.base import Json
 from waitline.model.errors import InvalidRequestError, TooCostlyError, UnreachableTargetError, WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.queue import Queue
+from waitline.model.targets import COST, Bound, split_metric
 from waitline.numerics.rounding import tidy
 from waitline.planning.allocation import Allocation, Allocations
 from waitline.planning.allocation_search import Improvement
 from waitline.planning.budget import OverBudgetError, with_seconds
-from waitline.planning.columns import Columns, require_answerable, require_prices, split_metric, with_percentiles
+from waitline.planning.columns import Columns, require_answerable, require_prices, with_percentiles
 from waitline.planning.decision_variables import DecisionVariable, decision_variable
 from waitline.planning.network_variables import network_variable
-from waitline.planning.options import COST, Costs, station_prices, with_simulation_seed
+from waitline.planning.options import Costs, station_prices, with_simulation_seed
 from waitline.planning.search import Outcome, Search, Trial, caught
 from waitline.planning.simulations import Key, Simulations
 from waitline.planning.size_models import SizeRequest, Sizing
 from waitline.planning.subjects import Outline, answer_of
-from waitline.planning.targets import Bound
 from waitline.planning.trials import SHARES_OF_THE_BUDGET, Trials
 
 USUAL_SOLVES = 12

@@ -9,11 +9,11 @@ from waitline.model.analysis import Accuracy, Analysis
 from waitline.model.base import require_one_of
 from waitline.model.network import Network
 from waitline.model.queue import Queue
+from waitline.model.targets import Target
 from waitline.model.units import Answer
 from waitline.planning.decision_variables import Find
 from waitline.planning.options import PlanningOptions
 from waitline.planning.subjects import Written
-from waitline.planning.targets import Target
 from waitline.simulation import Simulation
 
 MOST_TARGETS = 20

@@ -12,12 +12,12 @@ from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options, Plan
 from waitline.model.errors import NoSolverError, TooCostlyError
 from waitline.model.limits import Limits
+from waitline.model.targets import Bound, split_metric
 from waitline.planning.budget import Budget, with_seconds
-from waitline.planning.columns import Columns, split_metric
+from waitline.planning.columns import Columns
 from waitline.planning.search import Trial
 from waitline.planning.simulations import Key, Simulations, as_solution
 from waitline.planning.subjects import name_of
-from waitline.planning.targets import Bound
 from waitline.simulation import short
 
 SHARES_OF_THE_BUDGET = 4

@@ -1,5 +1,0 @@
-"""What size aims for."""
-
-from waitline.model.targets import Bound, Target
-
-__all__ = ["Bound", "Target"]
