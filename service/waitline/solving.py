@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from waitline.analytics import table
-from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by
+from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by, with_answer
 from waitline.analytics.combining import filled_from
 from waitline.analytics.metastability import metastability
 from waitline.analytics.networks import NetworkAnalysis, NetworkRequest
@@ -184,6 +184,8 @@ def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Li
     if options.solve_by == "auto" and methods.simulation.takes(subject, subject.features):
         cost = methods.simulation_cost(subject, options, limits.seconds - alone.cost.seconds, limits.customers)
         both = alone.cost._replace(seconds=alone.cost.seconds + cost.seconds, customers=cost.customers)
+        if alone.solver is None:
+            both = with_answer(both, subject, wanted_by(options))
         yield alone._replace(cost=both, simulation_seconds=cost.seconds)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, simulated, spread
+from tests.queues import analyzed, deterministic, erlang, poisson, queue, simulated, spread
 from waitline.analytics import SOLVERS
 from waitline.analytics.approximate import ggck
 from waitline.model.errors import NoSolverError
@@ -46,7 +46,7 @@ def test_times_that_never_make_a_queue_make_none():
     "model",
     [
         queue(deterministic(0.05), spread("gamma", 1, 0.1), servers=21, capacity=30),
-        queue(poisson(1), exponential(1), servers=2, patience=deterministic(1)),
+        queue(poisson(1), spread("lognormal", 1, 2), servers=2, patience=deterministic(1)),
     ],
 )
 def test_what_remains_is_sent_to_the_simulator(model):

@@ -32,6 +32,15 @@ FORMS = [
     {"type": "coxian", "rates": [1, 2], "continue_probabilities": [0.5]},
     {"type": "phase_type", "initial": [1, 0], "generator": [[-2, 1], [0, -1]]},
     {"type": "empirical", "samples": [1, 2]},
+    {"type": "histogram", "edges": [1, 2, 3], "counts": [1, 2]},
+    {"type": "triangular", "low": 1, "mode": 2, "high": 3},
+    {"type": "pareto", "shape": 2.5, "minimum": 1, "maximum": 9},
+    {"type": "percentiles", "values": {"50": 1, "99": 4}, "mean": 1.2},
+    {"type": "mixture", "probabilities": [0.5, 0.5], "components": [exponential(1), exponential(2)]},
+]
+PROCESSES = [
+    {"type": "mmpp", "rates": [0.1, 0.5], "generator": [[-1, 1], [1, -1]]},
+    {"type": "map", "d0": [[-1.1, 1], [1, -1.5]], "d1": [[0.1, 0], [0, 0.5]]},
 ]
 OPTIONS = {"percentiles": [90], "answer_within": 1, "times": [1], "max_n": 3}
 RUN = {"customers": 2000, "replications": 2, "warmup": 10, "seed": 1, "confidence": 0.9}
@@ -43,7 +52,27 @@ LOOP = {
     "population": 3,
 }
 TARGETS = {"max_occupancy": 0.9, "max_abandon": 0.1, "mean_patience": 60, "interval_length": 1800}
+RETRY = {"probability": 0.5, "delay": exponential(1), "max_attempts": 3, "backoff": 2, "max_delay": 3}
+REPLICAS = CROWD | {"replicas": 2, "slowdown": [1, 1.5], "retry": RETRY}
+COSTS = {"server": 1, "waiting": 1, "lost": 1}
+SCALER = {"period": 1, "min_servers": 1, "max_servers": 9, "startup_delay": 1, "scale_down_delay": 1, "tolerance": 0.1}
+DAY = {"queue": {"service": exponential(1)}, "intervals": [{"arrival_rate": 1, "length": 5, "service_mean": 2}]}
+SIMULATED_DAY = DAY | {"simulate": {"replications": 20, "seed": 1}}
+SHARES = {"classes": [{"name": name, "share": 0.5, "service": exponential(1)} for name in "ab"]}
 WITH_EVERY_FIELD = [
+    *(("describe", {"distribution": form, "times": [1], "lags": 2}) for form in PROCESSES),
+    *(("analyze", {"queue": queue(form, exponential(1))}) for form in PROCESSES),
+    ("analyze", {"queue": queue(poisson(0.3), exponential(1), replicas=2, slowdown=[1, 1.5])}),
+    ("simulate", {"queue": REPLICAS} | RUN),
+    ("size", {"queue": CROWD, "find": "servers", "costs": COSTS}),
+    ("staffing", EXAMPLES["staffing"] | {"concurrency": 2, "max_mean_wait": 30}),
+    ("staffing", EXAMPLES["staffing"] | {"carry_over": True, "start": {"in_system": 3}}),
+    ("timeline", DAY | {"start": {"in_system": 3}, "cleared_below": 1}),
+    ("timeline", SIMULATED_DAY | {"autoscaler": SCALER | {"target_utilization": 0.5}}),
+    ("timeline", SIMULATED_DAY | {"autoscaler": SCALER | {"target_in_system": 2}}),
+    ("timeline", SIMULATED_DAY | {"queue": SHARES, "intervals": [{"volume": 3, "length": 5}]}),
+    ("replay", EXAMPLES["replay"] | {"speedup": 2, "schedule": [{"at": 1, "servers": 2}]}),
+    ("replay", EXAMPLES["replay"] | {"autoscaler": SCALER | {"target_utilization": 0.5}, "interval_length": 1}),
     *(("describe", {"distribution": form, "times": [1], "percentiles": [90]}) for form in FORMS),
     *(("analyze", {"queue": queue(poisson(0.3), form)} | OPTIONS) for form in FORMS),
     ("analyze", {"queue": CROWD | {"population": 20}}),
@@ -102,18 +131,20 @@ def test_an_extreme_number_gets_a_finite_answer_or_a_refusal(client, name, valid
 
 
 def test_no_numeric_field_is_left_out():
-    def numeric(schema, name):
-        if "$ref" in schema:
-            fields = DOCUMENT["components"]["schemas"][schema["$ref"].rpartition("/")[2]]["properties"]
-            return {each for name, field in fields.items() for each in numeric(field, name)}
+    def numeric(schema, name, inside=()):
+        if (model := schema.get("$ref")) in inside:  # A mixture's components may be mixtures.
+            return set()
+        if model:
+            fields = DOCUMENT["components"]["schemas"][model.rpartition("/")[2]].get("properties", {})
+            return {each for name, field in fields.items() for each in numeric(field, name, (*inside, model))}
         inner = [*schema.get("anyOf", []), *schema.get("oneOf", []), *filter(None, [schema.get("items")])]
         own = {name} if schema.get("type") in ("number", "integer") else set()
-        return own.union(*(numeric(each, name) for each in inner))
+        return own.union(*(numeric(each, name, inside) for each in inner))
 
+    tried = {step for field in numeric_fields() for step in field.values[2]}
     for name, operation in OPERATIONS.items():
         if not operation.takes_file:
-            tried = {step for field in numeric_fields() for step in field.values[2]}
-            assert numeric({"$ref": f"/{operation.request.__name__}"}, "") <= tried, name
+            assert numeric({"$ref": f"/{operation.request.__name__}"}, "") - tried == set(), name
 
 
 @pytest.mark.parametrize(("method", "path"), [("get", "/v1/analyze"), ("post", "/v1/staffing/csv")])

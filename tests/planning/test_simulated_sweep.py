@@ -28,8 +28,8 @@ def test_theory_stands_beside_simulation_and_the_seed_repeats_it(client):
 def test_points_share_their_random_numbers_and_need_no_solver(client):
     """With the same customers, a hair more patience moves the estimate far less than its interval is wide."""
     body = BUFFERS | {
-        "queue": queue(poisson(1), exponential(1), patience=deterministic(1)),
-        "vary": [{"field": "patience.mean", "values": [1, 1.0001]}],
+        "queue": queue(poisson(1), deterministic(1), patience=deterministic(1.5)),
+        "vary": [{"field": "patience.mean", "values": [1.5, 1.5001]}],
         "metrics": ["p_abandon"],
         "simulate": {"customers": 200_000, "seed": 1},
     }

@@ -30,7 +30,7 @@ AS_JSON = {
         ({"queue": ONE | {"arrival": exponential(1)}}, "leave out arrival"),
         ({"queue": ONE | {"population": 5}}, "leave out population"),
         ({"queue": {}}, "service or classes"),
-        ({"queue": ONE | {"balancing": "random"}}, "replicas"),
+        ({"queue": ONE | {"balancing": "round_robin"}}, "replicas"),
         ({"queue": ONE | {"capacity": 1}}, r"intervals\.0\.servers.*at most 1"),
         ({"queue": ONE | {"capacity": 4}, "start": {"in_system": 5}}, "room for"),
         ({"intervals": [{"volume": 1}]}, "interval_length"),

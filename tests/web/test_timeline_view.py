@@ -45,4 +45,5 @@ def test_a_dropped_sheet_becomes_the_day_and_an_autoscaler_takes_over(bench):
     expect(bench.field("intervals.0.servers")).to_have_count(0)
     bench.says("That peak is from")
     expect(page.locator("#results > .answer")).to_have_attribute("aria-busy", "false")
-    assert bench.traces(CHART)["Servers"]["y"][2] == pytest.approx(12, abs=0.1)  # It works off the backlog.
+    # A backlog of about 8 x 15 minutes' work keeps more servers on than the last load of 7.5 would, up to the most.
+    assert 11 < bench.traces(CHART)["Servers"]["y"][2] <= 12

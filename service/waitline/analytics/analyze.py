@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from waitline.analytics.explanation.explain import explain, explain_seconds
 from waitline.analytics.report import report_bounds, report_distributions, report_metrics
-from waitline.analytics.solver import Solver, SubjectT, Wanted
+from waitline.analytics.solver import Solver, Subject, SubjectT, Wanted
 from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
@@ -39,6 +39,11 @@ def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> C
     cost = solver.cost(system, wanted)
     if wanted.explain and isinstance(system, System):
         cost = cost._replace(seconds=cost.seconds + explain_seconds(system))
+    return with_answer(cost, system, wanted)
+
+
+def with_answer(cost: Cost, system: Subject, wanted: Wanted) -> Cost:
+    """With the writing of the distributions that `max_n` asks for."""
     if not wanted.max_n:
         return cost
     values = 2 * wanted.max_n * (1 if isinstance(system, System) else len(system.stations))

@@ -92,7 +92,7 @@ class Timeline(Answer):
     method: Method
     """How the answer was found. Here `exact` is right to 1e-5 relative or 1e-8 absolute."""
     totals: TimelineTotals
-    """All intervals together."""
+    """The metrics over all intervals, and the backlog's peak and end."""
     bounds: dict[str, Bounds] | None = None
     """For a simulated answer, the bounds of each total."""
     rows: list[TimelineRow]

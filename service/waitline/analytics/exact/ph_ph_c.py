@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from waitline.analytics.exact.chains.plan import (
 from waitline.analytics.exact.chains.queue_chain import QueueChain
 from waitline.analytics.exact.chains.truncation import NEGLIGIBLE, geometric_decay
 from waitline.analytics.exact.chains.waits import Line, WaitingTime, fluid_waits
-from waitline.analytics.explanation.states import MOST_STATES_LISTED, listed_chain
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.laws import Exponential, erlang
@@ -165,7 +163,6 @@ def solve(system: System) -> Solution:
         service_level=(lambda within: p_admit * (p_prompt + impatient.served_within(within))) if impatient else None,
         in_system=solved.in_system,
         in_system_at_arrival=solved.at_arrival,
-        explain=lambda max_n: _explain(solved),
     )
 
 
@@ -192,13 +189,6 @@ def _endless_waits(solved: _Solved) -> WaitingTime:
     filling = kron(chain.arrivals.rise, chain.servers.busy(chain.system.servers).start)
     growth = kron(np.eye(ways), busy.generator) + returns
     return fluid_waits(steady.levels[-2] @ filling / solved.seen.sum(), growth, returns.sum(axis=1))
-
-
-def _explain(solved: _Solved) -> dict[str, Any]:
-    system, levels = solved.chain.system, solved.steady.levels
-    if system.features != {"capacity"} or sum(level.size for level in levels) > MOST_STATES_LISTED:
-        return {}
-    return listed_chain(list(map(solved.chain.levels(system.capacity), range(len(levels)))), levels)
 
 
 def warm_up() -> None:

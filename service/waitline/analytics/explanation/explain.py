@@ -1,6 +1,6 @@
 """The working behind an answer."""
 
-from waitline.analytics.explanation import roots
+from waitline.analytics.explanation import roots, states
 from waitline.analytics.solver import Solution
 from waitline.model.analysis import Explanation, Stability
 from waitline.model.laws import Exponential
@@ -17,6 +17,8 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
     working = solution.explain(max_n) if solution.explain else {}
     if roots.has_roots(system):
         working |= roots.working(system, max_n)
+    if states.is_small_chain(system):
+        working |= states.listed_chain(system)
     drift = None
     if system.features <= _KEEPS_THE_CHAIN_AT_DEPARTURES and isinstance(system.arrival, Exponential):
         drift = system.load - 1
@@ -28,7 +30,9 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
 
 
 def explain_seconds(system: System) -> float:
-    """About what the working takes. Nearly all of it goes to the roots, of which there is one for each phase."""
+    """About what the working takes. Nearly all goes to the roots, one for each phase, or to a small chain's levels."""
+    if states.is_small_chain(system):
+        return 2e-3 + 2e-4 * system.capacity
     return 1.5e-3 + (8e-5 * system.service.phase_count if roots.has_roots(system) else 0)
 
 

@@ -5,15 +5,30 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from waitline.analytics.exact.chains.queue_chain import QueueChain
 from waitline.model.analysis import State, Transition
-from waitline.model.base import Array
-from waitline.numerics.qbd import Level
+from waitline.model.system import System
+from waitline.numerics.errors import LostAccuracyError
 
 MOST_STATES_LISTED = 500
 
 
-def listed_chain(levels: list[Level], probabilities: list[Array]) -> dict[str, Any]:
-    """The `states` and `transitions` of an explanation."""
+def is_small_chain(system: System) -> bool:
+    """PH/PH/1/K, with few enough states to list."""
+    if system.features != {"capacity"}:
+        return False
+    arrival, service = system.arrival.phase_count, system.service.phase_count
+    return service > 0 and 0 < arrival * (1 + system.capacity * service) <= MOST_STATES_LISTED
+
+
+def listed_chain(system: System) -> dict[str, Any]:
+    """The `states` and `transitions` of an explanation, whichever solver gave the answer."""
+    chain = QueueChain(system)
+    try:
+        probabilities = chain.by_elimination(system.capacity).levels
+    except LostAccuracyError:
+        return {}
+    levels = list(map(chain.levels(system.capacity), range(len(probabilities))))
     arrival_phases = probabilities[0].size
     service_phases = probabilities[1].size // arrival_phases
     starts = np.cumsum([0, *(row.size for row in probabilities)])

@@ -68,7 +68,7 @@ def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Wa
     def replayed(servers: int) -> Waits:
         return _waits(run_fixed(trace, servers).metrics(["wait_p95"]))
 
-    fewest = most = ceil(offered_load / _HIGHEST_LOAD - 1e-9)
+    fewest = most = max(ceil(offered_load / _HIGHEST_LOAD - 1e-9), 1)
     beyond = most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest
     while beyond - most > 1:
         middle = (most + beyond) // 2

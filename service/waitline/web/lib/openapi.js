@@ -13,8 +13,9 @@ const { components, paths } = await load();
 
 export const SCHEMAS = components.schemas;
 
-/** The query parameters of a route, by name. Its path follows /v1/. */
+/** The query parameters of a route, by name. Its path follows /v1/, or /v1/jobs/ if it runs only as a job. */
 export function parametersOf(path) {
-  const inQuery = paths[`/v1/${path}`].post.parameters.filter((each) => each.in === "query");
+  const { post } = paths[`/v1/${path}`] ?? paths[`/v1/jobs/${path}`];
+  const inQuery = post.parameters.filter((each) => each.in === "query");
   return new Map(inQuery.map((each) => [each.name, each]));
 }

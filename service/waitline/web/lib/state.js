@@ -49,6 +49,9 @@ export function rememberJob(option, id) {
   emit("address");
 }
 
+/** The state as it is now, which later edits leave alone. */
+export const snapshot = () => ({ ...state, model: structuredClone(state.model), options: { ...state.options } });
+
 /** A copy of the fields of the model that every request takes, and of those that are named. */
 export function modelWith(...names) {
   const wanted = ["queue", "network", "time_unit", "answer_within", ...names];

@@ -5,7 +5,7 @@ import { addressOf } from "../lib/address.js";
 import { Problem, asJob, send } from "../lib/api.js";
 import { announce, fill, h } from "../lib/dom.js";
 import { resultOf } from "../lib/jobs.js";
-import { rememberJob, state } from "../lib/state.js";
+import { rememberJob, snapshot, state } from "../lib/state.js";
 import { showErrors } from "./fields.js";
 import { problemNotice, titleOf } from "./problems.js";
 import { progressCard } from "./progress.js";
@@ -64,7 +64,7 @@ export class AnswerPanel {
 
   /** Start a job, and follow it. */
   submit(request) {
-    const asked = structuredClone(state);
+    const asked = snapshot();
     this.#show(request, async (signal) => {
       const { id } = await send(asJob(request), signal);
       if (addressOf(asked) === addressOf(state)) rememberJob(this.#jobOption, id);
@@ -74,7 +74,7 @@ export class AnswerPanel {
 
   /** Follow the job that the address names. */
   follow(request) {
-    const asked = structuredClone(state);
+    const asked = snapshot();
     this.#show(request, (signal) => this.#watch(asked.options[this.#jobOption], request, asked, signal));
   }
 

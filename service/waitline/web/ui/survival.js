@@ -34,7 +34,7 @@ export function survivalCard(curves, timeUnit) {
 
 function survivalChart(label, traces, timeUnit) {
   if (typeof traces === "string") return h("p.no-chart", traces);
-  const least = Math.min(0.1, ...traces.flatMap(({ y }) => y).filter((share) => share > 0));
+  const least = Math.min(0.1, ...traces.flatMap((trace) => trace?.y ?? []).filter((share) => share > 0));
   const range = [Math.max(Math.log10(least), -MOST_DECADES) - 0.1, 0.05];
   const yaxis = axis("", logarithmic ? { ...LOG_SHARE_AXIS, range } : SHARE_AXIS);
   return chart(`${label}: survival curve`, traces, {
