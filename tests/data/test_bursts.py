@@ -94,6 +94,13 @@ def test_a_poisson_log_stays_poisson():
     assert (row.fitted.mean_wait, row.replayed.mean_wait) == pytest.approx((1 / 3, 1 / 3), rel=0.1)
 
 
+def test_a_family_that_wins_by_chance_does_not_replace_poisson_arrivals():
+    logs = [log_of(poisson(np.random.default_rng(seed), 300), np.ones(300)) for seed in range(8)]
+    answers = [fitted_file(log, families=["exponential", "gamma", "weibull"]) for log in logs]
+    assert {answer.arrival.fits[0].family for answer in answers} != {"exponential"}
+    assert {answer.queue.arrival.type for answer in answers} == {"exponential"}
+
+
 def test_a_day_goes_into_intervals_and_its_queue_fails_the_backtest():
     answer = fitted(daily(np.random.default_rng(1), 1, 0.1), mean_service=100)
     assert (answer.queue.arrival.type, answer.bursts, answer.plan_with) == ("exponential", None, "intervals")

@@ -6,12 +6,13 @@ import subprocess
 import pytest
 
 from tests.docs import models_table
-from tests.docs.examples import PAGES, differences, examples
+from tests.docs.examples import PAGES, ROOT, differences, examples
 
 
 @pytest.mark.parametrize("example", list(examples()), ids=lambda example: example.place)
 def test_an_example_gives_what_the_page_shows(service, tmp_path, example):
     service.await_workers(1)
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
     script = example.script.replace("localhost:8000", service.url).replace(
         "curl ", "curl --noproxy '*' --fail-with-body "
     )
@@ -29,6 +30,15 @@ def test_the_table_of_models_is_current(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_leads_to_a_file(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], file
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\((docs/[^)#]+)", PAGES[0].read_text()))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} - linked == set()

@@ -2,14 +2,12 @@
 
 import doctest
 import inspect
-from pathlib import Path
 
 import pytest
 
 import waitline
+from tests.docs.examples import PAGES, ROOT
 from waitline.operations import OPERATIONS
-
-PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 
 
 def documented():
@@ -46,5 +44,7 @@ def test_no_operation_is_left_out():
 
 
 @pytest.mark.usefixtures("remote")
-def test_the_manual(service):
-    run(PAGE.read_text().replace("http://localhost:8000", service.url), PAGE.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in page.read_text()], ids=lambda page: page.name)
+def test_the_manual(service, page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    run(page.read_text().replace("http://localhost:8000", service.url), page.name)

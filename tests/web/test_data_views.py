@@ -5,6 +5,7 @@ import gzip
 import heapq
 import json
 import math
+import re
 from datetime import datetime
 
 import pytest
@@ -95,6 +96,9 @@ def test_the_made_up_file_shows_bursts_and_a_backtest(bench):
         heapq.heapreplace(free, start + float(milliseconds) / 1000)
         total += start - arrival
     assert shown["y"][0] == pytest.approx(total / len(rows), rel=1e-3)
+    load = sum(float(milliseconds) for _, milliseconds in rows) / 3_600_000 / shown["x"][0]
+    assert float(bench.cells("Backtest", "2").first.text_content()[:-1]) == pytest.approx(100 * load, abs=0.5)
+    expect(page.locator("#results")).to_contain_text(re.compile(r"A peak lasts\s*1\d(\.\d)? s"))  # Made with 12 s.
     bench.says("This traffic needs")
     bench.fits_a_phone()
 

@@ -5,6 +5,7 @@ from math import floor
 
 import numpy as np
 
+from waitline.data.bursts.detection import FEWEST_ARRIVALS
 from waitline.data.bursts.traffic import SECONDS, Traffic, traffic_of
 from waitline.data.file_fitting import FileFitting, timeline_fields
 from waitline.data.fit import Fitting, fit_sample
@@ -19,6 +20,8 @@ from waitline.model.base import Array, Json
 from waitline.model.queue import Queue
 from waitline.simulation.replays.fixed import run_fixed
 from waitline.simulation.replays.trace import Trace
+
+_AIC_BY_CHANCE = 8.0
 
 
 def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitting:
@@ -37,7 +40,7 @@ def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitt
     queue = None
     if arrival and service:
         servers = seen or min(floor(observed.offered_load or 0) + 1, 10**9)
-        fields = {"arrival": _best(arrival), "service": _best(service), "servers": servers}
+        fields = {"arrival": _poisson_or_best(arrival), "service": _best(service), "servers": servers}
         queue = Queue.model_validate(fields | ({"patience": patience.fits[0].distribution} if patience else {}))
     traffic = traffic_of(customers, queue, seen, request.spread_ties, spare_seconds >= SECONDS) if arrival else None
     if queue and traffic and traffic.bursts:
@@ -70,6 +73,14 @@ def _best(fitting: Fitting) -> Json:
     """The most likely lognormal or Weibull need not have the data's mean, and the load must be right."""
     fields = fitting.fits[0].distribution.model_dump(exclude_none=True)
     return fields | {"mean": fitting.summary.mean} if "mean" in fields else fields
+
+
+def _poisson_or_best(fitting: Fitting) -> Json:
+    """Among many families, one beats the exponential by chance for a Poisson log in four, but only narrowly."""
+    behind = {fit.family: (fit.aic or 0) - (fitting.fits[0].aic or 0) for fit in fitting.fits}
+    if fitting.summary.count >= FEWEST_ARRIVALS and behind.get("exponential", np.inf) <= _AIC_BY_CHANCE:
+        return {"type": "exponential", "mean": fitting.summary.mean}
+    return _best(fitting)
 
 
 def _about_arrivals(customers: Customers, traffic: Traffic | None) -> Iterator[str]:

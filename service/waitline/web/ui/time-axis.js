@@ -18,10 +18,13 @@ export function timeAxis(intervals, unit) {
   const range = [0, edges.at(-1)];
   if (!intervals.some(({ label }) => label)) return axis(`Time (${unit})`, { range });
   const ticks = [...intervals.keys()].filter((index) => index % Math.ceil(intervals.length / MOST_TICKS) === 0);
-  return axis("", {
+  const labels = ticks.map((index) => intervals[index].label ?? "");
+  const [date = ""] = labels[0].match(/^\d{4}-\d\d-\d\d /) ?? [];
+  const shared = labels.every((label) => label.startsWith(date)) ? date : "";
+  return axis(shared.trim(), {
     range,
     tickvals: ticks.map((index) => edges[index]),
-    ticktext: ticks.map((index) => plain(intervals[index].label)),
+    ticktext: labels.map((label) => plain(label.slice(shared.length))),
   });
 }
 

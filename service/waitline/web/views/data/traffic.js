@@ -37,7 +37,7 @@ export function rateCard({ intervals, interval_length: length, observed, time_un
 
 export function burstsCard({ bursts, observed, time_unit: unit }) {
   if (!bursts) return card({ title: "Bursts", subtitle: "No model of bursts was fitted to these arrivals" });
-  const { arrival, peak_rate: peak, time_scale: scale, dispersion } = bursts;
+  const { arrival, peak_rate: peak, peak_length: length, dispersion } = bursts;
   return card(
     {
       title: "Bursts",
@@ -49,7 +49,7 @@ export function burstsCard({ bursts, observed, time_unit: unit }) {
         value: rate(peak, unit),
         note: `${number(peak / observed.throughput, 2)} times the average`,
       },
-      { label: "Time scale", value: duration(scale, unit), note: "over which the rate changes" },
+      { label: "A peak lasts", value: duration(length, unit), note: "on average" },
       { label: "Dispersion", value: number(dispersion), note: "of counts; 1 if purely random" },
     ),
   );
@@ -71,12 +71,12 @@ export function backtestCard({ backtest, time_unit: unit }) {
     waits("Replayed log", "replayed", seriesColour(0)),
     waits("Fitted queue", "fitted", seriesColour(2), { dash: "dash" }),
   ];
-  const rows = backtest.map(({ servers: count, utilization, fitted, replayed }) => [
+  const rows = backtest.map(({ servers: count, load, fitted, replayed }) => [
     number(count),
-    percent(utilization),
+    percent(load),
     ...["mean_wait", "wait_p95"].flatMap((name) => [replayed, fitted].map((each) => duration(each?.[name], unit))),
   ]);
-  const headings = ["Servers", "Busy", "Average wait, replayed", "Fitted", "Wait p95, replayed", "Fitted"];
+  const headings = ["Servers", "Load", "Average wait, replayed", "Fitted", "Wait p95, replayed", "Fitted"];
   const xaxis = axis("Servers", { tickvals: servers });
   return card(
     {
