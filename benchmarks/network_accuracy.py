@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.harness import report
 from tests.queues import answered_network, exponential, simulated, spread
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 from waitline.model.network import Network
 from waitline.simulation.effort import running_seconds
 
@@ -56,7 +57,7 @@ def main():
     for solve_by in "auto", "formula":
         errors, held, held_jointly = [], [], []
         for network, (estimate, low, high) in zip(networks, json.loads(KEPT.read_text()), strict=True):
-            answer = answered_network(network, solve_by=solve_by)
+            answer = answered_network(network, INSTANT_LIMITS if solve_by == "auto" else JOB_LIMITS, solve_by=solve_by)
             value, bounds = answer.metrics.mean_sojourn, (answer.bounds or {}).get("mean_sojourn")
             ours = abs((bounds.high if estimate > value else bounds.low) - value) if bounds else 0
             errors.append(abs(value / estimate - 1))

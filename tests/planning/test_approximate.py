@@ -10,8 +10,12 @@ from tests.queues import exponential, poisson, queue, spread
 from waitline import planning
 from waitline.model.errors import InvalidRequestError
 from waitline.model.limits import JOB_LIMITS
+from waitline.model.queue import Queue
+from waitline.model.targets import Target
 from waitline.model.validation import validate
 from waitline.planning import simulations
+from waitline.planning.decision_variables import decision_variable
+from waitline.planning.search import Search, Trial
 from waitline.simulation import study
 
 CACHE = {"type": "empirical", "samples": [1] * 19 + [100]}
@@ -110,3 +114,16 @@ def test_long_simulations_are_cut_into_shards_and_give_the_same_answer(name, mon
 
     assert replace(sharded, work=work).run(request, JOB_LIMITS) == whole(request, JOB_LIMITS)
     assert sum(isinstance(shard, dict) for shard in shards) > 6
+
+
+@pytest.mark.parametrize("edge", [0.123449, 0.4999, 0.50004])
+@pytest.mark.parametrize("simulated_from", [0, 0.3, 0.5])
+def test_the_search_ends_at_the_edge_where_rounding_moves_an_end_across_it(edge, simulated_from):
+    """The metric is the rate itself. Simulated values are rounded to fewer digits than the steps between them have."""
+    variable = decision_variable(Queue(**queue(poisson(1), exponential(0.99991))), "arrival_rate")
+
+    def attempt(rate):
+        return Trial(rate, {"mean_wait": rate}, is_simulated=rate >= simulated_from)
+
+    found = Search(variable, Target(metric="mean_wait", max=edge).bounds(), attempt).run().trial.value
+    assert 0.997 * edge <= found <= edge

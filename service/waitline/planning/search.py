@@ -204,13 +204,17 @@ class Search:
         digits, width = (_SIMULATED_DIGITS, _SIMULATED_WIDTH / 2) if is_simulated else (DIGITS, 10.0**-DIGITS)
 
         def shortfall(value: float) -> float:
-            trial = self._at(self._variable.snap(value, digits))
+            trial = self._at(value)
             if (trial.value - ends[False].value) * (trial.value - ends[True].value) < 0:
                 ends[trial.shortfall(bounds) <= 0] = trial
             return min(trial.shortfall(bounds), 1e100) or -1e-12
 
+        def at_round_value(value: float) -> float:
+            """The two ends stay as they are, since rounding could move one across the edge."""
+            return shortfall(value if value in (tight.value, loose.value) else self._variable.snap(value, digits))
+
         if not (self._variable.is_whole or tight.refusal):
-            optimize.brentq(shortfall, tight.value, loose.value, xtol=1e-300, rtol=width, disp=False)
+            optimize.brentq(at_round_value, tight.value, loose.value, xtol=1e-300, rtol=width, disp=False)
         while (middle := self._midway(ends[False], ends[True])) is not None:
             shortfall(middle)
         return ends[False], ends[True]
@@ -222,7 +226,7 @@ class Search:
         if not self._variable.is_whole and abs(one.value - other.value) <= width * one.value:
             return None
         middle = self._variable.midway(one.value, other.value, _SIMULATED_DIGITS if is_simulated else DIGITS)
-        return None if middle in (one.value, other.value) else middle
+        return middle if (middle - one.value) * (middle - other.value) < 0 else None
 
     def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:
         """A step was too long for the solvers or the limits. The answer may still lie short of it."""
