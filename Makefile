@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-PROCESSES ?= auto
+PROCESSES ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() + 1, 8))')
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 BENCHMARKS ?= $(filter-out harness planners __init__,$(basename $(notdir $(wildcard benchmarks/*.py))))
@@ -11,7 +11,9 @@ BENCHMARKS ?= $(filter-out harness planners __init__,$(basename $(notdir $(wildc
 run: $(VENV)/.has-service
 	exec $(BIN)/waitline serve $(ARGS)
 
+# One process more than there are cores, as many tests wait. The services that they start share the bytecode.
 test: $(VENV)/.has-test
+	$(BIN)/python -m compileall -q service
 	$(BIN)/python -m pytest --numprocesses $(PROCESSES) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.has-lint
@@ -25,7 +27,9 @@ openapi: $(VENV)/.has-service
 	mv $(VENV)/openapi.json openapi/openapi.json
 
 # Just some of them: make benchmarks BENCHMARKS="throughput isolation"
+# LINE comes without its dependencies, whose pins conflict with ours. The solvers that are timed need none of them.
 benchmarks: $(VENV)/.has-benchmark
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps line-solver==3.0.8.0
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 $(BIN)/python:

@@ -23,6 +23,8 @@ from waitline.settings import Settings
 log = logging.getLogger("waitline")
 
 _SECONDS_FOR_OPEN_REQUESTS = 3
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""At Python's 700, the requests under way alone set off a collection at each turn of the event loop."""
 
 
 def serve(flags: dict[str, Any]) -> None:
@@ -47,6 +49,7 @@ def serve(flags: dict[str, Any]) -> None:
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )
         gc.freeze()  # Spares the collector the modules, and requests its long pauses.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         uvicorn.Server(server).run([listener])
 
 

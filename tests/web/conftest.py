@@ -31,16 +31,29 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
 
 
-def _bench(browser, service):
-    with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
-        workbench = Workbench(context.new_page(), service.url)
+@pytest.fixture(scope="package")
+def tab(browser):
+    """Tests share one, because a new one takes seconds to compile plotly.js."""
+    with browser.new_context() as context:
+        yield context.new_page()
+
+
+def _bench(page, service):
+    with Workbench(page, service.url).watched() as workbench:
         yield workbench
-        assert workbench.faults == []
+    assert workbench.faults == []
 
 
 @pytest.fixture
-def bench(browser, service):
-    yield from _bench(browser, service)
+def bench(tab, service):
+    yield from _bench(tab, service)
+
+
+@pytest.fixture
+def own_bench(browser, service):
+    """For a test that changes the browser for good, as by taking over its clock."""
+    with browser.new_context() as context:
+        yield from _bench(context.new_page(), service)
 
 
 @pytest.fixture(scope="package")
@@ -51,5 +64,5 @@ def strict_service():
 
 
 @pytest.fixture
-def strict_bench(browser, strict_service):
-    yield from _bench(browser, strict_service)
+def strict_bench(tab, strict_service):
+    yield from _bench(tab, strict_service)

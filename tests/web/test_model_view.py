@@ -49,11 +49,11 @@ def test_a_late_reply_is_never_shown(bench):
     bench.says("wait 4 min on average")
 
 
-def test_a_dragged_slider_has_one_call_under_way(bench):
-    page = bench.page
+def test_a_dragged_slider_has_one_call_under_way(own_bench):
+    page = own_bench.page
     page.clock.install()
-    bench.open(model=mmc())
-    bench.chart("number in the system")
+    own_bench.open(model=mmc())
+    own_bench.chart("number in the system")
     held = []
     page.route(
         "**/v1/analyze",
@@ -69,7 +69,7 @@ def test_a_dragged_slider_has_one_call_under_way(bench):
     page.wait_for_function("() => true")  # The route's handler runs while Playwright waits.
     assert [route.request.post_data_json["queue"]["servers"] for route in held] == [2, 8]
     held[1].fallback()
-    bench.says("M/M/8")
+    own_bench.says("M/M/8")
 
 
 def test_another_unit_of_results_leaves_bare_numbers_their_meaning(bench):

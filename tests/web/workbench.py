@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
@@ -26,9 +27,27 @@ class Workbench:
     def __init__(self, page, url):
         self.page, self.url, self.faults = page, url, []
         page.set_default_timeout(PATIENCE_MILLISECONDS)
-        page.on("pageerror", lambda error: self.faults.append(error.stack))
-        page.on("console", self._check_message)
-        page.on("request", self._check_request)
+
+    @contextmanager
+    def watched(self):
+        """Collect the page's faults, and afterwards leave the tab as new."""
+        page = self.page
+        listeners = {
+            "pageerror": lambda error: self.faults.append(error.stack),
+            "console": self._check_message,
+            "request": self._check_request,
+        }
+        page.set_viewport_size({"width": 1360, "height": 900})
+        for event, listener in listeners.items():
+            page.on(event, listener)
+        try:
+            yield self
+        finally:
+            for event, listener in listeners.items():
+                page.remove_listener(event, listener)
+            page.unroute_all(behavior="ignoreErrors")
+            page.goto(f"{self.url}/static/icon.svg")
+            page.evaluate("sessionStorage.clear()")
 
     def _check_message(self, message):
         """Chromium logs each of the API's refusals as an error, though the page expects them."""

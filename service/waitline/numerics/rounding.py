@@ -4,10 +4,12 @@ from math import isfinite
 
 from waitline.model.base import Array
 
+_FORMATS = [f".{digits}g" for digits in range(18)]
+
 
 def tidy(value: float, digits: int = 13) -> float:
     """The value without its rounding noise: 18, not 17.999999999999982."""
-    return float(f"{value:.{digits}g}")
+    return float(format(value, _FORMATS[digits]))
 
 
 def finite_or_none(values: Array) -> list[float | None]:
