@@ -30,7 +30,7 @@ openapi: $(VENV)/.has-service
 # LINE comes without its dependencies, whose pins conflict with ours. The solvers that are timed need none of them.
 benchmarks: $(VENV)/.has-benchmark
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps line-solver==3.0.8.0
-	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
+	@status=0; for name in $(BENCHMARKS); do echo "# $$name"; $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Waitline needs Python 3.11+: set PYTHON.")'

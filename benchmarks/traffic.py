@@ -1,14 +1,15 @@
 """How closely a fitted queue follows its log's replay, and what sizing on a trace costs.
 
-    python -m benchmarks.traffic [FOLDER]
+AZURE_TRACES names a folder with azure_llm_code_2023.csv and azure_llm_conversation_2023.csv, from
+Azure/AzurePublicDataset. Without it, only made-up traffic is run.
 
-FOLDER holds azure_llm_code_2023.csv and azure_llm_conversation_2023.csv, from Azure/AzurePublicDataset. Without it,
-only made-up traffic is run. Factors are the worst over the numbers of servers with a load of at most 0.7 and at least
-5% waiting in the replay. In-sample, that replay is of the log that was fitted.
+Factors are the worst over the numbers of servers with a load of at most 0.7 and at least
+5% waiting in the replay. With hardly more, the p95 is next to 0 and its ratio is unstable, so it is also given from
+10% on. In-sample, that replay is of the log that was fitted.
 """
 
 import csv
-import sys
+import os
 import time
 from math import ceil
 from pathlib import Path
@@ -25,7 +26,6 @@ from waitline.simulation.replays.trace import Trace
 
 ROWS = 20_000
 MOST_COUNTS = 8
-LIMITS = waitline.INSTANT_LIMITS.model_copy(update={"seconds": 0.6})
 
 
 def azure(path):
@@ -55,14 +55,15 @@ def compare(what, queue, arrivals, services, highest_load=0.7, at_most=1.5):
         print(f"{what}: at loads up to {highest_load}, fewer than 5% wait")
         return
     fitted = {
-        servers: waitline.analyze(queue=queue.model_copy(update={"servers": servers}), percentiles=[95], limits=LIMITS)
+        servers: waitline.analyze(queue=queue.model_copy(update={"servers": servers}), percentiles=[95])
         for servers in replays
     }
-    for name in "mean_wait", "wait_p95":
-        ratios = {servers: fitted[servers].metrics.get(name) / replays[servers][name] for servers in replays}
+    for name, least in ("mean_wait", 0.05), ("wait_p95", 0.05), ("wait_p95", 0.1):
+        counts = [servers for servers in replays if replays[servers]["p_wait"] >= least]
+        ratios = {servers: fitted[servers].metrics.get(name) / replays[servers][name] for servers in counts}
         worst = max(max(ratio, 1 / ratio) if ratio else np.inf for ratio in ratios.values())
         detail = " ".join(f"{servers}:{ratio:.2f}" for servers, ratio in ratios.items())
-        report(f"{what}, {name}", worst, at_most=at_most, detail=detail)
+        report(f"{what}, {name}, {least:.0%} wait", worst, at_most=at_most, detail=detail)
 
 
 def fitted_queue(what, arrivals, services):
@@ -78,7 +79,7 @@ def accuracy(folder):
     fitted_queue("warming up", *made_up(on_off, 0, 2000))
     for name in "code", "conversation":
         if not folder or not (path := Path(folder) / f"azure_llm_{name}_2023.csv").exists():
-            print(f"Azure {name}: left out. Give the folder with azure_llm_{name}_2023.csv as the argument.")
+            print(f"Azure {name}: left out. Set AZURE_TRACES to the folder with azure_llm_{name}_2023.csv.")
             continue
         arrivals, services = azure(path)
         queue = fitted_queue(f"Azure {name}", arrivals, services)
@@ -102,5 +103,5 @@ def sizing():
 
 
 if __name__ == "__main__":
-    accuracy(sys.argv[1] if len(sys.argv) > 1 else None)
+    accuracy(os.environ.get("AZURE_TRACES"))
     sizing()

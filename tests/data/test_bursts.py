@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from tests.data.files import fitted_file
+from tests.queues import analyzed, erlang, queue, spread, system_of
 from tests.traffic import at_rates, daily, heavy_tailed, log_of, on_off, poisson
 from waitline.data.bursts.detection import variation_of
+from waitline.data.bursts.fitted_waits import FittedQueue
 from waitline.data.bursts.mmpp import candidates
 from waitline.numerics.hidden_markov import PoissonHmm, fit_poisson_hmm
 from waitline.numerics.minimax import least_largest
@@ -92,6 +94,15 @@ def test_a_poisson_log_stays_poisson():
     assert (answer.queue.arrival.type, answer.bursts, answer.plan_with) == ("exponential", None, "queue")
     row = next(row for row in answer.backtest if row.servers == 2)
     assert (row.fitted.mean_wait, row.replayed.mean_wait) == pytest.approx((1 / 3, 1 / 3), rel=0.1)
+
+
+@pytest.mark.parametrize("servers", [5, 8, 14])
+def test_the_backtest_stays_close_where_bursts_are_too_long_for_a_brief_simulation(servers):
+    """This gamma has no phase-type form, but is all but the Erlang, whose chain is solved exactly."""
+    arrival = {"type": "mmpp", "rates": [1, 16], "generator": [[-0.005, 0.005], [0.025, -0.025]]}
+    found = FittedQueue(system_of(queue(arrival, spread("gamma", 1, 0.7072)))).waits(servers)
+    exact = analyzed(queue(arrival, erlang(2, 1), servers=servers), percentiles=[95]).metrics
+    assert dict(found) == pytest.approx({name: exact.get(name) for name, _ in found}, rel=0.04)
 
 
 def test_a_family_that_wins_by_chance_does_not_replace_poisson_arrivals():

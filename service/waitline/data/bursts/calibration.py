@@ -11,27 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from waitline import solving
-from waitline.data.bursts.backtest import (
-    FEW_WAIT,
-    OPTIONS,
-    BacktestRow,
-    Waits,
-    backtest,
-    log_ratios,
-    waits_of,
-    worst_factor,
-)
+from waitline.data.bursts.backtest import BacktestRow, backtest, log_ratios, worst_factor
+from waitline.data.bursts.fitted_waits import EXACT, FEW_WAIT, Waits, waits_of, with_exponential_times
 from waitline.data.bursts.mmpp import adjusted, as_written
 from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.base import Array
 from waitline.model.errors import WaitlineError
-from waitline.model.laws import Exponential
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.processes import MmppArrivals
 from waitline.model.system import Stream, System
 from waitline.numerics.minimax import least_largest
 
-_EXACT = OPTIONS.model_copy(update={"solve_by": "exact"})
 _SECONDS_TO_CHOOSE, _SECONDS_TO_ADJUST = 0.5, 1.0
 """By the solver's estimates, never by the clock."""
 _GOOD_FACTOR = 1.25
@@ -49,15 +39,15 @@ class _Comparison:
     def __init__(self, system: System, replayed: dict[int, Waits]) -> None:
         stable = {c: waits for c, waits in replayed.items() if system.patience or c > system.offered_load}
         self.replayed = {c: waits for c, waits in stable.items() if waits.p_wait >= FEW_WAIT} or stable
-        self._service = Exponential(system.service.mean)
-        self._patience = Exponential(system.patience.mean) if system.patience else None
+        self._system = with_exponential_times(system)
+        self._service = self._system.service
 
     def _systems(self, process: MarkovianArrivals) -> list[System]:
-        return [System((Stream("", process, self._service),), c, patience=self._patience) for c in self.replayed]
+        return [replace(self._system, streams=(Stream("", process, self._service),), servers=c) for c in self.replayed]
 
     def seconds(self, process: MarkovianArrivals) -> float:
         try:
-            return sum(solving.plan(each, _EXACT, INSTANT_LIMITS).cost.seconds for each in self._systems(process))
+            return sum(solving.plan(each, EXACT, INSTANT_LIMITS).cost.seconds for each in self._systems(process))
         except WaitlineError:
             return np.inf
 
@@ -73,7 +63,7 @@ class _Comparison:
 
 def _solved(system: System) -> Waits | None:
     try:
-        return waits_of(solving.solve(system, _EXACT, INSTANT_LIMITS).solution)
+        return waits_of(solving.solve(system, EXACT, INSTANT_LIMITS).solution)
     except WaitlineError:
         return None
 
