@@ -3,9 +3,9 @@
 AZURE_TRACES names a folder with azure_llm_code_2023.csv and azure_llm_conversation_2023.csv, from
 Azure/AzurePublicDataset. Without it, only made-up traffic is run.
 
-Factors are the worst over the numbers of servers with a load of at most 0.7 and at least
-5% waiting in the replay. With hardly more, the p95 is next to 0 and its ratio is unstable, so it is also given from
-10% on. In-sample, that replay is of the log that was fitted.
+Factors are the worst over the numbers of servers with a load of at most 0.7 and at least 5% waiting in the replay. With
+hardly more, the p95 is next to 0 and its ratio is unstable, so it is also given from 10% on. In-sample, that replay is
+of the log that was fitted.
 """
 
 import csv

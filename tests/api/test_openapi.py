@@ -12,10 +12,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from pydantic import TypeAdapter
 
 from tests.api.replies import M_E3_1
 from tests.service import running_service
 from waitline.api import ApiConfig, create_app
+from waitline.model.base import Frozen
 
 COMMITTED = Path(__file__).parents[2] / "openapi" / "openapi.json"
 DOCUMENT = json.loads(json.dumps(create_app(ApiConfig()).openapi()))
@@ -96,6 +98,28 @@ def test_a_generated_client_analyzes_a_queue_and_runs_a_job(service, tmp_path, m
 
 
 @pytest.mark.timeout(0 if "TEST_FUZZ_EXAMPLES" in os.environ else 900)
+def models_in(model):
+    yield model
+    for each in model.__subclasses__():
+        yield from models_in(each)
+
+
+def examples_in(field):
+    return [*field.get("examples", []), *(each for choice in field.get("anyOf", []) for each in examples_in(choice))]
+
+
+def test_every_field_takes_its_own_examples():
+    models, tried = {model.__name__: model for model in models_in(Frozen)}, 0
+    for name, schema in DOCUMENT["components"]["schemas"].items():
+        for key, described in schema.get("properties", {}).items():
+            for example in examples_in(described):
+                fields = models[name.partition("-")[0]].model_fields
+                field = next(each for own, each in fields.items() if key in (own, each.alias))
+                TypeAdapter(field.rebuild_annotation()).validate_python(example)
+                tried += 1
+    assert tried > 100
+
+
 def test_schemathesis_finds_no_fault_no_hang_and_no_answer_outside_the_schema(tmp_path):
     """Jobs get a second each and few may queue, which bounds every `?wait`."""
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -105,7 +129,7 @@ def test_schemathesis_finds_no_fault_no_hang_and_no_answer_outside_the_schema(tm
         run_tool(
             tmp_path,
             *("schemathesis", "run", f"{service.url}/openapi.json", "--checks", checks, "--seed", "1"),
-            *("--phases", "examples,fuzzing", "--max-examples", examples, "--request-timeout", "60"),
+            *("--phases", "fuzzing", "--max-examples", examples, "--request-timeout", "60"),
             *("--generation-database", "none", "--suppress-health-check", "all", "--no-shrink"),
         )
         assert '"level":"error"' not in service.log

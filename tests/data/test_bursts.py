@@ -98,11 +98,12 @@ def test_a_poisson_log_stays_poisson():
 
 @pytest.mark.parametrize("servers", [5, 8, 14])
 def test_the_backtest_stays_close_where_bursts_are_too_long_for_a_brief_simulation(servers):
-    """This gamma has no phase-type form, but is all but the Erlang, whose chain is solved exactly."""
+    """This gamma has no phase-type form, but is all but the Erlang, whose chain is solved exactly. The manual
+    promises a tenth."""
     arrival = {"type": "mmpp", "rates": [1, 16], "generator": [[-0.005, 0.005], [0.025, -0.025]]}
     found = FittedQueue(system_of(queue(arrival, spread("gamma", 1, 0.7072)))).waits(servers)
     exact = analyzed(queue(arrival, erlang(2, 1), servers=servers), percentiles=[95]).metrics
-    assert dict(found) == pytest.approx({name: exact.get(name) for name, _ in found}, rel=0.04)
+    assert dict(found) == pytest.approx({name: exact.get(name) for name, _ in found}, rel=0.1)
 
 
 def test_a_family_that_wins_by_chance_does_not_replace_poisson_arrivals():

@@ -8,18 +8,16 @@ from waitline.analytics.solver import MetricValues, Subject
 from waitline.model.analysis import Options
 from waitline.model.base import LARGEST, Frozen, Name, Number
 from waitline.model.system import UNLIMITED, System
-from waitline.model.units import SignedRate
+from waitline.model.units import RateOrZero
 from waitline.simulation import RunSettings, with_seed
-
-PriceOfTime = Annotated[SignedRate, Field(ge=0)]
 
 
 class Costs(Frozen):
     """Prices, in any one currency. They give the metric `cost`, which is by the time unit."""
 
-    server: PriceOfTime = 0.0
+    server: RateOrZero = 0.0
     """Of one server's time, busy or idle, such as `30/h`."""
-    waiting: PriceOfTime = 0.0
+    waiting: RateOrZero = 0.0
     """Of one customer's time in the queue."""
     lost: Annotated[Number, Field(ge=0, le=LARGEST)] = 0.0
     """Of one customer who is turned away or gives up, and does not come again."""
@@ -58,7 +56,7 @@ def station_prices(prices: Costs | dict[str, float] | None) -> dict[str, float]:
 class PlanningOptions(Options):
     """The options of a question that takes many solves."""
 
-    costs: Annotated[Costs | dict[Name, PriceOfTime] | None, Field(union_mode="left_to_right")] = None
+    costs: Annotated[Costs | dict[Name, RateOrZero] | None, Field(union_mode="left_to_right")] = None
     """Prices, which give the metric `cost`. For a network, the price of one server's time at each station."""
     simulate: RunSettings | None = None
     """Simulate at this length, every queue on the same random numbers. The estimates answer where no exact method
