@@ -54,11 +54,7 @@ def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
     if request.carry_over:
         table = carry_over.table(request, table)
     table["scheduled"] = people_scheduled(table["agents"], request.shrinkage)
-    cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in table.items()}
-    cells["label"] = [interval.label for interval in request.intervals]
-    cells["handle_time"] = [interval.handle_time for interval in request.intervals]
-    cells["error"] = np.where(np.isinf(table["mean_wait"]), "unstable", np.array(None)).tolist()
-    plain = (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
+    plain = _rows(request, table)
     rows = list(_typed(plain if request.carry_over else _with_extras(request, plain, limits, remarks)))
     steady = Method(name="Erlang A" if request.mean_patience else "Erlang C", accuracy="exact")
     cautions = (carry_over.cautions if request.carry_over else _cautions)(request, table)
@@ -125,7 +121,6 @@ def _rows(request: StaffingRequest, table: dict[str, Array]) -> Iterator[dict[st
         block = {name: column[start : start + _BLOCK] for name, column in table.items()}
         cells: dict[str, list[Any]] = {name: finite_or_none(column) for name, column in block.items()}
         cells |= {name: [getattr(each, name) for each in intervals] for name in ("label", "volume", "handle_time")}
-        cells["meets_targets"] = (block["agents"] >= block["agents_needed"]).tolist()
         cells["error"] = np.where(np.isinf(block["mean_wait"]), "unstable", np.array(None)).tolist()
         yield from (dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
 
