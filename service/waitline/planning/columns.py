@@ -24,10 +24,6 @@ _END_TO_END = ("throughput", "p_block", "mean_wait", "mean_sojourn", "mean_in_qu
 _OF_EACH_STATION = ("utilization", "mean_wait", "mean_sojourn")
 
 
-def _joined(part: str, metric: str) -> str:
-    return f"{part}.{metric}" if part else metric
-
-
 MetricColumns = Annotated[tuple[MetricColumn, ...], Field(min_length=1, max_length=1000)]
 
 

@@ -62,7 +62,9 @@ class SingleLine:
         `ranks` are their classes, and `backlogs` is filled with the waits that they are offered.
         """
         if (needed := tally.runs[0]["inside"] + services.size) > self._stays.size:
-            self._stays = np.append(self._stays, np.zeros(needed * 5 // 4 - self._stays.size, single_line.STAY))
+            inside = self._stays[: tally.runs[0]["inside"]]
+            self._stays = np.zeros(needed * 5 // 4, single_line.STAY)
+            self._stays[: inside.size] = inside
             self._of_a_class = np.zeros(self._stays.size if ranks.size else 0, single_line.STAY)
         if patience.size and self._has_places and not self._places.size:
             self._places = single_line.resources(self._room)
