@@ -40,4 +40,4 @@ def _in_format_1(value: object, dumped: Json) -> Json:
     names = {key: name for name, field in fields.items() for key in (field.serialization_alias or name, name)}
     then = [key for key in _FORMAT_1_FIELDS.get(type(value).__name__, " ".join(dumped)).split() if key in dumped]
     since = [key for key in dumped if key not in then and names.get(key) in value.model_fields_set]
-    return {key: _in_format_1(getattr(value, names.get(key, key), None), dumped[key]) for key in then + since}
+    return {key: _in_format_1(getattr(value, str(names.get(key, key)), None), dumped[key]) for key in then + since}

@@ -41,9 +41,9 @@ class Cost(_CostTuple):
         cost.answer_values = answer_values
         return cost
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         answer_values = changes.pop("answer_values", self.answer_values)
-        cost = super()._replace(**changes) if changes else self._make(self)
+        cost = super()._replace(**changes)
         cost.answer_values = answer_values
         return cost
 

@@ -137,7 +137,7 @@ class Network(Frozen):
         for each, itinerary in zip(self.classes or [None], itineraries, strict=True):
             of_class = f"for the class {each.name!r}, " if each else ""
             yield from (of_class + fault for fault in itinerary.faults())
-            for index in np.flatnonzero(itinerary.visited):
+            for index in np.flatnonzero(itinerary.visited).tolist():
                 if not self._service(each, index):
                     yield f"{of_class}{self.stations[index].name!r} has no service; give it one"
             visitors += itinerary.visited * float(itinerary.population)

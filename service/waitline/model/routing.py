@@ -54,18 +54,18 @@ class Itinerary:
 
     def faults(self) -> Iterator[str]:
         routed = self.routing.sum(axis=1)
-        for index in np.flatnonzero(routed > 1 + PROBABILITY_SLACK):
+        for index in np.flatnonzero(routed > 1 + PROBABILITY_SLACK).tolist():
             yield f"the probabilities out of {self.names[index]!r} sum to {routed[index]:.12g}, which is more than 1"
         if not self.entries.any():
             yield "nobody enters; give a station an arrival, or the network a population or classes"
         leaks = routed < 1 - PROBABILITY_SLACK
         if self.population == UNLIMITED:
-            for index in np.flatnonzero(self.visited & ~reached(self.routing.T, leaks)):
+            for index in np.flatnonzero(self.visited & ~reached(self.routing.T, leaks)).tolist():
                 yield f"there is no way out from {self.names[index]!r}: its routes lead only into a loop"
             return
-        for index in np.flatnonzero(self.visited & leaks):
+        for index in np.flatnonzero(self.visited & leaks).tolist():
             name = self.names[index]
             yield f"a closed network must not leak, and the routes out of {name!r} sum to {routed[index]:.12g}"
         entry = self.names[int(self.entries.argmax())]
-        for index in np.flatnonzero(self.visited & ~reached(self.routing.T, self.entries)):
+        for index in np.flatnonzero(self.visited & ~reached(self.routing.T, self.entries)).tolist():
             yield f"there is no way from {self.names[index]!r} back to {entry!r}: its routes lead only into a loop"

@@ -51,7 +51,7 @@ class Lattice:
         return total
 
     def one(self) -> Array:
-        return np.eye(1, self.size)[0]
+        return np.eye(1, self.size).ravel()
 
     def times(self, series: Array, shares: Array, weights: Array, ratio: float) -> Array:
         """The series times the sum of w(k) y ** k, by Horner's rule. y is the variables' sum, weighted by `shares`.
@@ -61,7 +61,7 @@ class Lattice:
         """
         product = np.empty(self.size)
         _horner(series, shares, weights, ratio, self._strides, self._present, product)
-        return product / product.max()
+        return product / float(product.max())
 
     def split_of_last(self, series: Array, shares: Array, log_weights: Array) -> Array:
         """How the last coefficient of that product is made up, where `log_weights` has every k.

@@ -31,7 +31,8 @@ def chebyshev_rule(degree: int) -> Rule:
     points = chebyshev.chebpts2(degree + 1)
     to_series = np.linalg.inv(chebyshev.chebvander(points, degree))
     integrated = chebyshev.chebint(to_series, lbnd=-1, scl=0.5)
-    return Rule((points + 1) / 2, to_series.T, integrated.T, (chebyshev.chebvander(points, degree + 1) @ integrated).T)
+    matrices = to_series, integrated, chebyshev.chebvander(points, degree + 1) @ integrated
+    return Rule((points + 1) / 2, *(np.asarray(each, np.float64).T for each in matrices))
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ def _complement(table: _Table, points: ComplexArray) -> ComplexArray:
     for block in np.array_split(points, 1 + points.size * max(columns.shape) // (4 * _ENTRIES_PER_BLOCK)):
         sums = _real_times_complex(columns, powers_of(np.exp(-block), columns.shape[1]))
         parts.append(-(sums * special.expm1(-np.outer(nodes, block))).sum(axis=0))
-    return table.left_out + np.concatenate(parts)
+    return table.left_out + np.concatenate(parts, dtype=np.complex128)
 
 
 def polynomial_at(coefficients: Array, points: ComplexArray) -> ComplexArray:

@@ -97,7 +97,7 @@ def _steady_level(request: StaffingRequest, schedule: Schedule) -> Array:
         rates = schedule.service_rates[busy]
         patience = request.mean_patience * rates if request.mean_patience else None
         calls = Calls(schedule.arrival_rates[busy] / rates, request.answer_within * rates, patience)
-        level[busy] = service(calls, schedule.servers[busy] * 1.0).service_level
+        level[busy] = service(calls, schedule.servers[busy].astype(float)).service_level
     return level
 
 

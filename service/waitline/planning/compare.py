@@ -117,7 +117,9 @@ def _system_at(request: CompareRequest, index: float) -> Subject:
 
 
 def _simulations(request: CompareRequest, columns: Columns) -> Simulations | None:
-    return request.simulate and Simulations.of(partial(_system_at, request), columns.options, request.simulate)
+    if request.simulate is None:
+        return None
+    return Simulations.of(partial(_system_at, request), columns.options, request.simulate)
 
 
 def _within(request: CompareRequest, limits: Limits) -> tuple[RowSolver, Cost]:

@@ -59,7 +59,7 @@ class Question:
     @cached_property
     def simulations(self) -> Simulations | None:
         options = with_percentiles(self.request, self.columns.metrics)
-        return self.request.simulate and Simulations.of(self.system_at, options, self.request.simulate)
+        return Simulations.of(self.system_at, options, self.request.simulate) if self.request.simulate else None
 
 
 class _Choice(NamedTuple):

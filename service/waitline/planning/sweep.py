@@ -85,7 +85,9 @@ class _Table:
         renamed = {UTILIZATION: _ACHIEVED_UTILIZATION} if UTILIZATION in self.fields else {}
         metrics = chosen_columns(request, request.metrics, Outline.of([written]))
         self.columns = Columns(request.beside_simulation, metrics, request.costs, renamed)
-        self.simulations = request.simulate and Simulations.of(self.system_at, self.columns.options, request.simulate)
+        self.simulations = (
+            Simulations.of(self.system_at, self.columns.options, request.simulate) if request.simulate else None
+        )
 
     def system_at(self, index: float) -> Subject:
         return self.grid.system(self.grid.point(int(index)))

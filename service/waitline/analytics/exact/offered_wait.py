@@ -166,7 +166,7 @@ def offered_wait(system: System) -> OfferedWait:
     """From panels that double in width, and end wherever the patience has a jump or a kink."""
     assert system.patience
     waiting, serving, patience = Waiting.of(system), system.servers * system.service.rate, system.patience
-    times = 2.0 ** np.arange(-1, 62) / serving
+    times = np.exp2(np.arange(-1, 62, dtype=np.float64)) / serving
     held = np.clip(patience.mean - patience.stop_loss(times), times * patience.tail(times), times)
     logs = waiting.admitted().log_total(held) - serving * times
     peak = int(logs.argmax())

@@ -113,7 +113,7 @@ class _OnLattice(DiscreteWork):
         logs = np.log(means)
         for count, weighted in enumerate(self._with_more_arrivals(steps * masses, self._most_arrivals(end))):
             found[1:] += weighted[1:] * np.exp(count * logs - means - lgamma(count + 1))
-        return Atoms(self.step * steps, np.append(masses[0], found[1:] / steps[1:]))
+        return Atoms(self.step * steps.astype(np.float64), np.append(masses[0], found[1:] / steps[1:]))
 
     def interruptions(self, time: Law, end: float) -> Atoms:
         """They are the work that arrives during the time itself, stretched in its turn."""
@@ -122,7 +122,7 @@ class _OnLattice(DiscreteWork):
         counts = self._arrivals_during(time, ceil((2 * end + 160 * square / mean) / mean))  # More would not fit.
         sums = self._with_more_arrivals(np.eye(1, size)[0], counts.size)
         first = sum((chance * masses for chance, masses in zip(counts, sums, strict=False)), np.zeros(size))
-        return self.stretched(Atoms(self.step * np.arange(size), first), end)
+        return self.stretched(Atoms(self.step * np.arange(size, dtype=np.float64), first), end)
 
 
 @dataclass(frozen=True)

@@ -126,7 +126,7 @@ def network_analysis_of(
     model: Model, options: Options, solved: Solved, stand_ins: dict[str, str] | None = None
 ) -> NetworkAnalysis:
     """What the options ask, read off a solution. Tails and service levels are by station."""
-    solution, warnings, bounds = solved.solution, list(solved.solution.warnings), {}
+    solution, warnings, bounds = solved.solution, list(solved.solution.warnings), dict[str, Bounds]()
     of_trips = options.model_copy(update={"answer_within": None})
     metrics: dict[tuple[str, ...], Metrics] = {}
     for path, part in parts_of(model, solution).items():

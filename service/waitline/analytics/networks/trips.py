@@ -15,7 +15,7 @@ def end_to_end(model: Model, stations: Mapping[str, Solution], throughputs: Sequ
             fsum(each.metrics[name] or 0.0 for each in parts) for name in ("mean_in_queue", "mean_in_system")
         )
         times = {"mean_wait": waiting / throughput, "mean_sojourn": inside / throughput}
-        return {"throughput": throughput, "p_block": 0.0, "mean_in_queue": waiting, "mean_in_system": inside} | times
+        return {"throughput": throughput, "p_block": 0.0, "mean_in_queue": waiting, "mean_in_system": inside, **times}
 
     classes = {
         each.name: Solution(means([at.classes[each.name] for at in stations.values() if each.name in at.classes], rate))

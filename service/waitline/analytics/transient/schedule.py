@@ -54,7 +54,7 @@ class Schedule:
     def stage(self, index: int) -> Stage:
         own = self.lengths, self.arrival_rates, self.servers, self.service_rates
         length, arrival_rate, servers, service_rate = (each.item(index) for each in own)
-        return Stage(length, arrival_rate, servers, service_rate, self.abandon_rate, self.capacity)
+        return Stage(length, arrival_rate, int(servers), service_rate, self.abandon_rate, self.capacity)
 
     def with_servers(self, servers: NDArray[np.int64]) -> "Schedule":
         """It keeps the cached properties, none of which depends on the servers."""

@@ -62,7 +62,7 @@ def _curvatures(seconds: Array, period: Indices, window: float) -> Array:
 
 def _is_bursty(curvatures: Array) -> bool:
     total = float(np.minimum(curvatures, _MOST_A_WINDOW).sum())
-    return total > _BURSTY * curvatures.size and special.chdtrc(curvatures.size, total) < _BURST_SIGNIFICANCE
+    return total > _BURSTY * curvatures.size and float(special.chdtrc(curvatures.size, total)) < _BURST_SIGNIFICANCE
 
 
 def _has_pattern(seconds: Array, has_bursts: bool) -> bool:

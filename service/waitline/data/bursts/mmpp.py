@@ -67,7 +67,7 @@ def _pruned(transitions: Array) -> Array:
     moves = transitions * (1 - np.eye(len(transitions)))
     least = _RAREST_MOVE * moves.sum(axis=1, keepdims=True)
     is_neighbour = np.eye(len(moves), k=1) + np.eye(len(moves), k=-1) > 0
-    return np.where(is_neighbour, np.maximum(moves, least), moves * (moves >= least))
+    return np.asarray(np.where(is_neighbour, np.maximum(moves, least), moves * (moves >= least)))
 
 
 def adjusted(process: MarkovianArrivals, logs: Array) -> MarkovianArrivals:

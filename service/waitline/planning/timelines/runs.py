@@ -133,7 +133,7 @@ class Runs:
         cycles = ceil(self._settling_time / self.scenario.schedule.edges[-1])
         if (steps := cycles * len(self._intervals)) > _MOST_SETTLING_STEPS:
             raise TooCostlyError(f"Repeated, these would take {steps:,} intervals to settle. Give another start.")
-        return self._intervals * cycles
+        return self._intervals * int(cycles)
 
     @property
     def _autoscaler(self) -> Autoscaler | None:

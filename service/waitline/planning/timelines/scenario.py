@@ -108,7 +108,9 @@ class Scenario:
             (loads > 1e-9) & (loads < schedule.servers * (1 - 1e-9)) & (schedule.servers < UNLIMITED)
         )
         patience = schedule.service_rates[stable] / schedule.abandon_rate if schedule.abandon_rate else None
-        waits = service(Calls(loads[stable], np.zeros(stable.size), patience), schedule.servers[stable] * 1.0).mean_wait
+        waits = service(
+            Calls(loads[stable], np.zeros(stable.size), patience), schedule.servers[stable].astype(float)
+        ).mean_wait
         spread = max(1.0, *(min((1 + each.service.scv) / 2, 100) for each in system.streams))
         lines = np.minimum(spread * loads[stable] * waits, (system.capacity - schedule.servers[stable]) / 2)
         usual[stable] = system.replicas * lines

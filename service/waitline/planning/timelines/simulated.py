@@ -7,6 +7,7 @@ from itertools import pairwise
 from math import log, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waitline.analytics.transient.backlog import backlog_of
 from waitline.model.analysis import Bounds, Method
@@ -49,7 +50,7 @@ class Simulated:
         return Timeline(
             time_unit=scenario.request.time_unit,
             method=method,
-            totals=table.totals_of(scenario, {name: each and each.estimate for name, each in totals.items()}),
+            totals=table.totals_of(scenario, {name: each.estimate if each else None for name, each in totals.items()}),
             bounds={name: Bounds(low=each.low, high=each.high) for name, each in totals.items() if each},
             rows=list(table.rows_of(scenario, [dict(_flat(row)) for row in rows])),
             seed=seed,
@@ -166,7 +167,7 @@ class Simulated:
         mean, low, high = np.array(curves, np.float64).T
         found = backlog_of(times, mean, thresholds)
 
-        def around(value: float, steps: Array) -> Estimate:
+        def around(value: float, steps: NDArray[np.intp]) -> Estimate:
             ends = times[max(int(steps.min()) - 1, 0)], times[min(int(steps.max()) + 1, times.size - 1)]
             return _estimate(value, min(ends[0], value), max(ends[1], value))
 
@@ -206,6 +207,6 @@ def _estimate(value: float, low: float, high: float) -> Estimate:
 
 def _flat(cells: Cells) -> Iterator[tuple[str, float | None]]:
     for name, each in cells.items():
-        yield name, each and each.estimate
-        yield f"{name}_low", each and each.low
-        yield f"{name}_high", each and each.high
+        yield name, each.estimate if each else None
+        yield f"{name}_low", each.low if each else None
+        yield f"{name}_high", each.high if each else None

@@ -58,7 +58,7 @@ def rows_of(scenario: Scenario, metrics: Sequence[Mapping[str, float | None]]) -
 
 def totals_of(scenario: Scenario, metrics: Mapping[str, float | None]) -> TimelineTotals:
     schedule = scenario.schedule
-    given = {"volume": tidy(schedule.arrival_rates @ schedule.lengths), "length": tidy(schedule.edges[-1])}
+    given = {"volume": tidy(float(schedule.arrival_rates @ schedule.lengths)), "length": tidy(schedule.edges[-1])}
     return TimelineTotals.model_validate(given | dict(metrics))
 
 
