@@ -1,6 +1,6 @@
 """An accepted job ends with the undisturbed result or a clear failure, whatever is killed."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -29,12 +29,19 @@ KILLS = {
 }
 
 
+def killed_in_a_shard(cluster, victim):
+    """A shard may end between being seen and being killed."""
+    with suppress(psutil.NoSuchProcess):
+        KILLS[victim](cluster, eventually(cluster.children)[0])
+        return True
+
+
 @pytest.mark.parametrize("victim", KILLS)
 def test_a_kill_in_a_shard_and_another_in_the_merge_change_nothing(cluster, undisturbed, victim):
     (hold := cluster.folder / "hold").touch()
     job = cluster.submit("simulate", LONG)
     cluster.await_progress(job)
-    KILLS[victim](cluster, eventually(cluster.children)[0])
+    eventually(lambda: killed_in_a_shard(cluster, victim))
     (marker,) = eventually(lambda: list(cluster.folder.glob("merging-*")), 120)
     KILLS[victim](cluster, psutil.Process(int(marker.name.removeprefix("merging-"))))
     hold.unlink()
