@@ -41,6 +41,8 @@ SETTINGS = {
     "appendfsync": "always",  # With `everysec`, even a kill of the process alone can lose a job that was accepted.
     "maxmemory-policy": "noeviction",
 }
+_SIGNS_OF_DAMAGE = ("-check-aof", "reading the append only file", "AOF loading aborted", "Check RDB", "Checking RDB")
+"""The last words of Valkey, or of Redis 7, on files that it cannot load."""
 
 
 class DamagedStoreError(StartupError):
@@ -175,7 +177,7 @@ def _await_ready(data: DataFolder, ended: threading.Event) -> None:
 def _failure(folder: Path, preamble: str = "") -> StartupError:
     """Why the server ended. Its own advice for a damaged file names a program that is not installed."""
     last = (folder / LOG).read_text(errors="replace").strip().rpartition("\n")[2]
-    if any(sign in last for sign in ("-check-aof", "reading the append only file", "AOF loading aborted", "Check RDB")):
+    if any(sign in last for sign in _SIGNS_OF_DAMAGE):
         return DamagedStoreError(
             f"{preamble}Its append-only file in {folder} is damaged. "
             f"`waitline repair --data-dir {shlex.quote(str(folder))}` keeps a copy, and then cuts it at the damage."

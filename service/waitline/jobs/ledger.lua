@@ -180,7 +180,8 @@ function calls.submit(fields, most_queued, request, to_upload)
     if not share_a_word(call('HGET', key(earlier), 'fingerprint'), job.fingerprint) then return {'conflict', earlier} end
     return {'accepted', record(earlier), {}}
   end
-  if not has_room(SHARE_FOR_NEW_JOBS, to_upload) then return {'out_of_memory'} end
+  local is_uploaded = request == '' and to_upload == '0' -- Then its room was found before it was sent.
+  if not (is_uploaded or has_room(SHARE_FOR_NEW_JOBS, to_upload)) then return {'out_of_memory'} end
   if call('SCARD', ACTIVE) >= tonumber(most_queued) then return {'queue_full'} end
   if to_upload ~= '0' then return {'upload'} end
   if request == '' then require_upload(id) end
