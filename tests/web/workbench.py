@@ -50,10 +50,12 @@ class Workbench:
             page.evaluate("sessionStorage.clear()")
 
     def _check_message(self, message):
-        """Chromium logs each of the API's refusals as an error, though the page expects them."""
-        is_refusal = _REFUSAL.match(message.text) and message.location["url"].startswith(f"{self.url}/v1/")
-        if message.type == "error" and not is_refusal:
-            self.faults.append(message.text)
+        """Chromium logs each of the API's refusals as an error, though the page expects them. It may also still be
+        looking for an icon for the page on which the last test left the tab."""
+        url = message.location["url"]
+        is_expected = _REFUSAL.match(message.text) and re.search(r"^http://[^/]+/(v1/|favicon\.ico$)", url)
+        if message.type == "error" and not is_expected:
+            self.faults.append(f"{message.text} at {url}")
 
     def _check_request(self, request):
         if not request.url.removeprefix("blob:").startswith((f"{self.url}/", "data:")):
