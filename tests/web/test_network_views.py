@@ -1,5 +1,6 @@
 """Networks. With Poisson arrivals and exponential times, each station is an M/M/c queue of its own (Jackson)."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.web.workbench import MARKUP, mmc
@@ -68,12 +69,13 @@ def test_a_network_is_sized(bench):
     expect(page.locator("#node-1")).to_contain_text("2 servers")
 
 
-def test_every_example_is_answered(bench):
-    for view, path in ("network", "**/v1/network"), ("timeline", "**/v1/timeline"):
-        with bench.page.expect_response(path) as first:
-            page = bench.open(view)
-        assert first.value.ok
-        for name in bench.field("example").locator("option").all_text_contents()[2:]:
-            with page.expect_response(path) as answer:
-                bench.field("example").select_option(name)
-            assert answer.value.ok, name
+@pytest.mark.parametrize("view", ["network", "timeline"])
+def test_every_example_is_answered(bench, view):
+    path = f"**/v1/{view}"
+    with bench.page.expect_response(path) as first:
+        page = bench.open(view)
+    assert first.value.ok
+    for name in bench.field("example").locator("option").all_text_contents()[2:]:
+        with page.expect_response(path) as answer:
+            bench.field("example").select_option(name)
+        assert answer.value.ok, name
