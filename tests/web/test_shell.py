@@ -37,6 +37,20 @@ def test_the_address_holds_the_model(bench):
     bench.says("wait 3 min on average")
 
 
+def test_an_edit_does_not_write_over_an_address_that_is_about_to_open(bench):
+    """In one turn of the event loop, so before `hashchange`. The click has the edit's address written at once."""
+    bench.open(model=mmc())
+    bench.says("wait 1 min on average")
+    edit_and_leave = """(field, address) => {
+        field.value = "40";
+        field.dispatchEvent(new Event("input", { bubbles: true }));
+        location.hash = address;
+        document.body.click();
+    }"""
+    bench.field("queue.arrival.rate").evaluate(edit_and_leave, f"#/model?model={quote(json.dumps(mmc('45/h')))}")
+    bench.says("wait 3 min on average")
+
+
 def test_a_damaged_address_says_so_and_shows_an_example(bench):
     for model in DAMAGED_MODELS:
         page = bench.open(model=mmc())

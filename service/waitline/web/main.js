@@ -28,6 +28,8 @@ let startView;
 let view;
 let leaving;
 let addressTimer;
+/** The address of what the page shows. Any other in the address bar is still to be opened, and is not written over. */
+let shownHash;
 
 /** Take the state from the address, and say so if its model is of no use. */
 function readState(address) {
@@ -82,7 +84,9 @@ function drawLinks() {
 function writeAddress() {
   clearTimeout(addressTimer);
   addressTimer = undefined;
+  if (location.hash !== shownHash) return;
   history.replaceState(null, "", addressOf(state));
+  shownHash = location.hash;
 }
 
 /** A view's code is loaded when it is first opened. */
@@ -95,6 +99,7 @@ async function openAddress() {
   const loading = Promise.all([VIEWS[name].load(), SUBJECTS[VIEWS[name].subject]()]);
   const [viewModule, subjectModule] = await loading.catch(reportNoReply);
   if (location.hash !== hash) return;
+  shownHash = hash;
   startView = viewModule.default;
   Object.assign(state, { view: name, subject: subjectModule.default });
   readState(address);
