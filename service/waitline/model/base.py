@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import fsum
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,19 @@ class Frozen(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, serialize_by_alias=True
     )
+
+
+FrozenT = TypeVar("FrozenT", bound=Frozen)
+
+
+def compacted(rows: Iterable[FrozenT]) -> Iterator[FrozenT]:
+    """Neighbours that were given the same fields share one set of their names, which is up to half of their memory."""
+    names: set[str] = set()
+    for row in rows:
+        if row.__pydantic_fields_set__ == names:
+            object.__setattr__(row, "__pydantic_fields_set__", names)
+        names = row.__pydantic_fields_set__
+        yield row
 
 
 def _whole(value: object) -> object:

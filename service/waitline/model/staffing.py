@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from waitline.model.analysis import Method, Options
-from waitline.model.base import SHARE, CountOrZero, Frozen, Number
+from waitline.model.base import SHARE, CountOrZero, Frozen, Number, compacted
 from waitline.model.timeline import MOST_PERCENTILE, Label, Start, Volume
 from waitline.model.units import Answer, PositiveTime, Time
 
@@ -81,7 +81,7 @@ class StaffingOptions(Options):
 class StaffingRequest(StaffingOptions):
     """How many people in each interval of the day?"""
 
-    intervals: Annotated[tuple[Interval, ...], Field(min_length=1)]
+    intervals: Annotated[tuple[Interval, ...], Field(min_length=1), AfterValidator(lambda rows: tuple(compacted(rows)))]
     """The intervals. Without `carry_over`, each is treated as a steady state of its own."""
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from waitline.analytics.formulas.erlang import Calls, service
 from waitline.model.analysis import Method
-from waitline.model.base import Array
+from waitline.model.base import Array, compacted
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Exponential
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
@@ -55,7 +55,8 @@ def staffing(request: StaffingRequest, limits: Limits) -> Staffing:
         table = carry_over.table(request, table)
     table["scheduled"] = people_scheduled(table["agents"], request.shrinkage)
     plain = _rows(request, table)
-    rows = list(_typed(plain if request.carry_over else _with_extras(request, plain, limits, remarks)))
+    cells = plain if request.carry_over else _with_extras(request, plain, limits, remarks)
+    rows = list(compacted(map(StaffingRow.model_validate, cells)))
     steady = Method(name="Erlang A" if request.mean_patience else "Erlang C", accuracy="exact")
     cautions = (carry_over.cautions if request.carry_over else _cautions)(request, table)
     if request.explain:
@@ -195,12 +196,4 @@ def _with_extras(
             values, _, warnings = columns.read(system, budget.solve(system, columns.options).solution)
             row.update(values)
             remarks.update(dict.fromkeys(warnings))
-        yield row
-
-
-def _typed(rows: Iterable[dict[str, Any]]) -> Iterator[StaffingRow]:
-    """The rows are frozen and all have the same fields, so they share one set of their names: half of their memory."""
-    names: set[str] = set()
-    for row in map(StaffingRow.model_validate, rows):
-        object.__setattr__(row, "__pydantic_fields_set__", names := names or row.model_fields_set)
         yield row
