@@ -15,7 +15,7 @@ ENV PATH=/opt/waitline/bin:$PATH \
 USER waitline
 WORKDIR /data
 # Compiled here, so that workers start at once. On another kind of processor numba compiles again.
-RUN python -c "from waitline.jobs.pool import preload; preload()"
+RUN python -c "from waitline.operations.preload import preload; preload()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \

@@ -118,7 +118,7 @@ def test_until_the_kernels_are_compiled_only_calls_that_simulate_wait(monkeypatc
             assert (await waiting).json()["seed"] == 1
             await until(lambda: len(set(psutil.Process().children()) - before) == 1)
 
-    solver_processes.simulation.warm_up()
+    solver_processes.preload()
     asyncio.run(scenario())
 
 

@@ -7,14 +7,14 @@ from contextlib import asynccontextmanager, suppress
 
 from threadpoolctl import threadpool_limits
 
-from waitline import analytics, simulation
+from waitline import analytics
 from waitline.api.process_pools import ProcessPool
 from waitline.model.errors import WarmingUpError
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.validation import validate
-from waitline.numerics import hidden_markov
 from waitline.operations import OPERATIONS
 from waitline.operations.examples import EXAMPLES
+from waitline.operations.preload import preload
 from waitline.processes import kept_alive, preloaded
 
 log = logging.getLogger(__name__)
@@ -28,9 +28,7 @@ WAITING_SECONDS = 20.0
 
 def warm_up() -> None:
     """Load or compile the kernels, and answer each example, which brings in whatever is imported on first use."""
-    threadpool_limits(1)
-    simulation.warm_up()
-    hidden_markov.warm_up()
+    preload()
     for operation in OPERATIONS.values():
         if operation.instant and not operation.takes_file:
             operation.run(validate(operation.request, EXAMPLES[operation.name]), INSTANT_LIMITS)
@@ -44,9 +42,9 @@ class _Pools:
         self.heavy = ProcessPool(heavy_processes, niceness=15, most_waiting=16 * heavy_processes, grace=0)
 
     @asynccontextmanager
-    async def running(self, preload: Callable[[], object]) -> AsyncIterator[None]:
+    async def running(self, prepare: Callable[[], object]) -> AsyncIterator[None]:
         async with self.quick.listening() as quick, self.heavy.listening() as heavy:
-            with kept_alive(preloaded("The parent of the solver processes", preload, [*quick, *heavy])):
+            with kept_alive(preloaded("The parent of the solver processes", prepare, [*quick, *heavy])):
                 yield
 
     async def started(self) -> None:

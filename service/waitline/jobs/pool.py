@@ -6,14 +6,12 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from threadpoolctl import threadpool_limits
-
-from waitline import analytics, simulation
+from waitline import analytics
 from waitline.jobs.requirements import require_redis
 from waitline.jobs.steps import Operations
 from waitline.jobs.worker import take_back, work
-from waitline.numerics import hidden_markov
 from waitline.operations import OPERATIONS
+from waitline.operations.preload import preload
 from waitline.processes import Child, die_with, kept_alive, preloaded, supervise
 
 log = logging.getLogger(__name__)
@@ -50,14 +48,6 @@ def supervised(name: str, command: Sequence[str], environment: Mapping[str, str]
     variables = {**os.environ, **environment, _SUPERVISOR: str(os.getpid())}
     with kept_alive(Child(name, lambda: os.execvpe(command[0], list(command), variables), grace=30)):
         yield
-
-
-def preload() -> None:
-    """Compile the kernels, or load them from numba's cache."""
-    threadpool_limits(1)
-    analytics.warm_up()
-    simulation.warm_up()
-    hidden_markov.warm_up()
 
 
 def _worker(url: str, operations: Operations) -> Child:
