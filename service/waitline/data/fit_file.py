@@ -11,16 +11,15 @@ from waitline.data.durations import read_durations
 from waitline.data.file_fitting import FileFitting, timeline_fields
 from waitline.data.files.options import Reading
 from waitline.data.files.packing import SECONDS_CHECKED_BEFORE_QUEUEING, file_cost
-from waitline.data.files.reading import first_rows, read_table
+from waitline.data.files.reading import read_table
 from waitline.data.files.table import Table
 from waitline.data.fit import fit_sample
 from waitline.data.fit_log import fit_log
 from waitline.data.intervals import Counts, length_in_ticks, regrouped
-from waitline.data.logs.columns import find_columns
 from waitline.data.logs.log import Log
 from waitline.data.logs.reading import log_columns, log_in
 from waitline.data.requests import FitFileRequest
-from waitline.data.row_kinds import decide, require_options_of
+from waitline.data.row_kinds import check_layout, decide, require_options_of
 from waitline.data.sample import Sample
 from waitline.model.base import Json
 from waitline.model.limits import Cost, Limits
@@ -41,10 +40,8 @@ def checked_fit_file(request: FitFileRequest) -> FitFileRequest:
     """Refuse an unreadable file before it is queued. Of a long one, only the layout is checked here."""
     if file_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
         _read(request)
-    elif table := first_rows(request):
-        table, kind = decide(table, request)
-        if kind == "customer":
-            find_columns(table, request)
+    else:
+        check_layout(request)
     return request
 
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from waitline.data.files.options import Reading, RowNote, unreadable
 from waitline.data.files.packing import SECONDS_CHECKED_BEFORE_QUEUEING, file_cost
-from waitline.data.files.reading import first_rows
 from waitline.data.logs.arrivals import Arrivals, about_ties, arrivals_of, filled_services
-from waitline.data.logs.columns import find_columns
 from waitline.data.logs.log import Customers, Log, known
 from waitline.data.logs.reading import read_log
 from waitline.data.requests import LogRequest
-from waitline.data.row_kinds import decide
+from waitline.data.row_kinds import check_layout
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.simulation.replay import customers_of, replay_seconds, replay_trace, trace_of
 from waitline.simulation.replays.answers import Replay
@@ -42,10 +40,8 @@ def checked_replay_file(request: ReplayFileRequest) -> ReplayFileRequest:
     """Refuse an unreadable file before it is queued. Of a long one, only the layout is checked here."""
     if file_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
         _read(request, JOB_LIMITS)
-    elif table := first_rows(request):
-        table, kind = decide(table, request)
-        if kind == "customer":
-            find_columns(table, request)
+    else:
+        check_layout(request)
     return request
 
 

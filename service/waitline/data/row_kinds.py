@@ -5,8 +5,10 @@ from dataclasses import replace
 from waitline.data.buckets import find_buckets
 from waitline.data.count_columns import kind_of_counts
 from waitline.data.files.options import RowKind, unreadable
+from waitline.data.files.reading import first_rows
 from waitline.data.files.table import Table
 from waitline.data.load_tests import metric_columns, one_metric, with_known_columns
+from waitline.data.logs.columns import find_columns
 from waitline.data.logs.events import find_events
 from waitline.data.requests import LogRequest
 
@@ -54,6 +56,14 @@ def decide(table: Table, request: LogRequest) -> tuple[Table, RowKind]:
     kind = given or _implied(request) or kind or _detected(table, request)
     require_options_of(kind, request)
     return replace(table, row_kind="metric" if has_metrics and not given else kind), kind
+
+
+def check_layout(request: LogRequest) -> None:
+    """Refuse a file whose first rows already leave the kind of its rows, or the columns of its customers, in doubt."""
+    if table := first_rows(request):
+        table, kind = decide(table, request)
+        if kind == "customer":
+            find_columns(table, request)
 
 
 def require_options_of(kind: RowKind, request: LogRequest) -> None:

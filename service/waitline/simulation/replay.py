@@ -15,7 +15,6 @@ from waitline.model.system import UNLIMITED
 from waitline.model.units import convert
 from waitline.numerics.rounding import tidy
 from waitline.simulation.engine.tally import DEPARTURE
-from waitline.simulation.inputs import Purpose
 from waitline.simulation.output.ratios import named
 from waitline.simulation.replays.answers import Replay, ReplayedCustomers, ReplaySummary
 from waitline.simulation.replays.fixed import SECONDS_A_CUSTOMER, run_fixed
@@ -24,7 +23,6 @@ from waitline.simulation.replays.requests import ReplayOptions, ReplayRequest
 from waitline.simulation.replays.schedules import ChangingServers, change_times
 from waitline.simulation.replays.sizing import SECONDS_TO_TRY_ALL, Sized, fewest_servers
 from waitline.simulation.replays.trace import Replayed, Trace
-from waitline.simulation.streams import generator
 
 
 def replay_cost(request: ReplayRequest) -> Cost:
@@ -57,13 +55,10 @@ def trace_of(
     origin: datetime | None = None,
 ) -> Trace:
     """With the options' speedup, and their draws of service and patience."""
-    patience = None
-    if options.service:
-        services = options.service.law().sample(generator(options.seed, Purpose.SERVICE), arrivals.size)
-    if options.patience:
-        patience = options.patience.law().sample(generator(options.seed, Purpose.PATIENCE), arrivals.size)
-    assert services is not None
-    return Trace.of(arrivals, services, patience, firsts, options.speedup, origin)
+    service = options.service.law() if options.service else services
+    assert service is not None
+    patience = options.patience.law() if options.patience else None
+    return Trace.of(arrivals, service, patience, firsts, options.speedup, origin, options.seed)
 
 
 def replay_trace(trace: Trace, options: ReplayOptions, limits: Limits) -> tuple[ReplaySummary, Replayed]:
@@ -84,12 +79,10 @@ def replay_trace(trace: Trace, options: ReplayOptions, limits: Limits) -> tuple[
     sums = {name: float(value) for name, value in named(run.sums).items()}
     hours = convert(1 / trace.scale, options.time_unit, "h")
     drawn = list(_drawn(options, has_overtime=sums["overtime"] > 0))
-    warnings = [f"This is one draw of {' and of '.join(drawn)}. Another seed shows how much that matters."] * bool(
-        drawn
-    )
+    one_draw = f"This is one draw of {' and of '.join(drawn)}. Another seed shows how much that matters."
     summary = ReplaySummary(
         time_unit=options.time_unit,
-        warnings=(*warnings, *sized.warnings),
+        warnings=(one_draw, *sized.warnings) if drawn else sized.warnings,
         metrics=Metrics.model_validate(run.metrics(names, options.answer_within is not None)),
         accuracy="approximate" if drawn else "exact",
         servers=servers,

@@ -1,5 +1,6 @@
 """A fitted queue's waits beside those of the log's own replay, on a few numbers of servers."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cache
 from math import ceil, exp, floor, log
@@ -46,11 +47,9 @@ def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Wa
     def replayed(servers: int) -> Waits:
         return replayed_waits(trace, servers)
 
-    fewest = most = max(ceil(offered_load / _HIGHEST_LOAD - 1e-9), 1)
-    beyond = most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest
-    while beyond - most > 1:
-        middle = (most + beyond) // 2
-        most, beyond = (middle, beyond) if replayed(middle).p_wait >= FEW_WAIT else (most, middle)
+    fewest = max(ceil(offered_load / _HIGHEST_LOAD - 1e-9), 1)
+    more = range(fewest + 1, most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest)
+    most = fewest + bisect_left(more, True, key=lambda servers: replayed(servers).p_wait < FEW_WAIT)
     counts = {round(each) for each in np.geomspace(fewest, most, _ROWS).tolist()}
     if len(counts) < 3:
         counts |= {max(ceil(offered_load / load), floor(offered_load) + 1) for load in _HIGHER_LOADS}

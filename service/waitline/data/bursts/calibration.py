@@ -92,14 +92,12 @@ def calibrated(
         return form, backtest(replace(system, streams=(Stream("", form.law(), system.service),)), replayed)
 
     first = _, rows = tested(process)
+    if not may_adjust:
+        return first
     comparison = _Comparison(system, replayed)
     evaluations = min(int(_SECONDS_TO_ADJUST / comparison.seconds(process)), _MOST_EVALUATIONS)
     real = comparison.errors_of([row.fitted for row in rows if row.servers in comparison.replayed])
-    if (
-        not may_adjust
-        or evaluations <= _STIFFNESS.size + 1
-        or (worst_factor(rows) <= _GOOD_FACTOR and not np.isnan(real).any())
-    ):
+    if evaluations <= _STIFFNESS.size + 1 or (worst_factor(rows) <= _GOOD_FACTOR and not np.isnan(real).any()):
         return first
     at_start = comparison.errors(process)
     correction = np.nan_to_num(real - at_start)

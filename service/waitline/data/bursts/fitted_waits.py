@@ -12,7 +12,7 @@ import numpy as np
 from waitline import solving
 from waitline.analytics import Solution, report_metrics
 from waitline.model.analysis import Options
-from waitline.model.base import Array, Frozen
+from waitline.model.base import Frozen
 from waitline.model.errors import WaitlineError
 from waitline.model.laws import Exponential
 from waitline.model.limits import INSTANT_LIMITS
@@ -92,14 +92,10 @@ class FittedQueue:
         )
 
     @cached_property
-    def _traces(self) -> tuple[Trace, Trace]:
+    def _traces(self) -> list[Trace]:
         arrivals = np.cumsum(self._system.streams[0].process.sampler(generator(0, Purpose.INTERARRIVAL))(_CUSTOMERS))
-        return _drawn(self._system, arrivals), _drawn(with_exponential_times(self._system), arrivals)
-
-
-def _drawn(system: System, arrivals: Array) -> Trace:
-    patience = system.patience.sample(generator(0, Purpose.PATIENCE), arrivals.size) if system.patience else None
-    return Trace.of(arrivals, system.service.sample(generator(0, Purpose.SERVICE), arrivals.size), patience)
+        systems = self._system, with_exponential_times(self._system)
+        return [Trace.of(arrivals, each.service, each.patience) for each in systems]
 
 
 def _solved(system: System, options: Options, most_seconds: float = _MOST_SECONDS) -> Waits | None:

@@ -9,7 +9,7 @@ from waitline.data.bursts.backtest import TRUSTED_FACTOR, BacktestRow, backtest,
 from waitline.data.bursts.calibration import best_candidate, calibrated
 from waitline.data.bursts.detection import Variation, variation_of
 from waitline.data.bursts.mmpp import as_written, candidates
-from waitline.data.logs.arrivals import Arrivals, about_ties, arrivals_of, filled_services
+from waitline.data.logs.arrivals import about_ties, arrivals_of, filled_services
 from waitline.data.logs.log import Customers, known
 from waitline.model.base import Array, Frozen
 from waitline.model.laws import Exponential
@@ -18,9 +18,7 @@ from waitline.model.queue import Queue
 from waitline.model.system import System
 from waitline.model.units import convert
 from waitline.numerics.rounding import tidy
-from waitline.simulation.inputs import Purpose
 from waitline.simulation.replays.trace import Trace
-from waitline.simulation.streams import generator
 
 PlanWith = Literal["queue", "intervals", "replay"]
 
@@ -72,7 +70,9 @@ def traffic_of(
     can_replay = arrivals.firsts.size <= _MOST_PERIODS and system.offered_load < _MOST_LOAD
     form, rows = None, None
     if can_replay and (queue or variation.has_bursts):
-        replayed = replays(_trace(customers, arrivals, system, queue is not None), system.offered_load, seen)
+        service = filled_services(customers) if queue else system.service
+        trace = Trace.of(arrivals.times, service, system.patience, arrivals.firsts.tolist())
+        replayed = replays(trace, system.offered_load, seen)
         rows = None if variation.has_bursts else backtest(system, replayed)
         interarrivals = np.diff(arrivals.times)[np.diff(customers.period) == 0]
         is_short = convert(float(interarrivals.sum()), customers.time_unit, "s") < _SHORTEST_DAY
@@ -102,15 +102,6 @@ def _variation(customers: Customers, spread: bool | None, mean_service: float) -
     if origin := arrivals.origin:
         seconds = seconds + (origin - origin.replace(minute=0, second=0, microsecond=0)).total_seconds()
     return variation_of(seconds, customers.period, mean_service / second)
-
-
-def _trace(customers: Customers, arrivals: Arrivals, system: System, has_services: bool) -> Trace:
-    count = arrivals.times.size
-    services = (
-        filled_services(customers) if has_services else system.service.sample(generator(0, Purpose.SERVICE), count)
-    )
-    patience = system.patience.sample(generator(0, Purpose.PATIENCE), count) if system.patience else None
-    return Trace.of(arrivals.times, services, patience, arrivals.firsts.tolist())
 
 
 def _bursts(form: MmppArrivals) -> Bursts:

@@ -1,5 +1,6 @@
 """The fewest servers with which a trace meets some targets."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cache
 from math import ceil
@@ -55,19 +56,14 @@ def fewest_servers(trace: Trace, options: ReplayOptions) -> Sized:
         shortfalls = (bound.shortfall(metrics(servers)[bound.target.metric]) for bound in among)
         return max(((shortfall, -place) for place, shortfall in enumerate(shortfalls)), default=(0.0, 0))
 
-    def bisect(among: Sequence[Bound], missing: int, meeting: int) -> int:
-        while meeting - missing > 1:
-            middle = (missing + meeting) // 2
-            missing, meeting = (missing, middle) if worst(middle, among)[0] <= 0 else (middle, meeting)
-        return meeting
-
     ample = most = min(most_inside(trace), capacity)
     for bound in bounds:  # Beyond that, only the utilization changes.
         if bound.target.metric == "utilization" and bound.is_max and bound.limit:
             needed = min(metrics(ample)["utilization"] * ample / bound.limit, _MOST_SERVERS - 1)
             most = max(most, min(ceil(needed) + 1, capacity))
     helped = [bound for bound in bounds if _is_helped(bound)]
-    servers, warnings = bisect(helped, 0, most), []
+    servers = 1 + bisect_left(range(1, most), True, key=lambda each: worst(each, helped)[0] <= 0)
+    warnings = []
     if options.capacity or trace.patience.size or not all(map(_is_monotone, bounds)):
         tried = range(1, min(ample, servers if worst(servers, bounds)[0] <= 0 else ample) + 1)
         if len(tried) * seconds_a_run(trace) <= SECONDS_TO_TRY_ALL:

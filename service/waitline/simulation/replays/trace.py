@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array
-from waitline.model.laws import Empirical, Exponential
+from waitline.model.laws import Empirical, Exponential, Law
 from waitline.model.metrics import parse_percentile
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
 from waitline.simulation.engine.tally import ARRIVAL, DEPARTURE, START
+from waitline.simulation.inputs import Purpose
 from waitline.simulation.output.ratios import Ratio, named, ratios
+from waitline.simulation.streams import generator
 
 _SCALES = tuple(base * 10.0**decimals for base in (1, 86_400) for decimals in range(10))
 """Decimals of the time unit, and then those of a second in any longer unit."""
@@ -47,16 +49,20 @@ class Trace:
     def of(
         cls,
         arrivals: Array,
-        services: Array,
-        patience: Array | None = None,
+        services: Array | Law,
+        patience: Array | Law | None = None,
         firsts: Sequence[int] = (0,),
         speedup: float = 1.0,
         origin: datetime | None = None,
+        seed: int = 0,
     ) -> "Trace":
-        """From times in the request's unit. `firsts` are the places of each period's first customer."""
-        scale, (arrivals, services, patience) = _in_ticks(
-            [arrivals, services, np.zeros(0) if patience is None else patience]
-        )
+        """From times in the request's unit, or laws to draw them from. `firsts` are where the periods open."""
+
+        def drawn(times: Array | Law, purpose: Purpose) -> Array:
+            return times.sample(generator(seed, purpose), arrivals.size) if isinstance(times, Law) else times
+
+        patience = np.zeros(0) if patience is None else drawn(patience, Purpose.PATIENCE)
+        scale, (arrivals, services, patience) = _in_ticks([arrivals, drawn(services, Purpose.SERVICE), patience])
         edges, openings = [*firsts, arrivals.size], arrivals[list(firsts)]
         periods = [slice(*ends) for ends in pairwise(edges)]
         since = arrivals - np.repeat(openings, np.diff(edges))
