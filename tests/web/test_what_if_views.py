@@ -83,6 +83,23 @@ def test_a_size_in_doubt_offers_the_safe_value(bench):
     expect(bench.field("queue.servers")).to_have_value("4")
 
 
+def test_a_size_with_no_waiting_room_takes_its_capacity_into_the_model(bench):
+    """By Erlang B, 1 erlang on 1, 2 and 3 servers loses 1/2, 1/5 and 1/16."""
+    target = {"targets.0.metric": "p_block", "targets.0.bound": 10}
+    bench.open("size", mmc("60/h", servers=5, capacity=5), **target)
+    bench.follow("Use it in the model")
+    bench.says("Nobody waits, but 6.25% are turned away")
+
+
+def test_the_largest_population_is_found(bench):
+    """Idle and service times are alike, so 1, 2 and 3 sources keep one server busy 1/2, 4/5 and 15/16 of the time."""
+    target = {"targets.0.metric": "utilization", "targets.0.bound": 90}
+    bench.open("size", mmc("60/h", population=9), find="population", **target)
+    bench.says("The population can rise to 2 customers")
+    bench.follow("Use it in the model")
+    expect(bench.field("queue.population")).to_have_value("2")
+
+
 def test_a_pinned_queue_stands_beside_the_next(bench):
     page = bench.open(model=mmc())
     bench.enter("link", "Pin to compare")

@@ -23,3 +23,9 @@ export function partsOf(value, shape = QUEUE, steps = [], names = []) {
 
 /** A copy of a queue that means the same in a request of any `time_unit`. Fields that are null are left out. */
 export const queueWithUnits = (queue, unit) => withUnits(QUEUE, queue, unit);
+
+/** A queue or a station with a count that size has found. With no waiting room, its capacity follows its servers. */
+export function withFound(queue, field, value) {
+  const follows = field === "servers" && queue.capacity === (queue.servers ?? 1);
+  return { ...queue, [field]: value, ...(follows && { capacity: value }) };
+}

@@ -7,6 +7,7 @@ import { metric } from "../../lib/metrics.js";
 import { choiceBinding, modelWith, optionBinding, state } from "../../lib/state.js";
 import { numberOrText, rounded, written } from "../../lib/units.js";
 import { meanOf } from "../../queue/families.js";
+import { withFound } from "../../queue/model.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
 import { approximationNote, summaryCard, table, warnings } from "../../ui/blocks.js";
@@ -73,7 +74,7 @@ function request() {
 function withServers(network, servers) {
   const found = new Map(Object.entries(servers ?? {}));
   const stations = network.stations.map((each) =>
-    found.has(each.name) ? { ...each, servers: found.get(each.name) } : each,
+    found.has(each.name) ? withFound(each, "servers", found.get(each.name)) : each,
   );
   return { ...network, stations };
 }

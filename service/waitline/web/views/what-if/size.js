@@ -6,6 +6,7 @@ import { rate } from "../../lib/format.js";
 import { METRIC_CHOICES } from "../../lib/metrics.js";
 import { choiceBinding, modelWith, state } from "../../lib/state.js";
 import { join } from "../../lib/units.js";
+import { withFound } from "../../queue/model.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
 import { approximationNote, summaryCard, warnings } from "../../ui/blocks.js";
 import { selectField } from "../../ui/fields.js";
@@ -14,7 +15,8 @@ import { keyFigures } from "../model/summary.js";
 import { costFields } from "./costs.js";
 import { doubtNotice, targetTable, verdict, verdictLines } from "./sizing.js";
 
-const COUNTS = ["servers", "replicas", "capacity"];
+const PRICED = ["servers", "replicas", "capacity"];
+const COUNTS = [...PRICED, "population"];
 
 function find() {
   const [fewest, least] = state.model.costs ? ["cheapest number of", "cheapest"] : ["fewest", "least"];
@@ -24,6 +26,7 @@ function find() {
     ["capacity", `The ${least} room`],
     ["arrival_rate", "The highest arrival rate"],
     ["service_mean", "The longest average service"],
+    ...(state.model.queue.population ? [["population", "The largest population"]] : []),
   ]);
 }
 
@@ -32,7 +35,7 @@ const wanted = () =>
     choices: METRIC_CHOICES,
     usualMetrics: ["mean_wait", "utilization"],
     usualTime: join(1, "time", state.model.time_unit),
-    fewest: state.model.costs && COUNTS.includes(find().get()) ? 0 : 1,
+    fewest: state.model.costs && PRICED.includes(find().get()) ? 0 : 1,
   });
 
 const controls = () =>
@@ -45,7 +48,7 @@ function request() {
 function result(sizing, asked, panel) {
   const { analysis, cost, time_unit: unit } = sizing;
   function linkTo({ find: found, value }, label) {
-    const model = { ...state.model, queue: { ...asked.body.queue, [found]: value } };
+    const model = { ...state.model, queue: withFound(asked.body.queue, found, value) };
     const link = h("a.button", { href: addressOf({ view: "model", model }) }, label);
     return COUNTS.includes(found) && h("div.actions", link);
   }
