@@ -32,6 +32,18 @@ def test_a_day_is_edited_and_shown_on_one_time_axis(bench):
     bench.fits_a_phone()
 
 
+@pytest.mark.parametrize(
+    ("balancing", "label", "servers"), [("random", "Servers", 60), ("all", "Servers at each replica", 20)]
+)
+def test_the_load_stands_beside_the_servers_that_share_it(bench, balancing, label, servers):
+    day = closed_then_open()
+    day["queue"] |= {"replicas": 3, "balancing": balancing}
+    bench.open("timeline", day)
+    traces = bench.traces(CHART)
+    assert (traces["Load"]["y"][1], traces[label]["y"][1]) == (1, servers)
+    expect(bench.page.locator("th", has_text="Servers at each replica")).to_have_count(1)
+
+
 def test_a_dropped_sheet_becomes_the_day_and_an_autoscaler_takes_over(bench):
     page = bench.open("timeline", closed_then_open())
     bench.choose_file("day.csv", "time,calls,aht (s),agents\n09:00,100,45,7\n09:15,200,90,30\n09:30,150,45,9\n")

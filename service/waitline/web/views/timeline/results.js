@@ -3,6 +3,7 @@
 import { h } from "../../lib/dom.js";
 import { duration, number } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
+import { inSeconds } from "../../lib/units.js";
 import { approximationNote, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
 import { BOUNDS_HINT, metricFigure, rangeOf, rowCell } from "../../ui/bounds.js";
 import { SHARE_AXIS, axis, band, chart, line, seriesColour } from "../../ui/chart.js";
@@ -47,8 +48,17 @@ function summary(timeline) {
   );
 }
 
-/** Panels above one another. A simulated line has the band of its bounds. */
-function courseChart({ rows, time_unit: unit }, replicas) {
+/** A row's servers are those of one replica, and the total's hours those of all. */
+function serversLabel({ rows, totals, time_unit: unit }) {
+  const hoursOfOne = rows.reduce((sum, row) => sum + row.servers * inSeconds(row.length, "time", unit), 0) / 3600;
+  return totals.server_hours > 1.5 * hoursOfOne ? "Servers at each replica" : "Servers";
+}
+
+/** Panels above one another. A simulated line has the band of its bounds. Replicas that share the load are added up. */
+function courseChart(timeline, { replicas = 1, balancing } = {}) {
+  const { rows, time_unit: unit } = timeline;
+  const sharing = balancing === "all" ? 1 : replicas;
+  const servers = sharing > 1 ? "Servers" : serversLabel(timeline);
   const [x, text] = [edgesOf(rows), labelsOf(rows)];
   const column = (name, factor = 1) =>
     steps(rows.map((row) => (typeof row[name] === "number" ? factor * row[name] : null)));
@@ -60,7 +70,7 @@ function courseChart({ rows, time_unit: unit }, replicas) {
   const panels = [
     [
       axis("Servers", { rangemode: "tozero" }),
-      [...series("offered_load", "Load", 2), ...series("servers", "Servers", 0, replicas)],
+      [...series("offered_load", "Load", 2), ...series("servers", servers, 0, sharing)],
     ],
     [axis("Number waiting", { rangemode: "tozero" }), series("mean_in_queue", "Backlog", 5)],
     [axis(`Wait (${unit})`, { rangemode: "tozero" }), series("mean_wait", "Average wait", 3)],
@@ -92,7 +102,8 @@ function courseChart({ rows, time_unit: unit }, replicas) {
   return element;
 }
 
-function rowsTable({ rows, time_unit: unit }) {
+function rowsTable(timeline) {
+  const { rows, time_unit: unit } = timeline;
   const names = [
     "offered_load",
     "utilization",
@@ -110,7 +121,7 @@ function rowsTable({ rows, time_unit: unit }) {
       ...names.map((name) => rowCell(row, name, unit)),
     ]);
   return [
-    table("Each interval", ["Interval", "Servers", ...names.map((name) => metric(name).label)], body),
+    table("Each interval", ["Interval", serversLabel(timeline), ...names.map((name) => metric(name).label)], body),
     rows.length > body.length && h("p.hint", `These are the first ${body.length} of ${number(rows.length)}.`),
   ];
 }
@@ -123,7 +134,7 @@ export function timelineCards(timeline, { request, panel, aside } = {}) {
     summary(timeline),
     card(
       { title: "Over time", aside },
-      courseChart(timeline, request?.body.queue.replicas ?? 1),
+      courseChart(timeline, request?.body.queue),
       h("p.hint", hint),
       disclosure("more-rows", "As a table", false, rowsTable(timeline)),
     ),
