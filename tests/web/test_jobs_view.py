@@ -11,12 +11,14 @@ def test_jobs_are_listed_opened_and_cancelled(bench, client):
 
     station = {"name": MARKUP, **mmc()["queue"]}
     day = {"queue": {"service": station["service"]}, "interval_length": "1h", "intervals": [{"volume": 30}]}
+    trace = {"arrival_times": [0, 1, 2], "service_times": [5, 5, 5]}
     results = {
         submit("analyze", mmc()): "Customers wait 1 min on average",
         submit("sweep", mmc() | {"vary": [{"field": "servers", "values": [1, 2]}]}): "0.06667",  # 1 / 15 min
         submit("network", {"network": {"stations": [station]}}): f"the bottleneck is {MARKUP}",
         submit("timeline", day | {"start": "steady"}): "backlog peaks at 0.5",
         submit("size", mmc() | {"find": "servers", "targets": [{"metric": "mean_wait", "max": 0.5}]}): "2 servers",
+        submit("replay", trace | {"targets": [{"metric": "mean_wait", "max": 0}]}): "ExactReplayed with 3 servers",
     }
     endless = submit("simulate", mmc() | {"customers": 10**10}, wait=0)
 

@@ -10,13 +10,12 @@ import { events, optionBinding } from "../../lib/state.js";
 import { inSeconds, numberOrText, rounded, written } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { card, table, warnings } from "../../ui/blocks.js";
+import { accuracyBadge, card, table, warnings } from "../../ui/blocks.js";
 import { disclosure, textField } from "../../ui/fields.js";
 import { readingQuery } from "../../ui/reading-options.js";
 import { targets } from "../../ui/targets.js";
 
 const PATH = "replay/csv";
-const MOST_SPEEDUPS = 5;
 const METRICS = ["wait_p95", "wait_p99", "mean_wait", "p_wait", "sojourn_p95", "sojourn_p99", "utilization"];
 
 const speedups = () => optionBinding("speedup", "1.5, 2");
@@ -58,9 +57,7 @@ function replays(fit, file) {
     targets: requested.map((each) => JSON.stringify(each)),
     service: fit.service ? undefined : JSON.stringify({ type: "exponential", mean: serviceMean().get() }),
   };
-  const requests = [...new Set([1, ...factors])]
-    .slice(0, MOST_SPEEDUPS)
-    .map((speedup) => ({ path: PATH, file, query: { ...query, speedup } }));
+  const requests = [...new Set([1, ...factors])].map((speedup) => ({ path: PATH, file, query: { ...query, speedup } }));
   return { requests, names: [...new Set(requested.map((each) => each.metric))] };
 }
 
@@ -78,6 +75,7 @@ function result(results, { requests, names, told }) {
   ]);
   announce(`The log needs ${counted(results[0].servers, "server")}`);
   return [
+    h("p.method", accuracyBadge(results[0].accuracy), h("span.muted", "Replay of this log")),
     h(
       "p.sentence",
       "This traffic needs ",

@@ -1,8 +1,8 @@
 // A job's result by itself. A job does not keep its question, so each kind is shown as far as its answer tells.
 
 import { h } from "../../lib/dom.js";
-import { number } from "../../lib/format.js";
-import { card, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { counted, number } from "../../lib/format.js";
+import { accuracyBadge, card, summaryCard, table, warnings } from "../../ui/blocks.js";
 import { fitCards } from "../data/fits.js";
 import { headline, metricsCard } from "../model/summary.js";
 import { networkSummary, networkTables } from "../network/results.js";
@@ -15,7 +15,7 @@ import { doubtNotice, verdictLines } from "../what-if/sizing.js";
 const MOST_SIDE_BY_SIDE = 8;
 const MOST_COLUMNS = 40;
 
-function rowsCard({ rows, time_unit: unit, warnings: sentences }) {
+function rowsCard({ rows, method, time_unit: unit, warnings: sentences }) {
   const columns = Object.keys(rows[0] ?? {}).filter(
     (name) => name !== "note" && rows.some((row) => row[name] !== null),
   );
@@ -25,7 +25,7 @@ function rowsCard({ rows, time_unit: unit, warnings: sentences }) {
   return [
     warnings(sentences),
     card(
-      { title: "Rows", subtitle },
+      { title: "Rows", subtitle, aside: method && accuracyBadge(method.accuracy) },
       table(
         "Rows",
         shown,
@@ -44,6 +44,17 @@ const sizeCards = (sizing) => [
   metricsCard(sizing.analysis),
 ];
 
+function replayCards(replay) {
+  const { accuracy, servers, mean_servers: mean } = replay;
+  const fixed = servers === "infinite" ? "a server for everybody" : counted(servers, "server");
+  const on = servers === null ? `${counted(mean, "server")} on average` : fixed;
+  return [
+    summaryCard(h("p.method", accuracyBadge(accuracy)), h("p.sentence", "Replayed with ", h("strong", on), ".")),
+    warnings(replay.warnings),
+    metricsCard(replay),
+  ];
+}
+
 const BY_KIND = {
   analyze: (analysis) => [headline(analysis), metricsCard(analysis)],
   simulate: (simulation) => [estimateCards(simulation), recordingCards(simulation)],
@@ -51,12 +62,12 @@ const BY_KIND = {
   network: (analysis) => [networkSummary(analysis), warnings(analysis.warnings), networkTables(analysis)],
   timeline: timelineCards,
   "timeline/csv": timelineCards,
-
+  replay: replayCards,
+  "replay/csv": replayCards,
   compare: (answer) => (answer.rows.length > MOST_SIDE_BY_SIDE ? rowsCard(answer) : comparisonCards(answer)),
 };
 
 export function resultCards(kind, answer) {
   if (Object.hasOwn(BY_KIND, kind)) return BY_KIND[kind](answer);
-  if (answer.rows) return rowsCard(answer);
-  return [warnings(answer.warnings), answer.metrics ? metricsCard(answer) : fitCards(answer)];
+  return answer.rows ? rowsCard(answer) : [warnings(answer.warnings), fitCards(answer)];
 }
