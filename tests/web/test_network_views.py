@@ -69,6 +69,23 @@ def test_a_network_is_sized(bench):
     expect(page.locator("#node-1")).to_contain_text("2 servers")
 
 
+def test_a_class_does_not_get_the_theory_of_a_station_with_its_name(bench):
+    queue = mmc()["queue"]
+    stations, classes = [{"name": "db", "service": queue["service"]}], [{"name": "db", "arrival": queue["arrival"]}]
+    model = {"network": {"stations": stations, "classes": classes}, "time_unit": "min"}
+    bench.open("network-simulate", model, customers=10_000)
+    bench.press("Run the simulation")
+    expect(bench.cells("Estimates for the station db", "Servers busy").nth(2)).to_have_text("50%")
+    expect(bench.cells("Estimates for the class db", "Throughput")).to_have_count(2)
+
+
+def test_a_sized_station_keeps_having_no_waiting_room(bench):
+    network = {"stations": [{"name": "lines", **mmc("60/h", servers=5, capacity=5)["queue"]}]}
+    bench.open("network-size", {"network": network}, **{"targets.0.metric": "p_block", "targets.0.bound": 10})
+    bench.follow("Use it in the network")
+    expect(bench.field("network.stations.0.capacity")).to_have_value("3")  # Erlang B loses 1/5 on 2, and 1/16 on 3.
+
+
 @pytest.mark.parametrize("view", ["network", "timeline"])
 def test_every_example_is_answered(bench, view):
     path = f"**/v1/{view}"

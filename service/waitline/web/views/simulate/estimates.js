@@ -53,13 +53,17 @@ function estimateTable(title, metrics, theory, { confidence, time_unit: unit }) 
 
 export function estimateCards(simulation) {
   const { metrics, theory, classes, stations, theory_by_name: byName } = simulation;
-  const theoryOf = new Map(Object.entries(byName ?? {}));
+  // Theory is by station in a network, where a class may have a station's name, and by class in a queue.
+  const tables = (kind, parts, theories) =>
+    Object.entries(parts ?? {}).map(([name, each]) => {
+      const own = new Map(Object.entries(theories ?? {})).get(name);
+      return estimateTable(`Estimates for the ${kind} ${name}`, each, own, simulation);
+    });
   return [
     summary(simulation),
     warnings(simulation.warnings),
     estimateTable("Estimates", metrics, theory, simulation),
-    [...Object.entries(classes ?? {}), ...Object.entries(stations ?? {})].map(([name, each]) =>
-      estimateTable(`Estimates for ${name}`, each, theoryOf.get(name), simulation),
-    ),
+    tables("class", classes, stations ? null : byName),
+    tables("station", stations, byName),
   ];
 }
