@@ -97,7 +97,6 @@ def test_a_generated_client_analyzes_a_queue_and_runs_a_job(service, tmp_path, m
         assert job.to_dict()["result"]["metrics"]["mean_wait"] == pytest.approx(18)
 
 
-@pytest.mark.timeout(0 if "TEST_FUZZ_EXAMPLES" in os.environ else 900)
 def models_in(model):
     yield model
     for each in model.__subclasses__():
@@ -120,6 +119,7 @@ def test_every_field_takes_its_own_examples():
     assert tried > 100
 
 
+@pytest.mark.timeout(0 if "TEST_FUZZ_EXAMPLES" in os.environ else 900)
 def test_schemathesis_finds_no_fault_no_hang_and_no_answer_outside_the_schema(tmp_path):
     """Jobs get a second each and few may queue, which bounds every `?wait`."""
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
