@@ -10,7 +10,7 @@ import { events, optionBinding } from "../../lib/state.js";
 import { inSeconds, numberOrText, rounded, written } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { accuracyBadge, card, table, warnings } from "../../ui/blocks.js";
+import { card, methodLine, table, warnings } from "../../ui/blocks.js";
 import { disclosure, textField } from "../../ui/fields.js";
 import { readingQuery } from "../../ui/reading-options.js";
 import { targets } from "../../ui/targets.js";
@@ -75,7 +75,7 @@ function result(results, { requests, names, told }) {
   ]);
   announce(`The log needs ${counted(results[0].servers, "server")}`);
   return [
-    h("p.method", accuracyBadge(results[0].accuracy), h("span.muted", "Replay of this log")),
+    methodLine({ method: { accuracy: results[0].accuracy, name: "Replay of this log" } }),
     h(
       "p.sentence",
       "This traffic needs ",

@@ -2,12 +2,12 @@
 
 import { addressOf } from "../../lib/address.js";
 import { announce, h } from "../../lib/dom.js";
-import { capitalized, counted, duration, number, percent } from "../../lib/format.js";
+import { counted, duration, number, percent } from "../../lib/format.js";
 import { optionBinding } from "../../lib/state.js";
 import { shareOrText } from "../../lib/units.js";
 import { fromStaffing } from "../../timeline/from-files.js";
 import { amountField } from "../../ui/amount.js";
-import { accuracyBadge, badge, card, figures, table, warnings } from "../../ui/blocks.js";
+import { badge, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
 import { axis, bars, chart, colour, line, plain, seriesColour } from "../../ui/chart.js";
 import { csvButton } from "../../ui/download.js";
 import { checkbox } from "../../ui/fields.js";
@@ -104,20 +104,15 @@ function intervalRow(row, unit) {
 
 function render(staffing, asked) {
   const { rows, totals, method, time_unit: unit, warnings: sentences } = staffing;
+  const name = asked.query.carry_over ? method.name : `${method.name}, with each interval as a steady state`;
   const peak = counted(totals.peak_agents, "agent");
   const headings = ["Interval", "Calls", "Agents", "To schedule", "Within target", "Busy", "Average wait"];
   const subtitle =
     rows.length > MOST_ROWS_SHOWN && `The table has the first ${MOST_ROWS_SHOWN} of ${number(rows.length)}`;
   announce(`${peak} at the peak`);
   return [
-    h(
-      "section.card",
-      { "aria-label": "Summary" },
-      h(
-        "p.method",
-        accuracyBadge(method.accuracy),
-        h("span.muted", capitalized(method.name), !asked.query.carry_over && ", with each interval as a steady state"),
-      ),
+    summaryCard(
+      methodLine({ method: { ...method, name } }),
       h("p.sentence", "The busiest interval has ", h("strong", peak), "."),
       figures(
         { label: "Calls", value: number(totals.volume), note: `in ${counted(rows.length, "interval")}` },

@@ -3,7 +3,7 @@
 import { h } from "../../lib/dom.js";
 import { MISSING, counted, duration, number, percent } from "../../lib/format.js";
 import { metric, metricValue, namesIn } from "../../lib/metrics.js";
-import { badge, card, figures, table, warnings } from "../../ui/blocks.js";
+import { badge, card, figures, summaryCard, table, warnings } from "../../ui/blocks.js";
 
 function summary(simulation) {
   const { kendall, metrics, customers, replications, warmup, seed, confidence, time_unit: unit } = simulation;
@@ -13,9 +13,7 @@ function summary(simulation) {
     h("strong", duration(wait.estimate, unit)),
     `, and between ${duration(wait.low, unit)} and ${duration(wait.high, unit)} with ${percent(confidence)} confidence.`,
   ];
-  return h(
-    "section.card",
-    { "aria-label": "Summary" },
+  return summaryCard(
     h("p.method", kendall && h("code.kendall", kendall), badge("plain", "Simulated"), h("span.muted", `Seed ${seed}`)),
     h("p.sentence", sentence ?? "No wait was measured."),
     figures(
@@ -54,16 +52,16 @@ function estimateTable(title, metrics, theory, { confidence, time_unit: unit }) 
 export function estimateCards(simulation) {
   const { metrics, theory, classes, stations, theory_by_name: byName } = simulation;
   // Theory is by station in a network, where a class may have a station's name, and by class in a queue.
+  const theoryOf = new Map(Object.entries(byName ?? {}));
   const tables = (kind, parts, theories) =>
-    Object.entries(parts ?? {}).map(([name, each]) => {
-      const own = new Map(Object.entries(theories ?? {})).get(name);
-      return estimateTable(`Estimates for the ${kind} ${name}`, each, own, simulation);
-    });
+    Object.entries(parts ?? {}).map(([name, each]) =>
+      estimateTable(`Estimates for the ${kind} ${name}`, each, theories?.get(name), simulation),
+    );
   return [
     summary(simulation),
     warnings(simulation.warnings),
     estimateTable("Estimates", metrics, theory, simulation),
-    tables("class", classes, stations ? null : byName),
-    tables("station", stations, byName),
+    tables("class", classes, stations ? null : theoryOf),
+    tables("station", stations, theoryOf),
   ];
 }
