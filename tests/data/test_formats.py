@@ -168,7 +168,7 @@ def test_the_limit_on_rows_holds_for_the_unpacked_file(name):
 
 
 @pytest.mark.parametrize(
-    "file", [gzip.compress(b"1" * 10**6), with_part(FILES["xlsx"], "x", lambda _: b"1" * 10**6)], ids=len
+    "file", [gzip.compress(b"1" * 10**6), with_part(FILES["xlsx"], "x", lambda _: b"1" * 10**6)], ids=["gzip", "xlsx"]
 )
 def test_unpacking_stops_at_the_limit(file):
     with pytest.raises(TooLargeError, match="Unpacked"):
