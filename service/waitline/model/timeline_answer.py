@@ -97,6 +97,8 @@ class Timeline(Answer):
     """For a simulated answer, the bounds of each total."""
     rows: list[TimelineRow]
     """One for each interval, in order."""
+    replicas: int | None = None
+    """How many there are, if more than one. A row's `servers` are those at each of them."""
     seed: int | None = None
     """Of a simulation. Send it again in `simulate` for the same numbers."""
     replications: int | None = None

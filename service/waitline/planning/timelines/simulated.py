@@ -53,6 +53,7 @@ class Simulated:
             totals=table.totals_of(scenario, {name: each.estimate if each else None for name, each in totals.items()}),
             bounds={name: Bounds(low=each.low, high=each.high) for name, each in totals.items() if each},
             rows=list(table.rows_of(scenario, [dict(_flat(row)) for row in rows])),
+            replicas=scenario.system.replicas if scenario.system.replicas > 1 else None,
             seed=seed,
             replications=int(self._replications[0]),
             warnings=tuple(self._warnings()),

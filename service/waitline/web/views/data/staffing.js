@@ -2,20 +2,17 @@
 
 import { addressOf } from "../../lib/address.js";
 import { announce, h } from "../../lib/dom.js";
-import { counted, duration, number, percent } from "../../lib/format.js";
+import { counted } from "../../lib/format.js";
 import { optionBinding } from "../../lib/state.js";
 import { shareOrText } from "../../lib/units.js";
 import { fromStaffing } from "../../timeline/from-files.js";
 import { amountField } from "../../ui/amount.js";
-import { badge, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
-import { axis, bars, chart, colour, line, plain, seriesColour } from "../../ui/chart.js";
+import { warnings } from "../../ui/blocks.js";
 import { csvButton } from "../../ui/download.js";
 import { checkbox } from "../../ui/fields.js";
 import { fileView } from "./file-view.js";
 import { sampleSheet } from "./samples.js";
-
-const MOST_ROWS_SHOWN = 400;
-const MOST_TICKS = 12;
+import { agentsCard, staffingSummary } from "./staffing-results.js";
 
 /** By their name in the query. Shares are typed as percentages. */
 const TARGETS = {
@@ -67,75 +64,12 @@ function timelineLink(staffing, { interval_length: length, concurrency = 1, mean
   return h("div.actions", h("a.button", { href }, "Open as a timeline"));
 }
 
-/** Intervals stand at their positions, not at their labels, which repeat when a sheet has several days. */
-function agentsChart(rows) {
-  const positions = rows.map((_, index) => index);
-  const column = (name) => rows.map((row) => row[name]);
-  const differs = (name) => rows.some((row) => name in row && row[name] !== row.agents);
-  const traces = [
-    bars("Agents", positions, column("agents"), seriesColour(0)),
-    differs("agents_needed") && line("Needed", positions, column("agents_needed"), seriesColour(2), { shape: "hvh" }),
-    differs("agents_steady_state") &&
-      line("Without carry-over", positions, column("agents_steady_state"), seriesColour(1), { shape: "hvh" }),
-    differs("scheduled") &&
-      line("To schedule", positions, column("scheduled"), colour("muted"), { shape: "hvh", width: 1.5 }),
-  ];
-  const labels = rows.map(({ label }) => plain(label));
-  const tickvals = positions.filter((index) => index % Math.ceil(rows.length / MOST_TICKS) === 0);
-  const labelled = traces.map((trace) => trace && { ...trace, hovertext: labels, hovertemplate: "%{hovertext}: %{y}" });
-  const xaxis = axis("Interval", { tickvals, ticktext: tickvals.map((index) => labels[index]) });
-  return chart("Agents by interval", labelled, {
-    xaxis,
-    yaxis: axis("People", { rangemode: "tozero" }),
-    hovermode: "closest",
-  });
-}
-
-function intervalRow(row, unit) {
-  const trouble = row.error ? "Cannot keep up" : !row.meets_targets && "Too few";
-  return [
-    [row.label, " ", trouble && badge("warning", trouble)],
-    ...[row.volume, row.agents, row.scheduled].map((count) => number(count)),
-    percent(row.service_level),
-    percent(row.utilization),
-    duration(row.mean_wait, unit),
-  ];
-}
-
 function render(staffing, asked) {
-  const { rows, totals, method, time_unit: unit, warnings: sentences } = staffing;
-  const name = asked.query.carry_over ? method.name : `${method.name}, with each interval as a steady state`;
-  const peak = counted(totals.peak_agents, "agent");
-  const headings = ["Interval", "Calls", "Agents", "To schedule", "Within target", "Busy", "Average wait"];
-  const subtitle =
-    rows.length > MOST_ROWS_SHOWN && `The table has the first ${MOST_ROWS_SHOWN} of ${number(rows.length)}`;
-  announce(`${peak} at the peak`);
+  announce(`${counted(staffing.totals.peak_agents, "agent")} at the peak`);
   return [
-    summaryCard(
-      methodLine({ method: { ...method, name } }),
-      h("p.sentence", "The busiest interval has ", h("strong", peak), "."),
-      figures(
-        { label: "Calls", value: number(totals.volume), note: `in ${counted(rows.length, "interval")}` },
-        {
-          label: "Agent hours",
-          value: number(totals.agent_hours),
-          note: `${number(totals.scheduled_hours)} to schedule`,
-        },
-        { label: "Within target", value: percent(totals.service_level), note: "of all calls" },
-        { label: "Agents busy", value: percent(totals.utilization), note: "of their time" },
-      ),
-      timelineLink(staffing, asked.query),
-    ),
-    warnings(sentences),
-    card(
-      { title: "Agents by interval", subtitle, aside: csvButton(asked, "staffing.csv") },
-      agentsChart(rows),
-      table(
-        "Intervals",
-        headings,
-        rows.slice(0, MOST_ROWS_SHOWN).map((row) => intervalRow(row, unit)),
-      ),
-    ),
+    staffingSummary(staffing, staffing.rows.length, timelineLink(staffing, asked.query)),
+    warnings(staffing.warnings),
+    agentsCard(staffing, csvButton(asked, "staffing.csv")),
   ];
 }
 

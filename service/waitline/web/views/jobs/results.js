@@ -4,6 +4,7 @@ import { h } from "../../lib/dom.js";
 import { counted, number } from "../../lib/format.js";
 import { accuracyBadge, card, summaryCard, table, warnings } from "../../ui/blocks.js";
 import { fitCards } from "../data/fits.js";
+import { staffingSummary } from "../data/staffing-results.js";
 import { headline, metricsCard } from "../model/summary.js";
 import { networkSummary, networkTables } from "../network/results.js";
 import { estimateCards } from "../simulate/estimates.js";
@@ -60,14 +61,14 @@ const BY_KIND = {
   simulate: (simulation) => [estimateCards(simulation), recordingCards(simulation)],
   size: sizeCards,
   network: (analysis) => [networkSummary(analysis), warnings(analysis.warnings), networkTables(analysis)],
-  timeline: timelineCards,
-  "timeline/csv": timelineCards,
+  staffing: (staffing, job) => [staffingSummary(staffing, job.row_count), rowsCard(staffing)],
+  timeline: (timeline) => timelineCards(timeline),
   replay: replayCards,
-  "replay/csv": replayCards,
   compare: (answer) => (answer.rows.length > MOST_SIDE_BY_SIDE ? rowsCard(answer) : comparisonCards(answer)),
 };
 
-export function resultCards(kind, answer) {
-  if (Object.hasOwn(BY_KIND, kind)) return BY_KIND[kind](answer);
+export function resultCards(job, answer) {
+  const kind = job.kind.replace(/\/csv$/, "");
+  if (Object.hasOwn(BY_KIND, kind)) return BY_KIND[kind](answer, job);
   return answer.rows ? rowsCard(answer) : [warnings(answer.warnings), fitCards(answer)];
 }

@@ -37,7 +37,7 @@ function resultOf(answer, { job }) {
     rowCount !== null && save("Download CSV", "text/csv", "csv"),
   ];
   announce(`The result of ${kind}`);
-  return [card({ title: `The result of ${kind}`, subtitle }, h("div.actions", downloads)), resultCards(kind, answer)];
+  return [card({ title: `The result of ${kind}`, subtitle }, h("div.actions", downloads)), resultCards(job, answer)];
 }
 
 function withoutResult(job) {

@@ -3,7 +3,6 @@
 import { h } from "../../lib/dom.js";
 import { duration, number } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
-import { inSeconds } from "../../lib/units.js";
 import { approximationNote, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
 import { BOUNDS_HINT, metricFigure, rangeOf, rowCell } from "../../ui/bounds.js";
 import { SHARE_AXIS, axis, band, chart, line, seriesColour } from "../../ui/chart.js";
@@ -48,11 +47,7 @@ function summary(timeline) {
   );
 }
 
-/** A row's servers are those of one replica, and the total's hours those of all. */
-function serversLabel({ rows, totals, time_unit: unit }) {
-  const hoursOfOne = rows.reduce((sum, row) => sum + row.servers * inSeconds(row.length, "time", unit), 0) / 3600;
-  return totals.server_hours > 1.5 * hoursOfOne ? "Servers at each replica" : "Servers";
-}
+const serversLabel = ({ replicas }) => (replicas ? "Servers at each replica" : "Servers");
 
 /** Panels above one another. A simulated line has the band of its bounds. Replicas that share the load are added up. */
 function courseChart(timeline, { replicas = 1, balancing } = {}) {
