@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from waitline.model.targets import Bound
 from waitline.planning.allocation import Allocation, Allocations
+from waitline.planning.halving import fewest_enough
 from waitline.planning.search import Trial
 
 
@@ -80,13 +81,9 @@ class Improvement:
         return self.trial(allocation).shortfall(self._bounds) <= 0
 
     def _fewest(self, allocation: Allocation, index: int) -> int:
-        """At one tier, with the others as they are. Steps down double until one fails, and are then halved."""
-        enough, too_few, step = allocation[index], self._allocations.least[index] - 1, 1
-        while enough - too_few > 1:
-            count = max(enough - step, (enough + too_few) // 2)
-            enough, too_few = (count, too_few) if self._meets(_with(allocation, index, count)) else (enough, count)
-            step *= 2
-        return enough
+        """At one tier, with the others as they are."""
+        too_few = self._allocations.least[index] - 1
+        return fewest_enough(lambda count: self._meets(_with(allocation, index, count)), too_few, allocation[index])
 
 
 def _with(allocation: Allocation, index: int, count: int) -> Allocation:

@@ -7,6 +7,7 @@ local minimum: another plan may have fewer agent-hours.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from waitline.model.base import Array
 from waitline.model.errors import UnreachableTargetError, UnstableError
 from waitline.model.staffing import StaffingOptions
 from waitline.planning.agents import places, shortfalls
+from waitline.planning.halving import fewest_enough
 
 _SAME_STATE = 1e-9
 _LONGEST_STEADY_LINE = 100_000
@@ -163,15 +165,11 @@ def _is_same(first: Array, second: Array) -> bool:
 
 def _fewest(tried: Callable[[int], _Plan | None], guess: int, least: int) -> _Plan:
     """By strides that double away from the guess, and then by halving."""
-    too_few, enough, stride = least - 1, guess, 1
-    while (best := tried(enough)) is None:
+    tried, too_few, enough, stride = cache(tried), least - 1, guess, 1
+    while tried(enough) is None:
         too_few, enough, stride = enough, enough + stride, 2 * stride
         if enough > _MOST_AGENTS:
             raise UnreachableTargetError("No number of agents meets these targets with carry_over. Loosen them.")
-    while enough - too_few > 1:
-        count, stride = max(enough - stride, (too_few + enough) // 2), 2 * stride
-        if plan := tried(count):
-            best, enough = plan, count
-        else:
-            too_few = count
+    best = tried(fewest_enough(lambda count: tried(count) is not None, too_few, enough, stride))
+    assert best
     return best

@@ -17,6 +17,7 @@ from waitline.data.bursts.mmpp import adjusted, as_written
 from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.base import Array
 from waitline.model.errors import WaitlineError
+from waitline.model.laws import Law
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.processes import MmppArrivals
 from waitline.model.system import Stream, System
@@ -40,10 +41,9 @@ class _Comparison:
         stable = {c: waits for c, waits in replayed.items() if system.patience or c > system.offered_load}
         self.replayed = {c: waits for c, waits in stable.items() if waits.p_wait >= FEW_WAIT} or stable
         self._system = with_exponential_times(system)
-        self._service = self._system.service
 
     def _systems(self, process: MarkovianArrivals) -> list[System]:
-        return [replace(self._system, streams=(Stream("", process, self._service),), servers=c) for c in self.replayed]
+        return [replace(_with_arrivals(self._system, process), servers=servers) for servers in self.replayed]
 
     def seconds(self, process: MarkovianArrivals) -> float:
         try:
@@ -57,8 +57,12 @@ class _Comparison:
 
     def errors_of(self, fitted: Sequence[Waits | None]) -> Array:
         """NaN for what was not solved."""
-        pairs = zip(fitted, self.replayed.values(), strict=True)
-        return np.ravel([log_ratios(one, other, self._service.mean) if one else (np.nan,) * 2 for one, other in pairs])
+        pairs, mean_service = zip(fitted, self.replayed.values(), strict=True), self._system.service.mean
+        return np.ravel([log_ratios(one, other, mean_service) if one else (np.nan,) * 2 for one, other in pairs])
+
+
+def _with_arrivals(system: System, process: Law | MarkovianArrivals) -> System:
+    return replace(system, streams=(Stream("", process, system.service),))
 
 
 def _solved(system: System) -> Waits | None:
@@ -89,7 +93,7 @@ def calibrated(
 
     def tested(process: MarkovianArrivals) -> tuple[MmppArrivals, list[BacktestRow]]:
         form = as_written(process)
-        return form, backtest(replace(system, streams=(Stream("", form.law(), system.service),)), replayed)
+        return form, backtest(_with_arrivals(system, form.law()), replayed)
 
     first = _, rows = tested(process)
     if not may_adjust:
