@@ -139,7 +139,8 @@ def test_jobs_take_turns(cluster):
     assert cluster.result(cluster.submit("simulate", simulation(1000)))
     cluster.await_progress(second)
     assert cluster.job(first)["progress"] < 0.05
-    assert cluster.queue.rq.count <= 1
+    # The first may still be at work on a second step, and a step on its way to a worker is not listed.
+    eventually(lambda: sorted(step.decode().split("-")[0] for step in cluster.queue.held()) == sorted([first, second]))
 
 
 def test_only_the_last_round_gives_the_rows(cluster):
