@@ -124,10 +124,13 @@ async def stalling(size, sent):
     await asyncio.Event().wait()
 
 
-def test_stalled_uploads_keep_out_only_large_ones_and_only_until_they_time_out():
+def with_room_for_one_upload(seconds):
+    return in_process(create_app(ApiConfig(bodies=BodyLimits(bytes_in_flight=150_000, upload_seconds=seconds))))
+
+
+def test_a_stalled_upload_keeps_out_only_large_ones():
     async def scenario():
-        client = in_process(create_app(ApiConfig(bodies=BodyLimits(bytes_in_flight=150_000, upload_seconds=1))))
-        sent = asyncio.Event()
+        client, sent = with_room_for_one_upload(seconds=1000), asyncio.Event()
         stalled = asyncio.create_task(client.post("/v1/jobs/analyze", content=stalling(100_000, sent)))
         await sent.wait()
         for body in b" " * 100_000, stalling(100_000, sent):
@@ -135,8 +138,17 @@ def test_stalled_uploads_keep_out_only_large_ones_and_only_until_they_time_out()
             problem(refusal, 429, "queue_full")
             assert refusal.headers["retry-after"]
         assert (await client.post("/v1/analyze", json=M_E3_1)).status_code == 200
-        assert "100,000 bytes" in problem(await stalled, 408, "request_timeout")["detail"]
-        problem(await client.post("/v1/analyze", content=stalling(200_000, sent)), 408, "request_timeout")
+        stalled.cancel()
+
+    asyncio.run(scenario())
+
+
+def test_a_stalled_upload_times_out_and_gives_up_its_room():
+    async def scenario():
+        client = with_room_for_one_upload(seconds=0.5)
+        for path, size in ("/v1/jobs/analyze", 100_000), ("/v1/analyze", 200_000):
+            reply = await client.post(path, content=stalling(size, asyncio.Event()))
+            assert f"{size:,} bytes" in problem(reply, 408, "request_timeout")["detail"]
 
     asyncio.run(scenario())
 

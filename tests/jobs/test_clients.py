@@ -14,17 +14,24 @@ from tests.service import eventually, running_service
 
 @pytest.fixture(scope="module")
 def unstaffed():
-    with running_cluster(workers=0, job_retention=1) as cluster:
+    with running_cluster(workers=0) as cluster:
         yield cluster
 
 
-def test_one_key_posted_at_once_to_two_apis_is_one_job(unstaffed):
+@pytest.fixture(scope="module")
+def other_api(unstaffed):
+    """On the same Redis. The jobs that it accepts are kept for a second after they end."""
+    with running_service(workers=0, redis_url=unstaffed.url, job_retention=1) as api:
+        yield api
+
+
+def test_one_key_posted_at_once_to_two_apis_is_one_job(unstaffed, other_api):
     def post(api):
         with api.client() as client:
             return client.post("/v1/jobs/simulate", json=M_E3_1, headers={"Idempotency-Key": "race"}).json()["id"]
 
-    with running_service(workers=0, redis_url=unstaffed.url) as other, ThreadPoolExecutor(16) as threads:
-        assert len(set(threads.map(post, [unstaffed.api, other] * 16))) == 1
+    with ThreadPoolExecutor(16) as threads:
+        assert len(set(threads.map(post, [unstaffed.api, other_api] * 16))) == 1
 
 
 def test_pages_list_every_job_once_and_the_newest_first(unstaffed):
@@ -36,8 +43,9 @@ def test_pages_list_every_job_once_and_the_newest_first(unstaffed):
     assert len(listed) == len(set(listed))
 
 
-def test_an_ended_job_is_forgotten_after_its_retention(unstaffed):
-    job = unstaffed.submit("analyze", M_E3_1)
+def test_an_ended_job_is_forgotten_after_its_retention(unstaffed, other_api):
+    with other_api.client() as client:
+        job = client.post("/v1/jobs/analyze", json=M_E3_1).json()["id"]
     assert unstaffed.client.post(f"/v1/jobs/{job}/cancel").json()["expires_at"]
     eventually(lambda: unstaffed.client.get(f"/v1/jobs/{job}").status_code == 404, 10)
     assert unstaffed.redis.keys(f"*{job}*") == []

@@ -29,11 +29,17 @@ KILLS = {
 }
 
 
-def killed_in_a_shard(cluster, victim):
-    """A shard may end between being seen and being killed."""
+def killed(cluster, victim, children):
+    """While one of these is at work. A step may end between being seen and being killed."""
     with suppress(psutil.NoSuchProcess):
-        KILLS[victim](cluster, eventually(cluster.children)[0])
-        return True
+        for child in children:
+            KILLS[victim](cluster, child)
+            return True
+    return False
+
+
+def merging(cluster):
+    return [child for child in cluster.children() if (cluster.folder / f"merging-{child.pid}").exists()]
 
 
 @pytest.mark.parametrize("victim", KILLS)
@@ -41,13 +47,10 @@ def test_a_kill_in_a_shard_and_another_in_the_merge_change_nothing(cluster, undi
     (hold := cluster.folder / "hold").touch()
     job = cluster.submit("simulate", LONG)
     cluster.await_progress(job)
-    eventually(lambda: killed_in_a_shard(cluster, victim))
-    (marker,) = eventually(lambda: list(cluster.folder.glob("merging-*")), 120)
-    KILLS[victim](cluster, psutil.Process(int(marker.name.removeprefix("merging-"))))
+    eventually(lambda: killed(cluster, victim, cluster.children()))
+    eventually(lambda: killed(cluster, victim, merging(cluster)), 180)
     hold.unlink()
     assert cluster.result(job) == undisturbed
-    for marker in cluster.folder.glob("merging-*"):
-        marker.unlink()
 
 
 def test_a_shard_that_always_crashes_fails_its_job_alone(cluster):
