@@ -18,7 +18,7 @@ def unstaffed():
         yield cluster
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def other_api(unstaffed):
     """On the same Redis. The jobs that it accepts are kept for a second after they end."""
     with running_service(workers=0, redis_url=unstaffed.url, job_retention=1) as api:
