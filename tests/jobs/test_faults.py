@@ -48,7 +48,7 @@ def test_a_kill_in_a_shard_and_another_in_the_merge_change_nothing(cluster, undi
     job = cluster.submit("simulate", LONG)
     cluster.await_progress(job)
     eventually(lambda: killed(cluster, victim, cluster.children()))
-    eventually(lambda: killed(cluster, victim, merging(cluster)), 180)
+    eventually(lambda: killed(cluster, victim, merging(cluster)), 120)
     hold.unlink()
     assert cluster.result(job) == undisturbed
 

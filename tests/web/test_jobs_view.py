@@ -6,10 +6,15 @@ from playwright.sync_api import expect
 from tests.web.workbench import MARKUP, mmc
 
 
-def test_jobs_are_listed_opened_and_cancelled(bench, client):
-    def submit(kind, body, wait=60):
+@pytest.fixture
+def submit(client):
+    def submitted(kind, body, wait=60):
         return client.post(f"/v1/jobs/{kind}?wait={wait}", json=body).json()["id"]
 
+    return submitted
+
+
+def test_jobs_are_listed_opened_and_cancelled(bench, client, submit):
     station = {"name": MARKUP, **mmc()["queue"]}
     day = {"queue": {"service": station["service"]}, "interval_length": "1h", "intervals": [{"volume": 30}]}
     trace = {"arrival_times": [0, 1, 2], "service_times": [5, 5, 5]}
@@ -35,24 +40,23 @@ def test_jobs_are_listed_opened_and_cancelled(bench, client):
     bench.fits_a_phone()
 
 
-def opened(bench, client, kind, body):
-    job = client.post(f"/v1/jobs/{kind}?wait=60", json=body).json()["id"]
+def open_job(bench, job):
     bench.open("jobs").locator(f'[id="open-{job}"]').click()
 
 
 @pytest.mark.parametrize(("replicas", "label"), [(1, "Servers"), (3, "Servers at each replica")])
-def test_a_timeline_with_more_rows_than_are_shown_names_its_servers(bench, client, replicas, label):
+def test_a_timeline_with_more_rows_than_are_shown_names_its_servers(bench, submit, replicas, label):
     queue = {"service": mmc()["queue"]["service"], "servers": 2, "replicas": replicas}
     day = {"queue": queue, "interval_length": "1min", "intervals": [{"volume": 1}] * 1000}
-    opened(bench, client, "timeline", day | {"simulate": {"replications": 20}})
+    open_job(bench, submit("timeline", day | {"simulate": {"replications": 20}}))
     bench.says("The first 400 of 1,000 rows")
     assert bench.traces("Load, servers, backlog and service level")[label]["y"][0] == 2
 
 
-def test_the_totals_of_a_staffing_are_of_all_its_intervals(bench, client):
+def test_the_totals_of_a_staffing_are_of_all_its_intervals(bench, submit):
     intervals = [{"volume": 100, "handle_time": "3min"}] * 499 + [{"volume": 100, "handle_time": "3min", "agents": 50}]
     targets = {"service_level": 0.8, "answer_within": "20s"}
-    opened(bench, client, "staffing", {"intervals": intervals, "interval_length": "30min"} | targets)
+    open_job(bench, submit("staffing", {"intervals": intervals, "interval_length": "30min"} | targets))
     bench.says("The busiest interval has 50 agents")
     bench.says("50,000in 500 intervals")
     bench.says("Erlang C, with each interval as a steady state")
