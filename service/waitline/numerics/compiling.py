@@ -1,6 +1,5 @@
 """How loops are compiled with numba, and where the machine code is cached."""
 
-import fcntl
 import inspect
 import os
 import stat
@@ -43,7 +42,9 @@ class Compiled(Generic[Arguments, Result]):
             # A disk too full for the cache is no fault: the machine code is in memory by the time that it is saved.
             with suppress(OSError), ExitStack() as stack:
                 if directory := self._dispatcher.stats.cache_path:  # One process compiles, and the others then load.
-                    with suppress(OSError):
+                    with suppress(OSError, ImportError):  # Windows has no fcntl, so there each process may compile.
+                        import fcntl
+
                         lock = stack.enter_context((Path(directory) / f"{self._function.__name__}.lock").open("w"))
                         fcntl.flock(lock, fcntl.LOCK_EX)
                 return cast(Result, self._dispatcher(*arguments, **keywords))
@@ -131,6 +132,8 @@ def _wide_comparison(context: Any, builder: Any, signature: Any, arguments: Any)
 
 def _private_directory() -> Path:
     """Loading a cache runs the code in it, so nobody else may be able to write there."""
+    if not hasattr(os, "getuid"):
+        raise PermissionError("This system cannot tell who owns a directory")
     directory = Path(tempfile.gettempdir()) / f"waitline-kernels-{os.getuid()}"
     directory.mkdir(mode=0o700, exist_ok=True)
     found = directory.lstat()
