@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waitline.analytics.formulas.erlang import Calls, service
 from waitline.model.base import Array
 from waitline.model.staffing import StaffingOptions
+from waitline.numerics.search import least_integers
 
 _ROUNDING = 1e-13
 """What floating point may add to a ratio that is whole on paper, such as 21 / (1 - 0.3) or 17 / 0.85."""
@@ -24,20 +26,15 @@ def places(agents: Array, concurrency: float) -> Array:
 
 
 def agents_needed(calls: Calls, handle_times: Array, targets: StaffingOptions) -> Need:
-    """The fewest agents that meet every target. Each target only gains from one more, so halving finds them."""
-    too_few, enough = np.zeros(calls.load.size), np.full(calls.load.size, np.inf)
-    if calls.patience is None:
-        too_few = np.floor((np.ceil(calls.load) - 1) / targets.concurrency)
-    stride = np.ceil(np.sqrt(calls.load) / targets.concurrency)
+    """Return the fewest agents that meet every target. A further agent never makes a target harder to meet."""
+
+    def meets(rows: NDArray[np.intp], agents: Array) -> NDArray[np.bool_]:
+        achieved = _achieved(calls.at(rows), handle_times[rows], places(agents, targets.concurrency))
+        return np.asarray((shortfalls(achieved, targets) <= 0).all(axis=0))
+
+    least = np.floor((np.ceil(calls.load) - 1) / targets.concurrency) * (calls.patience is None) + 1
     guess = np.ceil((calls.load + np.sqrt(calls.load) / 2) / targets.concurrency)
-    while (unsettled := np.flatnonzero(enough - too_few > 1)).size:
-        tried = guess[unsettled]
-        achieved = _achieved(calls.at(unsettled), handle_times[unsettled], places(tried, targets.concurrency))
-        meets = (shortfalls(achieved, targets) <= 0).all(axis=0)
-        enough[unsettled[meets]], too_few[unsettled[~meets]] = tried[meets], tried[~meets]
-        halfway = np.maximum(np.floor((too_few + enough) / 2), enough - stride)
-        guess = np.where(enough < np.inf, halfway, too_few + stride)
-        stride *= 2
+    enough = least_integers(meets, least, np.inf, guess, step=np.ceil(np.sqrt(calls.load) / targets.concurrency))
     return Need(enough, _fractional(calls, handle_times, enough, targets))
 
 

@@ -10,8 +10,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from waitline.model.targets import Bound
+from waitline.numerics.search import least_integer
 from waitline.planning.allocation import Allocation, Allocations
-from waitline.planning.halving import fewest_enough
 from waitline.planning.search import Trial
 
 
@@ -82,8 +82,8 @@ class Improvement:
 
     def _fewest(self, allocation: Allocation, index: int) -> int:
         """At one tier, with the others as they are."""
-        too_few = self._allocations.least[index] - 1
-        return fewest_enough(lambda count: self._meets(_with(allocation, index, count)), too_few, allocation[index])
+        least, now = self._allocations.least[index], allocation[index]
+        return least_integer(lambda count: self._meets(_with(allocation, index, count)), least, now, guess=now)
 
 
 def _with(allocation: Allocation, index: int, count: int) -> Allocation:

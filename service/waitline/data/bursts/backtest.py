@@ -1,6 +1,5 @@
 """A fitted queue's waits beside those of the log's own replay, on a few numbers of servers."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cache
 from math import ceil, exp, floor, log
@@ -11,6 +10,7 @@ from waitline.data.bursts.fitted_waits import FEW_WAIT, FittedQueue, Waits, repl
 from waitline.model.base import Frozen
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
+from waitline.numerics.search import least_integer
 from waitline.simulation.replays.fixed import most_inside
 from waitline.simulation.replays.trace import Trace
 
@@ -48,8 +48,8 @@ def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Wa
         return replayed_waits(trace, servers)
 
     fewest = max(ceil(offered_load / _HIGHEST_LOAD - 1e-9), 1)
-    more = range(fewest + 1, most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest)
-    most = fewest + bisect_left(more, True, key=lambda servers: replayed(servers).p_wait < FEW_WAIT)
+    ample = most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest
+    most = least_integer(lambda servers: replayed(servers + 1).p_wait < FEW_WAIT, fewest, max(ample - 1, fewest))
     counts = {round(each) for each in np.geomspace(fewest, most, _ROWS).tolist()}
     if len(counts) < 3:
         counts |= {max(ceil(offered_load / load), floor(offered_load) + 1) for load in _HIGHER_LOADS}

@@ -1,6 +1,5 @@
 """The fewest servers with which a trace meets some targets."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cache
 from math import ceil
@@ -10,6 +9,7 @@ from waitline.model.errors import UnreachableTargetError
 from waitline.model.metrics import parse_percentile
 from waitline.model.system import UNLIMITED
 from waitline.model.targets import Bound, Target
+from waitline.numerics.search import least_integer
 from waitline.simulation.replays.fixed import most_inside, run_fixed, seconds_a_run
 from waitline.simulation.replays.requests import ReplayOptions
 from waitline.simulation.replays.trace import Trace
@@ -62,7 +62,7 @@ def fewest_servers(trace: Trace, options: ReplayOptions) -> Sized:
             needed = min(metrics(ample)["utilization"] * ample / bound.limit, _MOST_SERVERS - 1)
             most = max(most, min(ceil(needed) + 1, capacity))
     helped = [bound for bound in bounds if _is_helped(bound)]
-    servers = 1 + bisect_left(range(1, most), True, key=lambda each: worst(each, helped)[0] <= 0)
+    servers = least_integer(lambda each: worst(each, helped)[0] <= 0, 1, most)
     warnings = []
     if options.capacity or trace.patience.size or not all(map(_is_monotone, bounds)):
         tried = range(1, min(ample, servers if worst(servers, bounds)[0] <= 0 else ample) + 1)
