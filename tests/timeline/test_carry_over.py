@@ -86,6 +86,55 @@ def test_callers_who_are_left_at_closing_are_warned_of_and_the_advice_works():
         assert (answer["warnings"], answer["rows"][0]["error"]) == ([], None)
 
 
+def emails(volume=120, last=None, **options):
+    day = [{"volume": volume, "handle_time": 300} for _ in range(8)]
+    day[-1]["agents"] = last
+    targets = {"interval_length": "1h", "service_level": 0.9, "answer_within": "4h", "carry_over": True}
+    return ask("staffing", intervals=day, **targets | options)
+
+
+@pytest.mark.parametrize(
+    ("volume", "options"),
+    [(120, {}), (119, {}), (120, {"last": 12}), (120, {"start": {"in_system": 200}}), (240, {"concurrency": 2})],
+    ids=str,
+)
+def test_a_plan_pays_for_the_work_that_it_is_given(volume, options):
+    """With 119 an hour, ten agents only just keep up, so the steady queue is over a hundred long."""
+    answer = emails(volume, **options)
+    work = (8 * volume + options.get("start", {}).get("in_system", 0)) / 12 / options.get("concurrency", 1)
+    totals = answer["totals"]
+    assert 0.97 * work < totals["agent_hours"] < 1.1 * work
+    assert totals["agent_hours_left"] < 0.03 * work
+    assert totals["peak_agents"] < 1.5 * work / 8
+    assert (totals["intervals_short"], answer["warnings"]) == (0, [])
+
+
+@pytest.mark.parametrize("limit", [0.01, 5, 200])
+def test_the_backlog_at_the_end_is_within_its_limit_and_no_agent_is_spare(limit):
+    answer = emails(max_backlog=limit)
+    agents = [row["agents"] for row in answer["rows"]]
+
+    def holds(counts):
+        day = [{"volume": 120, "servers": count} for count in counts]
+        queue = {"service": exponential(300)}
+        rows = timeline(queue=queue, intervals=day, interval_length="1h", answer_within="4h")["rows"]
+        return rows[-1]["in_queue_at_end"] <= limit and all(row["service_level"] >= 0.9 for row in rows)
+
+    assert holds(agents)
+    for index in (index for index, count in enumerate(agents) if count):
+        assert not holds([count - (place == index) for place, count in enumerate(agents)]), index
+    assert answer["totals"]["agent_hours_left"] == pytest.approx(answer["rows"][-1]["in_system_at_end"] / 12)
+    assert any("agent-hours of work" in each for each in answer["warnings"]) == (limit == 200)
+
+
+def test_a_backlog_that_given_agents_leave_is_named_and_the_others_do_not_add_to_it():
+    """Four agents answer 48 of the last 120 emails, and start on four more that were left to them."""
+    answer = emails(last=4)
+    assert answer["rows"][-1]["in_queue_at_end"] == pytest.approx(72, abs=1.1)
+    assert [row["meets_targets"] for row in answer["rows"]] == [True] * 7 + [False]
+    assert "max_backlog is 1." in answer["warnings"][0]
+
+
 def test_without_it_a_large_lag_is_warned_of():
     steep, gentle = ([{"volume": each, "handle_time": 280} for each in day] for day in ([300, 600], [300, 310]))
     options = COMMON | {"service_level": 0.8, "carry_over": False}
@@ -106,6 +155,7 @@ def test_a_sheet_takes_the_same_options():
     ("options", "error", "cause"),
     [
         ({"carry_over": False, "start": "steady"}, InvalidRequestError, "start needs carry_over"),
+        ({"carry_over": False, "max_backlog": 5}, InvalidRequestError, "max_backlog needs carry_over"),
         ({"max_n": 3}, InvalidRequestError, "max_n cannot go"),
         ({"start": "steady", "given": {0: 2}}, UnstableError, "first interval"),
     ],

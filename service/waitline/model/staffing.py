@@ -56,11 +56,15 @@ class StaffingOptions(Options):
     state."""
     start: Start | None = None
     """With `carry_over`: `empty`, which holds if this is left out, `{"in_system": 40}`, `steady` or `repeating`."""
+    max_backlog: Annotated[Number, Field(ge=0.001, le=1e12)] | None = None
+    """With `carry_over`: the mean number who may still wait when the last interval ends. If left out, it is one more
+    than is usual for that interval, as a timeline's `cleared_below` is."""
 
     @model_validator(mode="after")
     def _check_carry_over(self) -> Self:
-        if self.start and not self.carry_over:
-            raise ValueError("start needs carry_over: without it each interval is in a steady state of its own")
+        for field in "start", "max_backlog":
+            if getattr(self, field) and not self.carry_over:
+                raise ValueError(f"{field} needs carry_over: without it each interval is in a steady state of its own")
         if self.carry_over and (self.times or self.max_n is not None):
             raise ValueError("times and max_n cannot go with carry_over; ask for percentiles")
         if self.carry_over and max(self.percentiles, default=0) > MOST_PERCENTILE:
@@ -138,6 +142,9 @@ class StaffingTotals(Frozen):
     """The hours that agents are on duty, in hours whatever the `time_unit`."""
     scheduled_hours: float
     """The hours to schedule, with shrinkage."""
+    agent_hours_left: float | None = None
+    """With `carry_over`, the work of those who are still inside when the last interval ends, if all of them are served.
+    `agent_hours` does not include it."""
     peak_agents: int
     """The most agents in one interval."""
     peak_scheduled: int

@@ -17,6 +17,7 @@ from waitline.model.errors import InvalidRequestError
 from waitline.model.limits import Cost
 from waitline.model.metrics import DURATIONS, percentile_name
 from waitline.model.staffing import StaffingRequest
+from waitline.model.units import convert
 from waitline.planning.agents import places, shortfalls
 from waitline.planning.carry_over_search import Day, needs_of
 from waitline.planning.timelines.exact import refusing_lost_accuracy
@@ -26,6 +27,8 @@ from waitline.planning.timelines.table import at_intervals, cell
 _METRICS = ("service_level", "utilization", "p_wait", "p_abandon", "mean_wait", "mean_wait_if_served", "mean_in_queue")
 _AT_THE_END = ("in_queue_at_end", "in_system_at_end")
 _TRIALS_AN_INTERVAL = 7
+_NOTABLE_SHARE = 0.05
+"""Work after the end gets a warning when it is more than this share of the planned hours."""
 
 
 def _schedule(request: StaffingRequest) -> Schedule:
@@ -81,6 +84,7 @@ def table(request: StaffingRequest, steady: dict[str, Array]) -> dict[str, Array
     percentiles = [percentile_name(duration, each) for each in request.percentiles for duration in DURATIONS]
     found = {name: np.array([row.get(name, nan) for row in rows]) for name in (*_METRICS, *_AT_THE_END, *percentiles)}
     meets = ~(shortfalls(found, request) > 0).any(axis=0) | (schedule.arrival_rates == 0)
+    meets[-1] &= found["in_queue_at_end"][-1] <= day.max_backlog(agents)
     rounded = {name: np.array([cell(each) or each for each in column.tolist()]) for name, column in found.items()}
     plan = {"agents": agents, "agents_needed": needed, "agents_fractional": needed, "meets_targets": 1.0 * meets}
     beside = {
@@ -111,6 +115,30 @@ def cautions(request: StaffingRequest, columns: dict[str, Array]) -> Iterator[st
         )
     elif unattended.any():
         yield f"{at_intervals(labels, np.flatnonzero(unattended).tolist())}, callers wait with no agents. {advice}"
+    day = Day(_schedule(request), 0, request, columns["agents"])
+    waiting, allowed = columns["in_queue_at_end"][-1], day.max_backlog(columns["agents"])
+    hours, planned = hours_left(request, columns), columns["agents"].sum() * _in_hours(request, request.interval_length)
+    left = f"Those still inside are {hours:,.3g} agent-hours of work, which agent_hours leaves out."
+    if waiting > allowed and not columns["meets_targets"][-1]:
+        yield (
+            f"The agents that are given leave {waiting:,.1f} waiting when the last interval ends, and max_backlog is "
+            f"{allowed:,.4g}. {left} Give the last interval more agents, or leave its agents out."
+        )
+    elif waiting > 1 and hours > _NOTABLE_SHARE * planned and request.start != "repeating":
+        yield (
+            f"When the last interval ends, {waiting:,.1f} still wait, and their waits assume that its agents stay on. "
+            f"{left} A lower max_backlog plans for more of it."
+        )
+
+
+def _in_hours(request: StaffingRequest, time: float) -> float:
+    return convert(time, request.time_unit, "h")
+
+
+def hours_left(request: StaffingRequest, columns: dict[str, Array]) -> float:
+    """Return the work of those who are inside when the last interval ends, in agent-hours."""
+    work = columns["in_system_at_end"][-1] / _schedule(request).service_rates[-1] / request.concurrency
+    return _in_hours(request, float(work))
 
 
 def large_lags(request: StaffingRequest) -> Array:

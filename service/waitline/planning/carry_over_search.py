@@ -1,18 +1,21 @@
 """A plan in which every interval meets its targets on the timeline, and from which no one agent can be taken.
 
 A sweep in order of time gives each interval the fewest agents that serve it, and the earlier ones whose callers may
-still wait. Single agents are then taken away for as long as all intervals still meet their targets. The result is a
-local minimum: another plan may have fewer agent-hours.
+still wait. If that leaves more than `max_backlog` waiting at the end, agents are added over the whole day, so that the
+last interval does not get all the work. Agents are then taken away for as long as every target still holds. The result
+is a local minimum: another plan may have fewer agent-hours.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from waitline.analytics.formulas.erlang import Calls, service
+from waitline.analytics.transient.backlog import in_queue
 from waitline.analytics.transient.cohorts import fates
 from waitline.analytics.transient.forward import added, after_change
 from waitline.analytics.transient.passages import Needs, Passage, passage
@@ -24,8 +27,8 @@ from waitline.analytics.transient.tails import Tails
 from waitline.model.base import Array
 from waitline.model.errors import UnreachableTargetError, UnstableError
 from waitline.model.staffing import StaffingOptions
+from waitline.numerics.search import least_integer
 from waitline.planning.agents import places, shortfalls
-from waitline.planning.halving import fewest_enough
 
 _SAME_STATE = 1e-9
 _LONGEST_STEADY_LINE = 100_000
@@ -61,14 +64,49 @@ class Day:
         """The agents of each interval."""
         agents = np.where(np.isnan(self.given), guess, self.given)
         if self.start != "repeating":
-            return self._pared(self._swept(agents, may_fall=True)).agents
+            return self._finished(self._swept(agents, may_fall=True), guess)
         # A sweep keeps the state at the start, which the new agents change. Later sweeps only add, so that they end.
         if cycles_to_settle(self.schedule_with(agents)) <= 3:
             fewer = self._swept(agents, may_fall=True).agents
             agents = fewer if self._settles(self.schedule_with(fewer)) else agents
         while not np.array_equal((plan := self._swept(agents, may_fall=False)).agents, agents):
             agents = plan.agents
-        return self._pared(plan).agents
+        return self._finished(plan, guess)
+
+    def max_backlog(self, agents: Array) -> float:
+        """Return the mean number who may wait at the end.
+
+        The default is one more than wait in the last interval's steady state, as a timeline's `cleared_below` is. That
+        queue has no bound near a load of 1, so at most one customer for each server counts as usual.
+        """
+        if self.targets.max_backlog:
+            return self.targets.max_backlog
+        last = self.schedule_with(agents).stage(-1)
+        if not 1e-9 < (load := last.arrival_rate / last.service_rate) < last.servers * (1 - 1e-9):
+            return 1.0
+        patience = np.array([last.service_rate / last.abandon_rate]) if last.abandon_rate else None
+        steady = service(Calls(np.array([load]), np.zeros(1), patience), np.array([float(last.servers)]))
+        return 1 + min(load * float(steady.mean_wait[0]), last.servers)
+
+    def _backlog(self, plan: _Plan) -> float:
+        return in_queue(self.schedule_with(plan.agents).stage(-1), plan.passages[-1].at_end)
+
+    def _finished(self, swept: _Plan, guess: Array) -> Array:
+        """Add agents until the backlog at the end is within its limit, and then remove all that are not needed."""
+        is_free, unavoidable = np.isnan(self.given), 0.0
+
+        def if_cleared(plan: _Plan | None) -> _Plan | None:
+            return plan if plan and self._backlog(plan) <= self.max_backlog(plan.agents) + unavoidable else None
+
+        def raised(extra: int) -> _Plan | None:
+            return self._solved(np.where(is_free, np.maximum(swept.agents, guess + extra), self.given))
+
+        if not (if_cleared(swept) or is_free[-1]):
+            # The agents that are given at the end may leave too many waiting, however many work before them.
+            ample = raised(int(guess.max()) + max(each.at_start.size for each in swept.passages))
+            unavoidable = 0.0 if if_cleared(ample) else self._backlog(ample or swept)
+        plan = if_cleared(swept) or _fewest(lambda extra: if_cleared(raised(extra)), 0, -int(guess.max()))
+        return self._pared(plan, if_cleared).agents
 
     def require_settling(self, schedule: Schedule) -> None:
         if not self._settles(schedule):
@@ -95,24 +133,30 @@ class Day:
                 plan = self._tried(plan, index, guess, index + 1, is_judged=False) or plan
                 continue
             least = int(self.schedule.arrival_rates[index] > 0) if may_fall else guess
-            plan = _fewest(lambda count: self._tried(plan, index, count, index + 1), max(guess + change, least), least)  # noqa: B023
+            plan = _fewest(partial(self._tried, plan, index, stop=index + 1), guess + change, least)
             change = (int(plan.agents[index]) - guess) * may_fall
         return plan
 
-    def _pared(self, plan: _Plan) -> _Plan:
-        """Round and round, until every free interval has refused to lose an agent since the last that lost one."""
-        free, turn, refusals = np.flatnonzero(np.isnan(self.given)).tolist(), 0, 0
-        while refusals < len(free):
+    def _pared(self, plan: _Plan, if_cleared: Callable[[_Plan | None], _Plan | None]) -> _Plan:
+        """Take agents from each free interval in turn, until none can lose another."""
+
+        def tried(plan: _Plan, index: int, count: int) -> _Plan | None:
+            if count >= plan.agents[index]:
+                return plan
+            fewer = if_cleared(self._tried(plan, index, count, len(plan.agents)))
+            return if_cleared(self._solved(fewer.agents)) if fewer and self.start == "repeating" else fewer
+
+        free, turn, unchanged = np.flatnonzero(np.isnan(self.given)).tolist(), 0, 0
+        while unchanged < len(free):
             index = free[turn % len(free)]
-            count = int(plan.agents[index]) - 1
-            fewer = self._tried(plan, index, count, len(plan.agents)) if count >= 0 else None
-            if fewer and self.start == "repeating":
-                settles = self._settles(self.schedule_with(fewer.agents))
-                fewer = (
-                    self._tried(self._unsolved(fewer.agents), 0, fewer.agents[0], len(plan.agents)) if settles else None
-                )
-            plan, turn, refusals = (fewer, turn, 0) if fewer else (plan, turn + 1, refusals + 1)
+            fewer = _fewest(partial(tried, plan, index), int(plan.agents[index]), 0)
+            plan, turn, unchanged = fewer, turn + 1, unchanged + 1 if fewer is plan else 1
         return plan
+
+    def _solved(self, agents: Array) -> _Plan | None:
+        """Solve the whole day with these agents. Return None if it does not settle, or an interval misses a target."""
+        settles = self._settles(self.schedule_with(agents))
+        return self._tried(self._unsolved(agents), 0, agents[0], len(agents)) if settles else None
 
     def _tried(self, plan: _Plan, index: int, count: int, stop: int, is_judged: bool = True) -> _Plan | None:
         """With so many agents in one interval, solved up to `stop`; None if an interval then misses a target."""
@@ -164,12 +208,9 @@ def _is_same(first: Array, second: Array) -> bool:
 
 
 def _fewest(tried: Callable[[int], _Plan | None], guess: int, least: int) -> _Plan:
-    """By strides that double away from the guess, and then by halving."""
-    tried, too_few, enough, stride = cache(tried), least - 1, guess, 1
-    while tried(enough) is None:
-        too_few, enough, stride = enough, enough + stride, 2 * stride
-        if enough > _MOST_AGENTS:
-            raise UnreachableTargetError("No number of agents meets these targets with carry_over. Loosen them.")
-    best = tried(fewest_enough(lambda count: tried(count) is not None, too_few, enough, stride))
-    assert best
+    """Return the plan of the least count for which `tried` gives one."""
+    tried = cache(tried)
+    count = least_integer(lambda each: tried(each) is not None, least, _MOST_AGENTS, guess)
+    if count == _MOST_AGENTS or not (best := tried(count)):
+        raise UnreachableTargetError("No number of agents meets these targets with carry_over. Loosen them.")
     return best

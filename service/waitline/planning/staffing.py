@@ -139,6 +139,7 @@ def _totals(request: StaffingRequest, table: dict[str, Array]) -> StaffingTotals
         volume=tidy(volume.sum()),
         agent_hours=tidy(agents.sum() * hours),
         scheduled_hours=tidy(table["scheduled"].sum() * hours),
+        agent_hours_left=tidy(carry_over.hours_left(request, table)) if request.carry_over else None,
         peak_agents=int(agents.max()),
         peak_scheduled=int(table["scheduled"].max()),
         service_level=mean("service_level", volume),
