@@ -212,6 +212,7 @@ def test_a_sheet_may_give_agents_and_is_held_against_the_interval_length():
     answer = staffed_file(sheet)
     assert [(row.agents, row.agents_needed) for row in answer.rows] == [(13, 14), (0, 0), (14, 14)]
     assert any("15 min apart" in warning for warning in answer.warnings)
+    assert answer.label_spacing == 900
 
 
 def test_one_handle_time_may_stand_for_a_column():

@@ -66,3 +66,17 @@ def test_refusals_of_the_whole_request():
         ask("compare", scenarios=[{"name": "twin", "queue": SLOW}] * 2)
     with pytest.raises(TooCostlyError, match="points"):
         compared({"slow": SLOW, "fast": FAST}, limits=INSTANT_LIMITS.model_copy(update={"points": 1}))
+
+
+@pytest.mark.parametrize("shared", [{"costs": {"server": 3}}, {}])
+def test_a_scenario_has_its_own_prices(shared):
+    slow = {"name": "slow", "queue": SLOW} | ({} if shared else {"costs": {"server": 3}})
+    fast = {"name": "fast", "queue": FAST | {"servers": 2}, "costs": {"server": "60/min"}}
+    answer = ask("compare", scenarios=[slow, fast], rank_by="cost", **shared)
+    assert ([row["cost"] for row in answer["rows"]], answer["best"]) == ([3, 2], "fast")
+
+
+def test_prices_for_only_some_scenarios_are_refused():
+    scenarios = [{"name": "slow", "queue": SLOW}, {"name": "fast", "queue": FAST, "costs": {"server": 1}}]
+    with pytest.raises(InvalidRequestError, match="only some scenarios have costs"):
+        ask("compare", scenarios=scenarios)

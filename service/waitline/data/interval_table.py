@@ -69,6 +69,7 @@ class IntervalTable(NamedTuple):
     """For each row: its volume, its handle time and its agents."""
     reading: Reading
     warnings: list[str]
+    label_spacing: float | None
 
     def rows(self) -> Iterator[IntervalRow]:
         """The usable ones. They can be taken once."""
@@ -120,12 +121,17 @@ def read_interval_table(request: IntervalTableRequest) -> IntervalTable:
         faults.append(unread(column, np.isnan(agents) & ~column.is_missing(), "a number of agents", "agents_column"))
     reading = table.reading(columns, faults).model_copy(update={"row_kind": "interval"})
     labels = [column.cells() for column in columns["date"] + columns["label"]]
+    spacing = _label_spacing(columns["label"], request)
+    if spacing and abs(spacing / request.interval_length - 1) > 0.01:
+        apart, given = (convert(each, request.time_unit, "min") for each in (spacing, request.interval_length))
+        table.warn(f"The labels are {apart:g} min apart, but interval_length is {given:g} min. The load depends on it.")
     return IntervalTable(
         ~faulty(faults, table.size),
         map(" ".join, zip(*labels, strict=True)) if labels else iter([""] * table.size),
         np.column_stack([volume, handle_time, agents]),
         reading,
-        [*table.source.warnings, *_about_the_length(columns["label"], request)],
+        list(table.source.warnings),
+        spacing,
     )
 
 
@@ -196,11 +202,9 @@ def _check_means(
         )
 
 
-def _about_the_length(labels: list[Column], request: IntervalTableRequest) -> Iterator[str]:
+def _label_spacing(labels: list[Column], request: IntervalTableRequest) -> float | None:
+    """Return the most common time between the labels, or None if they are not times of day."""
     cells = next(labels[0].blocks()) if labels else []
     starts = sorted({parts[1] for cell in cells if (parts := split_timestamp(cell[:LONGEST_VALUE]))})
-    if len(starts) > 2:
-        ((step, _),) = Counter(later - earlier for earlier, later in pairwise(starts)).most_common(1)
-        minutes, given = step / SECOND / 60, convert(request.interval_length, request.time_unit, "min")
-        if abs(minutes / given - 1) > 0.01:
-            yield f"The labels are {minutes:g} min apart, but interval_length is {given:g} min. The load depends on it."
+    steps = Counter(later - earlier for earlier, later in pairwise(starts)).most_common(1)
+    return convert(steps[0][0] / SECOND, "s", request.time_unit) if steps else None

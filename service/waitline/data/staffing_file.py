@@ -20,6 +20,9 @@ class StaffingFileRequest(IntervalTableRequest, StaffingOptions):
 class FileStaffing(Reading, Staffing):
     """The agents for each row of a sheet, in the sheet's order."""
 
+    label_spacing: float | None = None
+    """The usual time between the rows' labels, if they are times of day. It should equal `interval_length`."""
+
 
 def staffing_file_cost(request: StaffingFileRequest) -> Cost:
     """That of reading the file; and with `carry_over`, enough to keep the call from holding up quick ones."""
@@ -39,7 +42,8 @@ def staffing_file(
     options = {name: getattr(request, name) for name in StaffingOptions.model_fields}
     answer = staff(StaffingRequest(intervals=intervals, **options), limits)
     gaps = table.about_gaps([each.label for each in intervals]) if request.carry_over else ()
-    return FileStaffing(**dict(table.reading) | dict(answer) | {"warnings": (*table.warnings, *gaps, *answer.warnings)})
+    own = {"warnings": (*table.warnings, *gaps, *answer.warnings), "label_spacing": table.label_spacing}
+    return FileStaffing(**dict(table.reading) | dict(answer) | own)
 
 
 def checked_staffing_file(request: StaffingFileRequest) -> StaffingFileRequest:

@@ -26,7 +26,7 @@ from waitline.model.validation import validate
 from waitline.model.work import Round, Sharded
 from waitline.planning.budget import Budget, share_of_each, table_cost
 from waitline.planning.columns import Columns, MetricColumns, chosen_columns, require_answerable
-from waitline.planning.options import PlanningOptions, with_simulation_seed
+from waitline.planning.options import Costs, PlanningOptions, with_simulation_seed
 from waitline.planning.rows import Row, RowSolver, add_note, record_failure, summary
 from waitline.planning.simulations import Simulations
 from waitline.planning.subjects import Outline, Written, name_of, subject_of
@@ -46,6 +46,8 @@ class Scenario(Frozen):
     """The queue. One that is not valid fails in its own row, and the others are still answered."""
     network: Annotated[Network | dict[str, Any] | None, Field(union_mode="left_to_right")] = None
     """A network, in place of `queue`."""
+    costs: Costs | None = None
+    """This queue's own prices, in place of the request's `costs`."""
 
     @field_validator("queue", "network")
     @classmethod
@@ -56,6 +58,8 @@ class Scenario(Frozen):
     @model_validator(mode="after")
     def _check_subject(self) -> Self:
         require_one_of(self, "queue", "network")
+        if self.costs and self.network is not None:
+            raise ValueError("a network takes its prices from the request's costs, so leave out the scenario's own")
         return self
 
     def valid_queue(self, unit: TimeUnit) -> Queue:
@@ -86,6 +90,8 @@ class CompareRequest(PlanningOptions):
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         require_distinct((scenario.name for scenario in self.scenarios), "scenario")
+        if not self.costs and len({scenario.costs is None for scenario in self.scenarios}) > 1:
+            raise ValueError("only some scenarios have costs; give costs to the request, or to every scenario")
         return self
 
 
@@ -155,7 +161,8 @@ def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Compar
         try:
             system = subject_of(written := scenario.valid(request.time_unit))
             row["kendall"] = name_of(system)
-            solution = solver.fill(row, index, system, budget)
+            own = scenario.costs and Columns(request.beside_simulation, solver.columns.metrics, scenario.costs)
+            solution = (replace(solver, columns=own) if own else solver).fill(row, index, system, budget)
         except WaitlineError as error:
             record_failure(row, error)
             continue
@@ -211,6 +218,7 @@ SHARDED_COMPARISON = Sharded(_start, _work, _advance)
 
 
 def _columns(request: CompareRequest) -> Columns:
+    request = request.model_copy(update={"costs": request.costs or request.scenarios[0].costs})
     written = (scenario.queue or scenario.network for scenario in request.scenarios)
     outline = Outline.of(each for each in written if isinstance(each, Queue | Network))
     require_answerable("rank_by", request.rank_by, request, outline)
