@@ -101,7 +101,7 @@ def test_a_finite_station_is_simulated_and_its_losses_counted():
             InvalidRequestError,
             "out of 'a' sum to 1.1",
         ),
-        (network([DOOR, station("cache", 1)], ("a", "cash", 1)), InvalidRequestError, "'cash'; did you mean 'cache'"),
+        (network([DOOR, station("cache", 1)], ("a", "cach", 1)), InvalidRequestError, "'cach'; did you mean 'cache'"),
         (network([DOOR, DOOR]), InvalidRequestError, "'a' stands 2 times"),
         (network([DOOR, station("b", 1)], ("a", "b", 0.5), ("b", "b", 1)), InvalidRequestError, "no way out from 'b'"),
         (network([station("a", 1), station("b", 1)], LOOP[0], population=2), InvalidRequestError, "leak.*'b'"),

@@ -12,12 +12,14 @@ MM1 = queue(poisson(0.5), exponential(1))
 TWO_CLASSES = [{"name": name, **MM1} for name in ("gold", "silver")]
 
 
-@pytest.mark.parametrize("text", ["2.5min", "150 s", "0:02:30", " 150000MS", "2.5", "25e-1 minutes"])
+@pytest.mark.parametrize(
+    "text", ["2.5min", "150 s", "0:02:30", " 150000MS", "1.5e8us", "1.5e8 \u00b5s", "15e10ns", "2.5", "25e-1 minutes"]
+)
 def test_times(text):
     assert parse_time(text, "min") == 2.5
 
 
-@pytest.mark.parametrize("text", ["30/h", "15/30min", "0.5 / min", "720/d", "0.5"])
+@pytest.mark.parametrize("text", ["30/h", "15/30min", "0.5 / min", "720/d", "0.5rpm", "30 per hour", "0.5"])
 def test_rates(text):
     assert parse_rate(text, "min") == pytest.approx(0.5, rel=1e-15)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import fsum
 from typing import Annotated, Any, TypeAlias, TypeVar
 
@@ -16,6 +16,7 @@ from pydantic import (
     Field,
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
+    ValidationError,
 )
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
@@ -95,7 +96,7 @@ class _Share:
     """Follows a number's bounds, so that it may be written `0.8` or `"80%"`."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        return core_schema.no_info_before_validator_function(self._read, handler(source))
+        return core_schema.no_info_wrap_validator_function(self._read, handler(source))
 
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         if handler.mode == "serialization":
@@ -103,8 +104,15 @@ class _Share:
         return {"anyOf": [handler(schema), {"type": "string", "examples": ["80%"]}], "x-quantity": "share"}
 
     @staticmethod
-    def _read(value: object) -> object:
-        return read_share(value) if isinstance(value, str) else value
+    def _read(value: object, within_bounds: Callable[[object], float]) -> float:
+        try:
+            return within_bounds(read_share(value) if isinstance(value, str) else value)
+        except ValidationError:
+            if isinstance(value, int | float) and value is not True and 1 <= value <= 100:
+                within_bounds(value / 100)  # The advice is given only if it would work.
+                advice = f'for {value:.12g} percent, write "{value:.12g}%" or {value / 100:.12g}'
+                raise ValueError(f"a bare number is a share of 1; {advice}") from None
+            raise
 
 
 SHARE = _Share()

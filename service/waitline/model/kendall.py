@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from waitline.model.analysis import Options
 from waitline.model.base import Json, Number, require_one_of
+from waitline.model.disciplines import ANY_SPELLING, discipline_named
 from waitline.model.distributions import MOST_CV
 from waitline.model.errors import InvalidRequestError
 from waitline.model.system import Discipline
@@ -15,7 +16,11 @@ from waitline.model.validation import quoted
 
 _TIME = r"M|D|GI?|H2|E\d{1,9}"
 _SIZE = r"\d{1,9}|INF|INFINITE|INFINITY|∞"
-_NOTATION = re.compile(rf"({_TIME})/({_TIME})/({_SIZE})(?:/({_SIZE}))?(?:/({_SIZE}))?(?:[+ ]M)?", re.ASCII)
+_NOTATION = re.compile(
+    rf"({_TIME})/({_TIME})/({_SIZE})(?:/({_SIZE}))?(?:/({_SIZE}))?"
+    r"(?:/(?P<order>[FL]CFS|[FL]IFO|SIRO|RANDOM|PS))?(?P<patience>[+ ]M)?",
+    re.ASCII,
+)
 
 Cv = Annotated[Number, Field(ge=0, le=MOST_CV)]
 
@@ -24,8 +29,8 @@ class KendallRequest(Options):
     """How does this queue behave?"""
 
     model: Annotated[str, Field(max_length=64, examples=["M/E3/1"])]
-    """Arrivals/service/servers, then /capacity and /population if limited. A time is M, D, E3 and so on, or G or H2
-    with a cv; a size is a number or `inf`."""
+    """Arrivals/service/servers, then /capacity and /population if limited, and /FCFS, /LCFS, /SIRO or /PS. A time is
+    M, D, E3 and so on, or G or H2 with a cv; a size is a number or `inf`."""
     arrival_rate: Annotated[Rate | None, Field(examples=[0.3])] = None
     """Arrivals per time unit. Give this or `arrival_mean`."""
     arrival_mean: PositiveTime | None = None
@@ -40,7 +45,7 @@ class KendallRequest(Options):
     """For G or H2 service, its coefficient of variation."""
     patience_mean: PositiveTime | None = None
     """The mean of an exponential patience, as in Erlang A."""
-    discipline: Discipline = "fcfs"
+    discipline: Annotated[Discipline, ANY_SPELLING] = "fcfs"
     """Who is served next."""
 
     @model_validator(mode="after")
@@ -53,12 +58,15 @@ class KendallRequest(Options):
         """The same question as the body of a POST."""
         notation = self.model.strip().upper()
         if not (match := _NOTATION.fullmatch(notation)):
-            raise InvalidRequestError.at(
-                "model", f"{quoted(self.model)} is not Kendall's notation; write M/M/1, M/E3/2/10 or G/D/inf"
-            )
-        if notation.endswith("M") and self.patience_mean is None:
+            examples = "M/M/1, M/E3/2/10, G/D/inf or M/M/1/inf/inf/LCFS"
+            raise InvalidRequestError.at("model", f"{quoted(self.model)} is not Kendall's notation; write {examples}")
+        if match["patience"] and self.patience_mean is None:
             raise InvalidRequestError.at("patience_mean", "+M needs a mean patience")
-        servers, capacity, population = (int(size) if size and size.isdigit() else None for size in match.groups()[2:])
+        discipline = discipline_named(match["order"] or self.discipline)
+        if discipline != self.discipline and "discipline" in self.model_fields_set:
+            raise InvalidRequestError.at("discipline", f"the model says {match['order']}, so leave this out")
+        sizes = match.group(3, 4, 5)
+        servers, capacity, population = (int(size) if size and size.isdigit() else None for size in sizes)
         queue = {
             "arrival": _time("arrival", match[1], self.arrival_mean, self.arrival_rate, self.arrival_cv),
             "service": _time("service", match[2], self.service_mean, self.service_rate, self.service_cv),
@@ -66,7 +74,7 @@ class KendallRequest(Options):
             "capacity": capacity,
             "population": population,
             "patience": self.patience_mean and {"type": "exponential", "mean": self.patience_mean},
-            "discipline": self.discipline,
+            "discipline": discipline,
         }
         return self.model_dump(include=set(Options.model_fields)) | {"queue": queue}
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from waitline.model import core
 from waitline.model.arrivals import Renewal
 from waitline.model.base import ABSENT, Array, Count, Frozen, Name, Probability, require_distinct, require_one_of
+from waitline.model.disciplines import ANY_SPELLING
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
@@ -38,7 +39,7 @@ class Station(Frozen):
     """The time between arrivals from outside, or their process, if any come here."""
     capacity: Count | None = None
     """The most customers at the station, those in service included. One who finds it full is lost."""
-    discipline: Discipline = "fcfs"
+    discipline: Annotated[Discipline, ANY_SPELLING] = "fcfs"
     """Who is served next. The priorities follow the order of the network's classes, highest first."""
     slowdown: Slowdown | None = ABSENT
     """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, label, normalized, require_distinct
+from waitline.model.disciplines import ANY_SPELLING
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
@@ -124,7 +125,7 @@ class Queue(Frozen):
     """How many arrive together. One if left out."""
     service_batch: Annotated[ServiceBatch | None, label("They are served in batches")] = ABSENT
     """How many are served together. One if left out."""
-    discipline: Annotated[Discipline, label("Order of service", labels=_DISCIPLINES)] = "fcfs"
+    discipline: Annotated[Discipline, ANY_SPELLING, label("Order of service", labels=_DISCIPLINES)] = "fcfs"
     """Who is served next. A preempted customer resumes where it stopped."""
     classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, highest priority first, in place of `arrival` and `service`."""

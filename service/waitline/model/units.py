@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -29,21 +29,27 @@ from waitline.model.base import LARGEST, SMALLEST, Frozen, Number
 from waitline.model.validation import DECODED_JSON, quoted
 
 TimeUnit = Literal["ms", "s", "min", "h", "d"]
+_TIME_UNITS = get_args(TimeUnit)
 
-_MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
+_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
 _SPELLINGS = {
-    "ms": "ms msec millisecond milliseconds",
+    "ns": "ns nsec nanosecond nanoseconds",
+    "us": "us \u00b5s \u03bcs usec usecs microsecond microseconds",
+    "ms": "ms msec msecs millisecond milliseconds",
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",
     "d": "d day days",
 }
 UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_PER = {"rps": "s", "qps": "s", "tps": "s", "rpm": "min", "qpm": "min", "tpm": "min"}
+"""The unit of time in each abbreviation for requests, queries or transactions per second or per minute."""
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
-_TIME = re.compile(rf"({_NUMBER})\s*([a-z]*)")
+_UNIT = "[a-z\u00b5\u03bc]+"
+_TIME = re.compile(rf"({_NUMBER})\s*({_UNIT})?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-_RATE = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER})?\s*([a-z]+))?")
+_RATE = re.compile(rf"({_NUMBER})\s*(?:(?:/|per\s)\s*({_NUMBER})?\s*({_UNIT})|({'|'.join(_PER)}))?")
 _LONGEST_TEXT = 64
 _DEEPEST_MODEL = 40
 
@@ -62,15 +68,15 @@ def parse_time(text: str, unit: str) -> float:
         return convert(3600 * hours + 60 * minutes + seconds, "s", unit)
     if (time := _match(_TIME, text)) and (own_unit := UNIT_OF.get(time[2] or unit)):
         return convert(float(time[1]), own_unit, unit)
-    raise ValueError(f"{quoted(text)} is not a time; write 150, '2.5min' or '0:02:30', in ms, s, min, h or d")
+    raise ValueError(f"{quoted(text)} is not a time; write 150, '2.5min' or '0:02:30', in ns, us, ms, s, min, h or d")
 
 
 def parse_rate(text: str, unit: str) -> float:
-    """Read `16/h`, `100/30min` or a bare number as a rate per `unit`."""
+    """Read `16/h`, `100/30min`, `1000rps` or a bare number as a rate per `unit`."""
     rate = _match(_RATE, text)
-    if rate and (own_unit := UNIT_OF.get(rate[3] or unit)) and (span := float(rate[2] or 1)) > 0:
+    if rate and (own_unit := UNIT_OF.get(rate[3] or _PER.get(rate[4], unit))) and (span := float(rate[2] or 1)) > 0:
         return convert(float(rate[1]) / span, unit, own_unit)
-    raise ValueError(f"{quoted(text)} is not a rate; write 0.3, '16/h' or '100/30min', per ms, s, min, h or d")
+    raise ValueError(f"{quoted(text)} is not a rate; write 0.3, '16/h', '100/30min' or '1000rps'")
 
 
 def _match(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
@@ -213,7 +219,7 @@ class Request(Frozen):
     @classmethod
     def _read_in_own_unit(cls, data: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
         unit = data.get("time_unit") if isinstance(data, dict | Mapping) else None
-        unit = unit if isinstance(unit, str) and unit in _MILLISECONDS else "s"
+        unit = unit if isinstance(unit, str) and unit in _TIME_UNITS else "s"
         token = _request_unit.set(unit)
         try:
             return handler(data if info.context is DECODED_JSON else _without_stale_models(data, unit))

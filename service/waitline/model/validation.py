@@ -1,7 +1,8 @@
 """Validation whose failures are problems: each field by its path in the request, and the nearest name to a typo."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
+import re
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from difflib import SequenceMatcher
 from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -44,11 +45,29 @@ def invalid_request(model: type[BaseModel], details: Sequence[ErrorDetails]) -> 
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The end of a sentence about an unknown name: the nearest known one, or else all of them."""
-    names = list(dict.fromkeys(known))
-    if nearest := get_close_matches(name[:LONGEST_QUOTE], names, n=1, cutoff=0.5):
-        return f"did you mean {nearest[0]!r}?"
-    return f"the known names are {', '.join(names)}"
+    """Return the end of a message about an unknown name: the known names, and first the one that it may misspell.
+
+    A misspelling has one letter wrong, missing, extra or out of place, or two if it has a word of eight letters.
+    Capitals, separators and the order of the words do not count.
+    """
+    names, words = list(dict.fromkeys(known)), _words(name)
+    slips = {each: min(_slips(words, _words(each)), _slips(sorted(words), sorted(_words(each)))) for each in names}
+    allowed = min(2 if any(len(word) >= 8 for word in words) else 1, len("".join(words)) // 2)
+    listed = f"known names are {', '.join(names)}"
+    if near := [each for each in names if slips[each] <= allowed]:
+        return f"did you mean {min(near, key=slips.__getitem__)!r}? The {listed}"
+    return f"the {listed}"
+
+
+def _words(name: str) -> list[str]:
+    return re.split(r"[\s._-]+", name[:LONGEST_QUOTE].casefold())
+
+
+def _slips(words: list[str], others: list[str]) -> int:
+    """Count the letters of the longer name that the shorter one does not match."""
+    first, second = "".join(words), "".join(others)
+    matched = sum(block.size for block in SequenceMatcher(None, first, second).get_matching_blocks())
+    return max(len(first), len(second)) - matched
 
 
 def quoted(value: object) -> str:
@@ -59,7 +78,9 @@ def quoted(value: object) -> str:
 
 def _is_echo(detail: ErrorDetails) -> bool:
     """Pydantic calls a tuple too short when it was long enough but its items failed, and those are reported already."""
-    return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
+    if detail["type"] != "too_short":
+        return False
+    return not isinstance(given := detail["input"], Sized) or len(given) >= detail["ctx"]["min_length"]
 
 
 def _field_error(model: type[BaseModel], detail: ErrorDetails) -> FieldError:

@@ -17,9 +17,9 @@ Role = TimeRole | DurationRole | CountRole | Literal["timestamp", "date", "group
 UNITS = UNIT_OF | {
     spelling: unit
     for unit, spellings in {
-        "ns": "ns nsec nanos nanosecond nanoseconds",
-        "us": "us \u00b5s \u03bcs usec usecs micros microsecond microseconds",
-        "ms": "millis msecs",
+        "ns": "nanos",
+        "us": "micros",
+        "ms": "millis",
         "s": "sek sekunden secondes segundos",
         "min": "minuten minutos",
     }.items()
