@@ -22,7 +22,7 @@ def test_an_event_source_is_told_to_stop_once_it_has_seen_the_end(client):
     assert client.get(f"{address}/events").text == f"{last}\n\n", "one who comes late still learns the end"
 
 
-@pytest.mark.parametrize("stored", ["No formula covers it.", f"No formula covers it. {ADVICE}"])
+@pytest.mark.parametrize("stored", ["Send it to simulate.", f"Send it to simulate. {ADVICE}"])
 def test_a_stored_problem_gains_its_route_once(monkeypatch, stored):
     error, now = NoSolverError(stored).problem(), datetime.now(UTC)
     job = Job(id="1", kind="analyze", status="failed", progress=0, created_at=now, time_limit=1, error=error)

@@ -1,22 +1,13 @@
-import gzip
 import json
 from contextlib import closing
 from http.client import HTTPConnection
 
 import pytest
 
-from tests.api.replies import M_E3_1, job_result, problem, sweep_of
-from tests.service import running_service
+from tests.api.replies import M_E3_1, problem, sweep_of
 
 NOT_FINITE = [float("nan"), float("inf"), float("-inf")]
 EXTREME = [1e308, -1e308, 10**30, 5e-324, -1, 0]
-
-
-@pytest.fixture(scope="module")
-def tight():
-    limits = {"instant_limits__points": 10, "job_limits__points": 20, "max_body_bytes": 2000}
-    with running_service(**limits) as live, live.client() as client:
-        yield client
 
 
 @pytest.mark.parametrize("route", ["/v1/analyze", "/v1/jobs/analyze"])
@@ -55,19 +46,6 @@ def test_a_large_body_is_refused_chunked_or_not(tight):
     assert tight.post("/v1/analyze", content=body).status_code == 200
     problem(tight.post("/v1/analyze", content=body + b" "), 413, "too_large")
     problem(tight.post("/v1/analyze", content=iter([body, b" "])), 413, "too_large")
-
-
-def test_the_limit_on_a_body_holds_for_a_file_once_unpacked(tight):
-    packed = gzip.compress(b"1.5\n2.25\n" * 400)
-    assert len(packed) < 2000
-    refusal = problem(tight.post("/v1/fit/csv", content=packed), 413, "too_large")
-    assert "/v1/jobs/fit/csv takes more" in refusal["detail"]
-    assert job_result(tight, "fit/csv", content=packed)["rows_read"] == 800
-
-
-def test_heavy_work_is_sent_to_its_job_route_which_takes_it(tight):
-    assert problem(tight.post("/v1/sweep", json=sweep_of(11)), 422, "too_costly")["job_route"] == "/v1/jobs/sweep"
-    assert len(job_result(tight, "sweep", json=sweep_of(11))["rows"]) == 11
 
 
 @pytest.mark.parametrize("route", ["/v1/sweep", "/v1/jobs/sweep"])

@@ -58,7 +58,9 @@ def _piece(message: Message) -> tuple[bytes, bool]:
 
 def _take(size: int, most_bytes: int, make_room: Callable[[int], None]) -> None:
     if size > most_bytes:
-        raise TooLargeError(f"The body is over the limit of {most_bytes:,} bytes.", allowed=most_bytes)
+        refusal = TooLargeError(f"The body is over the limit of {most_bytes:,} bytes.", allowed=most_bytes)
+        refusal.size = size
+        raise refusal
     make_room(size)
 
 

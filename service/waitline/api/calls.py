@@ -9,7 +9,6 @@ from fastapi import Request, Response
 from pydantic import BaseModel
 
 from waitline.api import tables
-from waitline.api.addresses import public_path
 from waitline.api.bodies import Body, read_body, uploaded_file
 from waitline.api.config import BodyLimits
 from waitline.api.in_flight import Hold
@@ -19,7 +18,7 @@ from waitline.data import unpacked_size
 from waitline.jobs import Submission, prepare
 from waitline.model import units
 from waitline.model.base import Json
-from waitline.model.errors import TooCostlyError, TooLargeError, WaitlineError
+from waitline.model.errors import TooCostlyError, TooLargeError
 from waitline.model.limits import Cost, Limits
 from waitline.model.validation import validate
 from waitline.operations import OPERATIONS, Operation
@@ -32,10 +31,6 @@ _ALWAYS_VALIDATED = 100_000
 
 def json_response(model: BaseModel) -> Response:
     return Response(model.model_dump_json(), media_type=JSON)
-
-
-class OverJobLimitError(TooCostlyError):
-    """Too costly for a job too, so that its problem must not point to one."""
 
 
 class Reply(NamedTuple):
@@ -68,7 +63,13 @@ class Call(NamedTuple):
             return validate(model, data, len(self.body))
         if not operation.takes_file:
             return validate(model, self.fields)
-        unpacked_size(content := bytes(self.body), _most_bytes(self.limits, self.as_job))
+        content = bytes(self.body)
+        try:
+            unpacked_size(content, _most_bytes(self.limits, self.as_job))
+        except TooLargeError as refusal:
+            if not self.as_job:
+                refusal.size = unpacked_size(content, self.limits.job_bytes).bytes  # Or else the job's refusal.
+            raise
         return validate(model, self.fields | {FILE_FIELD: content})
 
 
@@ -108,17 +109,14 @@ def _require_short_lists(data: Json, job: Limits) -> None:
     limit, most = max(("samples", job.samples), ("points", job.points), key=itemgetter(1))
     if (length := longest_list(data)) > max(most, _ALWAYS_VALIDATED):
         detail = f"A list has {length:,} items, and the limit is {most:,} {limit}."
-        raise OverJobLimitError(detail, limit=limit, allowed=most)
+        raise TooCostlyError(detail, limit=limit, allowed=most)
 
 
 async def read_call(
     request: Request, operation: Operation[Any, Any], limits: BodyLimits, hold: Hold, as_job: bool
 ) -> Call:
     fields = None
-    try:
-        body = await read_body(request, _most_bytes(limits, as_job), limits.upload_seconds, hold)
-    except TooLargeError as refusal:
-        raise refusal if as_job else pointing_to_larger_body(request, operation, refusal) from None
+    body = await read_body(request, _most_bytes(limits, as_job), limits.upload_seconds, hold)
     if operation.takes_file:
         body, form = await uploaded_file(request, body)
         query = [pair for pair in request.query_params.multi_items() if not as_job or pair[0] not in JOB_PARAMETERS]
@@ -132,20 +130,15 @@ def _is_table(name: str) -> bool:
     return "rows" in OPERATIONS[name].answer.model_fields
 
 
-def job_route(request: Request, operation: Operation[Any, Any]) -> str:
-    return public_path(request.scope, f"/v1/jobs/{operation.name}")
-
-
 def parse(call: Call, instant: Limits, job: Limits) -> ParsedCall:
-    """Raises `TooCostlyError` for a call that is over an instant limit."""
+    """Raises `TooCostlyError` for a call that is over an instant limit, with the `cost` that it would have as a job."""
     request = call.request(job)
-    cost = call.operation.cost(request, instant)
-    if instant.exceeded_by(cost):
-        try:
-            job.require(call.operation.cost(request, job))
-        except TooCostlyError as error:
-            raise OverJobLimitError(error.detail, error.errors, **error.members) from None
-        instant.require(cost)
+    try:
+        instant.require(cost := call.operation.cost(request, instant))
+    except TooCostlyError as refusal:
+        if call.operation.has_job:
+            refusal.cost = call.operation.cost(request, job)  # Or else the job's own refusal.
+        raise
     return ParsedCall(call.name, request, cost, call.as_csv)
 
 
@@ -160,15 +153,3 @@ def reply_or_pass_on(call: Call, instant: Limits, job: Limits, seconds: float, w
 
 def submission(call: Call, limits: Limits) -> Submission:
     return prepare(call.operation, call.request(limits), limits)
-
-
-def pointing_to_larger_body(request: Request, operation: Operation[Any, Any], error: TooLargeError) -> TooLargeError:
-    advice = f" POST {job_route(request, operation)} takes more." if operation.has_job else ""
-    return TooLargeError(error.detail + advice, (), **error.members)
-
-
-def pointing_to_job(request: Request, operation: Operation[Any, Any], error: TooCostlyError) -> WaitlineError:
-    if not operation.has_job or isinstance(error, OverJobLimitError):
-        return error
-    route = job_route(request, operation)
-    return TooCostlyError(f"{error.detail} POST the same request to {route}.", (), job_route=route, **error.members)

@@ -14,7 +14,7 @@ from waitline.api.config import ApiConfig
 from waitline.api.disconnects import while_connected
 from waitline.api.solver_processes import QUICK_SECONDS, SolverProcesses
 from waitline.jobs import Submission
-from waitline.model.errors import TooCostlyError, TooLargeError
+from waitline.model.errors import TooCostlyError
 
 Returned = TypeVar("Returned")
 
@@ -58,26 +58,19 @@ class Dispatcher:
         return self._solvers.running()
 
     async def answer(self, call: Call, request: Request) -> Reply:
-        try:
-            # Work that can be cut up is costed from a sample of its parts, which takes milliseconds.
-            if call.operation.sharded or not _parses_inline(call):
-                return await while_connected(request, self._parse_and_solve(call))
-            # Giving way between steps lets calls that came together take each step one after another, while its code
-            # is in the processor's cache. Under load that saves a sixth of their time.
-            await sleep(0)
-            parsed = calls.parse(call, self._instant, self._job)
-            if parsed.cost.seconds > INLINE_SECONDS or parsed.cost.customers:
-                return await while_connected(request, self._solve(parsed))
-            await sleep(0)
-            reply = parsed.reply(self._instant)
-            await sleep(0)
-            return reply
-        except TooCostlyError as error:
-            raise calls.pointing_to_job(request, call.operation, error) from None
-        except TooLargeError as error:
-            if call.operation.takes_file:  # Once unpacked. A job's JSON has the same limits on its shape.
-                raise calls.pointing_to_larger_body(request, call.operation, error) from None
-            raise
+        # Work that can be cut up is costed from a sample of its parts, which takes milliseconds.
+        if call.operation.sharded or not _parses_inline(call):
+            return await while_connected(request, self._parse_and_solve(call))
+        # Giving way between steps lets calls that came together take each step one after another, while its code
+        # is in the processor's cache. Under load that saves a sixth of their time.
+        await sleep(0)
+        parsed = calls.parse(call, self._instant, self._job)
+        if parsed.cost.seconds > INLINE_SECONDS or parsed.cost.customers:
+            return await while_connected(request, self._solve(parsed))
+        await sleep(0)
+        reply = parsed.reply(self._instant)
+        await sleep(0)
+        return reply
 
     async def submission(self, call: Call, request: Request) -> Submission:
         if _parses_inline(call):

@@ -14,6 +14,7 @@ from waitline.api.calls import Call, read_call
 from waitline.api.config import ApiConfig
 from waitline.api.dispatch import Dispatcher
 from waitline.api.in_flight import BytesInFlight
+from waitline.api.job_advice import job_advice
 from waitline.api.query import from_query, parameters
 from waitline.model.errors import WaitlineError
 from waitline.model.kendall import KendallRequest
@@ -54,7 +55,7 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher, in_flight: B
             responses={200: schema.answer_of(operation), **schema.problems(401, 413, 422, 429, 503)},
         )
         async def answer(request: Request) -> Response:
-            with in_flight.hold() as hold:
+            with in_flight.hold() as hold, job_advice(request, operation, config):
                 call = await read_call(request, operation, config.bodies, hold, as_job=False)
                 reply = await dispatcher.answer(call, request)
             return in_flight.response(reply.body, reply.media_type)
@@ -74,5 +75,6 @@ def add_to(app: FastAPI, config: ApiConfig, dispatcher: Dispatcher, in_flight: B
     )
     async def analyze_kendall(request: Request) -> Response:
         question = validate(KendallRequest, from_query(KendallRequest, request.query_params.multi_items()))
-        reply = await dispatcher.answer(Call(ANALYZE.name, b"", question.as_analyze_body(), config.bodies), request)
+        with job_advice(request, ANALYZE, config):
+            reply = await dispatcher.answer(Call(ANALYZE.name, b"", question.as_analyze_body(), config.bodies), request)
         return in_flight.response(reply.body, reply.media_type)

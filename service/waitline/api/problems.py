@@ -1,5 +1,6 @@
 """Every failure as `application/problem+json`."""
 
+import re
 from collections.abc import Mapping
 from http import HTTPStatus
 
@@ -26,6 +27,7 @@ _HEADERS = {
 }
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
 _SIMULATE = "/v1/jobs/simulate"
+_ADVICE = re.compile(r"\bto simulate\b")
 
 
 def response(scope: Scope, problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
@@ -34,8 +36,8 @@ def response(scope: Scope, problem: Problem, headers: Mapping[str, str] | None =
 
 
 def with_route(scope: Scope, problem: Problem) -> Problem:
-    """Below the API, advice names an operation and no route. A problem stored in format 1 may have it already."""
-    if problem.code != NoSolverError.code or _SIMULATE in problem.detail:
+    """Add the route to advice to simulate, which below the API names none. A problem of format 1 has it already."""
+    if problem.code != NoSolverError.code or _SIMULATE in problem.detail or not _ADVICE.search(problem.detail):
         return problem
     detail = f"{problem.detail} Simulations go to {public_path(scope, _SIMULATE)}."
     return problem.model_copy(update={"detail": detail})

@@ -1,11 +1,14 @@
 """Every way in which Waitline refuses, and the RFC 9457 problem that says so."""
 
 from http import HTTPStatus
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from pydantic import ConfigDict, JsonValue
 
 from waitline.model.base import Frozen
+
+if TYPE_CHECKING:
+    from waitline.model.limits import Cost
 
 
 class FieldError(Frozen):
@@ -71,7 +74,7 @@ class UnstableError(WaitlineError):
 
 
 class NoSolverError(WaitlineError):
-    """No method that was allowed covers this model. Simulation can answer it."""
+    """No method that was allowed covers this model. The `detail` says what may answer it."""
 
     code = "no_solver"
 
@@ -80,6 +83,8 @@ class TooCostlyError(WaitlineError):
     """Over a limit. `members` has the `limit` and what is `allowed`; over HTTP, a `job_route` if a job would do."""
 
     code = "too_costly"
+    cost: "Cost | None" = None
+    """The estimate that was over the limit, if there was one. It tells whether higher limits would help."""
 
 
 class UnreachableTargetError(WaitlineError):
@@ -134,12 +139,20 @@ class TooLargeError(WaitlineError):
     """The body has too many bytes, values or levels. `members` has what is `allowed`."""
 
     status, code = 413, "too_large"
+    size: int | None = None
+    """The bytes of a body or a file that was over the limit on them, as far as they are known."""
 
 
 class QueueFullError(WaitlineError):
     """Too many jobs, calls or bytes are waiting. The same request can be sent again shortly."""
 
     status, code = 429, "queue_full"
+
+
+class JobFailedError(WaitlineError):
+    """A job's work broke down through no fault of its request."""
+
+    status, code = 500, "job_failed"
 
 
 class JobsUnavailableError(WaitlineError):

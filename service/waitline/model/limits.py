@@ -1,5 +1,6 @@
 """What a request would cost, known before any work, and how much is allowed."""
 
+from numbers import Integral
 from operator import attrgetter, gt
 from typing import Any, NamedTuple, Self
 
@@ -80,11 +81,18 @@ class Limits(Frozen):
         """Raise `TooCostlyError`, naming the limit, if the cost is over one."""
         if name := self.exceeded_by(cost):
             needed, allowed = getattr(cost, name), getattr(self, name)
-            amount = f"about {needed:,.1f}" if name == "seconds" else f"{needed:,}"
             noun = "values in its answer" if name == "answer_values" else name
-            raise TooCostlyError(
-                f"This needs {amount} {noun}, and the limit is {allowed:,.12g}.", limit=name, allowed=allowed
-            )
+            detail = f"This needs {estimate_text(needed)} {noun}, and the limit is {allowed:,.12g}."
+            refusal = TooCostlyError(detail, limit=name, allowed=allowed)
+            refusal.cost = cost
+            raise refusal
+
+
+def estimate_text(amount: float) -> str:
+    """Write an estimate for a message. Beyond a trillion only its order of magnitude matters."""
+    if amount < 10**12:
+        return f"{amount:,}" if isinstance(amount, Integral) else f"about {amount:,.1f}"
+    return f"about {amount:.1e}" if amount < 1e300 else "more than 1e+300"
 
 
 INSTANT_LIMITS = Limits(

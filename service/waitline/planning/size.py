@@ -229,7 +229,9 @@ def _cut_short(variable: DecisionVariable, refused: Trial, known: str) -> Waitli
     refusal = refused.refusal
     assert refusal
     detail = f"The search stopped at {variable.find} = {refused.value:.10g}. {known}{refusal.detail}"
-    return type(refusal)(detail, refusal.errors, **refusal.members)
+    stopped = type(refusal)(detail)
+    vars(stopped).update(vars(refusal), detail=detail)
+    return stopped
 
 
 def _unreachable(variable: DecisionVariable, bounds: list[Bound], best: Trial) -> UnreachableTargetError:

@@ -15,7 +15,7 @@ from scipy import sparse
 from waitline.model.base import Array, normalized
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
-from waitline.model.limits import Cost
+from waitline.model.limits import Cost, estimate_text
 from waitline.model.timeline import LEAST_REPLICATIONS
 from waitline.planning.timelines import table
 from waitline.planning.timelines.scenario import Scenario
@@ -132,7 +132,7 @@ class Runs:
             return [self._intervals[0]._replace(length=self._settling_time)]
         cycles = ceil(self._settling_time / self.scenario.schedule.edges[-1])
         if (steps := cycles * len(self._intervals)) > _MOST_SETTLING_STEPS:
-            raise TooCostlyError(f"Repeated, these would take {steps:,} intervals to settle. Give another start.")
+            raise TooCostlyError(f"These would settle only after {estimate_text(steps)} intervals. Give another start.")
         return self._intervals * int(cycles)
 
     @property
