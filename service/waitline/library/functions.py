@@ -44,7 +44,9 @@ def _function(name: str, answer: type[AnswerT]) -> Function[AnswerT]:
 
     def call(*files: File, progress: Progress | None = None, limits: Limits | None = None, **fields: Any) -> Any:
         report = reporter(progress)
-        request = request_of(operation, files, fields)
+        if not isinstance(limits, Limits | None):
+            raise TypeError("limits must be a waitline.Limits, such as waitline.INSTANT_LIMITS")
+        request = request_of(operation, files, fields, limits or JOB_LIMITS)
         report(0.0)
         found = _answer(operation, request, limits, report)
         report(1.0)

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
+from pydantic_core import to_jsonable_python
 
 from waitline.analytics.explanation.explain import explain
 from waitline.analytics.solver import Subject
@@ -53,7 +54,9 @@ class Scenario(Frozen):
     @classmethod
     def _spell_out_infinities(cls, written: Json) -> Json:
         """A stored job would hold them as null, and so turn a `capacity` of 1e999 into a valid one."""
-        return json.loads(json.dumps(written), parse_constant=str) if isinstance(written, dict) else written
+        if not isinstance(written, dict):
+            return written
+        return json.loads(json.dumps(written, default=to_jsonable_python), parse_constant=str)
 
     @model_validator(mode="after")
     def _check_subject(self) -> Self:
