@@ -88,13 +88,15 @@ def command_facts():
 
 
 def exported_names():
-    """Every name in a package's `__all__`, and the classes and limits of `waitline.model`, with its module."""
+    """Every name in a package's `__all__`, and the modules, classes and limits of `waitline.model`, with its module."""
+    yield from (("waitline", name) for name in getattr(waitline, "__all__", ()))
     for found in pkgutil.walk_packages(waitline.__path__, "waitline."):
         if not (found.ispkg or found.name.startswith("waitline.model.")):
             continue
         module = importlib.import_module(found.name)
         yield from ((found.name, name) for name in getattr(module, "__all__", ()))
         if found.name.startswith("waitline.model."):
+            yield found.name, "__doc__"  # Any module has this, so it stands for the path by which it is imported.
             source = inspect.getsource(module)
             for name, value in vars(module).items():
                 is_own_class = inspect.isclass(value) and value.__module__ == found.name and name.isidentifier()
@@ -109,7 +111,7 @@ def python_facts(names):
             value = getattr(importlib.import_module(module), name)
         except (ImportError, AttributeError):
             continue
-        yield f"name {module} {name}", described(value)
+        yield f"name {module} {name}", {} if name == "__doc__" else described(value)
         if inspect.isclass(value):
             for member, facts in members(value):
                 yield f"member {module} {name} {member}", facts

@@ -21,6 +21,21 @@ def test_nothing_that_was_released_is_broken(release):
     assert not found, "\n".join(found)
 
 
+def test_the_second_snapshot_holds_each_kind_of_promise():
+    assert RELEASES["63213a9"].keys() >= {
+        "route POST /v1/timeline",
+        "field TimelineRequest autoscaler",
+        "flag serve --root-path",
+        "setting max_stored_bytes",
+        "name waitline simulate",
+        "member waitline Client submit",
+        "name waitline.simulation SHARDED_SIMULATION",
+        "name waitline.model.instability __doc__",
+        "name waitline.model.core Model",
+        "name waitline.model.limits JOB_LIMITS",
+    }
+
+
 ANALYZE = "name waitline.analytics analyze"
 INTEGER = {"minimum": 1, "maximum": 10**9}
 LIMITS = FIRST["name waitline.model.limits INSTANT_LIMITS"]["value"]
