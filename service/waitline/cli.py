@@ -1,5 +1,6 @@
 """The `waitline` command. What it runs is imported late, so that --help and --version need none of it."""
 
+import os
 from typing import Any
 
 import click
@@ -15,6 +16,11 @@ _workers = click.option("--workers", type=int, help="Job workers.  [default: one
 @click.version_option(__version__, prog_name="waitline")
 def main() -> None:
     """Answers queueing questions over HTTP. Each flag can also be set as WAITLINE_<FLAG>."""
+    if not hasattr(os, "fork"):
+        raise click.ClickException(
+            "The service forks its workers, which this system cannot do. Run it under WSL or Docker. "
+            "The Python library and waitline.Client do not need it."
+        )
 
 
 @main.command()

@@ -8,8 +8,6 @@ from waitline.data.fit import Fitting
 from waitline.data.replay_file import FileReplay
 from waitline.data.staffing_file import FileStaffing
 from waitline.data.timeline_file import FileTimeline
-from waitline.jobs import Job
-from waitline.jobs.ledger import JobFailedError
 from waitline.library.functions import (
     analyze,
     compare,
@@ -50,6 +48,7 @@ from waitline.model.errors import (
     FieldError,
     ForbiddenError,
     InvalidRequestError,
+    JobFailedError,
     JobsUnavailableError,
     MalformedJsonError,
     NoSolverError,
@@ -66,6 +65,7 @@ from waitline.model.errors import (
     WaitlineError,
     WarmingUpError,
 )
+from waitline.model.job import Job
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
 from waitline.model.metrics import Metrics
 from waitline.model.network import Network, NetworkClass, Route, Station

@@ -4,6 +4,13 @@ from tests.jobs.cluster import TROUBLED, running_cluster
 
 
 @pytest.fixture(scope="package")
+def unstaffed():
+    """A Redis and an API without workers, so that jobs stay as they are."""
+    with running_cluster(workers=0) as live:
+        yield live
+
+
+@pytest.fixture(scope="package")
 def _cluster():
     with running_cluster(command=TROUBLED) as live:
         yield live

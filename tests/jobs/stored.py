@@ -1,16 +1,37 @@
-"""Samples of how jobs lie in Redis. After a change of format, `python -m tests.jobs.stored` adds the new one's."""
+"""Samples of how jobs lie in Redis. To record a release, run this with a checkout of it on the path:
+
+    PYTHONPATH=path/to/checkout/service python -m tests.jobs.stored COMMIT
+
+`1.json` and `2.json` are from an earlier version of this script, which kept fewer jobs and no requests.
+"""
 
 import base64
 import json
+import sys
 from pathlib import Path
 
 from tests.api.replies import M_E3_1, sweep_of
-from tests.jobs.cluster import ENDLESS, running_cluster, simulation
-from tests.service import stop
+from tests.jobs.cluster import ENDLESS, running_cluster
+from tests.queues import exponential, poisson, queue
+from tests.service import eventually, stop
 from waitline.jobs.ledger import FORMAT
 from waitline.jobs.step_queue import QUEUE
+from waitline.operations import OPERATIONS
+from waitline.operations.examples import EXAMPLES
 
 SAMPLES = Path(__file__).with_name("formats")
+
+_MM2 = {"queue": queue(poisson(1), exponential(1), servers=2)}
+_DAY = {"queue": {"service": exponential(1), "servers": 2}, "interval_length": 500, "start": "steady"}
+_SIMULATED = {"simulate": {"customers": 14_000_000}}
+UNFINISHED = {
+    "simulate": _MM2 | {"customers": 30_000_000},
+    "timeline": _DAY | {"intervals": [{"volume": 500}] * 2, "simulate": {"replications": 16_000}},
+    "sweep": _MM2 | _SIMULATED | {"vary": [{"field": "servers", "values": [2, 3]}], "metrics": ["mean_wait"]},
+    "size": _MM2 | _SIMULATED | {"find": "servers", "targets": [{"metric": "mean_wait", "max": 0.1}]},
+    "compare": _SIMULATED | {"scenarios": [{"name": name} | _MM2 for name in "ab"], "metrics": ["mean_wait"]},
+}
+"""Each takes several shards, leaves its seed to the service, and asks about M/M/2 at a load of one half."""
 
 
 def _text(value):
@@ -46,27 +67,44 @@ def rebuild(redis, commands):
         redis.execute_command(*map(_bytes, command))
 
 
-def main():
-    """Jobs that succeeded, failed and were cancelled, one stopped halfway, and one that never started."""
+def post(client, sent):
+    """Submit a request as a sample keeps it, with its idempotency key."""
+    body = {"json" if isinstance(sent["body"], dict) else "content": sent["body"]}
+    headers = {"Idempotency-Key": sent["key"]}
+    return client.post(f"/v1/jobs/{sent['kind']}", **body, params=sent["query"], headers=headers)
+
+
+def main(release):
+    """Each operation's result, a job that failed and one that was cancelled, some halfway, and some never started."""
+    requests = {}
     with running_cluster(workers=1, job_retention=1e9, job_time_limit=1e9) as cluster:
-        ended = [cluster.submit("sweep", sweep_of(3)), cluster.submit("simulate", simulation(1000))]
-        ended.append(cluster.submit("simulate", ENDLESS, params={"time_limit": 0.1}))
-        ended.append(cluster.submit("simulate", ENDLESS))
+
+        def submit(kind, body, **query):
+            sent = {"kind": kind, "body": body, "query": query, "key": str(len(requests))}
+            job = post(cluster.client, sent).raise_for_status().json()["id"]
+            requests[job] = sent
+            return job
+
+        queries = {
+            "staffing/csv": {"service_level": 0.8, "answer_within": 20, "interval_length": 1800},
+            "timeline/csv": {"interval_length": 1800},
+        }
+        ended = [submit(name, EXAMPLES[name], **queries.get(name, {})) for name in EXAMPLES if OPERATIONS[name].has_job]
+        ended.append(submit("timeline", UNFINISHED["timeline"] | {"simulate": {"replications": 100}}))
+        ended += [submit(kind, UNFINISHED[kind] | {"simulate": {"customers": 50_000}}) for kind in ("sweep", "size")]
+        ended += [submit("simulate", ENDLESS, time_limit=0.1), submit("simulate", ENDLESS)]
         cluster.client.post(f"/v1/jobs/{ended[-1]}/cancel")
         jobs = [cluster.job(job, wait=60) for job in ended]
-        halfway = cluster.submit("simulate", M_E3_1 | {"customers": 40_000_000, "seed": 1})
-        cluster.await_progress(halfway)
+        halfway = [submit(kind, body) for kind, body in UNFINISHED.items()]
+        eventually(lambda: all(cluster.job(job)["progress"] for job in halfway), 120)
         stop(cluster.pool)
-        queued = cluster.client.post("/v1/jobs/fit/csv", content="duration\n2\n4\n".encode("utf-16")).json()["id"]
-        sample = {
-            "ended": jobs,
-            "halfway": halfway,
-            "queued": queued,
-            "redis": list(commands_to_rebuild(cluster.redis)),
-        }
-    with (SAMPLES / f"{FORMAT}.json").open("x") as file:
-        json.dump(sample, file, indent=1)
+        assert {cluster.job(job)["status"] for job in halfway} == {"running"}, "make the jobs of UNFINISHED longer"
+        queued = [submit("sweep", sweep_of(3)), submit("simulate", M_E3_1 | {"customers": 100_000})]
+        sample = {"ended": jobs, "halfway": halfway, "queued": queued, "requests": requests}
+        sample["redis"] = list(commands_to_rebuild(cluster.redis))
+    with (SAMPLES / f"{FORMAT}-{release}.json").open("x") as file:
+        json.dump(sample, file, separators=(",", ":"))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -8,14 +8,8 @@ import psutil
 import pytest
 
 from tests.api.replies import M_E3_1, job_result, problem
-from tests.jobs.cluster import running_cluster, simulation
+from tests.jobs.cluster import simulation
 from tests.service import eventually, running_service
-
-
-@pytest.fixture(scope="module")
-def unstaffed():
-    with running_cluster(workers=0) as cluster:
-        yield cluster
 
 
 @pytest.fixture
@@ -25,13 +19,19 @@ def other_api(unstaffed):
         yield api
 
 
-def test_one_key_posted_at_once_to_two_apis_is_one_job(unstaffed, other_api):
+def test_one_key_posted_at_once_to_two_apis_is_one_job_and_a_job_keeps_the_retention_of_its_api(unstaffed, other_api):
     def post(api):
         with api.client() as client:
             return client.post("/v1/jobs/simulate", json=M_E3_1, headers={"Idempotency-Key": "race"}).json()["id"]
 
     with ThreadPoolExecutor(16) as threads:
         assert len(set(threads.map(post, [unstaffed.api, other_api] * 16))) == 1
+
+    with other_api.client() as client:
+        job = client.post("/v1/jobs/analyze", json=M_E3_1).json()["id"]
+    assert unstaffed.client.post(f"/v1/jobs/{job}/cancel").json()["expires_at"]
+    eventually(lambda: unstaffed.client.get(f"/v1/jobs/{job}").status_code == 404, 10)
+    assert unstaffed.redis.keys(f"*{job}*") == []
 
 
 def test_pages_list_every_job_once_and_the_newest_first(unstaffed):
@@ -41,14 +41,6 @@ def test_pages_list_every_job_once_and_the_newest_first(unstaffed):
         listed, cursor = listed + [job["id"] for job in page["jobs"]], {"cursor": page["next_cursor"]}
     assert listed[:7] == made[::-1]
     assert len(listed) == len(set(listed))
-
-
-def test_an_ended_job_is_forgotten_after_its_retention(unstaffed, other_api):
-    with other_api.client() as client:
-        job = client.post("/v1/jobs/analyze", json=M_E3_1).json()["id"]
-    assert unstaffed.client.post(f"/v1/jobs/{job}/cancel").json()["expires_at"]
-    eventually(lambda: unstaffed.client.get(f"/v1/jobs/{job}").status_code == 404, 10)
-    assert unstaffed.redis.keys(f"*{job}*") == []
 
 
 def test_waiting_clients_take_no_threads_and_few_connections_to_redis(unstaffed):

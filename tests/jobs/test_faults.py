@@ -11,6 +11,8 @@ from tests.jobs.cluster import ENDLESS, simulation
 from tests.queues import simulated
 from tests.service import eventually, is_alive, running_service
 
+pytestmark = pytest.mark.kill
+
 LONG = simulation(40_000_000)
 
 

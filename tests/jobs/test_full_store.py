@@ -12,7 +12,7 @@ import redis
 from tests.api.replies import M_E3_1, problem
 from tests.service import REDIS_SERVER, eventually
 from waitline.jobs import JobClient, JobPolicy, StartupError, Submission, embedded_server, ledger, repair_store
-from waitline.model.errors import JobsUnavailableError
+from waitline.model.errors import JobsUnavailableError, TooLargeError
 
 SUBMISSION = Submission("analyze", b"{}", "fingerprint")
 
@@ -47,6 +47,16 @@ def test_a_large_request_is_stored_whole_or_refused_before_it_is_sent(tmp_path):
         with pytest.raises(JobsUnavailableError, match="out of memory"):
             ask(url, lambda client: client.submit(large))
         assert connection.keys("waitline:upload:*") == []
+
+
+@pytest.mark.parametrize(("most_bytes", "size"), [(20_000_000, 17_000_000), (5_000_000, 3_500_000)])
+def test_a_request_that_no_empty_store_would_hold_is_too_large(tmp_path, most_bytes, size):
+    with embedded_server(tmp_path, REDIS_SERVER, most_bytes) as url:
+        with pytest.raises(TooLargeError, match="WAITLINE_MAX_STORED_BYTES") as refused:
+            ask(url, lambda client: client.submit(SUBMISSION._replace(request=bytes(size))))
+        assert refused.value.status == 413
+        largest = SUBMISSION._replace(request=bytes(refused.value.members["allowed"]))
+        assert ask(url, lambda client: client.submit(largest)).status == "queued"
 
 
 def test_an_upload_that_has_expired_is_not_continued(tmp_path):
@@ -96,7 +106,8 @@ def test_on_a_full_disk_the_server_waits_for_room_and_the_cause_is_named(tmp_pat
     with embedded_server(tmp_path, REDIS_SERVER) as url, redis.Redis.from_url(url) as connection:
         job = ask(url, lambda client: client.submit(SUBMISSION))
         free.write_text("1500000")
-        assert f"{tmp_path} is full" in ask(url, JobClient.health).reason
+        reason = ask(url, JobClient.health).reason
+        assert ("data folder is full" in reason, str(tmp_path) in reason) == (True, False)
         with pytest.raises(JobsUnavailableError, match="is full"):
             ask(url, lambda client: client.submit(SUBMISSION))
 

@@ -78,6 +78,7 @@ def test_a_worker_s_thread_for_commands_hears_one_and_stops_when_asked(cluster):
     worker.pubsub_thread.join()
 
 
+@pytest.mark.kill
 def test_rq_retries_the_step_of_a_pool_that_fell_silent_even_with_its_maintenance_lock_taken(cluster):
     job, _ = cluster.submit_held()
     started = cluster.queue.rq.started_job_registry
@@ -92,6 +93,7 @@ def test_rq_retries_the_step_of_a_pool_that_fell_silent_even_with_its_maintenanc
     eventually(lambda: not dead & {worker.name for worker in cluster.queue.workers()})
 
 
+@pytest.mark.kill
 def test_a_worker_that_dies_costs_its_step_a_try_and_one_that_is_stopped_does_not(cluster):
     job, child = cluster.submit_held()
     child.parent().kill()
@@ -104,6 +106,7 @@ def test_a_worker_that_dies_costs_its_step_a_try_and_one_that_is_stopped_does_no
     cluster.start_pool()
 
 
+@pytest.mark.kill
 def test_a_step_that_rq_has_lost_is_enqueued_again(cluster):
     for _ in range(2):
         cluster.submit_held()

@@ -10,7 +10,6 @@ from pydantic_core import to_json
 from waitline.client.connection import Connection
 from waitline.client.remote_job import RemoteJob
 from waitline.client.replies import parsed
-from waitline.jobs import Job, JobList, JobStatus
 from waitline.library import functions
 from waitline.library.arguments import FILE_FIELD, File, request_of
 from waitline.library.docstrings import document
@@ -18,6 +17,7 @@ from waitline.library.functions import Answer_co, Function
 from waitline.library.progress import Progress, reporter
 from waitline.model.base import Json
 from waitline.model.errors import TooCostlyError, TooLargeError, WaitlineError
+from waitline.model.job import Job, JobList, JobStatus
 from waitline.model.units import Request
 from waitline.model.validation import suggest
 from waitline.model.work import AnswerT

@@ -11,10 +11,10 @@ import httpx
 
 from waitline.client.connection import Connection
 from waitline.client.replies import ServiceError, decoded, error_of, parsed, refusal
-from waitline.jobs import Job
 from waitline.library.progress import Progress, reporter
 from waitline.model.base import Json
 from waitline.model.errors import Problem, WaitlineError
+from waitline.model.job import Job
 from waitline.model.work import AnswerT
 from waitline.operations import OPERATIONS
 

@@ -3,11 +3,12 @@
 from waitline.jobs.client import JobClient, Submission, prepare
 from waitline.jobs.connection import StartupError
 from waitline.jobs.embedded import embedded_server
-from waitline.jobs.job import Figures, Health, Job, JobList, JobPolicy, JobStatus, Storage
+from waitline.jobs.policy import Figures, Health, JobPolicy, Storage
 from waitline.jobs.pool import run_workers, supervised, worker_pool
 from waitline.jobs.repair import repair_store
 from waitline.jobs.requirements import require_redis
 from waitline.jobs.result import Result
+from waitline.model.job import Job, JobList, JobStatus
 
 __all__ = [
     "Figures",

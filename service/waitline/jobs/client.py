@@ -14,11 +14,12 @@ from pydantic_core import from_json, to_json
 from waitline.jobs import disk, ledger, requirements
 from waitline.jobs.changes import Changes
 from waitline.jobs.fingerprints import fingerprints
-from waitline.jobs.job import OUTCOMES, Figures, Health, Job, JobList, JobPolicy, JobStatus, Storage
 from waitline.jobs.link import Link
+from waitline.jobs.policy import Figures, Health, JobPolicy, Storage
 from waitline.jobs.result import Result
 from waitline.jobs.step_queue import StepQueue
-from waitline.model.errors import ConflictError, JobsUnavailableError, NotFoundError, QueueFullError
+from waitline.model.errors import ConflictError, JobsUnavailableError, NotFoundError, QueueFullError, TooLargeError
+from waitline.model.job import OUTCOMES, Job, JobList, JobStatus
 from waitline.model.limits import Limits
 from waitline.model.validation import quoted
 from waitline.model.work import RequestT
@@ -27,6 +28,9 @@ from waitline.operations import Operation
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _REREAD_AFTER = 15
 """Seconds after which a waiting client reads its job again, in case a change was not published."""
+_SENT_WITH_ITS_JOB = 1 << 16
+"""Bytes. Redis holds several copies of a script's arguments, which would make a larger request seem not to fit."""
+_OUT_OF_MEMORY = f"Redis is out of memory for new jobs. Delete old jobs, or raise {ledger.CAP}."
 
 
 class Submission(NamedTuple):
@@ -99,8 +103,14 @@ class JobClient:
             case b"queue_full":
                 most = self.policy.most_queued
                 raise QueueFullError(f"The queue is full: {most:,} jobs may be unfinished at once. Try again shortly.")
+            case b"too_large":
+                raise TooLargeError(
+                    f"Stored, this request takes {len(submission.request):,} bytes, and even an empty Redis has room "
+                    f"for only {rest[0]:,}. Send less, or raise {ledger.CAP}.",
+                    allowed=rest[0],
+                )
             case b"out_of_memory":
-                raise JobsUnavailableError(self._out_of_memory())
+                raise JobsUnavailableError(_OUT_OF_MEMORY)
         record, steps = rest
         with suppress(JobsUnavailableError):  # The job is stored, and workers enqueue a step that RQ does not have.
             await self._link.on_queue(lambda queue: queue.enqueue(steps))
@@ -160,13 +170,13 @@ class JobClient:
             async with self._link.reach() as redis:
                 denied = await redis.eval(*requirements.PERMISSION_CHECK)
             if denied:
-                return Health(requirements.denial(self._link.url, denied), workers=0)
+                return Health(requirements.denial(denied), workers=0)
             figures = from_json(await self._link.call("figures"))
             workers = await self._link.on_queue(StepQueue.live_workers)
         except JobsUnavailableError as error:
             return Health(error.detail, workers=0)
         if figures["full"]:
-            return Health(self._out_of_memory(), workers)
+            return Health(_OUT_OF_MEMORY, workers)
         return Health(disk.shortage(self._link.url, disk.SPARE_FOR_NEW_JOBS), workers)
 
     async def figures(self) -> Figures:
@@ -182,7 +192,7 @@ class JobClient:
     async def _store(self, fields: dict[str, str], request: bytes) -> Any:
         """A large request is uploaded only once the ledger has found nothing against its job."""
         described = to_json(fields), self.policy.most_queued
-        if len(request) <= ledger.PIECE:
+        if len(request) <= _SENT_WITH_ITS_JOB:
             return await self._link.call("submit", *described, request, 0)
         if (reply := await self._link.call("submit", *described, b"", len(request)))[0] != b"upload":
             return reply
@@ -214,9 +224,6 @@ class JobClient:
                         record = await news.get()
                 if record is None or record.revision > latest.revision:
                     yield (latest := record or await self._record(job_id, owner))
-
-    def _out_of_memory(self) -> str:
-        return f"Redis at {self._link.address} is out of memory for new jobs. Delete old jobs, or raise {ledger.CAP}."
 
 
 def _digest(text: str) -> str:

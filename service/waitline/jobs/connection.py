@@ -1,6 +1,7 @@
 """Blocking connections to Redis, and what to say when one fails. No message repeats a URL."""
 
 import ssl
+from typing import Any
 from urllib.parse import urlsplit
 
 import redis
@@ -11,7 +12,9 @@ from redis.retry import Retry
 from waitline.jobs import disk
 
 RETRY_INTERVAL = 0.25
-_PASSING = (redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError, redis.ReadOnlyError)
+STALE = (redis.ConnectionError, redis.ReadOnlyError, redis.exceptions.MasterDownError)
+"""Errors that a new connection may not meet. After a failover an old one leads to a replica, which refuses writes."""
+_PASSING = (*STALE, redis.TimeoutError, redis.OutOfMemoryError)
 
 
 class StartupError(Exception):
@@ -34,14 +37,16 @@ def address(url: str) -> str:
     )
 
 
-def trouble(url: str, error: Exception) -> str:
-    """What is wrong with Redis."""
+def trouble(url: str, error: Exception, name: str = "Redis") -> str:
+    """Say what is wrong with Redis. Callers read this, so only `name` may tell where the server is."""
     tls, said = url.startswith("rediss:"), str(error).partition(", with args")[0].rstrip(".")
     match error:
         case redis.AuthenticationError():
             state = "refused the user name or password"
         case redis.BusyLoadingError():
             state = "is still loading its data"
+        case redis.ReadOnlyError() | redis.exceptions.MasterDownError():
+            state = "is a replica now. Jobs go on once its address leads to the new primary"
         case redis.ResponseError() if "MISCONF" in said:
             state = f"cannot write to its disk, which may be full ({said})"
         case redis.ResponseError():
@@ -56,7 +61,7 @@ def trouble(url: str, error: Exception) -> str:
             state = "closed the connection. If it expects TLS, write rediss://"
         case _:
             state = "cannot be reached"
-    return f"Redis at {address(url)} {state}."
+    return f"{name} {state}."
 
 
 def _tls_failure(error: BaseException | None) -> str | None:
@@ -74,7 +79,7 @@ def _tls_advice(failure: str) -> str:
     return "If it does not speak TLS, write redis://"
 
 
-def connect(url: str, retries: int = -1, timeout: float = 30) -> redis.Redis:
+def connect(url: str, retries: int = -1, timeout: float = 30, retried: tuple[Any, ...] = _PASSING) -> redis.Redis:
     """A client that, by default, tries for as long as Redis is away, out of memory or read-only."""
-    retry = Retry(ConstantBackoff(RETRY_INTERVAL), retries, supported_errors=_PASSING)
+    retry = Retry(ConstantBackoff(RETRY_INTERVAL), retries, supported_errors=retried)
     return redis.Redis.from_url(url, retry=retry, socket_timeout=timeout, socket_connect_timeout=min(timeout, 5))

@@ -22,7 +22,7 @@ def shortage(url: str, needed: int) -> str | None:
             folder = socket.with_name(SERVER_LOCK).resolve(strict=True).parent
             if (free := shutil.disk_usage(folder).free) < needed:
                 return (
-                    f"The disk of the data folder {folder} is full: {free:,} bytes are free, and {needed:,} are "
-                    "needed. Accepted jobs are kept, and go on once there is room."
+                    f"The disk of the data folder is full: {free:,} bytes are free, and {needed:,} are needed. "
+                    "Accepted jobs are kept, and go on once there is room."
                 )
     return None

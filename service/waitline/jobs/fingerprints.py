@@ -11,16 +11,16 @@ from waitline.model.base import Json
 LARGEST_COMPARED = 1 << 18
 """Bytes. A larger request is not written a second time, so across an upgrade it counts as another."""
 
-_FORMAT_1_FIELDS: dict[str, str] = from_json(files("waitline.jobs").joinpath("format_1_fields.json").read_bytes())
-"""The fields, in order, that each model had in format 1."""
+_FIRST_FIELDS: dict[str, str] = from_json(files("waitline.jobs").joinpath("first_fields.json").read_bytes())
+"""The fields, in order, that each model of formats 1 and 2 had when it was first released. Later models need none."""
 
 
 def fingerprints(kind: str, request: BaseModel, sent: bytes) -> str:
-    """The digest of its JSON, `sent`, and after a space the one that format 1 gave it. A match of either will do.
+    """The digest of its JSON, `sent`, and after a space one that every release agrees on. Either may match.
 
     The JSON spells out every default, so each field that a release adds changes the digest of the same request.
     """
-    texts = [sent, to_json(_in_format_1(request, from_json(sent)))] if len(sent) <= LARGEST_COMPARED else [sent]
+    texts = [sent, to_json(_as_first_released(request, from_json(sent)))] if len(sent) <= LARGEST_COMPARED else [sent]
     return " ".join(_digest(kind, text) for text in texts)
 
 
@@ -30,14 +30,16 @@ def _digest(kind: str, text: bytes) -> str:
     return digest.hexdigest()
 
 
-def _in_format_1(value: object, dumped: Json) -> Json:
+def _as_first_released(value: object, dumped: Json) -> Json:
     """`dumped`, the JSON of `value`, without the later fields that were left at their defaults."""
     if isinstance(value, tuple | list) and isinstance(dumped, list) and len(value) == len(dumped):
-        return [_in_format_1(*pair) for pair in zip(value, dumped, strict=True)]
+        return [_as_first_released(*pair) for pair in zip(value, dumped, strict=True)]
     if not (isinstance(value, BaseModel) and isinstance(dumped, dict)):
         return dumped
     fields = type(value).model_fields
     names = {key: name for name, field in fields.items() for key in (field.serialization_alias or name, name)}
-    then = [key for key in _FORMAT_1_FIELDS.get(type(value).__name__, " ".join(dumped)).split() if key in dumped]
+    then = [key for key in _FIRST_FIELDS.get(type(value).__name__, "").split() if key in dumped]
     since = [key for key in dumped if key not in then and names.get(key) in value.model_fields_set]
-    return {key: _in_format_1(getattr(value, str(names.get(key, key)), None), dumped[key]) for key in then + since}
+    return {
+        key: _as_first_released(getattr(value, str(names.get(key, key)), None), dumped[key]) for key in then + since
+    }

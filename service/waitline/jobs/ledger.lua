@@ -2,9 +2,11 @@
 -- Every change to a job's record, rounds and result, each one atomic. ARGV is the name of a call and its arguments.
 --
 -- A job goes through rounds. A round of n shards has the steps 0 to n - 1, and then step n, which merges them into
--- the next round or the answer. Round 0 has no shards, so its only step starts the job. A step is pending, issued or
--- done. A call returns the steps that it has issued, and its caller enqueues them in RQ; who runs them is RQ's affair.
+-- the next round or the answer. The first round has no shards, so its only step starts the job. A step is pending,
+-- issued or done. A call returns the steps that it has issued, and its caller enqueues them in RQ, which runs them.
 -- Any call may be sent twice and any step may run twice: only the first outcome of an issued step is kept.
+
+local FORMAT = $FORMAT -- ledger.py fills this in.
 
 local ACTIVE, RUNNING = 'waitline:active', 'waitline:running'
 local EXPIRING, OUTCOMES = 'waitline:expiring', 'waitline:outcomes'
@@ -19,6 +21,7 @@ local TIME_IN_TRANSIT = 2500 -- For so long a step may be on its way to RQ's que
 
 -- Shares of Redis's maxmemory. What is left over the second is for RQ.
 local SHARE_FOR_NEW_JOBS, SHARE_FOR_RESULTS = 0.8, 0.95
+local BYTES_FOR_CONNECTIONS = 2 ^ 20
 local MOST_SCANNED = 2000
 
 local call = redis.call
@@ -47,11 +50,12 @@ local function is_active(id)
   return call('SISMEMBER', ACTIVE, id) == 1
 end
 
--- The bytes in use, and the most allowed or 0.
+-- The bytes in use, the most allowed or 0, and those that a server without any job uses.
 local function memory()
   local info = call('INFO', 'memory')
   local function figure(name) return tonumber(info:match('\n' .. name .. ':(%d+)') or 0) end
-  return figure('used_memory') - figure('mem_not_counted_for_evict'), figure('maxmemory')
+  return figure('used_memory') - figure('mem_not_counted_for_evict'), figure('maxmemory'),
+    figure('used_memory_startup') + BYTES_FOR_CONNECTIONS
 end
 
 local function has_room(share, size)
@@ -104,11 +108,17 @@ local function issue(id, workers, issued)
   return issued
 end
 
+-- Forget the job's steps and what they have come to. Format 1 kept its steps in `ready` and `leases`.
+local function discard_work(id)
+  for _, step in ipairs(call('SMEMBERS', key(id, 'issued'))) do retire(step) end
+  call('UNLINK', key(id, 'round'), key(id, 'pending'), key(id, 'ready'), key(id, 'leases'))
+end
+
 local function finish(id, status, ...)
   if call('SREM', ACTIVE, id) == 0 then return end
   call('SREM', RUNNING, id)
-  for _, step in ipairs(call('SMEMBERS', key(id, 'issued'))) do retire(step) end
-  call('UNLINK', key(id, 'request'), key(id, 'round'), key(id, 'pending'), key(id, 'ready'), key(id, 'leases'))
+  discard_work(id)
+  call('UNLINK', key(id, 'request'))
   if status ~= 'succeeded' then call('UNLINK', key(id, 'pages')) end
   local job = hash(key(id))
   if not job.id then return end -- Redis evicted it.
@@ -121,12 +131,21 @@ local function finish(id, status, ...)
   call('HINCRBY', OUTCOMES, status, 1)
 end
 
--- Format 1 kept an unfinished job's steps in `ready` and `leases`. All else is as it was, and ended jobs stay format 1.
-local function upgrade_format_1(id)
-  if call('EXISTS', key(id, 'ready')) == 1 then call('RENAME', key(id, 'ready'), key(id, 'pending')) end
-  for _, lease in ipairs(call('HVALS', key(id, 'leases'))) do call('LPUSH', key(id, 'pending'), lease:match(':(%d+)')) end
-  call('UNLINK', key(id, 'leases'), 'waitline:sweep', 'waitline:workers')
-  call('HSET', key(id), 'format', 2)
+local function is_outdated(format)
+  return tonumber(format) < FORMAT
+end
+
+-- The plans, shards and outcomes that an earlier release stored mean nothing to this one, so the job starts again from
+-- its request, which holds its seed. Rounds are numbered on, so that no step in RQ's queue is taken for a new one.
+local function restart(id)
+  discard_work(id)
+  call('UNLINK', key(id, 'pages'))
+  local round = call('HINCRBY', key(id), 'round', 1)
+  call('HSET', key(id), 'format', FORMAT, 'first_round', round, 'shards', 0, 'round_bytes', 0)
+  if call('HEXISTS', key(id), 'deadline') == 1 then
+    call('HSET', key(id), 'deadline', now + call('HGET', key(id), 'time_limit'))
+  end
+  call('RPUSH', key(id, 'pending'), 0)
 end
 
 -- A job's own keys expire by themselves; its entry in its owner's list does not.
@@ -171,6 +190,13 @@ end
 
 -- Calls of the API -----------------------------------------------------------------------------------------------------
 
+-- Waiting cannot help a request that an empty store would not hold. If it would hold none, the store is at fault.
+local function no_room(size)
+  local _, most, when_empty = memory()
+  local largest = math.floor(SHARE_FOR_NEW_JOBS * most - when_empty)
+  return 0 < largest and largest < size and {'too_large', largest} or {'out_of_memory'}
+end
+
 -- With `to_upload` bytes, it only says whether to upload them.
 function calls.submit(fields, most_queued, request, to_upload)
   local job = cjson.decode(fields)
@@ -181,7 +207,7 @@ function calls.submit(fields, most_queued, request, to_upload)
     return {'accepted', record(earlier), {}}
   end
   local is_uploaded = request == '' and to_upload == '0' -- Then its room was found before it was sent.
-  if not (is_uploaded or has_room(SHARE_FOR_NEW_JOBS, to_upload)) then return {'out_of_memory'} end
+  if not (is_uploaded or has_room(SHARE_FOR_NEW_JOBS, to_upload)) then return no_room(#request + to_upload) end
   if call('SCARD', ACTIVE) >= tonumber(most_queued) then return {'queue_full'} end
   if to_upload ~= '0' then return {'upload'} end
   if request == '' then require_upload(id) end
@@ -254,6 +280,7 @@ function calls.begin(step)
   local id, index = parse(step)
   local job = hash(key(id))
   if not job.id then return finish(id) end
+  if is_outdated(job.format) then return false end -- Maintenance is about to restart it.
   if call('SADD', RUNNING, id) == 1 then
     update(id, 'status', 'running', 'started_at', now, 'deadline', now + job.time_limit)
   end
@@ -324,28 +351,26 @@ end
 
 -- Calls of maintenance -------------------------------------------------------------------------------------------------
 
--- Nothing, if another worker has just done it. Else the steps newly issued, the jobs upgraded, every issued step, and
--- whether heartbeats can be trusted.
+-- Nothing, if another worker has just done it. Else the steps newly issued, every issued step, and whether
+-- heartbeats can be trusted.
 function calls.maintain(workers)
   local last = hash(MAINTENANCE)
   local pause = now - (last.at or 0)
   if pause >= 0 and pause < MAINTENANCE_INTERVAL then return false end
   local resumed = pause > OUTAGE and now or math.min(now, last.resumed)
   call('HSET', MAINTENANCE, 'at', now, 'resumed', resumed)
-  local issued, upgraded = {}, {}
+  local issued = {}
   for _, id in ipairs(call('SMEMBERS', ACTIVE)) do
-    local format, deadline = unpack(call('HMGET', key(id), 'format', 'deadline'))
-    if format == '1' then
-      upgrade_format_1(id)
-      table.insert(upgraded, id)
-    end
+    local format = call('HGET', key(id), 'format')
+    if format and is_outdated(format) then restart(id) end
+    local deadline = call('HGET', key(id), 'deadline')
     if not format or now > tonumber(deadline or now) then -- With no format, Redis has evicted it.
       finish(id, 'failed', 'failure', 'time_limit')
     else
       issue(id, workers, issued)
     end
   end
-  return {issued, upgraded, call('SMEMBERS', ISSUED), now - resumed >= TIME_TO_REPORT and 1 or 0}
+  return {issued, call('SMEMBERS', ISSUED), now - resumed >= TIME_TO_REPORT and 1 or 0}
 end
 
 -- The arguments are the issued steps that RQ does not hold just now. Returns those that have been missing for too long.

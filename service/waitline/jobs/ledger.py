@@ -9,14 +9,16 @@ from pydantic import BaseModel, Json
 from pydantic_core import from_json
 from redis import Redis
 
-from waitline.jobs.job import Job, JobStatus
-from waitline.model.errors import ConflictError, JobsUnavailableError, Problem, TooCostlyError, WaitlineError
+from waitline.model.errors import ConflictError, JobFailedError, JobsUnavailableError, Problem, TooCostlyError
+from waitline.model.job import Job, JobStatus
 from waitline.model.limits import Limits
 
-FORMAT = 2
-"""The version of the stored format. A release that raises it must still open the samples of every earlier one."""
+FORMAT = 3
+"""The version of the stored format. Raise it in each release that changes a record, or the states, shards or outcomes
+of an operation's rounds. An unfinished job of an earlier format starts again from its request, and an ended one is
+read as it is."""
 
-SCRIPT = files("waitline.jobs").joinpath("ledger.lua").read_text()
+SCRIPT = files("waitline.jobs").joinpath("ledger.lua").read_text().replace("$FORMAT", str(FORMAT))
 CHANGES = "waitline:changes"
 """The channel on which a job's record is published whenever it changes."""
 
@@ -25,12 +27,6 @@ PIECE = 4 << 20
 CAP = "its maxmemory (WAITLINE_MAX_STORED_BYTES for the embedded server)"
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
-
-
-class JobFailedError(WaitlineError):
-    """A job's work broke down through no fault of its request."""
-
-    status, code = 500, "job_failed"
 
 
 def call(redis: Redis, name: str, *arguments: str | bytes | int) -> Any:
@@ -59,6 +55,7 @@ class Record(BaseModel, frozen=True):
     limits: Json[Limits]
     time_limit: int
     round: int
+    first_round: int = 0
     shards: int
     created_at: int
     started_at: int | None = None

@@ -13,7 +13,7 @@ from redis.asyncio.retry import Retry as AsyncRetry
 from redis.backoff import NoBackoff
 
 from waitline.jobs import ledger
-from waitline.jobs.connection import address, connect, trouble
+from waitline.jobs.connection import STALE, address, connect, trouble
 from waitline.jobs.step_queue import StepQueue
 from waitline.model.errors import JobsUnavailableError
 
@@ -31,13 +31,14 @@ class Link:
     """The API's few connections. Whatever goes wrong with Redis is a `JobsUnavailableError`, and soon."""
 
     def __init__(self, url: str) -> None:
-        self.address = address(url)
-        self.redis = redis.asyncio.Redis.from_url(url, retry=AsyncRetry(NoBackoff(), 1), socket_timeout=None)
+        address(url)  # Refuses a URL that cannot be read, without quoting it.
+        on_a_new_connection = AsyncRetry(NoBackoff(), 1, supported_errors=STALE)
+        self.redis = redis.asyncio.Redis.from_url(url, retry=on_a_new_connection, socket_timeout=None)
         self.url = url
         self._script = self.redis.register_script(ledger.SCRIPT)
         self._slots = asyncio.Semaphore(MOST_CONNECTIONS)
         self._last_silence = 0.0
-        self._queue = StepQueue(connect(url, retries=0, timeout=PATIENCE))
+        self._queue = StepQueue(connect(url, retries=1, timeout=PATIENCE, retried=STALE))
         self._threads = ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="rq")
 
     async def close(self) -> None:

@@ -1,12 +1,9 @@
 """What some worker does about once a second, so that every accepted job moves on whatever was killed."""
 
 import logging
-from collections.abc import Sequence
 
-import rq
 from rq.job import JobStatus
 from rq.registry import clean_registries
-from rq.serializers import JSONSerializer
 from rq.worker import BaseWorker
 from rq.worker_registration import clean_worker_registry
 
@@ -17,12 +14,11 @@ log = logging.getLogger(__name__)
 
 
 def maintain(queue: StepQueue, worker: BaseWorker) -> None:
-    """End jobs at their time limit, give idle workers steps, and have RQ retry the steps of dead workers."""
+    """Restart outdated jobs, end overdue ones, give idle workers steps, and have RQ retry the steps of dead workers."""
     if not (due := ledger.call(queue.redis, "maintain", queue.registered_workers())):
         return
-    newly_issued, upgraded, issued, heartbeats_count = due
+    newly_issued, issued, heartbeats_count = due
     queue.enqueue(newly_issued)
-    _clear_format_1(queue, upgraded)
     if heartbeats_count:
         clean_registries(queue.rq)
         clean_worker_registry(queue.rq)
@@ -47,12 +43,3 @@ def _reconcile(queue: StepQueue, missing: set[bytes]) -> None:
         log.warning("RQ does not hold step %s; enqueueing it again", name.decode())
         queue.rq.intermediate_queue.remove(name.decode())
     queue.enqueue(lost)
-
-
-def _clear_format_1(queue: StepQueue, upgraded: Sequence[bytes]) -> None:
-    """Format 1 had one entry for each unfinished job, on a queue of another name."""
-    old = rq.Queue("waitline", connection=queue.redis, serializer=JSONSerializer)
-    for job_id in {*old.get_job_ids(), *(each.decode() for each in upgraded)}:
-        old.intermediate_queue.remove(job_id)
-        if job := old.fetch_job(job_id):
-            job.delete()

@@ -49,29 +49,29 @@ def require_redis(url: str) -> None:
 
     One that is still loading its data passes, with its permissions unchecked.
     """
-    where = address(url)
+    name = f"Redis at {address(url)}"
     try:
         with connect(url, retries=0, timeout=5) as connection:
             info = connection.info()
             if fault := _fault(info):
-                raise StartupError(f"Redis at {where} {fault}.")
+                raise StartupError(f"{name} {fault}.")
             if denied := connection.eval(*PERMISSION_CHECK):
-                raise StartupError(denial(url, denied))
+                raise StartupError(denial(denied, name))
     except redis.BusyLoadingError:
         return
     except redis.exceptions.NoPermissionError as error:
-        raise StartupError(f"{trouble(url, error)} Give its user {ACL_RULES}") from None
+        raise StartupError(f"{trouble(url, error, name)} Give its user {ACL_RULES}") from None
     except redis.RedisError as error:
-        raise StartupError(trouble(url, error)) from None
+        raise StartupError(trouble(url, error, name)) from None
     if info.get("maxmemory") and (policy := info.get("maxmemory_policy")) != "noeviction":
-        log.warning("Redis at %s may evict jobs: its maxmemory-policy is %s. Set it to noeviction.", where, policy)
+        log.warning("%s may evict jobs: its maxmemory-policy is %s. Set it to noeviction.", name, policy)
     if not info.get("aof_enabled"):
-        log.warning("Redis at %s will lose jobs when it restarts. Set appendonly yes and appendfsync always.", where)
+        log.warning("%s will lose jobs when it restarts. Set appendonly yes and appendfsync always.", name)
 
 
-def denial(url: str, denied: list[bytes]) -> str:
+def denial(denied: list[bytes], name: str = "Redis") -> str:
     commands = b", ".join(denied[:6]).decode() + (" and more" if denied[6:] else "")
-    return f"Redis at {address(url)} does not let this user run {commands}, which jobs need. Give it {ACL_RULES}"
+    return f"{name} does not let this user run {commands}, which jobs need. Give it {ACL_RULES}"
 
 
 def _fault(info: Any) -> str | None:

@@ -16,7 +16,7 @@ from redis import Redis, RedisError
 from waitline.jobs import disk, ledger, pages
 from waitline.jobs.step_queue import Issued, StepQueue
 from waitline.model.base import Json
-from waitline.model.errors import WaitlineError
+from waitline.model.errors import JobFailedError, WaitlineError
 from waitline.model.units import Answer, Request
 from waitline.model.validation import validate
 from waitline.model.work import Round
@@ -99,7 +99,9 @@ class _Step:
             self._record = ledger.read_record(record)
             if int(self._index) < self._record.shards:
                 return self._work(from_json(self._present(given)))
-            return self._advance(from_json(self._present(given))) if self._record.round else self._start()
+            if self._record.round == self._record.first_round:
+                return self._start()
+            return self._advance(from_json(self._present(given)))
         except RedisError:
             raise
         except WaitlineError as refusal:
@@ -107,13 +109,13 @@ class _Step:
         except Exception as error:
             log.exception("Job %s failed in step %s of round %s", self._job_id, self._index, self._round)
             detail = f"The job broke down with {type(error).__name__}. The worker's log has the details."
-            problem = ledger.JobFailedError(detail).problem()
+            problem = JobFailedError(detail).problem()
         return Outcome({"kind": "problem"}, to_json(problem))
 
     @cached_property
     def _operation(self) -> Operation[Any, Any]:
         if self._record.kind not in self._operations:
-            raise ledger.JobFailedError(f"The worker does not know the operation {self._record.kind}. Upgrade it.")
+            raise JobFailedError(f"The worker does not know the operation {self._record.kind}. Upgrade it.")
         return self._operations[self._record.kind]
 
     def _request(self) -> Request:
@@ -160,7 +162,7 @@ class _Step:
     @staticmethod
     def _present(stored: Any) -> bytes:
         if stored is None:
-            raise ledger.JobFailedError("Redis lost a part of the job. Its maxmemory-policy must be noeviction.")
+            raise JobFailedError("Redis lost a part of the job. Its maxmemory-policy must be noeviction.")
         return bytes(stored)
 
 

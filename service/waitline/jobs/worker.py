@@ -68,6 +68,7 @@ class Worker(rq.Worker):
 def work(name: str, url: str, operations: Operations) -> None:
     """A worker process's whole life. On SIGTERM it finishes its step and returns."""
     queue = StepQueue(connect(url))
+    rq.Queue("waitline", connection=queue.redis).delete()  # Format 1 queued its jobs there, and no worker reads it.
     CONTEXT.set(Context(os.getpid(), url, queue, operations))
     with suppress(StopRequested):
         Worker(name, queue).work(logging_level="WARNING")

@@ -1,13 +1,12 @@
-"""A job as its owner sees it, the rules that jobs live by, and what an operator may ask of the whole."""
+"""A job as its owner sees it. The service and the client share these classes."""
 
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from pydantic import Field, JsonValue, PositiveFloat, PositiveInt
+from pydantic import Field, JsonValue
 
 from waitline.model.base import Frozen
 from waitline.model.errors import Problem
-from waitline.model.limits import JOB_LIMITS, Limits
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 OUTCOMES: tuple[JobStatus, ...] = ("succeeded", "failed", "cancelled")
@@ -53,43 +52,3 @@ class JobList(Frozen):
     """The jobs, without their results."""
     next_cursor: int | None
     """Pass this as `cursor` for the next page; `null` on the last."""
-
-
-class JobPolicy(Frozen):
-    """The rules for new jobs. Each job keeps those under which it was accepted, so workers need no settings."""
-
-    retention: PositiveFloat = Field(default=7 * 86_400, le=1e9)
-    """Seconds for which a job and its result are kept after it ends."""
-    time_limit: PositiveFloat = Field(default=86_400, le=1e9)
-    """Seconds from a job's start after which it fails."""
-    most_queued: PositiveInt = 1000
-    """Jobs that may be queued or running at once. One more is refused as `queue_full`."""
-    limits: Limits = JOB_LIMITS
-    """The most that one job may cost."""
-
-
-class Health(NamedTuple):
-    """Whether a job would be accepted now."""
-
-    reason: str | None
-    """Why not, or `None` if it would."""
-    workers: int
-    """Live workers. With none, accepted jobs wait."""
-
-
-class Storage(NamedTuple):
-    """Redis's memory, which holds every job and result."""
-
-    used_bytes: int
-    most_bytes: int
-    """Its cap, or 0 if it has none."""
-
-
-class Figures(NamedTuple):
-    """Counts over every process that shares the Redis."""
-
-    queued: int
-    running: int
-    workers: int
-    outcomes: dict[JobStatus, int]
-    """Jobs that have ever ended in each way."""
