@@ -5,16 +5,19 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 BENCHMARKS ?= $(filter-out harness planners __init__,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: run test lint openapi benchmarks
+.PHONY: run test test-all lint openapi benchmarks
 
 # Flags go in ARGS, as in: make run ARGS="--port 9000"
 run: $(VENV)/.has-service
 	exec $(BIN)/waitline serve $(ARGS)
 
+# `test` leaves out the browser, kill, install and fuzz tests. For just one kind: make test-all ARGS="-m browser"
 # One process more than there are cores, as many tests wait. The services that they start share the bytecode.
-test: $(VENV)/.has-test
+test: CHOSEN := -m "not slow"
+test-all: export TEST_INSTALLS := true
+test test-all: $(VENV)/.has-test
 	$(BIN)/python -m compileall -q service
-	$(BIN)/python -m pytest --numprocesses $(PROCESSES) --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(PROCESSES) --dist worksteal $(CHOSEN) $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -3,6 +3,18 @@ from threadpoolctl import threadpool_limits
 
 from tests.service import running_service
 
+SLOW_KINDS = ("browser", "kill", "install", "fuzz")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that only `make test-all` runs, before `-m` chooses among them."""
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
+        if any(map(item.get_closest_marker, SLOW_KINDS)):
+            item.add_marker("slow")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _one_blas_thread():

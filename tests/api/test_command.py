@@ -25,6 +25,7 @@ def complaint(folder, *arguments, **settings):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.kill
 def test_a_signal_leaves_no_process(stop):
     with running_service() as service:
         service.await_workers(1)
@@ -35,6 +36,7 @@ def test_a_signal_leaves_no_process(stop):
         assert "Traceback" not in service.log
 
 
+@pytest.mark.kill
 def test_a_caller_who_waits_through_a_stop_still_learns_its_job():
     with running_service(workers=0) as service, service.client() as client, ThreadPoolExecutor() as threads:
         posted = threads.submit(client.post, "/v1/jobs/analyze?wait=60", json=M_E3_1)
@@ -63,6 +65,7 @@ def test_a_bad_setting_is_named(tmp_path):
     assert "WAITLINE_JOB_LIMITS__POINTS" in complaint(tmp_path, "serve", port=0, job_limits__points=0)
 
 
+@pytest.mark.kill
 def test_results_outlive_a_restart(tmp_path):
     with running_service(data_dir=tmp_path) as service, service.client() as client:
         result = job_result(client, "analyze", json=M_E3_1)
@@ -71,6 +74,7 @@ def test_results_outlive_a_restart(tmp_path):
         assert client.get(f"/v1/jobs/{job['id']}/result").json() == result
 
 
+@pytest.mark.kill
 def test_under_nohup_the_service_outlives_sighup():
     with running_service(workers=0, command=["nohup", *WAITLINE]) as service, service.client() as client:
         service.process.send_signal(signal.SIGHUP)

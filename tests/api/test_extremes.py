@@ -116,6 +116,7 @@ def numeric_fields():
 
 
 @pytest.mark.parametrize(("name", "valid", "path"), numeric_fields())
+@pytest.mark.fuzz
 def test_an_extreme_number_gets_a_finite_answer_or_a_refusal(client, name, valid, path):
     route = f"/v1/{name}" if OPERATIONS[name].instant else f"/v1/jobs/{name}?wait=170"
     for value in NOT_FINITE + EXTREME:
@@ -148,6 +149,7 @@ def test_no_numeric_field_is_left_out():
 
 
 @pytest.mark.parametrize(("method", "path"), [("get", "/v1/analyze"), ("post", "/v1/staffing/csv")])
+@pytest.mark.fuzz
 def test_an_extreme_parameter_gets_a_finite_answer_or_a_refusal(client, method, path):
     parameters = DOCUMENT["paths"][path][method]["parameters"]
     valid = {each["name"]: each["example"] for each in parameters if "example" in each}

@@ -13,7 +13,8 @@ from tests.service import running_service
 ROOT = Path(__file__).parents[2]
 
 pytestmark = [
-    pytest.mark.skipif("TEST_INSTALLS" not in os.environ, reason="downloads every dependency: set TEST_INSTALLS=true"),
+    pytest.mark.install,
+    pytest.mark.skipif("TEST_INSTALLS" not in os.environ, reason="downloads every dependency: make test-all runs it"),
     pytest.mark.timeout(900),
 ]
 

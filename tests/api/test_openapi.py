@@ -82,6 +82,7 @@ def test_the_reference_page_needs_no_other_host(client):
         assert client.get(address).status_code == 200
 
 
+@pytest.mark.install
 def test_a_generated_client_analyzes_a_queue_and_runs_a_job(service, tmp_path, monkeypatch):
     arguments = ["--path", COMMITTED, "--meta", "none", "--output-path", "generated", "--fail-on-warning"]
     run_tool(tmp_path, "openapi-python-client", "generate", *arguments)
@@ -120,6 +121,7 @@ def test_every_field_takes_its_own_examples():
 
 
 @pytest.mark.timeout(0 if "TEST_FUZZ_EXAMPLES" in os.environ else 900)
+@pytest.mark.fuzz
 def test_schemathesis_finds_no_fault_no_hang_and_no_answer_outside_the_schema(tmp_path):
     """Jobs get a second each and few may queue, which bounds every `?wait`."""
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"

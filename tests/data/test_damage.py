@@ -102,6 +102,7 @@ def ask_about(name, seed):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [*TEXTS, "gzip", "zip", "sheet"])
+@pytest.mark.fuzz
 def test_a_damaged_file_gets_an_answer_or_a_problem(name):
     for seed in range(60):
         ask_about(name, seed)

@@ -236,6 +236,7 @@ FILES = (
 @pytest.mark.filterwarnings("error")
 @settings(derandomize=True, max_examples=1500, deadline=None, database=None)
 @given(FILES)
+@pytest.mark.fuzz
 def test_any_bytes_get_an_answer_or_a_problem(file):
     for ask in fitted_file, staffed_file:
         try:
