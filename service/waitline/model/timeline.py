@@ -185,6 +185,9 @@ class TimelineOptions(Request):
     start: Start = "empty"
     """`empty`; `{"in_system": 500}`; `steady`, the first interval's steady state; or `repeating`, the state that the
     intervals settle into when run again and again."""
+    after: Literal["closed", "continues"] = "closed"
+    """What follows the last interval. With `closed`, nobody arrives any more, and its servers stay until the queue is
+    empty. With `continues`, its arrivals and its servers go on for ever."""
     answer_within: Time | None = None
     """The threshold of `service_level`."""
     percentiles: Annotated[
@@ -217,4 +220,4 @@ class TimelineRequest(TimelineOptions):
     interval_length: PositiveTime | None = Field(default=None, examples=["30min"])
     """How long each interval lasts, unless it has its own `length`."""
     intervals: Annotated[tuple[TimelineInterval, ...], Field(min_length=1)]
-    """In order of time. After the last nobody comes, and its servers stay until all are served."""
+    """The intervals, in order of time. The field `after` says what follows the last one."""

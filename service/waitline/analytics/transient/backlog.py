@@ -1,18 +1,23 @@
 """How large the mean number waiting gets, when, and when it has cleared."""
 
 from collections.abc import Sequence
-from math import sqrt
+from math import inf, log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from waitline.analytics.transient.forward import ONLY_INSIDE, advance
 from waitline.analytics.transient.passages import Passage
 from waitline.analytics.transient.paths import mean_in_queue
 from waitline.analytics.transient.schedule import Schedule, Stage
+from waitline.analytics.transient.sizes import relaxation_time, steady_mean, steady_size
+from waitline.analytics.transient.starts import steady_state
 from waitline.model.base import Array
+from waitline.model.system import UNLIMITED
 
 _POINTS_A_PANEL = 400
 _SAME = 1e-7
+_MOST_STATES = 2e6
 
 
 class Backlog(NamedTuple):
@@ -38,24 +43,17 @@ def backlog_of(times: Array, in_queue: Array, cleared_below: Array) -> Backlog:
     return Backlog(float(in_queue.max()), float(times[peak]), float(time))
 
 
-def exact_backlog(schedule: Schedule, passages: Sequence[Passage], cleared_below: Array) -> Backlog:
-    """From the ends of the intervals, and the whole curve in those where it peaks or clears.
+def exact_backlog(schedule: Schedule, passages: Sequence[Passage], cleared_below: Array, after: Stage) -> Backlog:
+    """Find the backlog from the ends of the intervals, and from the whole curve of those in which it peaks or clears.
 
-    `cleared_below` has one more threshold than there are intervals, for the time after the last.
+    The rates of `after` hold for ever after the last interval. `cleared_below` has a last threshold for that time.
     """
     stages = [schedule.stage(index) for index in range(len(schedule))]
-    starts, edges = [each.at_start for each in passages], schedule.edges
-    ends = [
-        [in_queue(stage, each.at_start), in_queue(stage, each.at_end)]
-        for stage, each in zip(stages, passages, strict=True)
-    ]
-    if (last := stages[-1]).departure_rate(last.servers + 1) and ends[-1][1] > cleared_below[-1]:
-        size = passages[-1].at_end.size
-        length = (size + 9 * sqrt(size) + 30) / last.departure_rate(last.servers + 1)
-        stages.append(last._replace(length=length, arrival_rate=0.0))
-        starts.append(passages[-1].at_end)
-        ends.append([ends[-1][1], 0.0])
-    curves = [np.array([[0, stage.length], both]) for stage, both in zip(stages, ends, strict=True)]
+    starts, thresholds = [each.at_start for each in passages], cleared_below[:-1].tolist()
+    curves = [_straight(stage, each.at_start, each.at_end) for stage, each in zip(stages, passages, strict=True)]
+
+    def edges() -> Array:
+        return np.append(0, np.cumsum([each.length for each in stages]))
 
     def found_with_curves_of(indexes: set[int]) -> Backlog:
         for index in indexes:
@@ -63,16 +61,50 @@ def exact_backlog(schedule: Schedule, passages: Sequence[Passage], cleared_below
                 curves[index] = _curve(stages[index], starts[index])
         times, values = np.concatenate(curves, axis=1)
         counts = [each.shape[1] for each in curves]
-        return backlog_of(
-            times + edges[: len(counts)].repeat(counts), values, cleared_below[: len(counts)].repeat(counts)
-        )
+        return backlog_of(times + edges()[:-1].repeat(counts), values, np.repeat(thresholds, counts))
 
-    averages = [in_queue(stage, each.on_average) for stage, each in zip(stages, passages, strict=False)]
-    highest = {int(np.argmax(averages)), *np.argmax(ends[: len(schedule)], axis=0).tolist()}
-    found = found_with_curves_of(highest)
-    if found.cleared_at is None or found.cleared_at == found.peak_at:
-        return found
-    return found_with_curves_of({min(int(edges.searchsorted(found.cleared_at)), len(stages)) - 1})
+    averages = [in_queue(stage, each.on_average) for stage, each in zip(stages, passages, strict=True)]
+    peak = found_with_curves_of({int(np.argmax(averages)), *np.argmax([each[1] for each in curves], axis=0).tolist()})
+    in_the_end, threshold = steady_in_queue(after), float(cleared_below[-1])
+    if in_the_end > max(threshold, peak.peak_in_queue) or (peak.cleared_at is None and in_the_end >= threshold):
+        return peak._replace(cleared_at=None)
+    inside = passages[-1].at_end
+    if peak.cleared_at is None and not after.departure_rate(after.servers + 1):
+        return peak
+    while peak.cleared_at is None and (waiting := in_queue(after, inside)) > threshold:
+        stages.append(after._replace(length=time_to_clear(after, waiting, threshold)))
+        starts.append(inside)
+        thresholds.append(threshold)
+        inside = advance(stages[-1], inside[None], ONLY_INSIDE, stages[-1].length)[0][0]
+        curves.append(_straight(stages[-1], starts[-1], inside))
+    found = found_with_curves_of(set())
+    if found.cleared_at is not None and found.cleared_at != found.peak_at:
+        found = found_with_curves_of({min(int(edges().searchsorted(found.cleared_at)), len(stages)) - 1})
+    return peak._replace(cleared_at=found.cleared_at)
+
+
+def steady_in_queue(stage: Stage) -> float:
+    """Return the mean number waiting if the stage lasted for ever, which is infinite if its servers cannot keep up."""
+    if not stage.arrival_rate:
+        return 0.0
+    if steady_size(stage) < _MOST_STATES:
+        return in_queue(stage, steady_state(stage))
+    spare = stage.full_rate - stage.arrival_rate  # So long a queue is as that of a fluid, or of one fast server.
+    found = min(stage.arrival_rate / spare, stage.capacity) if spare > 0 else steady_mean(stage) - stage.servers
+    return found if stage.abandon_rate or stage.capacity < UNLIMITED or spare > 0 else inf
+
+
+def time_to_clear(stage: Stage, waiting: float, threshold: float) -> float:
+    """Estimate, on the high side, how long the stage takes to bring the mean number waiting down to the threshold."""
+    net_rate = stage.departure_rate(stage.servers + max(threshold, 1)) - stage.arrival_rate
+    draining = (waiting + 9 * sqrt(waiting) + 30) / net_rate if net_rate > 0 else inf
+    if stage.abandon_rate:
+        draining = min(draining, log1p(waiting / threshold) / stage.abandon_rate)
+    return draining if draining < inf else relaxation_time(stage)
+
+
+def _straight(stage: Stage, at_start: Array, at_end: Array) -> Array:
+    return np.array([[0, stage.length], [in_queue(stage, at_start), in_queue(stage, at_end)]])
 
 
 def in_queue(stage: Stage, inside: Array) -> float:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waitline.analytics.transient.backlog import steady_in_queue, time_to_clear
 from waitline.analytics.transient.forward import MOST_STEPS
 from waitline.analytics.transient.passages import Needs
 from waitline.analytics.transient.schedule import Schedule, Stage
@@ -28,6 +29,7 @@ _SECONDS_A_PANEL = 3e-4
 _SECONDS_A_PLACE_IN_LINE = 1.5e-8
 _SECONDS_A_PERCENTILE = 0.008
 _PASSES_FOR_THE_BACKLOG = 8
+_PASSES_TO_CLEAR = 6
 _VALUES_A_STATE = 4
 """A state of a steady-state solver holds about so many values, and the limit on states is set for those."""
 
@@ -50,12 +52,34 @@ def schedule_cost(schedule: Schedule, start: Start, needs: Needs, percentiles: i
     )
 
 
+def clearing_seconds(schedule: Schedule, start: Start, after: Stage, threshold: float) -> float:
+    """Estimate what it takes to follow the queue past the last interval, until its mean is down to the threshold."""
+    waiting = final_backlog(schedule, start)
+    if waiting <= threshold or steady_in_queue(after) >= threshold or not after.departure_rate(after.servers + 1):
+        return 0.0
+    own = (time_to_clear(after, waiting, threshold), after.arrival_rate, after.servers, after.service_rate)
+    lengths, arrival_rates, servers, service_rates = (np.array([each]) for each in own)
+    clearing = Schedule(lengths, arrival_rates, servers, service_rates, after.abandon_rate, after.capacity)
+    return (
+        _PASSES_TO_CLEAR * next(_interval_costs(clearing, after.servers + ceil(waiting), Needs(False), 0)).bare_seconds
+    )
+
+
+def final_backlog(schedule: Schedule, start: Start) -> float:
+    """Estimate, on the high side, the mean number waiting in the last interval."""
+    *_, last = extents(schedule, *_mean_and_top(schedule, start))
+    return max(last.mean + (last.top - last.mean) / 8 - int(schedule.servers[-1]), 0)
+
+
+def _mean_and_top(schedule: Schedule, start: Start) -> tuple[float, float]:
+    if not isinstance(start, str):
+        return start, start
+    stage = schedule.stage(0) if start == "steady" else average_stage(schedule)
+    return steady_mean(stage), steady_size(stage)
+
+
 def _interval_costs(schedule: Schedule, start: Start, needs: Needs, percentiles: int) -> Iterator[_IntervalCost]:
-    if isinstance(start, str):
-        stage = schedule.stage(0) if start == "steady" else average_stage(schedule)
-        mean, top = steady_mean(stage), steady_size(stage)
-    else:
-        mean = top = start
+    mean, top = _mean_and_top(schedule, start)
     layers = (1 + bool(schedule.abandon_rate)) * needs.mean_waits
     tails_a_percentile, cohorts = 500 if np.ptp(schedule.service_rates) else 10, 0.0
     for index, extent in enumerate(extents(schedule, mean, top)):

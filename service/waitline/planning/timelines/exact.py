@@ -8,7 +8,7 @@ import numpy as np
 
 from waitline.analytics.transient import solve as transient
 from waitline.analytics.transient.backlog import exact_backlog
-from waitline.analytics.transient.cost import schedule_cost
+from waitline.analytics.transient.cost import clearing_seconds, schedule_cost
 from waitline.analytics.transient.passages import Needs
 from waitline.analytics.transient.schedule import Schedule
 from waitline.model.analysis import Method
@@ -20,6 +20,7 @@ from waitline.model.timeline_answer import Timeline
 from waitline.model.units import convert
 from waitline.numerics.errors import LostAccuracyError
 from waitline.planning.timelines import table
+from waitline.planning.timelines.ending import ending_warnings
 from waitline.planning.timelines.scenario import Scenario
 
 METHOD = Method(name="Uniformization of Kolmogorov's equations", accuracy="exact")
@@ -41,7 +42,9 @@ def cost(scenario: Scenario) -> Cost:
     needs = Needs(True, inf if request.percentiles else request.answer_within)
     found = schedule_cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
     count = len(request.intervals)
-    return found._replace(points=count, answer_values=count * (table.width(scenario) + len(table.OF_THE_INTERVAL)))
+    clearing = clearing_seconds(scenario.schedule, scenario.start, scenario.after, float(scenario.cleared_below[-1]))
+    values = count * (table.width(scenario) + len(table.OF_THE_INTERVAL))
+    return found._replace(seconds=found.seconds + clearing, points=count, answer_values=values)
 
 
 @refusing_lost_accuracy()
@@ -49,16 +52,18 @@ def answer(scenario: Scenario) -> Timeline:
     request, schedule, names = scenario.request, scenario.schedule, table.metric_names(scenario)
     solved = transient.solve(schedule, scenario.start, request.answer_within, request.percentiles)
     totals = dict.fromkeys(names, nan) | over_all_intervals(schedule, solved.rows) | solved.percentiles
-    backlog = exact_backlog(schedule, solved.passages, scenario.cleared_below)
+    backlog = exact_backlog(schedule, solved.passages, scenario.cleared_below, scenario.after)
     server_time = float(schedule.servers @ schedule.lengths) if schedule.servers.max() < UNLIMITED else nan
     whole = totals | backlog._asdict() | {"server_hours": convert(server_time, request.time_unit, "h")}
     metrics = [{name: table.cell(row.get(name)) for name in names} for row in solved.rows]
+    totals_row = table.totals_of(scenario, {name: table.cell(value) for name, value in whole.items()})
+    stranded = never_served([each.label for each in request.intervals], solved.rows)
     return Timeline(
         time_unit=request.time_unit,
         method=METHOD,
-        totals=table.totals_of(scenario, {name: table.cell(value) for name, value in whole.items()}),
+        totals=totals_row,
         rows=list(table.rows_of(scenario, metrics)),
-        warnings=tuple(never_served([each.label for each in request.intervals], solved.rows)),
+        warnings=(*stranded, *ending_warnings(scenario, totals_row)),
         stand_ins=request.queue.stand_ins() or None,
     )
 

@@ -94,7 +94,8 @@ class Runs:
             steps += [whole._replace(length=whole.length / count)] * count
         count = ceil(_STEPS_AFTER_THE_END * (0.6 if scenario.request.autoscaler else 1) / self._coarseness)
         growth, first = _GROWTH_OF_A_STEP**self._coarseness, scenario.schedule.edges[-1] * self._coarseness / _STEPS
-        steps += [steps[-1]._replace(length=first * growth**step, arrival_rate=0.0) for step in range(count)]
+        last = steps[-1]._replace(arrival_rate=scenario.after.arrival_rate)
+        steps += [last._replace(length=first * growth**step) for step in range(count)]
         return Horizon(steps, self._backlog, self._lead_in, self._autoscaler)
 
     @cached_property

@@ -88,6 +88,18 @@ class Scenario:
         """The interval whose steady state stands for a `steady` or a `repeating` start."""
         return self.schedule.stage(0) if self.start == "steady" else average_stage(self.schedule)
 
+    @property
+    def after(self) -> Stage:
+        """The rates that hold for ever after the last interval."""
+        last = self.schedule.stage(-1)
+        return last if self.request.after == "continues" else last._replace(arrival_rate=0.0)
+
+    @cached_property
+    def last_keeps_up(self) -> bool:
+        """Whether the queue would stay bounded if the last interval went on for ever."""
+        last = self.schedule.stage(-1)
+        return not last.arrival_rate or _settles(self.steady_system(last))
+
     def _require_start(self) -> None:
         if not isinstance(self.start, str):
             lines = 1 if self.system.balancing == "all" else self.system.replicas
@@ -114,12 +126,17 @@ class Scenario:
         spread = max(1.0, *(min((1 + each.service.scv) / 2, 100) for each in system.streams))
         lines = np.minimum(spread * loads[stable] * waits, (system.capacity - schedule.servers[stable]) / 2)
         usual[stable] = system.replicas * lines
+        usual[-1] = usual[-2] if self.after.arrival_rate else 0
         return usual + 1
+
+
+def _settles(system: System) -> bool:
+    return system.is_stable if system.servers else system.limits_itself
 
 
 def require_settling(system: System, start: str) -> None:
     """Refuse a `steady` or `repeating` start of a queue that grows without bound under these rates."""
-    if system.is_stable if system.servers else system.limits_itself:
+    if _settles(system):
         return
     what = "The first interval has no steady state" if start == "steady" else "The intervals never settle when repeated"
     load = system.load if system.servers else None

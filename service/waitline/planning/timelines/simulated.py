@@ -18,6 +18,7 @@ from waitline.model.timeline_answer import Timeline
 from waitline.model.units import convert
 from waitline.numerics.rounding import tidy
 from waitline.planning.timelines import table
+from waitline.planning.timelines.ending import ending_warnings
 from waitline.planning.timelines.runs import Fold, Runs
 from waitline.simulation import Estimate
 from waitline.simulation.counts import bin_scale
@@ -47,16 +48,17 @@ class Simulated:
         scenario, firsts = self.runs.scenario, self.runs.first_steps.tolist()
         rows = [self._cells(first, stop) for first, stop in pairwise(firsts)]
         totals = self._cells(0, firsts[-1]) | self._server_hours() | self._backlog()
+        whole = table.totals_of(scenario, {name: each.estimate if each else None for name, each in totals.items()})
         return Timeline(
             time_unit=scenario.request.time_unit,
             method=method,
-            totals=table.totals_of(scenario, {name: each.estimate if each else None for name, each in totals.items()}),
+            totals=whole,
             bounds={name: Bounds(low=each.low, high=each.high) for name, each in totals.items() if each},
             rows=list(table.rows_of(scenario, [dict(_flat(row)) for row in rows])),
             replicas=scenario.system.replicas if scenario.system.replicas > 1 else None,
             seed=seed,
             replications=int(self._replications[0]),
-            warnings=tuple(self._warnings()),
+            warnings=(*self._warnings(), *ending_warnings(scenario, whole)),
             stand_ins=scenario.request.queue.stand_ins() or None,
         )
 
@@ -174,7 +176,7 @@ class Simulated:
 
         cells: Cells = {"peak_in_queue": _estimate(found.peak_in_queue, low[mean.argmax()], high.max())}
         cells |= {"peak_at": around(found.peak_at, np.flatnonzero(high >= low.max())), "cleared_at": None}
-        if found.cleared_at is not None:
+        if found.cleared_at is not None and (scenario.last_keeps_up or not scenario.after.arrival_rate):
             after = times >= found.peak_at
             firsts_below = [np.append(after & (each <= thresholds), True).argmax() for each in (low, high)]
             cells["cleared_at"] = around(found.cleared_at, np.minimum(firsts_below, times.size - 1))
