@@ -181,7 +181,7 @@ class Model:
 
         It is 0 for infinite servers.
         """
-        return np.array([each.visits * self._service_per_server(each) for each in self.classes])
+        return np.array([each.visited * each.visits * self._service_per_server(each) for each in self.classes])
 
     def _service_per_server(self, customers: CustomerClass) -> list[float]:
         pairs = zip(customers.services, self.isolated, strict=True)

@@ -148,7 +148,8 @@ def _network_relaxation(model: Model) -> float:
     spread = max([1.0, *(_dispersion(process) for process in processes)])
     limited = (replace(each, capacity=min(each.capacity, population or UNLIMITED)) for each in stations)
     visits = _visits(model)
-    slowest = (np.array([_queue_relaxation(station, spread) for station in limited]) / visits).max()
+    visited = np.any([each.visited for each in model.classes], axis=0)
+    slowest = (np.array([_queue_relaxation(station, spread) for station in limited]) / visits)[visited].max()
     return float(slowest + sum(min(each.offered_load, population or UNLIMITED) for each in stations) + population)
 
 
