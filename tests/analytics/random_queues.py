@@ -1,4 +1,7 @@
-"""Seeded random queues of every kind, stable, at loads from 1e-6 to 0.9999 and beyond where room is finite."""
+"""Seeded random queues, at loads from 1e-6 to 0.9999 and beyond where room is finite.
+
+A queue is of one of the `KINDS`. The seeds take the kinds in turn, so that a few seeds reach every solver and feature.
+"""
 
 import numpy as np
 
@@ -7,8 +10,27 @@ from tests.queues import deterministic, erlang, exponential, spread
 PHASE_TYPE = ["exponential", "erlang", "moments", "hyperexponential", "coxian", "phase_type"]
 OTHERS = ["deterministic", "gamma", "lognormal", "weibull", "uniform", "empirical"]
 KINDS = (
-    ["plain"] * 4 + ["capacity"] * 3 + ["population", "patience", "arrival_batch", "service_batch", "order", "classes"]
+    *("plain", "plain", "plain", "capacity", "capacity", "population", "patience", "timeout", "infinite", "phases"),
+    *("arrival_batch", "service_batch", "lcfs", "random", "sharing", "classes", "one_rate", "two_rates", "overloaded"),
+    *("clockwork", "erlang_fixed", "memoryless", "general_arrivals", "general_room", "bursts", "bursts_alone"),
+    *("slowdown", "retry", "replicas", "shortest_queue", "fork_join"),
 )
+MARKOVIAN = ("one_rate", "two_rates", "memoryless", "timeout", "slowdown", "retry", "shortest_queue", "fork_join")
+MODERATE = ("two_rates", "retry", "shortest_queue", "fork_join", "bursts", "bursts_alone", "slowdown")
+"""Their chains grow too large for a quick test at the extreme loads."""
+SERVERS = {"one_rate": 3, "two_rates": 2, "general_arrivals": 2, "bursts": 2}
+SERVERS |= dict.fromkeys(["general_room", "fork_join", "phases", "bursts_alone"], 1)
+FAMILIES = {
+    **dict.fromkeys(MARKOVIAN, (["exponential"], ["exponential"])),
+    **dict.fromkeys(["lcfs", "random", "sharing", "overloaded", "replicas"], (["exponential"], PHASE_TYPE + OTHERS)),
+    "clockwork": (["deterministic"], ["deterministic"]),
+    "erlang_fixed": (["exponential", "erlang"], ["deterministic"]),
+    "general_arrivals": (["lognormal", "weibull", "uniform"], ["exponential"]),
+    "general_room": (["exponential"], OTHERS),
+    "service_batch": (PHASE_TYPE, PHASE_TYPE),
+    **dict.fromkeys(["phases", "bursts", "bursts_alone"], (["hyperexponential", "coxian", "phase_type"],) * 2),
+}
+"""The families of the arrivals and of the service, for the kinds that have an exact solver only with these."""
 
 
 def random_distribution(random, mean, family=None):
@@ -36,39 +58,55 @@ def random_distribution(random, mean, family=None):
     return spread(family, mean, 0.2 + 2 * a)
 
 
-def random_queue(seed, unit=1.0):
-    """A queue with a mean service of `unit`. One seed gives the same queue in any unit."""
-    random = np.random.default_rng(seed)
-    kind, servers = random.choice(KINDS), int(random.choice([1, 1, 1, 2, 5]))
+def random_queue(seed, attempt=0, unit=1.0):
+    """Return a queue with a mean service of about `unit`. One seed and attempt give the same queue in any unit."""
+    random = np.random.default_rng([seed, attempt])
+    kind, servers = KINDS[seed % len(KINDS)], int(random.choice([1, 1, 1, 2, 5]))
     loads = [1e-6, 1e-3, 0.99, 0.9999, *random.uniform(0.05, 0.95, 6)]
     load = float(random.choice(loads + ([1, 1.5, 40] if kind in ("capacity", "population", "patience") else [])))
-    gap, fields = unit / (load * servers), {"servers": servers}
+    load = random.uniform(0.1, 0.7) if kind in MODERATE else load
+    servers = SERVERS.get(kind, servers)
     arrivals = "exponential" if random.random() < 0.5 else None
     services = "exponential" if random.random() < 0.25 else None
-    match kind:
-        case "capacity":
-            fields["capacity"] = servers + int(random.integers(0, 12))
-        case "population":
-            fields["population"] = int(random.integers(1, 12))
-            gap *= fields["population"]
-        case "patience":
-            fields["patience"] = exponential(unit * random.uniform(0.1, 3))
-        case "arrival_batch":
-            fields["arrival_batch"], gap = {"sizes": [1, 4], "probabilities": [0.5, 0.5]}, gap * 2.5
-        case "service_batch":
-            fields["service_batch"], gap = {"min": int(random.integers(1, 4)), "max": 3}, gap / 3
-        case "order":
-            fields["discipline"] = str(random.choice(["lcfs", "random", "processor_sharing"]))
-        case "classes":
-            disciplines = ["fcfs", "lcfs", "processor_sharing", "priority", "preemptive_priority"]
-            classes = [
-                {
-                    "name": name,
-                    "arrival": exponential(gap / share),
-                    "service": random_distribution(random, unit, services),
-                }
-                for name, share in (("first", 0.3), ("second", 0.7))
-            ]
-            return fields | {"classes": classes, "discipline": str(random.choice(disciplines))}
+    if kind in FAMILIES:
+        arrivals, services = (str(random.choice(each)) for each in FAMILIES[kind])
+    fields, longer_gap = _fields(random, kind, servers, unit)
+    gap, fields = longer_gap * unit / (load * servers), {"servers": servers} | fields
+    if kind in ("classes", "one_rate", "two_rates", "overloaded"):
+        disciplines = ["priority", "preemptive_priority"] + ["fcfs", "lcfs", "processor_sharing"] * (kind == "classes")
+        gaps = gap / 0.3, unit / (1.5 * servers) if kind == "overloaded" else gap / 0.7
+        means = unit, unit / 2 if kind == "two_rates" else unit
+        classes = [
+            {"name": name, "arrival": exponential(own_gap), "service": random_distribution(random, mean, services)}
+            for name, own_gap, mean in zip(("first", "second"), gaps, means, strict=True)
+        ]
+        return fields | {"classes": classes, "discipline": str(random.choice(disciplines))}
     arrival, service = random_distribution(random, gap, arrivals), random_distribution(random, unit, services)
+    if kind.startswith("bursts"):
+        switching = [[-0.5 / unit, 0.5 / unit], [0.5 / unit, -0.5 / unit]]
+        arrival = {"type": "mmpp", "rates": [0.4 / gap, 1.6 / gap], "generator": switching}
+        service = erlang(30, unit) if kind == "bursts_alone" else service  # Fewer phases go to the general chain.
     return fields | {"arrival": arrival, "service": service}
+
+
+def _fields(random, kind, servers, unit):
+    """Return the fields of this kind of queue, and the factor on the interarrival time that keeps its load."""
+    count, time = int(random.integers(1, 12)), unit * random.uniform(0.1, 3)
+    retry = {"probability": random.uniform(0.2, 0.9), "delay": exponential(time)}
+    return {
+        **dict.fromkeys(["capacity", "general_room"], ({"capacity": servers + count - 1}, 1)),
+        "population": ({"population": count}, count),
+        "patience": ({"patience": exponential(time)}, 1),
+        "timeout": ({"patience": random_distribution(random, time)}, 1),
+        "arrival_batch": ({"arrival_batch": {"sizes": [1, 4], "probabilities": [0.5, 0.5]}}, 2.5),
+        "service_batch": ({"service_batch": {"min": 1 + count % 3, "max": 3}}, 1 / 3),
+        "lcfs": ({"discipline": "lcfs"}, 1),
+        "random": ({"discipline": "random"}, 1),
+        "sharing": ({"discipline": "processor_sharing"}, 1),
+        "infinite": ({"servers": "infinite"}, 1),
+        "slowdown": ({"slowdown": random.uniform(0.7, 1.3, 3).tolist()}, 1),
+        "retry": ({"capacity": servers + count % 3, "retry": retry}, 1),
+        "replicas": ({"replicas": 2, "balancing": ("random", "round_robin")[count % 2]}, 0.5),
+        "shortest_queue": ({"replicas": 2, "balancing": ("shortest_queue", "two_choices")[count % 2]}, 0.5),
+        "fork_join": ({"replicas": 2, "balancing": "all"}, 1),
+    }.get(kind, ({}, 1))

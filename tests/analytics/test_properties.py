@@ -1,23 +1,26 @@
 """What must hold for any queue, over seeded random ones."""
 
+from functools import cache
 from itertools import combinations
+from typing import get_args
 
 import numpy as np
 import pytest
 
-from tests.analytics.random_queues import random_queue
+from tests.analytics.random_queues import KINDS, random_queue
 from tests.analytics.sums_in_time import gauss
 from tests.queues import analyzed, system_of
 from waitline.analytics.table import EXACT_SOLVERS, candidates, solve
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.metrics import SHARES
-from waitline.model.system import UNLIMITED
+from waitline.model.system import UNLIMITED, Feature
 
-every_seed = pytest.mark.parametrize("seed", range(160))
+SEEDS = range(5 * len(KINDS))
+every_seed = pytest.mark.parametrize("seed", SEEDS)
 TIMES = np.array([0, 0.3, 1.1, 4.7, 30.1])
 POWER_OF_TIME = {"throughput": -1, "var_wait": 2, "var_sojourn": 2} | dict.fromkeys(
-    [*SHARES, "offered_load", "mean_in_queue", "mean_in_system"], 0
+    [*SHARES, "offered_load", "mean_in_queue", "mean_in_system", "attempts_per_customer", "p_lost"], 0
 )
 
 
@@ -26,13 +29,22 @@ def everything(queue, unit=1.0, solver=None):
     return analyzed(queue, solver, **options)
 
 
+def first_solvable(seed, unit=1.0):
+    """Return the first queue from this seed that has a solver."""
+    queues = (random_queue(seed, attempt, unit) for attempt in range(100))
+    return next(queue for queue in queues if next(candidates(system_of(queue)), None))
+
+
+@cache
 def solvable(seed, unit=1.0):
-    """The first queue from this seed that has a solver, and its analysis."""
-    for attempt in range(100):
-        queue = random_queue([seed, attempt], unit)
-        if next(candidates(system_of(queue)), None):
-            return queue, everything(queue, unit)
-    raise AssertionError("no solvable queue")
+    return (queue := first_solvable(seed, unit)), everything(queue, unit)
+
+
+def test_the_random_queues_reach_every_exact_solver_and_every_feature():
+    """A solver counts only where the table prefers it. Routing is the one feature that takes a network."""
+    systems = [system_of(first_solvable(seed)) for seed in SEEDS]
+    assert {each.name for each in EXACT_SOLVERS} - {next(candidates(each)).name for each in systems} == set()
+    assert set(get_args(Feature)).difference(*(each.features for each in systems)) == {"routing"}
 
 
 def known(values):
@@ -62,7 +74,7 @@ def test_an_answer_is_consistent_with_itself(seed):
 def test_littles_law_joins_the_numbers_inside_to_the_sojourns(seed):
     """The mean of one distribution against the integral of another's tail, with no reported mean between them."""
     for attempt in range(100):
-        system = system_of(random_queue([seed, attempt]))
+        system = system_of(random_queue(seed + attempt // 5, attempt))
         if 0.01 < system.load < (2 if system.limits_itself else 0.9) and next(candidates(system, EXACT_SOLVERS), None):
             solution = solve(system, JOB_LIMITS).solution
             if solution.in_system and solution.sojourn and (shares := solution.in_system(600)).sum() > 1 - 1e-8:
@@ -72,7 +84,9 @@ def test_littles_law_joins_the_numbers_inside_to_the_sojourns(seed):
     inside = np.arange(601)
     sources = shares @ (system.population - inside) if system.population < UNLIMITED else 1
     admitted = system.arrival_rate * sources * (1 - solution.metrics["p_block"])
-    jumps = np.concatenate([stream.service.corners for stream in system.streams])
+    admitted *= solution.metrics.get("attempts_per_customer", 1)
+    laws = [*(each.service for each in system.streams), system.patience]
+    jumps = np.outer(range(1, 7), np.concatenate([law.corners for law in laws if law])).ravel()
     times, weights = gauss(np.unique([0, *jumps, *np.geomspace(0.01, 3000, 50)]), order=4)
     tail = solution.sojourn.tail(times)
     assert admitted * (weights @ tail) == pytest.approx(inside @ shares, rel=2e-4)
@@ -93,7 +107,7 @@ def test_rescaling_time_rescales_the_answer(seed):
 def test_exact_solvers_agree_where_they_overlap(seed):
     answers = []
     for attempt in range(1000):
-        queue = random_queue([seed, attempt])
+        queue = random_queue(seed + attempt // 10, attempt)
         solvers = [solver for solver in candidates(system_of(queue)) if solver.accuracy == "exact"]
         if len(solvers) > 1:
             break

@@ -187,11 +187,12 @@ def _returns(level: Level) -> Array:
     descents, rises, lands = np.outer(land.sum(axis=1), shift), _Sparse(rise), _Sparse(land)
     middle: Array | None = None  # The identity, to begin with.
     inverse, size = linalg.inv(staying, check_finite=False), 0.0
+    scale = float(land.sum(axis=1).max()) or 1.0  # `land` may hold rates, and the time unit must not end the loop.
     for _ in range(_MOST_REDUCTIONS):
         onward = lands.times(inverse) if middle is None else middle @ lands.times(inverse)
         round_trip = onward[:, rows] @ down
         descents += round_trip
-        before, size = size, float(np.abs(round_trip).max())
+        before, size = size, float(np.abs(round_trip).max()) / scale
         upcoming = size * min(size / before, 1) ** 2 if before else size  # Each step squares the last one's gain.
         if size < 1e-16 or (size < 1e-7 and upcoming < 1e-16):
             returns = np.zeros_like(level.within)
