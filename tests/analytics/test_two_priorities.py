@@ -3,8 +3,10 @@
 import pytest
 
 from tests.analytics.brute_force import Tagged, mean, steady_state
-from tests.queues import analyzed, exponential, poisson
+from tests.queues import analyzed, answered, exponential, poisson
 from waitline.analytics.exact import mg1_priority, mmc, mmc_priority, mmc_two_priorities
+from waitline.model.errors import UnstableError
+from waitline.model.limits import INSTANT_LIMITS
 
 SOLVER = mmc_two_priorities.SOLVER
 TIME = 0.8
@@ -151,3 +153,15 @@ def test_preempting_classes_do_not_feel_an_overloaded_one():
     two, three = (analyzed(ranked("preemptive_priority", 3, *classes[:count]), SOLVER) for count in (2, 3))
     assert three.classes["b"] == two.classes["b"]
     assert three.classes["c"].throughput == pytest.approx((3 - 1.5 - 0.6) / 4)
+
+
+def test_an_overloaded_class_on_replicas_is_answered_or_refused_with_advice_that_works():
+    classes = [
+        {"name": name, "arrival": poisson(rate), "service": exponential(1)} for name, rate in (("a", 0.5), ("b", 3))
+    ]
+    model = {"classes": classes, "discipline": "priority", "replicas": 2}
+    assert answered(model).classes["a"].mean_wait == pytest.approx(1 / (1 - 0.25))  # A service is always under way.
+    with pytest.raises(UnstableError, match="at least 2 servers at each replica"):
+        answered(model | {"balancing": "shortest_queue"})
+    limits = INSTANT_LIMITS.model_copy(update={"customers": 300_000})
+    assert answered(model | {"balancing": "shortest_queue", "servers": 2}, limits).classes["b"].mean_wait > 0

@@ -120,6 +120,7 @@ def of_all_replicas(system: System, one: Solution) -> Solution:
         in_system=in_system,
         in_system_at_arrival=in_system,
         explain=None,
+        warnings=tuple(f"At each replica: {each}" if not system.is_stable else each for each in one.warnings),
         classes={name: of_all_replicas(system, each) for name, each in one.classes.items()},
         bounds=bounds if one.bounds else None,
     )

@@ -111,7 +111,9 @@ def _with_overloaded_classes(system: System, options: Options, solution: Solutio
 
 
 def _accepts(system: System) -> bool:
-    """A run holds only so many customers."""
+    """A run holds only so many customers, and cannot keep an overloaded class waiting at each of several replicas."""
+    if {"overloaded_class", "replicas"} <= system.features:
+        return False
     batches = system.arrival_batch.sizes[-1] if system.arrival_batch else 1, (system.service_batch or (1, 1))[1]
     inside = system.offered_load * (system.replicas if system.balancing == "all" else 1)
     if system.capacity < UNLIMITED:
@@ -127,7 +129,7 @@ def _plain_cost(system: System) -> Cost:
 
 SOLVER = Solver(
     name="Short simulation",
-    models="any queue",
+    models="any queue, except an overloaded priority class on replicas",
     accuracy="approximate",
     outputs="everything, with bounds",
     size_limit="a million customers inside; near a load of 1, a job",
