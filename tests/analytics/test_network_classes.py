@@ -155,6 +155,44 @@ def test_an_overload_that_only_the_run_can_show_is_refused():
         answered_network(network(stations, ("a", "b", 1)), INSTANT_LIMITS.model_copy(update={"seconds": 1}))
 
 
+def test_an_open_class_that_visits_only_infinite_servers():
+    """The closed class is a machine repair model, whose server is idle a fifth of the time."""
+    loop = [{"from": "app", "to": "db"}, {"from": "db", "to": "app"}]
+    classes = [
+        {"name": "closed", "population": 2, "routing": loop},
+        {"name": "open", "arrival": poisson(0.1), "entry": "db"},
+    ]
+    answer = answered_network(
+        {"stations": [station("app", 1), station("db", 1, servers="infinite")], "classes": classes}
+    )
+    assert (answer.classes["closed"].throughput, answer.classes["open"].mean_sojourn) == pytest.approx((0.8, 1))
+
+
+def test_no_max_throughput_is_given_that_losses_keep_a_line_from_reaching():
+    """However many arrive, the first station sends on one a second, and the second then loses half of them."""
+    first, second = station("a", 1, arrival=poisson(3), capacity=1), station("b", 1, capacity=1)
+    limits = INSTANT_LIMITS.model_copy(update={"customers": 200_000})
+    answer = answered_network(network([first, second], ("a", "b", 1)), limits)
+    assert answer.max_throughput is None
+    assert any("max_throughput is null" in each for each in answer.warnings)
+
+
+def test_the_bottleneck_behind_losses_is_the_busiest_station():
+    """The second station has the longer service, but turns away about half of those who come."""
+    stations = [station("a", 1, arrival=poisson(0.9)), station("b", 1.2, capacity=1), station("c", 1.5, capacity=1)]
+    limits = INSTANT_LIMITS.model_copy(update={"customers": 200_000})
+    answer = answered_network(network(stations, ("a", "b", 1), ("b", "c", 1)), limits)
+    assert (answer.bottleneck, answer.headroom, answer.max_throughput) == ("a", None, None)
+
+
+def test_losses_at_the_only_entry_leave_max_throughput_as_it_is():
+    stations = [station("a", 1, arrival=poisson(0.5), capacity=3), station("b", 0.5)]
+    answer = answered_network(
+        network(stations, ("a", "b", 1)), INSTANT_LIMITS.model_copy(update={"customers": 100_000})
+    )
+    assert (answer.bottleneck, answer.headroom, answer.max_throughput) == ("a", 2, 1)
+
+
 OPEN = {"name": "a", "arrival": poisson(1)}
 
 

@@ -11,12 +11,14 @@ from waitline.analytics.report import parts_of, report_bounds, report_distributi
 from waitline.analytics.solver import Solution, Solver
 from waitline.analytics.table import Solved, attempt
 from waitline.model.analysis import Bounds, Distributions, Method, Options, Plan
+from waitline.model.base import reached
 from waitline.model.core import Model
 from waitline.model.errors import NoSolverError
 from waitline.model.graph import Graph
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
 from waitline.model.network import Network
+from waitline.model.system import UNLIMITED
 from waitline.model.units import Answer
 from waitline.numerics.rounding import tidy
 
@@ -64,9 +66,11 @@ class NetworkAnalysis(Answer):
     bottleneck: str | None
     """The station with the busiest servers. Null if all have infinite servers."""
     headroom: float | None
-    """The factor by which all arrivals can grow before the bottleneck saturates. Null with a closed class."""
+    """The factor by which all arrivals can grow before the bottleneck saturates. Null with a closed class, and
+    where losses at a station change the flow to the bottleneck."""
     max_throughput: float | None
-    """The throughput at which the bottleneck saturates, with the classes in their present proportions."""
+    """The throughput at which the bottleneck saturates, with the classes in their present proportions. Null
+    where losses at a station can keep the network from reaching it."""
     distributions: dict[str, Distributions] | None = None
     """Each station's curves, as `times` and `max_n` asked for."""
     stand_ins: dict[str, str] | None = None
@@ -143,7 +147,12 @@ def network_analysis_of(
         warnings += [f"At {name!r}: {each}" for each in cautions]
     if options.explain:
         warnings.append("explain has no place in a network; analyze gives the working of any one queue.")
-    names = [each.name for each in model.classes if each.name]
+    names, flows = [each.name for each in model.classes if each.name], _flows(model, solution)
+    if flows["bottleneck"] and flows["max_throughput"] is None:
+        warnings.append(
+            "max_throughput is null, because customers are lost at full stations, so no one station sets the limit. "
+            "Sweep the arrival rate to see how the throughput grows."
+        )
     return NetworkAnalysis.model_validate(
         {
             "time_unit": options.time_unit,
@@ -161,12 +170,15 @@ def network_analysis_of(
             "distributions": {name: curve for name, curve in curves.items() if curve} or None,
             "stand_ins": stand_ins or None,
         }
-        | _flows(model, solution)
+        | flows
     )
 
 
 def _flows(model: Model, solution: Solution) -> dict[str, object]:
-    """The visits and the bottleneck, as they would be if nobody were lost."""
+    """Return the visits if nobody were lost, the bottleneck, and the limits that it sets.
+
+    Those limits follow from the stations' demands, which hold only while every customer who is admitted finishes.
+    """
     rates = np.array(
         [
             solution.classes.get(each.name, solution).metrics["throughput"] if each.is_closed else each.entering.sum()
@@ -174,10 +186,21 @@ def _flows(model: Model, solution: Solution) -> dict[str, object]:
         ]
     )
     visits, demands = (rates / rates.sum() @ each for each in ([of.visits for of in model.classes], model.demands))
-    demand = float(demands.max())
+    demand, bottleneck = float(demands.max()), int(demands.argmax())
+    losing = np.array([each.capacity < UNLIMITED and not each.retries_until_served for each in model.isolated])
+    has_headroom = has_limit = demand > 0
+    if demand and losing.any():
+        routing = np.sum([each.routing * each.visited[:, None] for each in model.classes], axis=0)
+        entries = np.any([each.entering for each in model.classes], axis=0)
+        is_lost_on_entry = entries.sum() == 1 and not model.population and not routing[:, losing].any()
+        has_limit = is_lost_on_entry and bool(demands[losing].all())
+        has_headroom = not reached(routing, routing[losing].any(axis=0))[bottleneck]
+        if not has_headroom:
+            busy = [solution.stations[each.name].metrics["utilization"] or 0 for each in model.stations]
+            bottleneck = int(np.argmax(busy))
     return {
         "visits": {station.name: tidy(each) for station, each in zip(model.stations, visits.tolist(), strict=True)},
-        "bottleneck": model.stations[int(demands.argmax())].name if demand else None,
-        "headroom": tidy(1 / (demand * rates.sum())) if demand and not model.population else None,
-        "max_throughput": tidy(1 / demand) if demand else None,
+        "bottleneck": model.stations[bottleneck].name if demand else None,
+        "headroom": tidy(1 / (demand * rates.sum())) if has_headroom and not model.population else None,
+        "max_throughput": tidy(1 / demand) if has_limit else None,
     }
