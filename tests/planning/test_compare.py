@@ -80,3 +80,12 @@ def test_prices_for_only_some_scenarios_are_refused():
     scenarios = [{"name": "slow", "queue": SLOW}, {"name": "fast", "queue": FAST, "costs": {"server": 1}}]
     with pytest.raises(InvalidRequestError, match="only some scenarios have costs"):
         ask("compare", scenarios=scenarios)
+
+
+def test_an_overloaded_class_is_not_sent_to_simulate():
+    classes = [{"name": name, "arrival": poisson(0.7), "service": exponential(1)} for name in ("top", "rest")]
+    note = ask("compare", scenarios=[{"name": "a", "queue": {"classes": classes, "discipline": "priority"}}])["rows"][
+        0
+    ]["note"]
+    assert "overloaded" in note
+    assert "simulate" not in note

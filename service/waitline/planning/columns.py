@@ -21,6 +21,8 @@ from waitline.planning.options import Costs, PlanningOptions, cost_of, station_p
 from waitline.planning.subjects import Outline
 
 _END_TO_END = ("throughput", "p_block", "mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
+_ONLY_BY_STATION = ("utilization", "offered_load", "service_level", *RETRY_METRICS)
+_NOT_SIMULATED_END_TO_END = ("p_abandon", "mean_wait_if_served", "mean_in_queue")
 _OF_EACH_STATION = ("utilization", "mean_wait", "mean_sojourn")
 
 
@@ -37,7 +39,7 @@ def require_answerable(field: str, name: str, options: PlanningOptions, outline:
     if name == COST and options.costs is None:
         raise InvalidRequestError.at(field, "cost needs costs, the prices of a server, of waiting and of a loss")
     is_of_trip = not outline.has_queues and not part.startswith(("stations.", "class_stations."))
-    if is_of_trip and metric in ("utilization", "offered_load", "service_level", *RETRY_METRICS):
+    if is_of_trip and metric in _ONLY_BY_STATION:
         example = f"stations.{outline.stations[0]}.{metric}"
         raise InvalidRequestError.at(field, f"in a network, {metric} is by station, such as {quoted(example)}")
 
@@ -167,20 +169,29 @@ class Columns:
         bounds: dict[str, Bounds] = {}
         values: MetricValues = {}
         remarks, parts = list(solution.warnings), {"": lambda: solution}
+        is_network = not isinstance(system, System)
         if len(self.by_part) > 1:
             parts = {".".join(path): each for path, each in parts_of(system, solution).items()}
         for path, columns in self.by_part.items():
-            if path in parts:
-                found, warnings = report_metrics(part := parts[path](), self.options, list(columns))
-                values |= {column: found.get(metric) for metric, column in columns.items()}
-                bounds |= {columns[metric]: each for metric, each in report_bounds(part, found).items()}
-                remarks += warnings
-                if None in found.values():
-                    remarks += _why_null(system, part, columns)
+            if path not in parts:
+                continue
+            part, is_trip = parts[path](), is_network and not path.startswith(("stations.", "class_stations."))
+            by_station = [metric for metric in columns if is_trip and _is_by_station(metric, part)]
+            found, warnings = report_metrics(part, self.options, [each for each in columns if each not in by_station])
+            values |= {column: found.get(metric) for metric, column in columns.items()}
+            bounds |= {columns[metric]: each for metric, each in report_bounds(part, found).items()}
+            remarks += warnings
+            if by_station:
+                remarks.append(f"A network has no {' or '.join(by_station)} from end to end, only by station.")
+            if None in found.values():
+                remarks += _why_null(system, path, part, {metric: columns[metric] for metric in found})
         if self.costs:
             values[COST] = _cost(self.costs, system, solution.metrics)
             bounds |= _cost_bounds(self.costs, system, solution) if solution.bounds and values[COST] else {}
-        if self.options.times or self.options.max_n is not None:
+        has_curves = self.options.times or self.options.max_n is not None
+        if has_curves and is_network:
+            remarks.append("A network's curves are by station, and have no place in a row.")
+        elif has_curves:
             curves, warnings = report_distributions(solution, self.options)
             for curve, names in self.curves.items():
                 values.update(zip(names, getattr(curves, curve) or (), strict=False))
@@ -200,8 +211,15 @@ def _cost_bounds(costs: Costs | dict[str, float], system: Subject, solution: Sol
     return {COST: Bounds.model_validate({end: _cost(costs, system, metrics) for end, metrics in ends.items()})}
 
 
-def _why_null(system: Subject, solution: Solution, columns: dict[str, str]) -> Iterator[str]:
-    """Percentiles and the service level are left out, as their report gives its own reasons."""
+def _is_by_station(metric: str, trip: Solution) -> bool:
+    return metric in _ONLY_BY_STATION or (metric in _NOT_SIMULATED_END_TO_END and trip.metrics.get(metric) is None)
+
+
+def _why_null(system: Subject, path: str, solution: Solution, columns: dict[str, str]) -> Iterator[str]:
+    """Say why each metric is null. Percentiles, the service level and overloaded classes have their own warnings."""
+    if isinstance(system, System) and not system.is_stable:
+        stable = [f"classes.{each.name}" for each in system.streams[: system.stable_classes]]
+        columns = columns if path in stable else {}
     for metric, column in columns.items():
         if metric not in METRIC_NAMES or metric == "service_level" or solution.metrics.get(metric) is not None:
             continue
@@ -209,7 +227,7 @@ def _why_null(system: Subject, solution: Solution, columns: dict[str, str]) -> I
             yield f"{column} is null, because the servers are infinite."
         elif metric == "mean_wait_if_delayed" and solution.metrics.get("p_wait") == 0:
             yield f"{column} is null, because nobody waits."
-        elif metric == "p_empty" and column != metric:
+        elif metric == "p_empty" and path.startswith("class"):
             yield f"{column} is null, because a class has no p_empty of its own."
         else:
             yield f"This method cannot give {column}; simulate can estimate it."
