@@ -1,5 +1,6 @@
 """Size, sweep and compare for networks, against Jackson's formulas on every allocation."""
 
+import re
 from itertools import product
 
 import pytest
@@ -7,9 +8,9 @@ import pytest
 from tests.analytics.test_network_classes import tiers
 from tests.analytics.test_networks import network, station
 from tests.planning import ask, erlang_c
-from tests.queues import analyzed_network, poisson, spread
+from tests.queues import analyzed_network, exponential, poisson, queue, simulated, spread
 from waitline.model.errors import InvalidRequestError, UnreachableTargetError
-from waitline.model.limits import JOB_LIMITS
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 
 MEANS = {"web": 0.05, "app": 0.2, "db": 0.1}
 CHAIN = network([station(name, mean) for name, mean in MEANS.items()], ("web", "app", 1), ("app", "db", 1))
@@ -114,3 +115,25 @@ def test_networks_are_compared_and_simulated():
 def test_what_a_network_cannot_take_is_refused_by_name(changes, cause):
     with pytest.raises(InvalidRequestError, match=cause):
         ask("size", **{"network": CHAIN, "find": "servers", "targets": most("mean_sojourn", 1)} | changes)
+
+
+def test_a_further_server_can_make_a_class_worse():
+    """A faster db sends the closed class back to app sooner, where it delays the open class."""
+    loop = [{"from": "app", "to": "db"}, {"from": "db", "to": "app"}]
+    classes = [{"name": "users", "population": 10, "routing": loop}, {"name": "api", "arrival": poisson(1)}]
+    model = {"stations": [station("app", 1), station("db", 1)], "classes": classes}
+    answer = ask("size", network=model, find="servers", targets=most("classes.api.mean_sojourn", 1.6))
+    assert (answer["servers"], answer["warnings"]) == ({"app": 3, "db": 1}, [])
+    assert answer["binding"]["metric"] == "classes.api.mean_sojourn"
+
+
+@pytest.mark.parametrize("service", [exponential(0.5), spread("lognormal", 0.5, 2)], ids=["exact", "simulated"])
+def test_a_network_beside_a_queue_is_offered_only_what_simulate_has(service):
+    model = network([station("a", service, arrival=poisson(1)), station("b", 0.5)], ("a", "b", 1))
+    scenarios = [{"name": "network", "network": model}, {"name": "queue", "queue": queue(poisson(1), exponential(0.5))}]
+    limits = INSTANT_LIMITS.model_copy(update={"customers": 100_000})
+    note = ask("compare", limits, scenarios=scenarios, answer_within=1, times=[1])["rows"][0]["note"]
+    estimated = simulated({"network": model}, customers=2000, answer_within=1).metrics.model_dump(exclude_none=True)
+    assert set(re.findall(r"cannot give (\S+); simulate", note)) <= set(estimated)
+    assert re.search("no .*utilization.* from end to end", note)
+    assert "infinite" not in note

@@ -142,3 +142,27 @@ def test_a_queue_with_no_solver_points_to_simulate():
 def test_refusals_name_the_cause(target, cause):
     with pytest.raises(InvalidRequestError, match=cause):
         sized(MM1, "servers", target)
+
+
+def test_the_search_goes_on_past_an_unstable_stretch():
+    """Two servers keep up but are too slow, and three are unstable. From three on, this is M/M/c at 3.2 erlangs."""
+    answer = sized(queue(poisson(1.6), exponential(1), slowdown=[1, 1, 2]), "servers", most("mean_wait", 0.5))
+    assert (answer["value"], answer["binding"]["metric"]) == (5, "mean_wait")
+    assert not any("could not" in each or "proven" in each for each in answer["warnings"])
+
+
+def test_a_value_is_called_unproven_when_the_others_are_too_many_to_try():
+    model = queue(poisson(5000), exponential(1), patience=exponential(1))
+    answer = sized(model, "servers", most("var_wait", 1e-6), most("p_wait", 0.5))
+    assert any("not proven" in each for each in answer["warnings"])
+    assert sized(model, "servers", most("p_wait", 0.5))["warnings"] == []
+
+
+def test_the_top_priority_is_sized_with_enough_servers_for_every_class():
+    classes = [
+        {"name": name, "arrival": poisson(rate), "service": exponential(1)}
+        for name, rate in (("top", 0.5), ("rest", 5))
+    ]
+    model, target = {"classes": classes, "discipline": "preemptive_priority"}, most("classes.top.mean_wait", 1.1)
+    assert sized(model, "servers", target)["value"] == 6
+    assert sized(model | {"classes": classes[:1]}, "servers", target)["value"] == 1

@@ -17,6 +17,7 @@ import numpy as np
 from waitline.analytics.formulas.erlang_b_c import erlang_c
 from waitline.model.core import Model
 from waitline.model.errors import InvalidRequestError, TooCostlyError
+from waitline.model.laws import Exponential
 from waitline.model.network import Network
 from waitline.model.system import UNLIMITED
 from waitline.planning.decision_variables import DecisionVariable, ladder
@@ -29,6 +30,10 @@ _MOST_STEPS = 200_000
 _MOST_LISTED = 20_000
 _MOST_LISTED_STATIONS = 50
 _CHEAPER = 1 - 1e-12
+
+
+def with_count(allocation: Allocation, index: int, count: int) -> Allocation:
+    return (*allocation[:index], count, *allocation[index + 1 :])
 
 
 class _Tier(NamedTuple):
@@ -66,16 +71,13 @@ class Allocations:
         for at, (written, system) in enumerate(zip(self.network.stations, stations_in_isolation(ample), strict=True)):
             if not sized[at]:
                 continue
-            load, must_keep_up = system.load * system.saturated_servers, not written.capacity
-            open_load = float(ample.open_flows[:, at] @ [each.services[at].mean for each in ample.classes])
-            least = (
-                system.fewest_stable_servers
-                if not ample.population
-                else int(open_load * load / system.offered_load) + 1
-            )
-            least = least if must_keep_up else 1
-            load = min(load, ample.population + open_load) if ample.population else load
-            most = max(min(ceil(load + 8 * sqrt(load) + 10), written.capacity or UNLIMITED), least)
+            flows = np.maximum(ample.open_flows[:, at], 1e-100).tolist()
+            opened = ample.in_isolation(at, [Exponential(1 / flow) for flow in flows])
+            least = 1 if written.capacity else opened.fewest_stable_servers
+            load, open_load = (each.load * each.saturated_servers for each in (system, opened))
+            load = min(load, ample.population + open_load)
+            most = max(ceil(load + 8 * sqrt(load) + 10), len(system.slowdown))
+            most = max(min(most, written.capacity or UNLIMITED), least)
             spread = max(min(stream.service.scv, 100) for stream in system.streams)
             price = self.prices.get(written.name, 1.0) * system.replicas
             tiers.append(_Tier(at, price, load, system.replicas * (1 + spread), least, most))
@@ -144,6 +146,26 @@ class Allocations:
             list(ladder(first, least)),
             "the fewest servers that keep up",
         )
+
+    def in_order_of_price(self, best: Allocation | None) -> Iterator[Allocation]:
+        """Yield every allocation, the cheapest first, or only those that are cheaper than `best`."""
+        limit, heap = self.price(best) * _CHEAPER if best else inf, list[tuple[float, int, Allocation]]()
+        order = sorted(range(len(self.tiers)), key=lambda index: self.tiers[index].price)
+
+        def consider(base: Allocation, rank: int) -> None:
+            """Queue one more server at the tier of this rank. Ranks never fall, so each allocation comes once."""
+            if rank < len(order) and (price := self.price(base) + self.tiers[order[rank]].price) < limit:
+                heapq.heappush(heap, (price, rank, base))
+
+        if self.price(self.least) < limit:
+            yield self.least
+            consider(self.least, 0)
+        while heap:
+            _, rank, base = heapq.heappop(heap)
+            consider(base, rank + 1)
+            if base[index := order[rank]] < self.tiers[index].most:
+                yield (allocation := with_count(base, index, base[index] + 1))
+                consider(allocation, rank)
 
     def _cheaper(self, lows: Allocation, money: float) -> Iterator[Allocation]:
         """The allocations from `lows` up that cost at most so much more, and leave nothing for the last tier."""

@@ -79,10 +79,16 @@ def _replicas(queue: Queue) -> DecisionVariable:
 def _servers(queue: Queue) -> DecisionVariable:
     has_no_room = queue.capacity == queue.servers
 
-    def system_at(servers: float) -> System:
+    def with_servers(servers: float) -> System:
         return queue.model_copy(update={"servers": servers} | ({"capacity": servers} if has_no_room else {})).system()
 
-    alone = system_at(1)
+    def system_at(servers: float) -> System:
+        system = with_servers(servers)
+        if system.slowdown:  # Every class must keep up, also where a solver could answer for the higher priorities.
+            system.require_stable()
+        return system
+
+    alone = with_servers(1)
     least = 1 if alone.limits_itself else min(alone.fewest_stable_servers, _MOST_COUNT)
     if has_no_room and queue.service_batch:
         least = queue.service_batch.min

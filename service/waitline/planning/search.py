@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 from scipy import optimize
 
 from waitline.model.analysis import Bounds
-from waitline.model.errors import WaitlineError
+from waitline.model.errors import UnstableError, WaitlineError
 from waitline.model.metrics import parse_percentile
 from waitline.model.targets import COST, Bound, split_metric
+from waitline.numerics.search import least_integer
 from waitline.planning.budget import OverBudgetError
 from waitline.planning.decision_variables import DIGITS, DecisionVariable
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _FEW = 0.01
 _PEAK_WIDTH = 1e-4
 _MOST_REFUSALS_IN_A_ROW = 3
@@ -56,7 +57,7 @@ class Trial:
         return max((ends[0] for ends in each), default=0.0), max((ends[-1] for ends in each), default=0.0)
 
     def shortfall(self, bounds: Sequence[Bound]) -> float:
-        """That of the bound that is furthest from being met."""
+        """Return the shortfall of the most violated bound."""
         if self.refusal:
             return inf
         return max((bound.shortfall(self.metrics[bound.target.metric]) for bound in bounds), default=0.0)
@@ -93,17 +94,19 @@ def caught(attempt: Callable[[Any], Trial], key: object) -> Trial:
 
 class Search:
     def __init__(self, variable: DecisionVariable, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
-        self._variable, self._bounds, self._attempt = variable, bounds, attempt
+        self.variable, self.bounds, self._attempt = variable, bounds, attempt
         self.trials: dict[float, Trial] = {}
 
     def run(self) -> Outcome:
-        if not self._bounds:
+        if not self.bounds:
             return Outcome(self._tightest_solved())
         steps = self._tight_steps()
         if self._meets(steps[0]):
             return Outcome(steps[0])
         tight, refusals = steps[0], 0
-        for loose in chain(steps[1:], map(self._at, self._variable.generous[1:])):
+        for loose in chain(steps[1:], map(self.at, self.variable.generous[1:])):
+            if self.variable.is_supply and isinstance(loose.refusal, UnstableError):
+                continue  # With slowdown, a count can be unstable although a smaller and a larger one are not.
             refusals = refusals + 1 if loose.refusal else 0
             if loose.refusal and (not tight.refusal or refusals == _MOST_REFUSALS_IN_A_ROW):
                 return self._before_refusal(tight, loose)
@@ -116,13 +119,13 @@ class Search:
 
     def safe(self, found: Trial) -> Trial | None:
         """The first of a few ever more generous values that meets every bound even at the bad end of its own bounds."""
-        is_supply = self._variable.is_supply
+        is_supply = self.variable.is_supply
         for step in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64) if is_supply else (0, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 1):
             generous = found.value + step if is_supply else found.value / (1 + step)
-            value = self._variable.snap(generous, _SIMULATED_DIGITS)
-            if is_supply and value > self._variable.generous[-1]:
+            value = self.variable.snap(generous, _SIMULATED_DIGITS)
+            if is_supply and value > self.variable.generous[-1]:
                 break
-            if (trial := self._at(value) if step else found).shortfalls(self._bounds)[1] <= 0:
+            if (trial := self.at(value) if step else found).shortfalls(self.bounds)[1] <= 0:
                 return trial
         return None
 
@@ -131,27 +134,27 @@ class Search:
         then to rise. The steps double until it rises, and are then halved around the lowest."""
 
         def cost(value: float) -> float:
-            trial = self._at(value)
+            trial = self.at(value)
             return trial.metrics[COST] if self._meets(trial) else inf
 
-        values, most = [least.value], self._variable.generous[-1]
-        while values[-1] < most and (len(values) < 2 or cost(values[-1]) < cost(values[-2]) * (1 - _ROUNDING)):
+        values, most = [least.value], self.variable.generous[-1]
+        while values[-1] < most and (len(values) < 2 or cost(values[-1]) < cost(values[-2]) * (1 - ROUNDING)):
             values.append(min(least.value + 2 ** (len(values) - 1), most))
         while True:
             lowest = min(map(cost, values))
-            at = next(index for index, value in enumerate(values) if cost(value) <= lowest * (1 + _ROUNDING))
-            halves = {self._variable.midway(values[at], beside) for beside in values[max(at - 1, 0) : at + 2]}
+            at = next(index for index, value in enumerate(values) if cost(value) <= lowest * (1 + ROUNDING))
+            halves = {self.variable.midway(values[at], beside) for beside in values[max(at - 1, 0) : at + 2]}
             if halves <= set(values):
-                return self._at(values[at])
+                return self.at(values[at])
             values = sorted({*values, *halves})
 
-    def _at(self, value: float) -> Trial:
+    def at(self, value: float) -> Trial:
         if value not in self.trials:
             self.trials[value] = replace(caught(self._attempt, value), value=value)
         return self.trials[value]
 
     def _meets(self, trial: Trial) -> bool:
-        return trial.shortfall(self._bounds) <= 0
+        return trial.shortfall(self.bounds) <= 0
 
     def _stuck(self, before: Trial, after: Trial) -> bool:
         """Whether some bound fails after a step that brought it no nearer."""
@@ -159,29 +162,27 @@ class Search:
             return False
         is_short = 1 / _TELLING_STEP < after.value / before.value < _TELLING_STEP
         if is_short and (before.is_simulated or after.is_simulated):
-            return any(
-                after.shortfalls([each])[0] > before.shortfalls([each])[1] for each in after.missed(self._bounds)
-            )
+            return any(after.shortfalls([each])[0] > before.shortfalls([each])[1] for each in after.missed(self.bounds))
         return any(
-            after.shortfall([bound]) >= before.shortfall([bound]) * (1 - _ROUNDING)
-            for bound in after.missed(self._bounds)
+            after.shortfall([bound]) >= before.shortfall([bound]) * (1 - ROUNDING)
+            for bound in after.missed(self.bounds)
         )
 
     def _is_spent(self, tight: Trial, loose: Trial) -> bool:
         """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
-        if self._stuck(tight, loose) and (loose.p_hindered < _ROUNDING or self._variable.find == "capacity"):
+        if self._stuck(tight, loose) and (loose.p_hindered < ROUNDING or self.variable.find == "capacity"):
             return True
-        return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self._bounds))
+        return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self.bounds))
 
     def _tightest_solved(self) -> Trial:
-        values = [*self._variable.tighter[-1:], *self._variable.generous][: _MOST_REFUSALS_IN_A_ROW + 1]
-        return next((trial for trial in map(self._at, values) if not trial.refusal), self._at(values[0]))
+        values = [*self.variable.tighter[-1:], *self.variable.generous][: _MOST_REFUSALS_IN_A_ROW + 1]
+        return next((trial for trial in map(self.at, values) if not trial.refusal), self.at(values[0]))
 
     def _tight_steps(self) -> list[Trial]:
         """The steps from the tightest that is worth a look up to the variable's ordinary value."""
-        steps = [self._at(self._variable.generous[0])]
-        for value in self._variable.tighter:
-            steps.insert(0, self._at(value))
+        steps = [self.at(self.variable.generous[0])]
+        for value in self.variable.tighter:
+            steps.insert(0, self.at(value))
             if steps[0].refusal or self._stuck(steps[1], steps[0]):
                 break
         return steps
@@ -189,7 +190,7 @@ class Search:
     def _between(self, tight: Trial, loose: Trial) -> Outcome | None:
         """The first value past `tight`, and up to `loose`, that meets every bound."""
         while not loose.refusal:
-            pending = tight.missed(self._bounds)
+            pending = tight.missed(self.bounds)
             if loose.shortfall(pending) > 0:
                 return None
             beside, tight = self._edge(tight, loose, pending)
@@ -199,21 +200,26 @@ class Search:
 
     def _edge(self, tight: Trial, loose: Trial, bounds: Sequence[Bound]) -> tuple[Trial, Trial]:
         """Two neighbouring values, of which only the more generous meets these bounds."""
+        if self.variable.is_whole:
+            start, step = int(tight.value), 1 if loose.value > tight.value else -1
+            reach = abs(int(loose.value) - start)
+            steps = least_integer(lambda steps: self.at(start + step * steps).shortfall(bounds) <= 0, 1, reach)
+            return self.at(start + step * (steps - 1)), self.at(start + step * steps)
         ends = {False: tight, True: loose}
         is_simulated = tight.is_simulated or loose.is_simulated
         digits, width = (_SIMULATED_DIGITS, _SIMULATED_WIDTH / 2) if is_simulated else (DIGITS, 10.0**-DIGITS)
 
         def shortfall(value: float) -> float:
-            trial = self._at(value)
+            trial = self.at(value)
             if (trial.value - ends[False].value) * (trial.value - ends[True].value) < 0:
                 ends[trial.shortfall(bounds) <= 0] = trial
             return min(trial.shortfall(bounds), 1e100) or -1e-12
 
         def at_round_value(value: float) -> float:
             """The two ends stay as they are, since rounding could move one across the edge."""
-            return shortfall(value if value in (tight.value, loose.value) else self._variable.snap(value, digits))
+            return shortfall(value if value in (tight.value, loose.value) else self.variable.snap(value, digits))
 
-        if not (self._variable.is_whole or tight.refusal):
+        if not tight.refusal:
             optimize.brentq(at_round_value, tight.value, loose.value, xtol=1e-300, rtol=width, disp=False)
         while (middle := self._midway(ends[False], ends[True])) is not None:
             shortfall(middle)
@@ -223,20 +229,20 @@ class Search:
         """None if they are neighbours. The edge of what can be solved is not looked for to the last digit."""
         is_simulated = one.is_simulated or other.is_simulated
         width = _SIMULATED_WIDTH if is_simulated else _PEAK_WIDTH if one.refusal or other.refusal else width
-        if not self._variable.is_whole and abs(one.value - other.value) <= width * one.value:
+        if not self.variable.is_whole and abs(one.value - other.value) <= width * one.value:
             return None
-        middle = self._variable.midway(one.value, other.value, _SIMULATED_DIGITS if is_simulated else DIGITS)
+        middle = self.variable.midway(one.value, other.value, _SIMULATED_DIGITS if is_simulated else DIGITS)
         return middle if (middle - one.value) * (middle - other.value) < 0 else None
 
     def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:
         """A step was too long for the solvers or the limits. The answer may still lie short of it."""
         known = self._known()
         if not known:
-            return Outcome(self._at(self._variable.generous[0]))
+            return Outcome(self.at(self.variable.generous[0]))
         if len(known) > 1 and self._stuck(known[-2], known[-1]):
             return self._at_peak()
         while (value := self._midway(tight, refused)) is not None:
-            if (middle := self._at(value)).refusal:
+            if (middle := self.at(value)).refusal:
                 refused = middle
             elif found := self._between(tight, middle):
                 return found
@@ -249,21 +255,21 @@ class Search:
     def _known(self) -> list[Trial]:
         """The trials that were solved, tightest first."""
         solved = [trial for trial in self.trials.values() if not trial.refusal]
-        return sorted(solved, key=lambda trial: trial.value, reverse=not self._variable.is_supply)
+        return sorted(solved, key=lambda trial: trial.value, reverse=not self.variable.is_supply)
 
     def _at_peak(self) -> Outcome:
         """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""
         while known := self._known():
-            shortfalls = [trial.shortfall(self._bounds) for trial in known]
+            shortfalls = [trial.shortfall(self.bounds) for trial in known]
             least = min(shortfalls)
-            at = next(index for index, each in enumerate(shortfalls) if each <= least + _ROUNDING * max(least, 0))
+            at = next(index for index, each in enumerate(shortfalls) if each <= least + ROUNDING * max(least, 0))
             if least <= 0 and (found := self._between(known[at - 1], known[at])):
                 return found
             gaps = [self._midway(known[at], beside, _PEAK_WIDTH) for beside in known[max(at - 1, 0) : at + 2]]
             fresh = [value for value in gaps if value is not None and value not in self.trials]
-            has_levelled_off = known[at].p_hindered < _FEW and shortfalls[-1] <= least * (1 + _ROUNDING)
+            has_levelled_off = known[at].p_hindered < _FEW and shortfalls[-1] <= least * (1 + ROUNDING)
             if has_levelled_off or not fresh:
                 return Outcome(known[at])
             for value in fresh:
-                self._at(value)
-        return Outcome(self._at(self._variable.generous[0]))
+                self.at(value)
+        return Outcome(self.at(self.variable.generous[0]))

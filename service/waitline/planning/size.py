@@ -9,16 +9,24 @@ from waitline import solving
 from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options
 from waitline.model.base import Json
-from waitline.model.errors import InvalidRequestError, TooCostlyError, UnreachableTargetError, WaitlineError
+from waitline.model.errors import (
+    InvalidRequestError,
+    TooCostlyError,
+    UnreachableTargetError,
+    UnstableError,
+    WaitlineError,
+)
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
-from waitline.model.queue import Queue
-from waitline.model.targets import COST, Bound, split_metric
+from waitline.model.queue import Queue, server_count
+from waitline.model.targets import COST, split_metric
 from waitline.numerics.rounding import tidy
-from waitline.planning.allocation import Allocation, Allocations
+from waitline.planning import monotonicity
+from waitline.planning.allocation import Allocation, Allocations, with_count
 from waitline.planning.allocation_search import Improvement
 from waitline.planning.budget import OverBudgetError, with_seconds
 from waitline.planning.columns import Columns, require_answerable, require_prices, with_percentiles
 from waitline.planning.decision_variables import DecisionVariable, decision_variable
+from waitline.planning.enumeration import Counts
 from waitline.planning.network_variables import network_variable
 from waitline.planning.options import Costs, station_prices, with_simulation_seed
 from waitline.planning.search import Outcome, Search, Trial, caught
@@ -57,6 +65,18 @@ class Question:
         return self.allocations.model_at(tuple(map(int, key.split())))
 
     @cached_property
+    def needs_enumeration(self) -> bool:
+        """Whether bisection may pass over a count that meets the targets."""
+        written = self.request.written
+        if not self.variable.is_whole:
+            return False
+        if isinstance(written, Queue):
+            return not monotonicity.in_queue(written, self.request.find, self.bounds)
+        if self.allocations:
+            return not monotonicity.in_allocation(self.allocations.model_at(self.allocations.least), self.bounds)
+        return not monotonicity.in_population(written.core_model(), self.bounds)
+
+    @cached_property
     def simulations(self) -> Simulations | None:
         options = with_percentiles(self.request, self.columns.metrics)
         return Simulations.of(self.system_at, options, self.request.simulate) if self.request.simulate else None
@@ -78,7 +98,8 @@ def size_cost(request: SizeRequest, limits: Limits = JOB_LIMITS) -> Cost:
     question = Question(request)
     variable = question.variable
     refusals, costs = [], []
-    for value in [*variable.generous[:3], *variable.tighter[:1]]:
+    least = variable.tighter[1:][-1:] if variable.is_supply else ()
+    for value in [*variable.generous[:3], *variable.tighter[:1], *least]:
         try:
             costs.append(_cost_from(variable.system_at(value), question, limits))
         except WaitlineError as refusal:
@@ -121,11 +142,10 @@ def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizin
     options = with_percentiles(request.beside_simulation, question.columns.metrics)
     trials = Trials(question.system_at, bounds, question.columns, options, limits, simulations)
     search = Search(variable, bounds, trials.attempt)
-    outcome = _found(request, variable, bounds, search)
     choice = (
-        _allocated(question, question.allocations, outcome, search, trials)
+        _allocated(question, question.allocations, search, trials)
         if question.allocations
-        else _chosen(outcome, search, bounds)
+        else _chosen(question, search, trials)
     )
     (found, beside), system = choice.outcome, question.system_at(choice.key)
     decider = max(bounds, key=lambda bound: beside.shortfall([bound])) if beside and not beside.refusal else None
@@ -145,18 +165,39 @@ def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizin
     )
 
 
-def _chosen(outcome: Outcome, search: Search, bounds: list[Bound]) -> _Choice:
+def _chosen(question: Question, search: Search, trials: Trials) -> _Choice:
+    request, bounds, counts = question.request, question.bounds, Counts(search, lambda: trials.has_time)
+    outcome = counts.tightest(search.run()) if question.needs_enumeration else search.run()
+    _require_found(search, outcome, counts.is_complete)
+    if request.seeks_lowest_cost:
+        cheapest = search.cheapest(outcome.trial)
+        if question.needs_enumeration and (price := _price_of_one(request)):
+            cheapest = counts.cheapest(cheapest, price)
+        outcome = outcome if cheapest.value == outcome.trial.value else Outcome(cheapest)
+    _require_solved_beside(search.variable, outcome)
     (found, beside), safe = outcome, None
     with suppress(OverBudgetError):
         safe = search.safe(found)
     in_doubt = found.shortfalls(bounds)[1] > 0 or bool(beside and beside.shortfalls(bounds)[0] <= 0)
-    return _Choice(found.value, outcome, in_doubt, {"value": found.value, "safe_value": safe.value if safe else None})
+    fields = {"value": found.value, "safe_value": safe.value if safe else None}
+    warning = (
+        f"value meets the targets, but is not proven to be the best: they can be met, missed and met again as "
+        f"{request.find} changes, and not every value could be tried."
+    )
+    return _Choice(found.value, outcome, in_doubt, fields, () if counts.is_complete else (warning,))
 
 
-def _allocated(
-    question: Question, allocations: Allocations, outcome: Outcome, search: Search, trials: Trials
-) -> _Choice:
+def _price_of_one(request: SizeRequest) -> float:
+    """Return the least that each server or replica adds to the cost. Room has no price."""
+    assert request.queue
+    assert isinstance(request.costs, Costs)
+    servers = {"servers": request.queue.replicas or 1, "replicas": server_count(request.queue.servers)}
+    return (request.costs.server or 0.0) * servers.get(request.find, 0)
+
+
+def _allocated(question: Question, allocations: Allocations, search: Search, trials: Trials) -> _Choice:
     """The trial beside the answer is the cheaper one that came nearest to the targets."""
+    outcome = search.run()
     totals, bounds = {allocations.with_total(total): total for total in search.trials}, question.bounds
 
     def key_of(allocation: Allocation) -> Key:
@@ -169,8 +210,20 @@ def _allocated(
     improvement = Improvement(
         allocations, bounds, tried, lambda each: caught(trials.attempt, key_of(each)), lambda: trials.has_time
     )
-    (best, is_proven), safe = improvement.cheapest(allocations.with_total(outcome.trial.value)), None
-    cheaper = [trial for each, trial in tried.items() if value_of(each) < value_of(best) and not trial.refusal]
+    best, is_proven, safe = None, True, None
+    if outcome.trial.shortfall(bounds) <= 0:
+        _require_solved_beside(search.variable, outcome)
+        best, is_proven = improvement.cheapest(allocations.with_total(outcome.trial.value))
+    if question.needs_enumeration:
+        best, is_proven = improvement.enumerated(best)
+    if best is None:
+        _require_found(search, outcome, is_proven)
+    assert best
+    if spare := [index for index, count in enumerate(best) if count > allocations.least[index]]:
+        with suppress(OverBudgetError):  # One cheaper trial at least is needed, to tell which target binds.
+            if not any(value_of(each) < value_of(best) for each in tried):
+                improvement.trial(with_count(best, spare[0], best[spare[0]] - 1))
+    cheaper = [trial for each, trial in tried.items() if value_of(each) < value_of(best)]
     found, beside = tried[best], min(cheaper, key=lambda trial: trial.shortfalls(bounds)[0], default=None)
     with suppress(OverBudgetError):
         safe = improvement.safe(best)
@@ -181,18 +234,19 @@ def _allocated(
     return _Choice(key_of(best), Outcome(found, beside), in_doubt, fields, () if is_proven else (warning,))
 
 
-def _found(request: SizeRequest, variable: DecisionVariable, bounds: list[Bound], search: Search) -> Outcome:
-    """Raises the refusal, if there is no value to give."""
-    found, beside = outcome = search.run()
+def _require_found(search: Search, outcome: Outcome, is_proven: bool) -> None:
+    """Raise the refusal, if there is no value to give."""
+    found, beside = outcome
     if found.refusal:
-        raise _cut_short(variable, found, "No value before it meets the targets. " if beside else "")
-    if found.missed(bounds):
-        raise _unreachable(variable, bounds, found)
-    if request.seeks_lowest_cost and (cheapest := search.cheapest(found)).value != found.value:
-        return Outcome(cheapest)
+        raise _cut_short(search.variable, found, "No value before it meets the targets. " * bool(beside and is_proven))
+    if found.missed(search.bounds):
+        raise _unreachable(search, found, is_proven)
+
+
+def _require_solved_beside(variable: DecisionVariable, outcome: Outcome) -> None:
+    found, beside = outcome
     if beside and isinstance(beside.refusal, TooCostlyError):
         raise _cut_short(variable, beside, f"{found.value:.10g} meets the targets, but may not be the best. ")
-    return outcome
 
 
 def _columns(request: SizeRequest) -> Columns:
@@ -215,7 +269,7 @@ def _columns(request: SizeRequest) -> Columns:
 
 
 def _targets_without_cause(request: SizeRequest) -> list[str]:
-    """Of each target on a loss that this queue never has."""
+    """Return a warning for each target on a loss that cannot occur in this queue."""
     reasons = []
     for target in request.targets:
         field, advice = _CAUSES_OF_LOSS.get(metric := split_metric(target.metric)[1], ("", ""))
@@ -234,11 +288,14 @@ def _cut_short(variable: DecisionVariable, refused: Trial, known: str) -> Waitli
     return stopped
 
 
-def _unreachable(variable: DecisionVariable, bounds: list[Bound], best: Trial) -> UnreachableTargetError:
+def _unreachable(search: Search, best: Trial, is_proven: bool) -> UnreachableTargetError:
+    variable, bounds = search.variable, search.bounds
     wanted = " and ".join(map(str, bounds))
     reached = " and ".join(f"{name} = {value:.6g}" for name, value in best.metrics.items())
     sentences = [
-        f"No value of {variable.find} gives {wanted}.",
+        f"No value of {variable.find} gives {wanted}."
+        if is_proven
+        else f"No value of {variable.find} was found that gives {wanted}, but not every value could be tried.",
         f"The nearest is {reached}, at {variable.find} = {best.value:.10g}.",
         *(["That rests on an approximation."] if best.approximation else []),
         *variable.remarks,
@@ -251,6 +308,8 @@ def _cautions(request: SizeRequest, variable: DecisionVariable, outcome: Outcome
     found, beside = outcome
     if beside is None and not request.seeks_lowest_cost:
         yield f"No target binds: value is {variable.tight_end}."
+    elif beside and variable.is_supply and isinstance(beside.refusal, UnstableError):
+        yield f"No target binds: {variable.find} = {beside.value:.10g} is unstable."
     elif beside and beside.refusal:
         yield (
             f"value meets the targets, but may not be the best that does, as {beside.value:.10g} could not be solved. "
