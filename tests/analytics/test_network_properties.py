@@ -38,8 +38,9 @@ def test_the_numbers_inside_are_those_of_the_product_form_summed_state_by_state(
     assert found == pytest.approx(numbers_inside(network), rel=1e-8)
     for each in answer.classes.values():
         assert each.throughput * each.mean_sojourn == pytest.approx(each.mean_in_system)
-    if answer.max_throughput:
-        assert answer.max_throughput < 1000
+    if answer.bottleneck and not any("slowdown" in each for each in network["stations"]):
+        busiest = max(each.utilization or 0 for each in answer.stations.values())
+        assert answer.max_throughput == pytest.approx(answer.metrics.throughput / busiest)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

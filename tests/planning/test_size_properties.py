@@ -51,7 +51,7 @@ def every_count(model, find):
     return found
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 168, 273])
 def test_a_count_is_the_least_that_enumeration_finds(seed):
     random = np.random.default_rng(seed)
     model, find = random_question(random, seed)

@@ -11,6 +11,7 @@ from waitline.planning.search import ROUNDING, Outcome, Search, Trial
 Value = TypeVar("Value")
 
 _MOST_TRIES = 2000
+_PAST_THE_SEARCH = 100
 _AT_EACH_END = 300
 """Where a range is too long to try, this many values are tried at each of its ends."""
 
@@ -42,18 +43,21 @@ class Counts(Enumeration[float]):
         self._search, self._variable = search, search.variable
 
     def tightest(self, outcome: Outcome) -> Outcome:
-        """Look among the values tighter than the outcome, or if it misses a target, among all that were passed."""
+        """Look among the values tighter than the outcome, or if it misses a target, among all up to well past the search."""
         variable, found = self._variable, outcome.trial
         is_met, step = found.shortfall(self._bounds) <= 0, 1 if variable.is_supply else -1
         first = tight_end = _tight_end(variable)
         if variable.is_supply:
-            stop = int(found.value if is_met else max(self._search.trials) + 1)
+            last = min(max(self._search.trials) + _PAST_THE_SEARCH, variable.generous[-1])
+            stop = int(found.value if is_met else last + 1)
         else:
             first = min(first, 2 * max(int(found.value), 10))  # A larger population is dearer to solve.
             stop = int(found.value if is_met else variable.generous[-1] - 1)
             self.is_complete = first == tight_end
         best = next(self.meeting(self._shortened(range(first, stop, step))), None)
         if best is None:
+            if variable.is_supply and not is_met and self.is_complete and stop <= variable.generous[-1]:
+                self.is_complete = self._search.at(stop - 1).p_hindered < ROUNDING  # A larger count changes nothing.
             return outcome
         return Outcome(self._search.at(best), None if best == tight_end else self._search.at(best - step))
 
