@@ -43,7 +43,7 @@ class Counts(Enumeration[float]):
         self._search, self._variable = search, search.variable
 
     def tightest(self, outcome: Outcome) -> Outcome:
-        """Look among the values tighter than the outcome, or if it misses a target, among all up to well past the search."""
+        """Try the values tighter than the outcome. If it misses a target, go on well past the end of the search."""
         variable, found = self._variable, outcome.trial
         is_met, step = found.shortfall(self._bounds) <= 0, 1 if variable.is_supply else -1
         first = tight_end = _tight_end(variable)
