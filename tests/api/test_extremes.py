@@ -66,7 +66,7 @@ WITH_EVERY_FIELD = [
     ("simulate", {"queue": REPLICAS} | RUN),
     ("size", {"queue": CROWD, "find": "servers", "costs": COSTS}),
     ("staffing", EXAMPLES["staffing"] | {"concurrency": 2, "max_mean_wait": 30}),
-    ("staffing", EXAMPLES["staffing"] | {"carry_over": True, "start": {"in_system": 3}}),
+    ("staffing", EXAMPLES["staffing"] | {"carry_over": True, "max_backlog": 5, "start": {"in_system": 3}}),
     ("timeline", DAY | {"start": {"in_system": 3}, "cleared_below": 1}),
     ("timeline", SIMULATED_DAY | {"autoscaler": SCALER | {"target_utilization": 0.5}}),
     ("timeline", SIMULATED_DAY | {"autoscaler": SCALER | {"target_in_system": 2}}),

@@ -74,4 +74,4 @@ def test_a_route_that_does_not_exist_is_refused(remote):
     with pytest.raises(ValueError, match="route must be"):
         remote.analyze(queue=DESK, route="jobs")
     with pytest.raises(ValueError, match="did you mean 'simulate'"):
-        remote.submit("simulation")
+        remote.submit("simulte")
