@@ -89,11 +89,11 @@ from waitline.model.timeline import (
     TimelineQueue,
 )
 from waitline.model.timeline_answer import Timeline
-from waitline.planning.axes import Vary
-from waitline.planning.compare import Comparison, Scenario
-from waitline.planning.options import Costs
-from waitline.planning.size_models import Sizing
-from waitline.planning.sweep import Sweep
+from waitline.planning.common.options import Costs
+from waitline.planning.comparison import Comparison, Scenario
+from waitline.planning.sizing.schema import Sizing
+from waitline.planning.sweeps.axes import Vary
+from waitline.planning.sweeps.operation import Sweep
 from waitline.simulation.answers import Estimate, Estimates, Simulation
 from waitline.simulation.replays.answers import Replay
 from waitline.simulation.replays.requests import ServerChange

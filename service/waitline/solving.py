@@ -10,15 +10,14 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
-from waitline.analytics import table
+from waitline.analytics import queue_solvers
 from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by, with_answer
 from waitline.analytics.combining import filled_from
 from waitline.analytics.metastability import metastability
-from waitline.analytics.networks import NetworkAnalysis, NetworkRequest
-from waitline.analytics.networks import table as network_table
+from waitline.analytics.networks import NetworkAnalysis, NetworkRequest, network_solvers
 from waitline.analytics.networks.operation import network_analysis_of, no_formula
+from waitline.analytics.queue_solvers import Solved, attempt
 from waitline.analytics.solver import Solution, Solver, Subject
-from waitline.analytics.table import Solved, attempt
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options, Plan
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
@@ -51,15 +50,15 @@ def _positions(solvers: tuple[Solver[Any], ...], exact: int, rough: int) -> tupl
 
 
 QUEUE_METHODS = Methods(
-    table.SOLVERS,
-    *_positions(table.SOLVERS, len(table.EXACT_SOLVERS), len(table.ROUGH_FORMULAS)),
+    queue_solvers.SOLVERS,
+    *_positions(queue_solvers.SOLVERS, len(queue_solvers.EXACT_SOLVERS), len(queue_solvers.ROUGH_FORMULAS)),
     short.SOLVER,
     short.system_cost,
     short.solve,
 )
 NETWORK_METHODS = Methods(
-    network_table.SOLVERS,
-    *_positions(network_table.SOLVERS, len(network_table.EXACT_SOLVERS), len(network_table.ROUGH_FORMULAS)),
+    network_solvers.SOLVERS,
+    *_positions(network_solvers.SOLVERS, len(network_solvers.EXACT_SOLVERS), len(network_solvers.ROUGH_FORMULAS)),
     short.networks.SOLVER,
     short.model_cost,
     short.networks.solve,

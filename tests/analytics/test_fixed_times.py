@@ -7,8 +7,8 @@ import pytest
 
 from tests.analytics import sums_in_time
 from tests.queues import analyzed, deterministic, poisson, queue, spread
-from waitline.analytics.exact import stretched_atoms
-from waitline.analytics.exact.stretched_atoms import Atoms
+from waitline.analytics.priorities import stretched_atoms
+from waitline.analytics.priorities.stretched_atoms import Atoms
 from waitline.model.laws import Empirical, Lognormal, Pareto, Weibull
 from waitline.numerics.transforms import tail_transform_at
 

@@ -6,7 +6,7 @@ from tests.analytics.random_networks import KINDS, numbers_inside, random_networ
 from tests.queues import answered_network
 from waitline import solving
 from waitline.analytics.networks import NetworkRequest
-from waitline.analytics.networks.table import EXACT_SOLVERS
+from waitline.analytics.networks.network_solvers import EXACT_SOLVERS
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.network import Network
 from waitline.model.validation import validate

@@ -5,8 +5,8 @@ import pytest
 
 from tests.analytics.brute_force import phase_queue
 from tests.queues import analyzed, erlang, exponential, poisson, queue, system_of
+from waitline.analytics.chains import plan
 from waitline.analytics.exact import map_ph_1, mmck, ph_ph_c
-from waitline.analytics.exact.chains import plan
 from waitline.model.arrivals import MarkovianArrivals
 
 ASKED = {"answer_within": 0.7, "times": [0.7], "max_n": 8}

@@ -10,7 +10,7 @@ import pytest
 from tests.analytics.random_queues import KINDS, random_queue
 from tests.analytics.sums_in_time import gauss
 from tests.queues import analyzed, system_of
-from waitline.analytics.table import EXACT_SOLVERS, candidates, solve
+from waitline.analytics.queue_solvers import EXACT_SOLVERS, candidates, solve
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.metrics import SHARES

@@ -9,9 +9,9 @@ from waitline.model.laws import Exponential
 from waitline.model.network import Network
 from waitline.model.queue import Queue
 from waitline.model.validation import validate
-from waitline.planning.axes import Vary
-from waitline.planning.decision_variables import decision_variable
-from waitline.planning.grid import Grid
+from waitline.planning.sizing.decision_variables import decision_variable
+from waitline.planning.sweeps.axes import Vary
+from waitline.planning.sweeps.grid import Grid
 
 MMPP = {"type": "mmpp", "rates": [0.3, 1.6], "generator": [[-0.05, 0.05], [0.2, -0.2]]}
 ON_OFF = {"type": "mmpp", "rates": [0, 5], "generator": [[-1, 1], [3, -3]]}

@@ -12,10 +12,10 @@ from waitline.model.network import Network
 from waitline.model.processes import Arrival
 from waitline.model.queue import Queue
 from waitline.model.units import PositiveTime
-from waitline.planning.axes import Vary
-from waitline.planning.changes import with_fields
-from waitline.planning.fields import find_field
-from waitline.planning.grid import Grid, Points
+from waitline.planning.sweeps.axes import Vary
+from waitline.planning.sweeps.changes import with_fields
+from waitline.planning.sweeps.fields import find_field
+from waitline.planning.sweeps.grid import Grid, Points
 
 FAMILIES = {get_args(each.model_fields["type"].annotation)[0]: each for each in get_args(get_args(Arrival)[0])}
 

@@ -16,9 +16,9 @@ from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.network import Network, Station
 from waitline.model.queue import Queue
 from waitline.model.targets import Target
-from waitline.planning.axes import Vary
-from waitline.planning.grid import Grid
-from waitline.planning.size import SizeRequest
+from waitline.planning.sizing.operation import SizeRequest
+from waitline.planning.sweeps.axes import Vary
+from waitline.planning.sweeps.grid import Grid
 
 FIELDS = {"arrival": {"type": "exponential", "rate": "16/h"}, "service": {"type": "exponential", "mean": "2.5min"}}
 

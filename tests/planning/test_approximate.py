@@ -13,9 +13,9 @@ from waitline.model.limits import JOB_LIMITS
 from waitline.model.queue import Queue
 from waitline.model.targets import Target
 from waitline.model.validation import validate
-from waitline.planning import simulations
-from waitline.planning.decision_variables import decision_variable
-from waitline.planning.search import Search, Trial
+from waitline.planning.common import simulations
+from waitline.planning.sizing.decision_variables import decision_variable
+from waitline.planning.sizing.search import Search, Trial
 from waitline.simulation import study
 
 CACHE = {"type": "empirical", "samples": [1] * 19 + [100]}
@@ -103,7 +103,7 @@ def test_long_simulations_are_cut_into_shards_and_give_the_same_answer(name, mon
     monkeypatch.setattr(study, "SHARD_SECONDS", 0.02)
     monkeypatch.setattr(simulations, "SHARDS_A_ROUND", 3)
     for setting in "LONG_SECONDS", "SHARD_SECONDS":
-        monkeypatch.setattr(import_module("waitline.planning.sweep"), setting, 0.01)
+        monkeypatch.setattr(import_module("waitline.planning.sweeps.operation"), setting, 0.01)
     model, sharded, whole = SIMULATED[name]
     request = validate(model, BODIES[name] | {"simulate": {"customers": 200_000, "seed": 1}})
     shards = []

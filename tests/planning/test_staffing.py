@@ -8,7 +8,7 @@ from tests.planning import ask, erlang_c
 from tests.queues import analyzed, exponential, poisson, queue
 from waitline.model.errors import InvalidRequestError
 from waitline.model.metrics import METRIC_NAMES
-from waitline.planning.agents import people_scheduled
+from waitline.planning.workforce.agents import people_scheduled
 
 TARGETS = {"interval_length": "30min", "service_level": 0.8, "answer_within": 20}
 

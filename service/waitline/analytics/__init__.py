@@ -2,9 +2,9 @@
 
 from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
 from waitline.analytics.exact import ph_ph_c
+from waitline.analytics.queue_solvers import EXACT_SOLVERS, SOLVERS, Solved, solve
 from waitline.analytics.report import Report, report_metrics
 from waitline.analytics.solver import Solution, Solver, Wanted
-from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, solve
 from waitline.numerics import lattice
 from waitline.numerics.curve import Curve
 

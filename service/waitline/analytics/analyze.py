@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from waitline.analytics.explanation.explain import explain, explain_seconds
+from waitline.analytics.queue_solvers import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
 from waitline.analytics.report import report_bounds, report_distributions, report_metrics
 from waitline.analytics.solver import Solver, Subject, SubjectT, Wanted
-from waitline.analytics.table import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics

@@ -5,7 +5,7 @@ from math import exp, log
 import numpy as np
 from scipy import optimize, special
 
-from waitline.analytics.exact.chains.state_rates import arriving, finishing
+from waitline.analytics.chains.state_rates import arriving, finishing
 from waitline.model.base import Array
 from waitline.model.system import System
 

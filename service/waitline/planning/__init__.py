@@ -1,13 +1,13 @@
 """Questions that take many solves: comparing queues, sweeping their fields, sizing to targets and staffing a day."""
 
-from waitline.planning.compare import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost
-from waitline.planning.options import with_simulation_seed
-from waitline.planning.size import size, size_cost
-from waitline.planning.size_job import SHARDED_SIZING
-from waitline.planning.size_models import SizeRequest, Sizing
-from waitline.planning.staffing import staffing, staffing_cost
-from waitline.planning.sweep import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
+from waitline.planning.common.options import with_simulation_seed
+from waitline.planning.comparison import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost
+from waitline.planning.sizing.job import SHARDED_SIZING
+from waitline.planning.sizing.operation import size, size_cost
+from waitline.planning.sizing.schema import SizeRequest, Sizing
+from waitline.planning.sweeps.operation import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
 from waitline.planning.timelines import SHARDED_TIMELINE, settle_timeline, timeline, timeline_cost
+from waitline.planning.workforce.operation import staffing, staffing_cost
 
 __all__ = [
     "SHARDED_COMPARISON",

@@ -1,1 +1,1 @@
-"""Exact solvers, one file for each model. Each exports a `SOLVER`, which takes one row in `analytics/table.py`."""
+"""Exact solvers, one module for each model. Each exports a `SOLVER`, which `analytics/queue_solvers.py` lists."""

@@ -4,7 +4,7 @@ from math import ceil, log
 
 import numpy as np
 
-from waitline.analytics.exact.chains.checks import require_agreement
+from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.exact.mmc import is_memoryless
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from waitline.analytics.exact.equivalent_mmc import equivalent_mmc_cost, has_equivalent_mmc, solve_equivalent_mmc
+from waitline.analytics.formulas.equivalent_mmc import equivalent_mmc_cost, has_equivalent_mmc, solve_equivalent_mmc
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.laws import Law
 from waitline.model.limits import Cost

@@ -7,9 +7,9 @@ from math import inf
 import numpy as np
 from scipy import linalg
 
+from waitline.analytics.chains.plan import MOST_STATES_A_LEVEL, fluid_tail_seconds
+from waitline.analytics.chains.waits import fluid_waits
 from waitline.analytics.exact import ph_ph_c
-from waitline.analytics.exact.chains.plan import MOST_STATES_A_LEVEL, fluid_tail_seconds
-from waitline.analytics.exact.chains.waits import fluid_waits
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.base import Array, ComplexArray

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from waitline.analytics.exact import mg1
-from waitline.analytics.exact.busy_periods import Work
-from waitline.analytics.exact.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.analytics.solver import Solution, Solver, Wanted
+from waitline.analytics.waits.busy_periods import Work
+from waitline.analytics.waits.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.model.base import ComplexArray
 from waitline.model.laws import Exponential, Law, Line
 from waitline.model.limits import Cost

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
-from waitline.analytics.exact.busy_periods import Work
-from waitline.analytics.exact.delay_cycles import Rank
-from waitline.analytics.exact.inverted_waits import inversion_seconds
-from waitline.analytics.exact.mg1_preemption import Preempted
-from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
+from waitline.analytics.priorities.delay_cycles import Rank
+from waitline.analytics.priorities.mg1_preemption import Preempted
+from waitline.analytics.priorities.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver, Wanted
+from waitline.analytics.waits.busy_periods import Work
+from waitline.analytics.waits.inverted_waits import inversion_seconds
 from waitline.model.laws import Law
 from waitline.model.limits import Cost
 from waitline.model.system import System

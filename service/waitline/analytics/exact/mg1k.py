@@ -7,9 +7,9 @@ from math import inf, isqrt, log, sqrt
 import numpy as np
 from scipy import special
 
-from waitline.analytics.exact.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.analytics.exact.mg1 import counts_seconds
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.waits.inverted_waits import inversion_seconds, wait_and_sojourn
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Exponential, Law, Line, Mixture
 from waitline.model.laws.quadrature import SummedLaw

@@ -3,7 +3,7 @@
 import numpy as np
 
 from waitline.analytics.classes import class_metrics, pooled
-from waitline.analytics.exact.equivalent_mmc import equivalent_mmc_cost, has_equivalent_mmc, solve_equivalent_mmc
+from waitline.analytics.formulas.equivalent_mmc import equivalent_mmc_cost, has_equivalent_mmc, solve_equivalent_mmc
 from waitline.analytics.solver import Solution, Solver
 from waitline.model.laws import Law
 from waitline.model.system import System

@@ -6,11 +6,11 @@ from math import log, sqrt
 
 import numpy as np
 
-from waitline.analytics.exact.abandonment import with_abandonment
-from waitline.analytics.exact.chains.birth_death import BirthDeath
+from waitline.analytics.chains.birth_death import BirthDeath
 from waitline.analytics.exact.mmc import is_memoryless
-from waitline.analytics.exact.offered_wait import DEPTH, MANY_CORNERS, OfferedWait, offered_wait
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.waits.abandonment import with_abandonment
+from waitline.analytics.waits.offered_wait import DEPTH, MANY_CORNERS, OfferedWait, offered_wait
 from waitline.model.base import Array
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System

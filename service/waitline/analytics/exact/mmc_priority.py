@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
 from waitline.analytics.exact import mg1_priority
-from waitline.analytics.exact.equivalent_mmc import solve_equivalent_mmc
 from waitline.analytics.exact.mmc_two_priorities import with_influence
-from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
+from waitline.analytics.formulas.equivalent_mmc import solve_equivalent_mmc
+from waitline.analytics.priorities.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver
 from waitline.model.laws import Exponential
 from waitline.model.system import System

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import lru_cache
 
+from waitline.analytics.chains.nonpreemptive import NonPreemptive
+from waitline.analytics.chains.plan import MOST_SECONDS, MOST_STATES_A_LEVEL
+from waitline.analytics.chains.preemptive import Preemptive
 from waitline.analytics.classes import are_poisson
-from waitline.analytics.exact.chains.nonpreemptive import NonPreemptive
-from waitline.analytics.exact.chains.plan import MOST_SECONDS, MOST_STATES_A_LEVEL
-from waitline.analytics.exact.chains.preemptive import Preemptive
-from waitline.analytics.exact.overloaded_classes import with_overloaded_classes
+from waitline.analytics.priorities.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.laws import Exponential
 from waitline.model.system import System

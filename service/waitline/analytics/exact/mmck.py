@@ -8,11 +8,11 @@ from math import exp, expm1, inf, log1p, nan
 import numpy as np
 from scipy import signal, special
 
+from waitline.analytics.chains.birth_death import BirthDeath
 from waitline.analytics.exact import mmc_patience
-from waitline.analytics.exact.abandonment import with_abandonment
-from waitline.analytics.exact.chains.birth_death import BirthDeath
 from waitline.analytics.exact.mmc import is_memoryless
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.waits.abandonment import with_abandonment
 from waitline.model.base import Array
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost

@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from waitline.analytics.exact.abandonment import with_abandonment
-from waitline.analytics.exact.chains.arrivals import arrival_phases
-from waitline.analytics.exact.chains.checks import require_agreement
-from waitline.analytics.exact.chains.plan import (
+from waitline.analytics.chains.arrivals import arrival_phases
+from waitline.analytics.chains.checks import require_agreement
+from waitline.analytics.chains.plan import (
     MOST_LEVELS_FOR_WAITS,
     MOST_SECONDS,
     MOST_STATES,
     MOST_STATES_A_LEVEL,
     plan_for,
 )
-from waitline.analytics.exact.chains.queue_chain import QueueChain
-from waitline.analytics.exact.chains.truncation import NEGLIGIBLE, geometric_decay
-from waitline.analytics.exact.chains.waits import Line, WaitingTime, fluid_waits
+from waitline.analytics.chains.queue_chain import QueueChain
+from waitline.analytics.chains.truncation import NEGLIGIBLE, geometric_decay
+from waitline.analytics.chains.waits import Line, WaitingTime, fluid_waits
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
+from waitline.analytics.waits.abandonment import with_abandonment
 from waitline.model.base import Array
 from waitline.model.laws import Exponential, erlang
 from waitline.model.limits import Cost

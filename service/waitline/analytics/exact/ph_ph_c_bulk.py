@@ -6,8 +6,8 @@ from math import log
 
 import numpy as np
 
-from waitline.analytics.exact.chains.servers import AllBusy, Busy, Servers, arrangements
-from waitline.analytics.exact.chains.waits import Line, WaitingTime
+from waitline.analytics.chains.servers import AllBusy, Busy, Servers, arrangements
+from waitline.analytics.chains.waits import Line, WaitingTime
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.limits import Cost

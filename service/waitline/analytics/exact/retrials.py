@@ -6,12 +6,12 @@ from math import inf
 
 import numpy as np
 
+from waitline.analytics.chains.checks import require_agreement
+from waitline.analytics.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Extent, likely_extent
+from waitline.analytics.chains.plan import MOST_NUMBERS_HELD, MOST_SECONDS, MOST_STATES_A_LEVEL
+from waitline.analytics.chains.state_rates import finishing, giving_up
+from waitline.analytics.chains.truncation import NEGLIGIBLE
 from waitline.analytics.exact import mmck, slowdown
-from waitline.analytics.exact.chains.checks import require_agreement
-from waitline.analytics.exact.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Extent, likely_extent
-from waitline.analytics.exact.chains.plan import MOST_NUMBERS_HELD, MOST_SECONDS, MOST_STATES_A_LEVEL
-from waitline.analytics.exact.chains.state_rates import finishing, giving_up
-from waitline.analytics.exact.chains.truncation import NEGLIGIBLE
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted
 from waitline.model.base import Array
 from waitline.model.laws import Exponential

@@ -5,10 +5,10 @@ from math import ceil, log
 
 import numpy as np
 
+from waitline.analytics.chains.checks import require_agreement
+from waitline.analytics.chains.state_rates import finishing, giving_up
+from waitline.analytics.chains.truncation import last_level
 from waitline.analytics.exact import mmck
-from waitline.analytics.exact.chains.checks import require_agreement
-from waitline.analytics.exact.chains.state_rates import finishing, giving_up
-from waitline.analytics.exact.chains.truncation import last_level
 from waitline.analytics.exact.mmc import is_memoryless
 from waitline.analytics.replicas import of_all_replicas
 from waitline.analytics.solver import Solution, Solver, Wanted

@@ -5,9 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from waitline.analytics.chains.checks import require_agreement
+from waitline.analytics.chains.state_rates import arriving, birth_death, finishing, giving_up, likely
 from waitline.analytics.exact import mmck
-from waitline.analytics.exact.chains.checks import require_agreement
-from waitline.analytics.exact.chains.state_rates import arriving, birth_death, finishing, giving_up, likely
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.base import Array
 from waitline.model.laws import Exponential

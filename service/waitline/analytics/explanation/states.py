@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from waitline.analytics.exact.chains.queue_chain import QueueChain
+from waitline.analytics.chains.queue_chain import QueueChain
 from waitline.model.analysis import State, Transition
 from waitline.model.system import System
 from waitline.numerics.errors import LostAccuracyError

@@ -8,8 +8,8 @@ import numpy as np
 
 from waitline.analytics.approximate.errors import ErrorFactors
 from waitline.analytics.networks import bcmp, jackson
+from waitline.analytics.queue_solvers import candidates
 from waitline.analytics.solver import Solution, Solver
-from waitline.analytics.table import candidates
 from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.laws import Exponential, match_two_moments

@@ -9,8 +9,8 @@ from math import prod
 
 from waitline.analytics.networks import bcmp
 from waitline.analytics.networks.trips import end_to_end, reporting_seconds
+from waitline.analytics.queue_solvers import attempt, candidates
 from waitline.analytics.solver import Solution, Solver, Wanted
-from waitline.analytics.table import attempt, candidates
 from waitline.model.core import Model
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost

@@ -6,10 +6,10 @@ import numpy as np
 
 from waitline.analytics.analyze import solver_cost, wanted_by
 from waitline.analytics.networks import bcmp
-from waitline.analytics.networks.table import EXACT_SOLVERS, SOLVERS
+from waitline.analytics.networks.network_solvers import EXACT_SOLVERS, SOLVERS
+from waitline.analytics.queue_solvers import Solved, attempt
 from waitline.analytics.report import parts_of, report_bounds, report_distributions, report_metrics
 from waitline.analytics.solver import Solution, Solver
-from waitline.analytics.table import Solved, attempt
 from waitline.model.analysis import Bounds, Distributions, Method, Options, Plan
 from waitline.model.base import reached
 from waitline.model.core import Model

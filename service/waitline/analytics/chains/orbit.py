@@ -1,0 +1,95 @@
+"""How many may be waiting to try again, and how many inside, estimated before the chain of retries is solved."""
+
+from dataclasses import replace
+from math import ceil, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.analytics.chains.state_rates import birth_death, finishing, giving_up, likely
+from waitline.model.base import Array
+from waitline.model.laws import Exponential
+from waitline.model.system import System
+
+MOST_IN_ORBIT = 200_000
+MOST_SERVERS = 20_000
+
+_NEGLIGIBLE = 1e-16
+_MOST_WAITING = 4096
+
+
+class Extent(NamedTuple):
+    """The part of the chain that is not negligible."""
+
+    orbit: int
+    """The most who wait to try again."""
+    least: int
+    most: int
+    """The fewest and the most inside."""
+
+    @property
+    def inside(self) -> Array:
+        return np.arange(float(self.least), self.most + 1)
+
+
+def likely_extent(system: System) -> Extent:
+    """Retries only add to the number inside, which bounds it from below. The upper ends take the servers at their
+    overloaded speed, so that they cover a second stable state, and the larger of what slow and quick retries give."""
+    assert system.retry
+    room = min(system.capacity, system.servers + _MOST_WAITING)
+    least = likely(_inside(system, np.array([system.arrival_rate]), 0, room)[0], _NEGLIGIBLE).start
+    service = Exponential(system.service.mean * system.saturated_slowdown)
+    slowed = replace(system, streams=(system.streams[0]._replace(service=service),), slowdown=())
+    orbit = _with_slow_retries(slowed, least, room)
+    if not system.patience:
+        # In a long room blocking comes in clusters, while the line stays near its end.
+        cluster = min(2 * (system.capacity - system.servers), 25 / max(1 - system.load, 0.01))
+        return Extent(likely(orbit, _NEGLIGIBLE).stop + 2 + ceil(cluster), least, system.capacity)
+    usual = int(orbit.argmax())
+    attempts = system.arrival_rate + usual * system.retry.delay.rate
+    most = likely(_inside(slowed, np.array([attempts]), 0, room)[0], _NEGLIGIBLE).stop
+    waiting, in_orbit = _with_quick_retries(slowed)
+    return Extent(
+        max(min(likely(orbit, _NEGLIGIBLE).stop + 5, ceil(2 * usual + 14 * sqrt(usual) + 20)), in_orbit),
+        least,
+        min(system.servers + 4 + ceil(1.15 * max(most - system.servers, waiting)), system.capacity),
+    )
+
+
+def _inside(system: System, attempt_rates: Array, least: int, most: int) -> Array:
+    """For each rate of Poisson attempts, the distribution of the number inside."""
+    inside = np.arange(least + 1.0, most + 1)
+    return birth_death(np.log(attempt_rates)[:, None] - np.log(finishing(system, inside) + giving_up(system, inside)))
+
+
+def _with_slow_retries(system: System, least: int, most: int) -> Array:
+    """The distribution of the orbit, if the queue settled after each change of it."""
+    assert system.retry
+    again, rate, sizes = system.retry.probability, system.retry.delay.rate, np.geomspace(1, 2 * MOST_IN_ORBIT, 40) - 1
+    inside = _inside(system, system.arrival_rate + rate * sizes, least, most)
+    blocked = inside[:, -1]
+    joining = again * (system.arrival_rate * blocked + inside @ giving_up(system, np.arange(float(least), most + 1)))
+    leaving = (1 - again * blocked) if again < 1 else inside[:, :-1].sum(axis=1)
+    for count in 256 * 2 ** np.arange(11):
+        orbit = np.arange(float(count))
+        gain = np.interp(np.log1p(orbit), np.log1p(sizes), np.log(np.maximum(joining, 1e-300) / leaving))
+        if (chances := birth_death(gain - np.log(rate * (orbit + 1))))[-1] < _NEGLIGIBLE * chances.max():
+            break
+    return chances
+
+
+def _with_quick_retries(system: System) -> tuple[int, int]:
+    """The most in the line and in the orbit, if those not in service were always spread between the two."""
+    assert system.retry
+    assert system.patience
+    again, rate, impatience = system.retry.probability, system.retry.delay.rate, system.patience.rate
+    share, places = rate / (rate + again * impatience), system.capacity - system.servers
+    for count in 256 * 2 ** np.arange(11):
+        outside = np.arange(1.0, count)
+        waiting = np.minimum(share * outside, places)
+        turned_away = np.maximum(rate * (outside - waiting) - again * impatience * waiting, 0)
+        leaving = system.servers * system.service.rate + (1 - again) * (impatience * waiting + turned_away)
+        if (last := likely(birth_death(np.log(system.arrival_rate / leaving)), _NEGLIGIBLE).stop) < count:
+            break
+    spread = 3 * sqrt(last * share * (1 - share)) + 6
+    return ceil(min(share * last + spread, places)), ceil(last - min(share * last, places) + spread)

@@ -1,0 +1,1 @@
+"""The parts from which the solvers of priority queues are built."""

@@ -1,0 +1,1 @@
+"""Waiting-time distributions and metrics that several exact solvers share."""

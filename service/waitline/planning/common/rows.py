@@ -1,0 +1,132 @@
+"""Flat rows, in which a failure stays in its own row, and the warnings that sum them up."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+from waitline import solving
+from waitline.analytics import Solution, Solved
+from waitline.analytics.solver import Subject
+from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
+from waitline.model.limits import Cost, Limits
+from waitline.planning.common.budget import SECONDS_PER_SOLVE, Budget, OverBudgetError, solving_cost
+from waitline.planning.common.columns import Columns
+from waitline.planning.common.simulations import Simulations, as_solution
+
+Cell: TypeAlias = int | float | str | None
+Row: TypeAlias = dict[str, Cell]
+
+STATUS_COLUMNS = ("accuracy", "error", "note")
+_MOST_KINDS_OF_NOTE = 10
+
+
+@dataclass(frozen=True)
+class RowSolver:
+    """How each queue of a sweep or a comparison becomes the cells of its row."""
+
+    columns: Columns
+    share: Limits
+    """The limits under which each row's method is chosen."""
+    simulations: Simulations | None
+    has_bounds: bool = False
+    """Whether there are columns for the bounds. A row that has bounds where there are none gives them in its note."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The columns of the metrics, of their bounds or estimates, and of the status."""
+        parts = ("estimate", "low", "high", "exact", "relative_error") if self.simulations else ("low", "high")
+        added = [f"{name}_{part}" for name in self.columns.metrics for part in parts]
+        return [*self.columns.names, *(added if self.simulations or self.has_bounds else ()), *STATUS_COLUMNS]
+
+    def cost(self, system_at: Callable[[], Subject]) -> Cost:
+        """Next to nothing, for a row that is going to fail."""
+        try:
+            system = system_at()
+            simulating = self.simulations.cost(system) if self.simulations else Cost()
+        except WaitlineError:
+            return Cost(SECONDS_PER_SOLVE, customers=self.simulations.settings.customers if self.simulations else 0)
+        own = solving_cost(system, self.columns.options, self.share)
+        return Cost(own.seconds + simulating.seconds, customers=own.customers + simulating.customers)
+
+    def is_approximate(self, system_at: Callable[[], Subject]) -> bool:
+        with suppress(WaitlineError):
+            return not solving.is_exact(system := system_at(), solving.plan(system, self.columns.options, self.share))
+        return False
+
+    def fill(self, row: Row, key: int, system: Subject, budget: Budget) -> Solution:
+        """Raises the refusal, if neither a solver nor the simulation that was asked for answers."""
+        options, solved = self.columns.options, None
+        with suppress(*((NoSolverError, TooCostlyError) if self.simulations else ())):
+            solved = budget.solve(system, options, solving.plan(system, options, self.share))
+            self._record_solution(row, system, solved)
+        if not self.simulations:
+            assert solved
+            return solved.solution
+        simulated = as_solution(self.simulations.result(key, system, budget.limits))
+        self._record_simulation(row, system, simulated)
+        return solved.solution if solved else simulated
+
+    def _record_solution(self, row: Row, system: Subject, solved: Solved) -> None:
+        values, bounds, remarks = self.columns.read(system, solved.solution)
+        row.update(values)
+        approximation = solved.solution.approximation
+        row["accuracy"] = "approximate" if approximation else "exact"
+        if self.has_bounds:
+            for name in self.columns.metrics:
+                ends = (bounds[name].low, bounds[name].high) if name in bounds else (values.get(name),) * 2
+                row[f"{name}_low"], row[f"{name}_high"] = ends
+        elif not self.simulations:
+            remarks += [f"{name} lies from {each.low:.4g} to {each.high:.4g}." for name, each in bounds.items()]
+        if approximation or remarks:
+            add_note(row, [f"Approximate: {approximation}", *remarks] if approximation else remarks)
+
+    def _record_simulation(self, row: Row, system: Subject, simulated: Solution) -> None:
+        """Where analysis gave nothing, the estimates fill the metrics' own columns too."""
+        row["accuracy"] = row["accuracy"] or "simulated"
+        values, bounds, _ = self.columns.read(system, simulated)
+        for name in self.columns.metrics:
+            exact = row[f"{name}_exact"] = row[name] if row["accuracy"] == "exact" else None
+            if (estimate := values.get(name)) is None:
+                continue
+            row[f"{name}_estimate"], row[f"{name}_low"], row[f"{name}_high"] = estimate, *dict(bounds[name]).values()
+            if isinstance(exact, float) and (exact or not estimate):
+                row[f"{name}_relative_error"] = (estimate - exact) / (exact or 1)
+            if row["accuracy"] == "simulated":
+                row[name] = estimate
+        add_note(row, simulated.warnings)
+
+
+def record_failure(row: Row, error: WaitlineError) -> None:
+    """Put a refusal in its row, unless it is one that ends the whole request."""
+    if isinstance(error, OverBudgetError):
+        raise error
+    row["error"] = error.code
+    add_note(row, [error.detail])
+
+
+def add_note(row: Row, sentences: Sequence[str]) -> None:
+    row["note"] = " ".join(dict.fromkeys(str(each) for each in (row["note"], *sentences) if each)) or None
+
+
+def summary(rows: Iterable[Row], noun: str, place: Callable[[Row], str]) -> list[str]:
+    """One warning for each kind of failure and each distinct note: how many rows have it, and the first of them."""
+    firsts: dict[Cell, Row] = {}
+    counts: dict[Cell, int] = {}
+    total = others = 0
+    for row in rows:
+        total += 1
+        if not (kind := row["error"] or row["note"]):
+            continue
+        if kind in firsts or row["error"] or len(firsts) < _MOST_KINDS_OF_NOTE:
+            firsts.setdefault(kind, row)
+            counts[kind] = counts.get(kind, 0) + 1
+        else:
+            others += 1
+    warnings = []
+    for kind, row in firsts.items():
+        where = place(row) if counts[kind] == 1 else f"{counts[kind]:,} of {total:,} {noun}, first {place(row)}"
+        failed = f" ({kind})" if row["error"] else ""
+        warnings.append(f"At {where}{failed}: {row['note']}")
+    return [*warnings, f"{others:,} more {noun} have a note of their own in their row."] if others else warnings

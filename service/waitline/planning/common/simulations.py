@@ -1,0 +1,146 @@
+"""The simulations that a sweep, a comparison or a search asks for. In a job they run in shards, ahead of the answer."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from waitline.analytics.solver import MetricValues, Solution, Subject
+from waitline.model.analysis import Options
+from waitline.model.base import Json
+from waitline.model.errors import TooCostlyError, UnstableError
+from waitline.model.limits import Cost, Limits
+from waitline.model.work import Round
+from waitline.planning.common.subjects import core_model
+from waitline.simulation import Estimates, RunSettings, Simulation
+from waitline.simulation.output.estimates import Estimation
+from waitline.simulation.simulate import SHARDS_A_ROUND, simulation_of
+from waitline.simulation.study import Folds, Study, folded, packed, unpacked
+
+Key = float | str
+"""A row's position, or a value or an allocation that a search tries."""
+
+LONG_SECONDS = 2.0
+"""A simulation that takes longer would keep other jobs from their turn, so it is cut into shards."""
+
+
+class NotSimulatedError(Exception):
+    """A job must first run the simulation with this key."""
+
+    def __init__(self, key: Key) -> None:
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Simulations:
+    """The simulations of one request, by key."""
+
+    system_at: Callable[[Any], Subject]
+    options: Options
+    settings: RunSettings
+    done: Mapping[str, Json] | None = None
+    """By key, those that a job has run in shards. Any other runs when it is asked for, unless `only_done`."""
+    only_done: bool = False
+
+    @classmethod
+    def of(cls, system_at: Callable[[Any], Subject], options: Options, settings: RunSettings) -> "Simulations":
+        """Curves are left to the analysis."""
+        return cls(system_at, options.model_copy(update={"times": (), "max_n": None, "explain": False}), settings)
+
+    def knowing(self, done: Mapping[str, Json], only_done: bool = False) -> "Simulations":
+        return replace(self, done=done, only_done=only_done)
+
+    def cost(self, system: Subject) -> Cost:
+        system.require_stable()
+        return Study(core_model(system), self.options, self.settings).cost()
+
+    def result(self, key: Key, system: Subject, limits: Limits) -> Simulation:
+        if self.done and (stored := self.done.get(str(key))):
+            if "refusal" in stored:
+                raise (UnstableError if stored.get("is_unstable") else TooCostlyError)(stored["refusal"])
+            return Simulation.model_validate(stored)
+        limits.require(self.cost(system))
+        if self.only_done:
+            raise NotSimulatedError(key)
+        study = Study(core_model(system), self.options, self.settings)
+        shards = study.shards(self.settings.customers, 0)
+        return _answer(
+            study, folded(each for shard in shards for each in study.work(shard)[0].items()), shards[0]["runs"]
+        )
+
+    def _study(self, key: Key) -> Study:
+        return Study(core_model(self.system_at(key)), self.options, self.settings)
+
+    def start(self, keys: Sequence[Key], done: Json = None) -> Round:
+        """The first round of these simulations, whose state `advance` takes."""
+        return self._round({"keys": list(keys), "position": 0, "skip": 0, "folds": [], "done": done or {}})
+
+    def _round(self, state: Json) -> Round:
+        """The shards that come after the first `skip` of the simulation at `position`."""
+        shards: list[Json] = []
+        position, skip = state["position"], state["skip"]
+        while position < len(state["keys"]) and (room := SHARDS_A_ROUND - len(shards)):
+            own = self._study(key := state["keys"][position]).shards(self.settings.customers, 0)
+            shards += [{"key": key, "shard": shard} for shard in own[skip : skip + room]]
+            position, skip = (position + 1, 0) if skip + room >= len(own) else (position, skip + room)
+        share = position + (skip / len(own) if skip else 0)
+        return Round(shards, state | {"position": position, "skip": skip}, 0.98 * share / len(state["keys"]))
+
+    def work(self, shard: Json) -> Json:
+        """A run that outgrows its memory fails its own row, not the job."""
+        try:
+            outcome = {"folds": packed(self._study(shard["key"]).work(shard["shard"])[0])}
+        except TooCostlyError as refusal:
+            outcome = {"refusal": refusal.detail}
+        return outcome | {"key": shard["key"], "runs": shard["shard"]["runs"]}
+
+    def advance(self, state: Json, results: Iterable[Json]) -> Round | dict[str, Json]:
+        """The next round; or, once all have run, the simulations by key."""
+        done, carried = dict(state["done"]), state["folds"]
+        unfinished = state["keys"][state["position"]] if state["skip"] else None
+        for key, own in groupby(results, key=lambda result: result["key"]):
+            folds, carried, runs = dict(unpacked(carried)), [], 0
+            for result in own:
+                runs = result["runs"]
+                folds = folded([*folds.items(), *unpacked(result.get("folds", []))])
+                done |= {str(key): result} if "refusal" in result else {}
+            if key == unfinished:
+                carried = packed(folds)
+            elif str(key) not in done:
+                try:
+                    done[str(key)] = _answer(self._study(key), folds, runs).model_dump(mode="json")
+                except UnstableError as refusal:
+                    done[str(key)] = {"refusal": refusal.detail, "is_unstable": True}
+        if state["position"] == len(state["keys"]):
+            return done
+        return self._round(state | {"folds": carried, "done": done})
+
+
+def _answer(study: Study, folds: Folds, runs: int) -> Simulation:
+    Estimation(study, folds).require_stable()
+    return simulation_of(study, folds, runs)
+
+
+def as_solution(simulation: Simulation) -> Solution:
+    """A simulation's estimates, to be read as any approximation is."""
+    note = f"Simulated with {simulation.customers:,} customers and the seed {simulation.seed}."
+    classes = {name: _of_estimates(each) for name, each in (simulation.classes or {}).items()}
+    stations = {}
+    for station, estimates in (simulation.stations or {}).items():
+        visitors = {name: at[station] for name, at in (simulation.class_stations or {}).items() if station in at}
+        stations[station] = replace(
+            _of_estimates(estimates), classes={name: _of_estimates(each) for name, each in visitors.items()}
+        )
+    whole = replace(_of_estimates(simulation.metrics), classes=classes if len(classes) > 1 else {}, stations=stations)
+    return replace(whole, approximation=note, warnings=simulation.warnings, customers=simulation.customers)
+
+
+def _of_estimates(estimates: Estimates) -> Solution:
+    found = {name: each for name, each in estimates if each is not None or name != "service_level"}
+
+    def bounds(metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
+        return (found[name].low, found[name].high) if found.get(name) else (value, np.inf)
+
+    return Solution({name: each and each.estimate for name, each in found.items()}, bounds=bounds)

@@ -1,0 +1,272 @@
+"""The compare operation: several queues side by side, which is also the batch call."""
+
+import json
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+from pydantic_core import to_jsonable_python
+
+from waitline.analytics.explanation.explain import explain
+from waitline.analytics.solver import Subject
+from waitline.model.analysis import Explanation
+from waitline.model.base import Frozen, Json, Name, require_distinct, require_one_of
+from waitline.model.errors import WaitlineError
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.model.network import Network
+from waitline.model.queue import Queue
+from waitline.model.system import System
+from waitline.model.targets import MetricColumn, split_metric
+from waitline.model.units import Answer, TimeUnit, reading_in
+from waitline.model.validation import validate
+from waitline.model.work import Round, Sharded
+from waitline.planning.common.budget import Budget, share_of_each, table_cost
+from waitline.planning.common.columns import Columns, MetricColumns, chosen_columns, require_answerable
+from waitline.planning.common.options import Costs, PlanningOptions, with_simulation_seed
+from waitline.planning.common.rows import Row, RowSolver, add_note, record_failure, summary
+from waitline.planning.common.simulations import Simulations
+from waitline.planning.common.subjects import Outline, Written, name_of, subject_of
+
+Preference = Literal["lowest", "highest"]
+
+_BETTER_HIGH = frozenset({"service_level", "throughput", "p_empty"})
+_SCENARIOS_SAMPLED = 64
+
+
+class Scenario(Frozen):
+    """One queue or network to compare."""
+
+    name: Name
+    """The name of its row."""
+    queue: Annotated[Queue | dict[str, Any] | None, Field(union_mode="left_to_right")] = None
+    """The queue. One that is not valid fails in its own row, and the others are still answered."""
+    network: Annotated[Network | dict[str, Any] | None, Field(union_mode="left_to_right")] = None
+    """A network, in place of `queue`."""
+    costs: Costs | None = None
+    """This queue's own prices, in place of the request's `costs`."""
+
+    @field_validator("queue", "network")
+    @classmethod
+    def _spell_out_infinities(cls, written: Json) -> Json:
+        """A stored job would hold them as null, and so turn a `capacity` of 1e999 into a valid one."""
+        if not isinstance(written, dict):
+            return written
+        return json.loads(json.dumps(written, default=to_jsonable_python), parse_constant=str)
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        require_one_of(self, "queue", "network")
+        if self.costs and self.network is not None:
+            raise ValueError("a network takes its prices from the request's costs, so leave out the scenario's own")
+        return self
+
+    def valid_queue(self, unit: TimeUnit) -> Queue:
+        """Raises `InvalidRequestError` with whatever is wrong with it."""
+        with reading_in(unit):
+            return validate(Queue, self.queue)
+
+    def valid(self, unit: TimeUnit) -> Written:
+        """The same for whichever it has."""
+        if self.network is None:
+            return self.valid_queue(unit)
+        with reading_in(unit):
+            return validate(Network, self.network)
+
+
+class CompareRequest(PlanningOptions):
+    """Which of these queues is best?"""
+
+    scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1)]
+    """The queues, each with a name of its own."""
+    rank_by: MetricColumn = "mean_sojourn"
+    """The metric that decides."""
+    prefer: Preference | None = None
+    """Which end is best. If left out, highest for `service_level`, `throughput` and `p_empty`, and else lowest."""
+    metrics: MetricColumns | None = None
+    """The metrics of each row. All of them if left out."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        require_distinct((scenario.name for scenario in self.scenarios), "scenario")
+        if not self.costs and len({scenario.costs is None for scenario in self.scenarios}) > 1:
+            raise ValueError("only some scenarios have costs; give costs to the request, or to every scenario")
+        return self
+
+
+class Comparison(Answer):
+    """The queues side by side."""
+
+    rank_by: str
+    """The metric that decided."""
+    prefer: Preference
+    """Which end of it counted as best."""
+    best: str | None
+    """The name of the best scenario, the first of them in a tie. Null if none has that metric."""
+    rows: list[Row]
+    """One for each scenario, in the order given: `name`, `kendall`, `rank`, the metrics, `accuracy`, `error` (the
+    problem's code, if it failed) and `note` (why it failed, why a metric is null, or what was approximated). Where
+    scenarios are approximate, each metric has its bounds in the columns `_low` and `_high`."""
+    seed: int | None = None
+    """The seed of the simulations, if `simulate` asked for any."""
+    explanations: dict[str, Explanation] | None = None
+    """With `explain`, each scenario's working, by its name."""
+
+
+def compare_cost(request: CompareRequest, limits: Limits = JOB_LIMITS) -> Cost:
+    return _within(request, limits)[1]
+
+
+def _system_at(request: CompareRequest, index: float) -> Subject:
+    return subject_of(request.scenarios[int(index)].valid(request.time_unit))
+
+
+def _simulations(request: CompareRequest, columns: Columns) -> Simulations | None:
+    if request.simulate is None:
+        return None
+    return Simulations.of(partial(_system_at, request), columns.options, request.simulate)
+
+
+def _within(request: CompareRequest, limits: Limits) -> tuple[RowSolver, Cost]:
+    """How the rows can be solved within the limits, and what that costs."""
+    columns, count = _columns(request), len(request.scenarios)
+    simulations = _simulations(request, columns)
+    sample = [partial(_system_at, request, index) for index in range(0, count, 1 + count // _SCENARIOS_SAMPLED)]
+
+    def cost_of_all(share: Limits) -> Cost:
+        return table_cost(count, columns.count, list(map(RowSolver(columns, share, simulations).cost, sample)))
+
+    share, cost = share_of_each(cost_of_all, limits, columns.options)
+    solver = RowSolver(columns, share, simulations)
+    solver = replace(solver, has_bounds=not simulations and any(map(solver.is_approximate, sample)))
+    width = len(solver.names) + 3 + (2 * (request.max_n or 0) if request.explain else 0)
+    return solver, cost._replace(answer_values=count * width)
+
+
+def compare(request: CompareRequest, limits: Limits) -> Comparison:
+    """Which of these queues is best?"""
+    return _compare(with_simulation_seed(request), limits, {})
+
+
+def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Comparison:
+    solver, cost = _within(request, limits)
+    limits.require(cost)
+    solver = replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated))
+    budget = Budget(limits)
+    blank: Row = dict.fromkeys(["name", "kendall", "rank", *solver.names])
+    rows = [blank | {"name": scenario.name} for scenario in request.scenarios]
+    explanations, lost = {}, {}
+    for index, (scenario, row) in enumerate(zip(request.scenarios, rows, strict=True)):
+        try:
+            system = subject_of(written := scenario.valid(request.time_unit))
+            row["kendall"] = name_of(system)
+            own = scenario.costs and Columns(request.beside_simulation, solver.columns.metrics, scenario.costs)
+            solution = (replace(solver, columns=own) if own else solver).fill(row, index, system, budget)
+        except WaitlineError as error:
+            record_failure(row, error)
+            continue
+        add_note(row, [f"For {field}, {law} stands in." for field, law in written.stand_ins().items()])
+        lost[scenario.name] = sum(solution.metrics.get(name) or 0 for name in ("p_block", "p_abandon"))
+        if request.explain and not isinstance(system, System):
+            add_note(row, ["explain has no place in a network."])
+        elif request.explain and isinstance(system, System):
+            explanations[scenario.name] = explain(system, solution, request.max_n)
+    prefer = request.prefer or ("highest" if split_metric(request.rank_by)[1] in _BETTER_HIGH else "lowest")
+    best = _rank(rows, request.rank_by, prefer)
+    return Comparison(
+        time_unit=request.time_unit,
+        rank_by=request.rank_by,
+        prefer=prefer,
+        best=best,
+        rows=rows,
+        seed=request.simulate.seed if request.simulate else None,
+        explanations=explanations or None,
+        warnings=(
+            *_cautions(request, best, lost),
+            *_too_close(rows, request.rank_by, best),
+            *summary(rows, "scenarios", lambda row: repr(row["name"])),
+        ),
+    )
+
+
+def _start(request: CompareRequest, limits: Limits) -> Round:
+    """The simulations that were asked for run first, in shards. All else is one step."""
+    limits.require(compare_cost(request, limits))
+    keys = []
+    if simulations := _simulations(request, _columns(request)):
+        for index in range(len(request.scenarios)):
+            with suppress(WaitlineError):
+                limits.require(simulations.cost(_system_at(request, index)))
+                keys.append(index)
+    first = simulations.start(keys) if simulations and keys else Round([None], {}, progress=0.0)
+    return replace(first, state=first.state | {"limits": limits.model_dump()})
+
+
+def _work(request: CompareRequest, shard: Json, limits: Limits) -> Json:
+    simulations = _simulations(request, _columns(request)) if shard else None
+    return simulations and simulations.work(shard)
+
+
+def _advance(request: CompareRequest, state: Json, results: Iterable[Json]) -> Round | Comparison:
+    simulations = _simulations(request, _columns(request)) if "keys" in state else None
+    step = simulations.advance(state, results) if simulations else {}
+    return step if isinstance(step, Round) else _compare(request, Limits.model_validate(state["limits"]), step)
+
+
+SHARDED_COMPARISON = Sharded(_start, _work, _advance)
+
+
+def _columns(request: CompareRequest) -> Columns:
+    request = request.model_copy(update={"costs": request.costs or request.scenarios[0].costs})
+    written = (scenario.queue or scenario.network for scenario in request.scenarios)
+    outline = Outline.of(each for each in written if isinstance(each, Queue | Network))
+    require_answerable("rank_by", request.rank_by, request, outline)
+    metrics = [*chosen_columns(request, request.metrics, outline), request.rank_by]
+    return Columns(request.beside_simulation, metrics, request.costs)
+
+
+def _rank(rows: list[Row], metric: str, prefer: Preference) -> str | None:
+    """Write each row's rank, which equals share, and give the name of the first at the top."""
+    sign = -1 if prefer == "highest" else 1
+    scored = [(sign * value, row) for row in rows if isinstance(value := row[metric], float)]
+    scores = sorted(score for score, _ in scored)
+    for score, row in scored:
+        row["rank"] = bisect_left(scores, score) + 1
+    return next((str(row["name"]) for row in rows if row["rank"] == 1), None)
+
+
+def _too_close(rows: list[Row], metric: str, best: str | None) -> Iterator[str]:
+    """The scenarios whose bounds overlap the best one's."""
+    ends = {}
+    for row in rows:
+        low, high = (
+            row[metric] if row["accuracy"] == "exact" else row.get(f"{metric}_{end}") for end in ("low", "high")
+        )
+        if isinstance(low, float) and isinstance(high, float):
+            ends[row["name"]] = low, high
+    if best not in ends:
+        return
+    least, most = ends.pop(best)
+    rivals = [
+        name for name, (low, high) in ends.items() if low <= most and least <= high and (low < high or least < most)
+    ]
+    if rivals:
+        named = ", ".join(map(repr, rivals[:3])) + (f" and {len(rivals) - 3:,} more" if len(rivals) > 3 else "")
+        yield (
+            f"The bounds of {metric} leave it in doubt whether {best!r} is better than {named}. "
+            "As a job, simulate with more customers narrows them."
+        )
+
+
+def _cautions(request: CompareRequest, best: str | None, lost: dict[str, float]) -> Iterator[str]:
+    if best is None:
+        yield f"No scenario has {request.rank_by}, so none is best."
+    elif lost[best] > min(lost.values()) + 1e-3 and re.search("wait|sojourn|mean_in", split_metric(request.rank_by)[1]):
+        yield (
+            f"{best!r} leaves {lost[best]:.1%} of its customers unserved, more than another scenario does, "
+            f"and that flatters its {request.rank_by}."
+        )

@@ -1,0 +1,194 @@
+"""The things that size can find: where each may lie, and the system at each value."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil, sqrt
+from typing import Literal
+
+from waitline.analytics.solver import Subject
+from waitline.model.errors import InvalidRequestError
+from waitline.model.queue import Queue
+from waitline.model.system import UNLIMITED, System
+from waitline.numerics.rounding import tidy
+from waitline.planning.common.rescale import load_per_server, with_arrivals_times, with_service_times
+
+Find = Literal["servers", "replicas", "capacity", "arrival_rate", "service_mean", "population"]
+
+DIGITS = 10
+"""The significant digits of a rate or a mean that is found."""
+
+_MOST_COUNT = 10**9
+_MOST_POPULATION = 10**6
+_LOADS_BELOW = (0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
+_LOADS_UP_TO_ONE = (0.9, 0.97, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+_LOADS_PAST_ONE = (0.9, 1, 1.2, 1.5, 2, 4, 10, 100, 1e3, 1e4)
+
+
+@dataclass(frozen=True)
+class DecisionVariable:
+    """Values from tight (few servers, little room, a heavy load) to generous. The search wants the tightest."""
+
+    find: Find
+    system_at: Callable[[float], Subject]
+    generous: Sequence[float]
+    """Where to look: an ordinary value first, then ever more generous ones."""
+    tighter: Sequence[float]
+    """Ever tighter values than that first one."""
+    tight_end: str
+    """Why there is nothing tighter, to follow `value is`."""
+    remarks: tuple[str, ...] = ()
+    """How the value is meant, where that is not plain."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.find in ("servers", "replicas", "capacity", "population")
+
+    @property
+    def is_supply(self) -> bool:
+        """Whether more is the more generous, as with servers, and not the tighter, as with load."""
+        return self.find in ("servers", "replicas", "capacity")
+
+    def snap(self, value: float, digits: int = DIGITS) -> float:
+        """The nearest value that an answer can hold."""
+        return round(value) if self.is_whole else tidy(value, digits)
+
+    def midway(self, one: float, other: float, digits: int = DIGITS) -> float:
+        return self.snap((one + other) / 2 if self.is_whole else sqrt(one * other), digits)
+
+
+def decision_variable(queue: Queue, find: Find) -> DecisionVariable:
+    whole = {"servers": _servers, "replicas": _replicas, "capacity": _capacity, "population": _population}
+    return whole[find](queue) if find in whole else _load(queue, find)
+
+
+def _replicas(queue: Queue) -> DecisionVariable:
+    if queue.balancing == "all":
+        raise InvalidRequestError.at("find", "under the balancing 'all', more replicas only add tasks; find servers")
+
+    def system_at(replicas: float) -> System:
+        return queue.model_copy(update={"replicas": replicas}).system()
+
+    pair = system_at(2)
+    least = 1 if pair.limits_itself else min(pair.fewest_stable_replicas, _MOST_COUNT)
+    first = min(max(ceil(2 * pair.load), least), _MOST_COUNT)
+    end = "the fewest replicas that keep up" if least > 1 else "the fewest replicas possible"
+    ladders = [first, *ladder(first, _MOST_COUNT)], list(ladder(first, least))
+    return DecisionVariable("replicas", system_at, *ladders, end)
+
+
+def _servers(queue: Queue) -> DecisionVariable:
+    has_no_room = queue.capacity == queue.servers
+
+    def with_servers(servers: float) -> System:
+        return queue.model_copy(update={"servers": servers} | ({"capacity": servers} if has_no_room else {})).system()
+
+    def system_at(servers: float) -> System:
+        system = with_servers(servers)
+        if system.slowdown:  # Every class must keep up, also where a solver could answer for the higher priorities.
+            system.require_stable()
+        return system
+
+    alone = with_servers(1)
+    least = 1 if alone.limits_itself else min(alone.fewest_stable_servers, _MOST_COUNT)
+    if has_no_room and queue.service_batch:
+        least = queue.service_batch.min
+    most = max(least, _MOST_COUNT if has_no_room else queue.capacity or _MOST_COUNT)
+    busy = alone.load if alone.population == UNLIMITED else load_per_server(alone) / (1 + alone.load)
+    first = min(max(ceil(busy), least), most)
+    remarks = ["The queue has no waiting room, so its capacity follows the servers."] if has_no_room else []
+    if queue.capacity and not has_no_room:
+        remarks.append(f"The capacity stays at {queue.capacity}, and there cannot be more servers than that.")
+    end = "the fewest servers that keep up" if least > 1 and not alone.limits_itself else "the fewest servers possible"
+    return DecisionVariable(
+        "servers", system_at, [first, *ladder(first, most)], list(ladder(first, least)), end, tuple(remarks)
+    )
+
+
+def _capacity(queue: Queue) -> DecisionVariable:
+    if queue.balancing == "all":
+        raise InvalidRequestError.at("find", "the balancing 'all' cannot go with a capacity")
+
+    def system_at(capacity: float) -> System:
+        return queue.model_copy(update={"capacity": capacity}).system()
+
+    least = max(
+        1 if queue.servers == "infinite" else queue.servers, queue.service_batch.min if queue.service_batch else 1
+    )
+    most = max(least, queue.population or _MOST_COUNT)
+    return DecisionVariable("capacity", system_at, [least, *ladder(least, most)], [], "the least capacity possible")
+
+
+def ladder(first: int, last: int) -> Iterator[int]:
+    """From beside `first` to `last`, twice as far each time."""
+    distance, reach = 1, abs(last - first)
+    while distance < reach:
+        yield first + distance if last > first else first - distance
+        distance *= 2
+    if reach:
+        yield last
+
+
+def _load(queue: Queue, find: Find) -> DecisionVariable:
+    """Rates and means are looked for by the load that they give."""
+    system = queue.system()
+    rate = sum(stream.arrival.rate for stream in system.streams)
+    written = rate if find == "arrival_rate" else system.offered_load / system.arrival_rate
+    rescaled = with_arrivals_times if find == "arrival_rate" else with_service_times
+    load = load_per_server(system) if system.servers < UNLIMITED else system.offered_load
+
+    def system_at(value: float) -> System:
+        return rescaled(system, value / written)
+
+    remarks = list(_meaning(system, find))
+    return by_load(find, system_at, written, load, system.limits_itself, remarks, system.is_deterministic)
+
+
+def by_load(
+    find: Find,
+    system_at: Callable[[float], Subject],
+    written: float,
+    load: float,
+    can_overflow: bool,
+    remarks: Sequence[str],
+    keeps_up_at_one: bool = False,
+) -> DecisionVariable:
+    """A rate or a mean that gives this `load` as it is `written`."""
+
+    def values(loads: Sequence[float]) -> list[float]:
+        return [tidy(written * each / load, DIGITS) for each in loads]
+
+    heavier = _LOADS_PAST_ONE if can_overflow else _LOADS_UP_TO_ONE + (1,) * keeps_up_at_one
+    end = f"where the search ends, at a load of {heavier[-1]:,.10g}"
+    return DecisionVariable(find, system_at, values(_LOADS_BELOW), values(heavier), end, tuple(remarks))
+
+
+def _population(queue: Queue) -> DecisionVariable:
+    if not queue.population:
+        raise InvalidRequestError.at("find", "the queue has no population; give it one, or find arrival_rate")
+    least = queue.service_batch.min if queue.service_batch else 1
+    return by_population(lambda size: queue.model_copy(update={"population": size}).system(), queue.population, least)
+
+
+def by_population(
+    system_at: Callable[[float], Subject],
+    written: int,
+    least: int,
+    most: int | None = None,
+    remarks: Sequence[str] = (),
+) -> DecisionVariable:
+    """Halved and doubled from the one that is written."""
+    most = max(most or _MOST_POPULATION, written)
+    fewer = dict.fromkeys(max(written >> halvings, least) for halvings in range(written.bit_length() + 1))
+    more = dict.fromkeys(min(written << doublings, most) for doublings in range(1, most.bit_length() + 1))
+    tighter = [each for each in more if each > written]
+    return DecisionVariable("population", system_at, list(fewer), tighter, "where the search ends", tuple(remarks))
+
+
+def _meaning(system: System, find: Find) -> Iterator[str]:
+    if len(system.streams) > 1:
+        whole = "rate of all classes together" if find == "arrival_rate" else "mean over all customers"
+        yield f"value is the {whole}; the classes keep their proportions."
+    if find == "arrival_rate" and system.arrival_batch:
+        yield "value is the rate of batches, as in the queue's arrival."
+    if find == "arrival_rate" and system.population < UNLIMITED:
+        yield "value is the rate of each idle source, as in the queue's arrival."

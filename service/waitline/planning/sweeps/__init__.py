@@ -1,0 +1,1 @@
+"""The sweep operation, which solves one queue or network at many values of its fields."""

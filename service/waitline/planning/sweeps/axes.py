@@ -1,0 +1,102 @@
+"""The values that each field of a sweep takes, worked out only when asked for."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from waitline.model.base import LARGEST, SMALLEST, Count, Frozen, Number, read_share
+from waitline.model.units import TimeUnit, parse_rate, parse_time
+from waitline.model.validation import quoted
+from waitline.numerics.rounding import tidy
+from waitline.planning.sweeps.changes import Value
+from waitline.planning.sweeps.fields import NumericField
+
+
+class Vary(Frozen):
+    """One field of the queue and the values that it takes: a list, or a range."""
+
+    field: Annotated[str, Field(min_length=1, max_length=300, examples=["servers", "service.cv", "utilization"])]
+    """A dotted path into the queue, such as `service.rates.0` or `classes.urgent.arrival.rate`; or `utilization`,
+    which rescales the arrivals to that offered load per server after the other fields are set."""
+    values: Annotated[tuple[Number | str | None, ...], Field(min_length=1)] | None = None
+    """The values, with units where the field is a time or a rate. `servers` may be `infinite`, and null leaves
+    out a field that is optional, such as `capacity`."""
+    start: Number | str | None = Field(None, alias="from")
+    """The first value of a range."""
+    to: Number | str | None = None
+    """The last value of a range."""
+    points: Count | None = None
+    """How many values the range has, its ends included. A whole-number field takes every value if this is left out."""
+    spacing: Literal["linear", "log"] = "linear"
+    """Whether the values of a range are apart by equal steps or by equal ratios."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.values and ({self.start, self.to, self.points} != {None} or self.spacing != "linear"):
+            raise ValueError("give values, or from, to and points, but not both")
+        if not self.values and None in (self.start, self.to):
+            raise ValueError("give values, or from, to and points")
+        return self
+
+
+class Axis(NamedTuple):
+    column: str
+    field: NumericField
+    size: int
+    value: Callable[[int], Value]
+    """The value at a position, in the request's unit."""
+    repeats: bool = False
+    """Whether rounding to whole numbers may give a value more than once."""
+
+
+def axis_of(vary: Vary, field: NumericField, unit: TimeUnit) -> Axis:
+    """Raises `ValueError` for what is no value of this kind. One that is only out of bounds fails its own points."""
+    if vary.values:
+        values = [_listed(value, field, unit) for value in vary.values]
+        return Axis(vary.field, field, len(values), values.__getitem__)
+    first, last = _number(vary.start, field, unit), _number(vary.to, field, unit)
+    if vary.spacing == "log" and min(first, last) < SMALLEST:
+        raise ValueError("with log spacing, from and to must be above zero")
+    whole = field.kind == "whole"
+    if whole and not (first.is_integer() and last.is_integer()):
+        raise ValueError(f"{field.name} is a whole number, so from and to must be whole")
+    if vary.points is None and (not whole or vary.spacing == "log"):
+        raise ValueError("give points, the number of values from the first to the last")
+    size = vary.points or int(abs(last - first)) + 1
+    steps = max(size - 1, 1)
+
+    def value(index: int) -> float:
+        if vary.spacing == "log":
+            exact = float(first * (last / first) ** (index / steps))
+        else:
+            exact = (first * (steps - index) + last * index) / steps
+        return round(exact) if whole else tidy(exact)
+
+    repeats = whole and size > 1 and (size > abs(last - first) + 1 or _crowded(vary, first, last, steps))
+    return Axis(vary.field, field, size, value, repeats)
+
+
+def _crowded(vary: Vary, first: float, last: float, steps: int) -> bool:
+    """Whether the smallest of a range's steps of equal ratio is below 1."""
+    low, high = sorted([first, last])
+    return vary.spacing == "log" and low * ((high / low) ** (1 / steps) - 1) < 1 - 1e-9
+
+
+def _listed(value: float | str | None, field: NumericField, unit: TimeUnit) -> Value:
+    if value in field.words:
+        return value
+    number = _number(value, field, unit)
+    return int(number) if field.kind == "whole" and number.is_integer() else number
+
+
+def _number(value: float | str | None, field: NumericField, unit: TimeUnit) -> float:
+    if isinstance(value, str) and (parse := {"time": parse_time, "rate": parse_rate}.get(field.kind)):
+        value = parse(value, unit)
+    if isinstance(value, str) and field.kind == "share" and "%" in value:
+        value = read_share(value)
+    if not isinstance(value, float):
+        raise ValueError(f"{field.name} takes a number here, not {'null' if value is None else quoted(value)}")
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"{value:g} is beyond {LARGEST:g}, the most that any field takes")
+    return value

@@ -1,0 +1,102 @@
+"""A model with some of its numeric fields set to other values."""
+
+from collections.abc import Mapping
+from math import fsum
+from typing import TypeAlias, TypeVar
+
+from pydantic import BaseModel
+
+from waitline.model.base import LARGEST, SMALLEST, Json
+from waitline.model.declarations import Declared, declared
+from waitline.model.errors import InvalidRequestError
+from waitline.model.processes import ProcessForm
+from waitline.model.validation import validate
+from waitline.planning.sweeps.fields import NumericField, Path, part_at
+
+Value: TypeAlias = int | float | str | None
+Changes: TypeAlias = Mapping[NumericField, Value]
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+def with_fields(model: ModelT, changes: Changes, at: Path = ()) -> ModelT:
+    """A valid copy, or an `InvalidRequestError`. Only what lies on the fields' paths is copied and validated again.
+
+    Where the model is a part of the one in which the fields were found, `at` is its path there.
+    """
+    return validate(type(model), _changed(model, Declared(()), changes, len(at)))
+
+
+def mean_asked(field: NumericField, value: Value) -> float:
+    """The mean to which a `mean` or a `rate` stretches its distribution."""
+    return positive(field.name, value) if field.kind == "time" else 1 / positive(field.name, value)
+
+
+def positive(name: str, value: Value) -> float:
+    if not isinstance(value, int | float) or value < SMALLEST:
+        raise InvalidRequestError.at(name, f"must be above zero, from {SMALLEST:g} to {LARGEST:g}")
+    return value
+
+
+def _changed(holder: Json, own: Declared, changes: Changes, depth: int) -> Json:
+    """The holder stands `depth` steps along the path of every change."""
+    by_step: dict[str | int, dict[NumericField, Value]] = {}
+    for field, value in changes.items():
+        if len(field.path) == depth:
+            return value
+        if not (field.stretches and len(field.path) == depth + 1):
+            by_step.setdefault(field.path[depth], {})[field] = value
+
+    def inner(step: str | int) -> Json:
+        field = declared(type(holder))[str(step)] if isinstance(holder, BaseModel) else own.items
+        return _changed(part_at(holder, (step,)), field, by_step[step], depth + 1)
+
+    new = {step: inner(step) for step in by_step}
+    if isinstance(holder, BaseModel):
+        direct = {field: value for field, value in changes.items() if len(field.path) == depth + 1}
+        return _changed_model(holder, new, direct)
+    if isinstance(holder, dict):
+        return holder | new
+    items = list(holder)
+    for step, value in new.items():
+        items[int(step)] = value
+    return _sharing_the_rest(items, set(new)) if own.sums_to_one else items
+
+
+def _changed_model(model: BaseModel, new: dict[str | int, Json], direct: Changes) -> Json:
+    """Setting a field drops its alternatives, such as `std` where `cv` is set. A stretch comes last."""
+    fields = type(model).model_fields
+    replaced = {name for field in direct if not field.stretches for name in field.alternatives}
+    kept = (name for name in fields if name in new or (name in model.model_fields_set and name not in replaced))
+    data = {fields[name].alias or name: new[name] if name in new else getattr(model, name) for name in kept}
+    if isinstance(model, ProcessForm):
+        data = model.balanced(data)
+    for field, value in direct.items():
+        if field.stretches:
+            form: Json = validate(type(model), data)
+            factor = mean_asked(field, value) / form.law().mean
+            return form.scaled(factor) if isinstance(form, ProcessForm) else _stretched(form, Declared(()), factor)
+    return data
+
+
+def _stretched(value: Json, field: Declared, factor: float) -> Json:
+    """Every time in a distribution multiplied by the factor, and every rate divided by it."""
+    if isinstance(value, BaseModel):
+        return {name: _stretched(inner, declared(type(value))[name], factor) for name, inner in value}
+    if isinstance(value, dict):
+        return {key: _stretched(item, field.items, factor) for key, item in value.items()}
+    if isinstance(value, tuple):
+        items = field.items
+        return [_stretched(item, items, factor) for item in value]
+    if value is None or field.kind not in ("time", "rate"):
+        return value
+    return value * factor if field.kind == "time" else value / factor
+
+
+def _sharing_the_rest(probabilities: list[float], fixed: set[str | int]) -> list[float]:
+    """Those that do not vary share what is left: in their own proportions, or evenly if all were zero."""
+    left = max(1 - fsum(p for index, p in enumerate(probabilities) if index in fixed), 0)
+    free = [p for index, p in enumerate(probabilities) if index not in fixed]
+    total = fsum(free)
+    return [
+        p if index in fixed else left * (p / total if total else 1 / len(free)) for index, p in enumerate(probabilities)
+    ]

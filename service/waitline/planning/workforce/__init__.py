@@ -1,0 +1,1 @@
+"""The staffing operation, which finds the agents that each interval of a day needs."""
