@@ -42,7 +42,8 @@ def test_periods_are_kept_apart_and_impossible_rows_are_reported():
 def test_waits_that_the_servers_seen_do_not_explain_are_pointed_out():
     answer = fitted_file(csv_text(["arrival", "start", "end"], [(10 * n, 10 * n + 3, 10 * n + 5) for n in range(40)]))
     assert (
-        "waited 3 on average, and with the servers seen busy always at hand it would have been 0" in answer.warnings[0]
+        "waited 3 s on average, and with the servers seen busy always at hand it would have been 0 s"
+        in answer.warnings[0]
     )
 
 

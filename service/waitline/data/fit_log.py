@@ -47,7 +47,7 @@ def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitt
         queue = queue.model_copy(update={"arrival": traffic.bursts.arrival})
     warnings = [*log.warnings, *_about_arrivals(customers, traffic)]
     warnings += [*_about_the_queue(queue, seen), *_about_patience(customers, patience)]
-    warnings += [*_about_idle_servers(customers, seen), *(traffic.warnings if traffic else ())]
+    warnings += [*_about_idle_servers(customers, seen, request.time_unit), *(traffic.warnings if traffic else ())]
     renewal = None if traffic and (traffic.bursts or traffic.has_pattern) else arrival  # No distribution would do.
     for name, fitting in ("Times between arrivals", renewal), ("Service times", service), ("Patience", patience):
         warnings += [f"{name}: {warning}" for warning in (fitting.warnings if fitting else ())]
@@ -107,7 +107,7 @@ def _about_patience(customers: Customers, patience: PatienceFitting | None) -> I
         )
 
 
-def _about_idle_servers(customers: Customers, seen: int | None) -> Iterator[str]:
+def _about_idle_servers(customers: Customers, seen: int | None, unit: str) -> Iterator[str]:
     if seen and (waits := known(customers.wait[customers.is_served])).size:
         served = ~np.isnan(customers.service)
         firsts = np.flatnonzero(np.diff(customers.period[served], prepend=-1)).tolist()
@@ -115,7 +115,7 @@ def _about_idle_servers(customers: Customers, seen: int | None) -> Iterator[str]
         least = float(run_fixed(trace, seen).waits.mean())
         if waits.mean() > 1.25 * least + 0.02 * known(customers.service).mean():
             yield (
-                f"Customers waited {waits.mean():.3g} on average, and with the servers seen busy always at hand "
-                f"it would have been {least:.3g}. Fewer were on duty at times, or had other work, "
+                f"Customers waited {waits.mean():.3g} {unit} on average, and with the servers seen busy always at "
+                f"hand it would have been {least:.3g} {unit}. Fewer were on duty at times, or had other work, "
                 "so the queue understates the waits."
             )
