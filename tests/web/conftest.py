@@ -58,8 +58,8 @@ def own_bench(browser, service):
 
 @pytest.fixture(scope="package")
 def strict_service():
-    """One that wants a key, and that answers at most 20 points at once."""
-    with running_service(api_keys=API_KEY, instant_limits__points=20) as live:
+    """This service wants a key, and at once it answers at most 20 points and solves at most 10 states."""
+    with running_service(api_keys=API_KEY, instant_limits__points=20, instant_limits__states=10) as live:
         yield live
 
 

@@ -119,3 +119,50 @@ def test_a_staffing_sheet_gives_agents_by_interval(bench):
     agents = bench.traces("Agents by interval")["Agents"]["y"]
     bench.follow("Open as a timeline")
     assert bench.traces("Load, servers")["Servers"]["y"][:2] == agents
+
+
+def test_a_sheet_shows_its_interval_length_its_handle_time_and_the_agents_needed(bench):
+    """Fifty calls of 3 minutes in 15 minutes are the textbook's 10 erlangs, which need 14 agents."""
+    page = bench.open("staffing")
+    bench.choose_file("day.csv", "time,calls,aht (min),agents\n09:00,50,3,12\n09:15,50,3,16\n")
+    bench.says("The busiest interval needs 14 agents, and the roster gives it 12.")
+    expect(bench.field("interval_length")).to_have_value("15")
+    expect(page.locator(".figure").filter(has_text="Handle time")).to_contain_text("180 s")
+    assert bench.cells("Intervals", "09:15").all_text_contents()[:4] == ["50", "180 s", "16", "14"]
+
+    bench.field("interval_length").fill("30")
+    bench.press("Set “Interval length” to “15 min”")
+    bench.says("needs 14 agents")
+    bench.choose_file("plain.csv", "calls,aht\n100,180\n")
+    bench.says("so 30 min was assumed")
+
+
+def test_the_backlog_that_a_plan_leaves_can_be_limited(bench):
+    page = bench.open("staffing", service_level=20)
+    bench.choose_file("day.csv", "time,calls,aht\n09:00,100,180\n09:30,100,180\n")
+    expect(bench.field("max_backlog")).to_have_count(0)
+    page.get_by_label("carry over").check()
+    bench.field("max_backlog").fill("0.01")
+    bench.says("Work left at the end")
+    bench.settled()
+    assert float(list(csv.DictReader(bench.download().splitlines()))[-1]["in_queue_at_end"]) <= 0.01
+
+
+def test_the_options_and_targets_of_one_file_do_not_pass_to_the_next(bench):
+    sheet = "time,calls,aht\n09:00,100,180\n09:30,100,180\n"
+    page = bench.open("staffing")
+    bench.choose_file("first.csv", sheet)
+    page.get_by_text("How to read the file").click()
+    bench.field("duration_unit").select_option("ms")
+    bench.field("service_level").fill("99")
+    bench.choose_file("second.csv", sheet)
+    bench.says("The busiest interval has 14 agents")
+    expect(bench.field("service_level")).to_have_value("80")
+    bench.press("Use them for this file")
+    expect(bench.field("service_level")).to_have_value("99")
+
+    page.reload()
+    bench.says("Choose “second.csv” again")
+    bench.choose_file("third.csv", sheet)
+    expect(bench.field("duration_unit")).to_have_value("")
+    bench.says("The busiest interval has 14 agents")

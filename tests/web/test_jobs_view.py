@@ -20,7 +20,7 @@ def test_jobs_are_listed_opened_and_cancelled(bench, client, submit):
     trace = {"arrival_times": [0, 1, 2], "service_times": [5, 5, 5]}
     results = {
         submit("analyze", mmc()): "Customers wait 1 min on average",
-        submit("sweep", mmc() | {"vary": [{"field": "servers", "values": [1, 2]}]}): "0.06667",  # 1 / 15 min
+        submit("sweep", mmc() | {"vary": [{"field": "servers", "values": [1, 2]}]}): "4 s",  # 1 / 15 min
         submit("network", {"network": {"stations": [station]}}): f"the bottleneck is {MARKUP}",
         submit("timeline", day | {"start": "steady"}): "backlog peaks at 0.5",
         submit("size", mmc() | {"find": "servers", "targets": [{"metric": "mean_wait", "max": 0.5}]}): "2 servers",
@@ -62,3 +62,28 @@ def test_the_totals_of_a_staffing_are_of_all_its_intervals(bench, submit):
     bench.says("Erlang C, with each interval as a steady state")
     bench.says("3,518")  # Half an hour each of 50 agents once and of the textbook's 14 for 10 erlangs.
     bench.fits_a_phone()
+
+
+def test_an_old_job_opens_and_the_list_keeps_its_place_and_survives_a_lost_connection(own_bench, submit):
+    bench, page = own_bench, own_bench.page
+    old = submit("analyze", mmc("45/h"))
+    for _ in range(31):
+        submit("analyze", mmc(), wait=0)
+    page.clock.install()
+    bench.open("jobs", open=old)
+    bench.says("Customers wait 3 min on average")
+
+    table = page.get_by_role("group", name="Recent jobs", exact=True)
+    table.evaluate("table => table.scrollTo(0, 500)")
+    newer = submit("analyze", mmc())
+    page.clock.fast_forward(11_000)
+    expect(page.locator(f'[id="open-{newer}"]')).to_be_attached()
+    assert table.evaluate("table => table.scrollTop") == 500
+
+    page.route("**/v1/jobs?*", lambda route: route.abort())
+    page.clock.fast_forward(11_000)
+    bench.says("The service did not answer")
+    page.unroute("**/v1/jobs?*")
+    bench.press("Show older jobs")
+    expect(page.locator(f'[id="open-{old}"]')).to_be_attached()
+    bench.faults[:] = [fault for fault in bench.faults if "ERR_FAILED" not in fault]

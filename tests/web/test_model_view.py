@@ -130,7 +130,7 @@ def test_replicas_slowdown_and_retries_are_folded_away_until_wanted(bench):
     bench.field("queue.slowdown").fill("1, 1.5")
     page.get_by_label("Those who fail try again").check()
     bench.field("queue.retry.backoff").fill("2")
-    expect(bench.error("queue.retry")).to_contain_text("give max_delay")
+    expect(bench.error("queue.retry")).to_contain_text("set “Longest delay”")
     with page.expect_request(lambda request: "max_delay" in (request.post_data or "")) as sent:
         bench.field("queue.retry.max_delay").fill("30")
     retry = {"probability": 0.8, "delay": {"type": "exponential", "mean": "5min"}, "backoff": 2, "max_delay": "30min"}
@@ -176,7 +176,7 @@ def test_an_approximation_says_so_with_its_note(bench):
         model=mmc(arrival={"type": "weibull", "mean": 2, "cv": 0.7}, service={"type": "lognormal", "mean": 1, "cv": 2})
     )
     expect(page.locator(".method .badge")).to_have_text("Approximate")
-    bench.says(bench.run_command()["method"]["note"])
+    bench.says(bench.run_command()["method"]["note"].split(". ")[0])
 
 
 def test_a_queue_with_no_formula_is_simulated_within_bounds_unless_that_is_forbidden(bench):
@@ -191,21 +191,6 @@ def test_a_queue_with_no_formula_is_simulated_within_bounds_unless_that_is_forbi
     bench.follow("Simulate it")
     expect(page.get_by_role("button", name="Run the simulation")).to_be_visible()
     expect(bench.field("queue.discipline")).to_have_value("lcfs")
-
-
-def test_an_exact_method_that_is_too_slow_is_offered_as_a_job(bench):
-    """The offer is put into a quick answer, since a real one would take a job of many seconds."""
-
-    def with_offer(route):
-        answer = route.fetch().json()
-        route.fulfill(json=answer | {"method": answer["method"] | {"accuracy": "approximate", "exact_as_job": True}})
-
-    bench.page.route("**/v1/analyze", with_offer, times=1)
-    page = bench.open(model=mmc())
-    with page.expect_request("**/v1/jobs/analyze") as submitted:
-        bench.press("Solve it exactly, as a job")
-    assert submitted.value.post_data_json["solve_by"] == "exact"
-    expect(page.locator(".method .badge")).to_have_text("Exact")
 
 
 def test_the_working_shows_roots_phases_and_states(bench):

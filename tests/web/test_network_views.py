@@ -1,15 +1,11 @@
 """Networks. With Poisson arrivals and exponential times, each station is an M/M/c queue of its own (Jackson)."""
 
+import math
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.workbench import MARKUP, mmc
-
-
-def tandem():
-    """Loads of 0.5 and 0.75: 2 and 6 minutes."""
-    stations = [{"name": "in", **mmc()["queue"]}, {"name": "out", "service": {"type": "exponential", "mean": 1.5}}]
-    return {"network": {"stations": stations, "routing": [{"from": "in", "to": "out"}]}, "time_unit": "min"}
+from tests.web.workbench import MARKUP, mmc, tandem
 
 
 def test_the_drawing_marks_the_bottleneck_and_leads_to_each_station(bench):
@@ -96,3 +92,21 @@ def test_every_example_is_answered(bench, view):
         with page.expect_response(path) as answer:
             bench.field("example").select_option(name)
         assert answer.value.ok, name
+
+
+def test_a_network_shows_its_percentiles_from_end_to_end(bench):
+    """The two visits are independent and exponential, so P(time > t) = 1.5 exp(-t / 6) - 0.5 exp(-t / 2)."""
+    page = bench.open("network", tandem())
+    expect(bench.cells("Percentiles", "Time in the network")).to_have_count(3)
+    times = [float(text.split()[0]) for text in bench.cells("Percentiles", "Time in the network").all_inner_texts()]
+    tails = [1.5 * math.exp(-time / 6) - 0.5 * math.exp(-time / 2) for time in times]
+    assert tails == pytest.approx([0.5, 0.05, 0.01], rel=0.15)
+    expect(page.locator(".method .badge")).to_have_text("Exact")
+
+
+def test_a_network_is_built_from_a_blank_one(bench):
+    bench.open("network")
+    bench.field("example").select_option("A blank network")
+    bench.field("network.stations.0.service.mean").fill("30")
+    bench.press("Add a station")
+    bench.says("End to end it takes 120 s")  # Each of two stations at a load of 0.5 takes 60 s.

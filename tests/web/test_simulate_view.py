@@ -46,4 +46,27 @@ def test_a_bad_setting_and_an_unknown_job_are_explained(bench):
     bench.open("simulate", mmc(), job="gone", seed="-1")
     bench.says("This job is not here")
     bench.press("Run the simulation")
-    expect(bench.error("seed")).to_contain_text("greater than or equal to 0")
+    expect(bench.error("seed")).to_have_text("Must be at least 0.")
+    bench.field("seed").fill("1")
+    expect(bench.error("seed")).to_be_hidden()
+    bench.says("See it happen")
+
+
+def test_a_double_click_starts_one_job_and_cancel_leaves_none(bench, client):
+    def under_way():
+        return [job for job in client.get("/v1/jobs").json()["jobs"] if job["status"] in ("queued", "running")]
+
+    page = bench.open("simulate", mmc(), customers="1000000000")
+    submitted = []
+    page.route("**/v1/jobs/simulate", lambda route: (submitted.append(route.request), route.fallback()))
+    page.locator("#run").dblclick()
+    bench.press("Run the simulation")
+    bench.says("Running")
+    assert len(submitted) == 1
+    bench.field("queue.servers").fill("2")
+    with page.expect_response("**/cancel"), page.expect_response("**/v1/jobs/simulate") as second:
+        bench.press("Run the simulation")
+    expect(page.locator(".job-link code")).to_have_text(second.value.json()["id"])
+    bench.press("Cancel")
+    bench.says("The job was cancelled")
+    assert not {job["id"] for job in under_way()} & {each.response().json()["id"] for each in submitted}

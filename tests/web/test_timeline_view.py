@@ -1,9 +1,11 @@
 """The Timeline view. With no servers, the backlog is just the arrivals so far."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.workbench import MARKUP
+from tests.web.workbench import MARKUP, call_log
 
 CHART = "Load, servers, backlog and service level"
 
@@ -59,3 +61,59 @@ def test_a_dropped_sheet_becomes_the_day_and_an_autoscaler_takes_over(bench):
     expect(page.locator("#results > .answer")).to_have_attribute("aria-busy", "false")
     # A backlog of about 8 x 15 minutes' work keeps more servers on than the last load of 7.5 would, up to the most.
     assert 11 < bench.traces(CHART)["Servers"]["y"][2] <= 12
+
+
+def test_the_summary_says_what_follows_the_last_interval(bench):
+    """One server cannot keep up with two calls of a minute in each minute."""
+    bench.open("timeline")
+    expect(bench.field("after")).to_have_value("continues")
+    day = closed_then_open() | {"intervals": [{"volume": 60, "servers": 1}]}
+    bench.open("timeline", day)
+    expect(bench.page.locator(".sentence")).to_contain_text(
+        re.compile(r"It clears after \d+\S* min if arrivals stop\.")
+    )
+    bench.press("Set “After the last interval” to “Arrivals go on as in the last interval”")
+    bench.says("It does not clear if arrivals go on.")
+
+
+def test_a_dropped_log_gives_the_same_day_as_in_the_data_view(bench):
+    page = bench.open("fit", speedup="")
+    bench.choose_file("log.csv", call_log())
+    bench.follow("Open as a timeline")
+    bench.says("The average backlog peaks")
+    from_data = bench.run_command()["totals"]["mean_wait"]
+
+    bench.field("example").select_option("Call centre, short of agents at lunch")
+    bench.choose_file("log.csv", call_log())
+    bench.says("The file gave")
+    assert bench.model()["queue"]["service"]["type"] != "exponential"
+    assert bench.run_command()["totals"]["mean_wait"] == pytest.approx(from_data)
+    expect(page.locator("#results")).not_to_contain_text("Service times:")
+
+
+def test_a_dropped_file_is_undone_in_one_step_and_never_writes_over_later_edits(bench):
+    bench.open("timeline", closed_then_open())
+    bench.choose_file("day.csv", "time,calls,aht (s),agents\n09:00,100,45,7\n09:15,200,90,30\n")
+    bench.says("The file gave 2 intervals of 15 min")
+    bench.field("intervals.0.volume").fill("77")
+    bench.follow("Model")
+    bench.says("Customers wait")
+    bench.follow("Timeline")
+    bench.says("The file gave 2 intervals")
+    expect(bench.field("intervals.0.volume")).to_have_value("77")
+    bench.press("Undo")
+    bench.press("Undo")
+    bench.says("Drop a file here")
+    assert bench.model() == closed_then_open()
+
+
+def test_the_patience_of_one_log_does_not_pass_to_the_next(bench):
+    rows = [
+        f"{row},{10 + index % 7},{'abandoned' if index % 5 == 0 else 'answered'}"
+        for index, row in enumerate(call_log().splitlines()[1:])
+    ]
+    bench.open("timeline")
+    bench.choose_file("impatient.csv", "\n".join(["arrival,duration_s,wait_s,outcome", *rows]))
+    expect(bench.page.get_by_label("Customers give up waiting")).to_be_checked()
+    bench.choose_file("patient.csv", call_log())
+    expect(bench.page.get_by_label("Customers give up waiting")).not_to_be_checked()

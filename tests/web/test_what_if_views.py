@@ -69,7 +69,7 @@ def test_prices_choose_the_cheapest_servers(bench):
     bench.field("costs.waiting").fill("10")
     bench.press("Remove the last")
     bench.says("The cheapest choice is 4 servers")
-    bench.says("It costs 4.45 /min")
+    bench.says("It costs 4.45 /h")
 
 
 def test_a_size_in_doubt_offers_the_safe_value(bench):
@@ -131,3 +131,37 @@ def test_a_range_lies_around_a_mean_that_is_not_written(bench):
     bench.open("sweep", model, **{"vary.0.field": "service.mean"})
     expect(bench.field("vary.0.from")).to_have_value("10")
     expect(bench.field("vary.0.to")).to_have_value("30")
+
+
+def test_a_sweep_takes_a_list_and_has_ticks_only_at_its_values(bench):
+    bench.open("sweep", mmc())
+    bench.field("vary.0.field").select_option("servers")
+    bench.field("vary.0.values").press_sequentially("1, 2, 8, 4")
+    expect(bench.chart("Average wait against").locator(".xtick text")).to_have_text(["1", "2", "4", "8"])
+    assert bench.traces("Average wait against")["Average wait"]["y"][:2] == pytest.approx([1, 1 / 15])
+    expect(bench.field("vary.0.from")).to_be_disabled()
+
+    bench.field("vary.0.field").select_option("service.mean")
+    bench.field("vary.0.values").fill("0.25, 1.5")
+    expect(bench.chart("Average wait against Service").locator(".xtick text")).to_have_text(["0.25", "1.5"])
+
+
+def test_a_suggested_range_is_shown_as_it_is_asked(bench):
+    bench.open("sweep", mmc(), **{"vary.0.field": "arrival.rate"})
+    bench.field("queue.arrival.rate").fill("20")
+    expect(bench.field("vary.0.to")).to_have_value("30")
+    bench.field("vary.0.from").fill("6")
+    bench.field("queue.arrival.rate").fill("40")
+    rows = bench.run_command()["rows"]
+    assert [rows[0]["arrival.rate"], rows[-1]["arrival.rate"]] == pytest.approx([0.1, 0.5])
+
+
+def test_each_compared_queue_has_its_own_price(bench):
+    pinned = [{"name": "fast", "queue": mmc(service_mean="30s")["queue"]}]
+    bench.open("compare", mmc(servers=2) | {"pinned": pinned}, rank_by="cost")
+    bench.field("scenarios.0.costs.server").fill("50")
+    bench.press("Set “One server”")
+    bench.page.keyboard.type("30")
+    expect(bench.cells("Comparison", "Cost")).to_have_text(["50 /h", "60 /h", "+20%"])
+    bench.says("fast has the lowest “cost”")
+    bench.chart("Wait: survival curve")

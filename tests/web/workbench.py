@@ -1,11 +1,14 @@
 """The workbench as a user meets it, and a watch on what its page does."""
 
+import itertools
 import json
 import os
+import random
 import re
 import subprocess
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from datetime import datetime, timedelta
+from urllib.parse import parse_qs, urlencode
 
 import pytest
 from playwright.sync_api import expect
@@ -21,6 +24,23 @@ def mmc(arrival_rate="30/h", service_mean="1min", **fields):
     """By default M/M/1 at load 0.5: a mean wait of 1 min, and P(wait > t) = 0.5 exp(-t / 2)."""
     arrival, service = {"type": "exponential", "rate": arrival_rate}, {"type": "exponential", "mean": service_mean}
     return {"queue": {"arrival": arrival, "service": service, **fields}, "time_unit": "min"}
+
+
+def tandem():
+    """Return two stations in a row with loads of 0.5 and 0.75, where a visit takes 2 and 6 minutes."""
+    stations = [{"name": "in", **mmc()["queue"]}, {"name": "out", "service": {"type": "exponential", "mean": 1.5}}]
+    return {"network": {"stations": stations, "routing": [{"from": "in", "to": "out"}]}, "time_unit": "min"}
+
+
+def call_log(count=400, seed=1, mean_gap=60, shape=8):
+    """Return a log of Poisson arrivals whose service times are gamma distributed with a mean of 45 s."""
+    draw = random.Random(seed)
+    times = itertools.accumulate(draw.expovariate(1 / mean_gap) for _ in range(count))
+    stamps = (datetime(2024, 3, 5, 9) + timedelta(seconds=each) for each in times)
+    rows = (
+        f"{stamp.isoformat(timespec='milliseconds')},{draw.gammavariate(shape, 45 / shape):.3f}" for stamp in stamps
+    )
+    return "\n".join(["arrival,duration_s", *rows])
 
 
 class Workbench:
@@ -61,9 +81,17 @@ class Workbench:
         if not request.url.removeprefix("blob:").startswith((f"{self.url}/", "data:")):
             self.faults.append(f"a request left the service: {request.url}")
 
+    @contextmanager
+    def _opening(self):
+        """Wait for the view that the block opens, so that the next action cannot reach the view before it."""
+        self.page.evaluate("document.getElementById('title')?.replaceChildren()")
+        yield
+        expect(self.page.locator("#title")).not_to_be_empty()
+
     def open(self, view="model", model=None, **options):
         parameters = options | ({"model": json.dumps(model)} if model else {})
-        self.page.goto(f"{self.url}/#/{view}?{urlencode(parameters)}")
+        with self._opening():
+            self.page.goto(f"{self.url}/#/{view}?{urlencode(parameters)}")
         return self.page
 
     def field(self, path):
@@ -76,7 +104,10 @@ class Workbench:
         self.page.get_by_role("button", name=name, exact=True).click()
 
     def follow(self, name):
-        self.page.get_by_role("link", name=name, exact=True).first.click()
+        link = self.page.get_by_role("link", name=name, exact=True).first
+        expect(link).to_be_visible()
+        with self._opening():
+            link.click()
 
     def tab_to(self, target, key="Tab"):
         expect(target).to_be_visible()
@@ -123,8 +154,30 @@ class Workbench:
             self.press("Download CSV")
         return started.value.path().read_text(encoding="utf-8-sig")
 
-    def run_command(self, folder=None):
-        """The answer to the command that the view shows, as a shell runs it."""
-        command = self.page.locator(".command").text_content()
+    def settled(self):
+        """Wait until the view has an answer, and no panel is waiting for another."""
+        expect(self.page.locator(".answer.answered").first).to_be_visible()
+        expect(self.page.locator(".answer[aria-busy=true]:visible, progress")).to_have_count(0)
+
+    def model(self):
+        """Return the model that the page's own links carry."""
+        address = self.page.locator("#tabs [aria-current]").get_attribute("href")
+        return json.loads(parse_qs(address.partition("?")[2])["model"][0])
+
+    def retype(self, path, text):
+        """Empty a field and type into it, one key at a time."""
+        self.field(path).fill("")
+        self.field(path).press_sequentially(text)
+
+    def run_commands(self, title=None, folder=None):
+        """Run the view's main command in a shell, or those in the fold with this title, and return their answers."""
+        fold = f'[id="command-{title}"] + .stack > pre'
+        command = self.page.locator(fold if title else "#command").text_content()
         variables = {"PATH": os.environ["PATH"], "API_KEY": API_KEY}
-        return json.loads(subprocess.check_output(["sh", "-c", command], cwd=folder, env=variables, timeout=60))
+        script = command.replace("\ncurl", "\necho\ncurl")
+        output = subprocess.check_output(["sh", "-c", script], cwd=folder, env=variables, timeout=120)
+        return [json.loads(line) for line in output.splitlines()]
+
+    def run_command(self, folder=None):
+        (answer,) = self.run_commands(folder=folder)
+        return answer

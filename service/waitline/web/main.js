@@ -1,19 +1,24 @@
-// The workbench's entry: it opens the view that the address names, and keeps the page and the address in step.
+// This module opens the view that the address names, and keeps the page and the address in step with the store.
 //
-//   lib/    the API, the state, units and number formats
-//   ui/     fields, charts, cards, and the panel in which answers appear
+//   lib/    the API, the store, units and number formats
+//   ui/     fields, messages, charts, cards, and the panel in which answers appear
 //   queue/, network/, timeline/  the forms that describe each subject
 //   views/  the questions and their answers
 
 import { addressOf, readAddress } from "./lib/address.js";
+import { forgetAlternatives } from "./lib/bindings.js";
 import { announce, fill, h } from "./lib/dom.js";
-import { events, state } from "./lib/state.js";
-import { rememberView, siblingLinks, tabLinks } from "./navigation.js";
+import { enter, events, save, state, stored } from "./lib/state.js";
+import { isSame } from "./lib/values.js";
+import { addressFor, siblingLinks, tabLinks } from "./navigation.js";
 import { SUBJECTS, modelFrom } from "./subjects.js";
 import { notice } from "./ui/blocks.js";
-import { commandCard } from "./ui/command.js";
+import { commandCard, forgetCommands } from "./ui/command.js";
+import { forgetErrors, markFields } from "./ui/field-errors.js";
+import { redraw } from "./ui/fields.js";
 import { askForKey, whenKeyIsSaved } from "./ui/key-dialog.js";
-import { showCurrentExample } from "./ui/model-fields.js";
+import { exampleName } from "./ui/model-fields.js";
+import { showNote, showUndoButtons } from "./ui/undo.js";
 import { VIEWS } from "./views/index.js";
 
 /** Browsers refuse to rewrite the address as often as a slider moves. */
@@ -21,36 +26,36 @@ const ADDRESS_MILLISECONDS = 150;
 
 const part = (id) => document.getElementById(id);
 const controls = h("div.slot");
-const command = commandCard();
 const narrow = matchMedia("(max-width: 860px)");
 
 let startView;
 let view;
 let leaving;
 let addressTimer;
-/** The address of what the page shows. Any other in the address bar is still to be opened, and is not written over. */
+/** This is the address of what the page shows. Any other in the address bar is still to be opened, so it must stay. */
 let shownHash;
 
-/** Take the state from the address, and say so if its model is of no use. */
-function readState(address) {
-  const model = modelFrom(address.model ?? null, state.subject);
-  const damaged = address.model !== undefined && !model;
-  state.model = model ?? structuredClone(Object.values(state.subject.examples)[0]);
-  state.options = address.options;
-  const shown = address.options.job
-    ? "The form shows an example, which is not this job's queue."
-    : "This is an example instead.";
-  const lacking = damaged || (!model && address.options.job);
-  fill(
-    part("banner"),
-    lacking && notice("warning", null, h("p", `This address holds no model that can be read. ${shown}`)),
-  );
+/** Take the model and the options from the address, and return a note if that replaces the user's own model. */
+function takeAddress(address, name, subject) {
+  const own = stored(subject.name).model;
+  const given = own && isSame(address.model, own) ? own : modelFrom(address.model ?? null, subject);
+  const isDamaged = address.model !== undefined && !given;
+  const model = given ?? ((!isDamaged && own) || Object.values(subject.examples)[0]);
+  if (enter({ view: name, subject, model, options: address.options })) forgetAlternatives();
+  state.lacksJobsModel = !given && Boolean(address.options.job);
+  const shown = address.options.job ? "The form does not show this job's queue." : "This is an example instead.";
+  const warning = notice("warning", null, h("p", `This address holds no model that can be read. ${shown}`));
+  fill(part("banner"), (isDamaged || state.lacksJobsModel) && warning);
+  const isReplaced = own && ["queue", "network", "intervals"].some((field) => !isSame(own[field], model[field]));
+  return isReplaced && !exampleName(own) && "What you had in the form has been replaced.";
 }
 
 function openView() {
   const { title, hidesForm = false } = VIEWS[state.view];
   leaving?.abort();
   leaving = new AbortController();
+  forgetCommands();
+  forgetErrors();
   view = startView(leaving.signal);
   document.title = `${title} · Waitline`;
   part("queue").hidden = hidesForm;
@@ -58,38 +63,47 @@ function openView() {
   fill(part("subject"), state.subject.title);
   announce("");
   fill(part("title"), title);
-  fill(part("results"), view.controlsLast ? [view.results, controls] : [controls, view.results], command.element);
-  drawForms();
-  update();
+  fill(part("results"), view.controlsLast ? [view.results, controls] : [controls, view.results], commandCard);
+  draw();
   drawLinks();
 }
 
-function drawForms() {
-  fill(part("queue-form"), state.subject.form());
-  fill(controls, view.controls?.());
-}
-
-function update() {
-  const request = view.request();
-  command.show(request);
-  view.update(request);
+/** Draw every form from the store, and ask the view's question again. */
+function draw() {
+  redraw(part("queue-form"), !VIEWS[state.view].hidesForm && state.subject.form());
+  redraw(controls, view.controls?.());
+  view.update(view.request());
+  markFields();
 }
 
 function drawLinks() {
-  rememberView();
   fill(part("tabs"), tabLinks());
   fill(part("siblings"), siblingLinks());
+  showUndoButtons();
 }
 
 function writeAddress() {
   clearTimeout(addressTimer);
   addressTimer = undefined;
+  save();
   if (location.hash !== shownHash) return;
-  history.replaceState(null, "", addressOf(state));
+  history.replaceState(null, "", addressOf({ ...state, model: state.lacksJobsModel ? undefined : state.model }));
   shownHash = location.hash;
 }
 
-/** A view's code is loaded when it is first opened. */
+function followStore() {
+  drawLinks();
+  addressTimer ??= setTimeout(writeAddress, ADDRESS_MILLISECONDS);
+}
+
+function showEdit(note) {
+  fill(part("banner"));
+  showNote(note);
+  draw();
+  followStore();
+}
+
+/** Open the view that the address names. A view's code is loaded when it is first opened. */
 async function openAddress() {
   clearTimeout(addressTimer);
   addressTimer = undefined;
@@ -101,9 +115,10 @@ async function openAddress() {
   if (location.hash !== hash) return;
   shownHash = hash;
   startView = viewModule.default;
-  Object.assign(state, { view: name, subject: subjectModule.default });
-  readState(address);
+  const note = takeAddress(address, name, subjectModule.default);
+  save();
   openView();
+  showNote(note);
   scrollTo(0, 0);
 }
 
@@ -112,22 +127,22 @@ function reportNoReply(error) {
   throw error;
 }
 
-events.addEventListener("reshape", drawForms);
-events.addEventListener("change", () => {
-  fill(part("banner"));
-  showCurrentExample();
-  update();
-});
-events.addEventListener("learn", () => {
-  fill(controls, view.controls?.());
-  update();
-});
-events.addEventListener("address", () => {
-  drawLinks();
-  addressTimer ??= setTimeout(writeAddress, ADDRESS_MILLISECONDS);
+const flushAddress = () => addressTimer !== undefined && writeAddress();
+
+events.addEventListener("change", ({ detail: { note } }) => showEdit(note));
+events.addEventListener("learn", draw);
+events.addEventListener("address", followStore);
+// If this view does not show what undo has changed, the page goes to the view in which the edit was made.
+events.addEventListener("restore", ({ detail: { view: origin, isOfModel } }) => {
+  const { subject, hidesForm } = VIEWS[state.view];
+  forgetAlternatives();
+  if (origin === state.view || (isOfModel && !hidesForm && VIEWS[origin].subject === subject)) return showEdit();
+  writeAddress();
+  location.hash = addressFor(origin);
 });
 // A link to the state before an edit would lead nowhere while the address still shows that state.
-addEventListener("click", () => addressTimer !== undefined && writeAddress(), { capture: true });
+addEventListener("click", flushAddress, { capture: true });
+addEventListener("beforeunload", flushAddress);
 
 addEventListener("hashchange", openAddress);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", openView);

@@ -1,27 +1,19 @@
-// The links between views. Each carries its subject's model, and the options that its view had when it was left.
+// These links lead between views. Each carries its subject's model, and the options that the store has for its view.
 
 import { addressOf } from "./lib/address.js";
 import { h } from "./lib/dom.js";
-import { state, withoutJobs } from "./lib/state.js";
+import { state, stored, withoutJobs } from "./lib/state.js";
 import { VIEWS } from "./views/index.js";
 
-const lastSeen = new Map();
-
-/** The address holds one subject's model. The others are kept for as long as the tab is open. */
-const itemOf = (view) => `waitline-model-${VIEWS[view].subject}`;
-
-export function rememberView() {
-  const model = JSON.stringify(state.model);
-  lastSeen.set(state.view, { options: state.options, model });
-  sessionStorage.setItem(itemOf(state.view), model);
+/** Return the address of a view as the store has it, or with another model. */
+export function addressFor(view, otherModel) {
+  const { model, options } = stored(VIEWS[view].subject);
+  const own = options[view] ?? {};
+  return addressOf({ view, model: otherModel ?? model, options: otherModel ? withoutJobs(own) : own });
 }
 
-function link(id, label, view, isCurrent) {
-  const model = sessionStorage.getItem(itemOf(view));
-  const { options = {}, model: asked } = lastSeen.get(view) ?? {};
-  const href = addressOf({ view, model: JSON.parse(model), options: asked === model ? options : withoutJobs(options) });
-  return h("a", { id, href, "aria-current": isCurrent && "page" }, label);
-}
+const link = (id, label, view, isCurrent) =>
+  h("a", { id, href: addressFor(view), "aria-current": isCurrent && "page" }, label);
 
 const viewsIn = (tab) => Object.keys(VIEWS).filter((view) => VIEWS[view].tab === tab);
 
@@ -33,7 +25,7 @@ export function tabLinks() {
   });
 }
 
-/** Links to the views of the current tab, if it has several. */
+/** Return links to the views of the current tab, if it has several. */
 export function siblingLinks() {
   const views = viewsIn(VIEWS[state.view].tab);
   return views.length > 1 && views.map((view) => link(`view-${view}`, VIEWS[view].title, view, view === state.view));

@@ -1,6 +1,7 @@
-// What views ask about: a queue, a network or a timeline. Each has a model of its own, written as the API takes it.
+// A subject is what views ask about: a queue, a network or a timeline. Each has its own model, as the API takes it.
 //
 // A subject's module gives
+//   name            its name in SUBJECTS
 //   title, form()   the heading and the fields beside the view
 //   examples        models by name; a newcomer sees the first
 //   kept            the fields of the model that stay when an example is chosen
@@ -18,7 +19,7 @@ export const SUBJECTS = {
   timeline: () => import("./timeline/subject.js"),
 };
 
-/** The model in some JSON, or null if the form could not show all of it. Its values are for the API to judge. */
+/** Return the model in some JSON, or null if the form could not show all of it. The API judges its values. */
 export function modelFrom(json, { shape, isWhole }) {
   const model = withoutNulls(json);
   return fits(shape, model) && isWhole(model) ? { ...model, time_unit: model.time_unit ?? "s" } : null;

@@ -1,8 +1,9 @@
-// Following a job to its end. This polls, since an EventSource cannot send an API key.
+// This module follows a job to its end. It polls, because an EventSource cannot send an API key.
 
 import { Problem, asJob, send } from "./api.js";
 
 const HOLD_SECONDS = 0.5;
+const LONGEST_WAIT_SECONDS = 3600;
 const RETRY_MILLISECONDS = 2000;
 const PASSING_TROUBLE = ["no_reply", "jobs_unavailable"];
 
@@ -10,10 +11,18 @@ export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
 export const resultRequest = (id, query) => ({ path: `${jobPath(id)}/result`, method: "GET", query });
 
+/** Return the request that runs a job and waits for its result. With the `seed` of a run, it repeats that run. */
+export function asAwaitedJob(request, seed) {
+  const job = { ...asJob(request), query: { ...request.query, wait: LONGEST_WAIT_SECONDS } };
+  if (typeof seed !== "number") return job;
+  if (request.path === "simulate") return { ...job, body: { ...job.body, seed } };
+  return request.path === "replay/csv" ? { ...job, query: { ...job.query, seed } } : job;
+}
+
 export const cancelJob = (id) => send({ path: `${jobPath(id)}/cancel` });
 
 /**
- * The job's result. Until then `report` is given the job, or null while the service is out of reach.
+ * Return the job's result. Until then `report` is given the job, or null while the service is out of reach.
  * A job that fails, is cancelled or is not of this `kind` throws a `Problem`.
  */
 export async function resultOf(id, kind, report, signal) {
@@ -30,13 +39,13 @@ export async function resultOf(id, kind, report, signal) {
   }
 }
 
-/** The result of a job that is only a step of the page's own work. It is stopped if need be, and not kept. */
+/** Run a job that is only a step of the page's own work, and return its result. The job is deleted afterwards. */
 export async function resultOfPassingJob(request, report, signal) {
   const { id } = await send(asJob(request));
   try {
     return await resultOf(id, request.path, report, signal);
   } finally {
-    // One that cannot be deleted now expires by itself.
+    // A job that cannot be deleted now expires by itself.
     send({ path: jobPath(id), method: "DELETE" }).catch(() => null);
   }
 }

@@ -1,6 +1,8 @@
-// The API's metrics in plain words.
+// This module gives the API's metrics their labels, their order and their units.
 
-import { MISSING, duration, number, percent, rate } from "./format.js";
+import { MISSING, number, percent, rateScale, timeScale, withScale } from "./format.js";
+import { state } from "./state.js";
+import { UNITS, split } from "./units.js";
 
 const METRICS = {
   mean_wait: ["Average wait", "time"],
@@ -22,61 +24,82 @@ const METRICS = {
   offered_load: ["Offered load", "number"],
   var_wait: ["Variance of the wait", "variance"],
   var_sojourn: ["Variance of time in system", "variance"],
-  cost: ["Cost", "rate"],
+  cost: ["Cost", "cost"],
 };
 
-const OF_A_PART = /^(?:classes|stations)\.(.+)\.([a-z][^.]*(?:\.\d+)?)$/s;
+/** Each kind of percentile has a label, and is listed after the metric that is named. */
+const PERCENTILES = {
+  wait: ["Wait", "mean_wait_if_served"],
+  sojourn: ["Time in system", "mean_sojourn"],
+  total_time: ["Time from the first attempt", "mean_total_time"],
+};
 
-/** A metric's `label`, and its `kind`: time, rate, variance, share or number. It may be a class's or a station's. */
+/** Split the name of a station's or a class's metric into `{kind, part, own}`. Any other name gives undefined. */
+export const splitMetric = (name) =>
+  /^(?<kind>classes|stations)\.(?<part>.+)\.(?<own>[a-z][^.]*(?:\.\d+)?)$/s.exec(name)?.groups;
+
+function splitPercentile(name) {
+  const [, time, level] = /^(wait|sojourn|total_time)_p([\d.]+)$/.exec(name) ?? [];
+  return time && { label: PERCENTILES[time][0], after: PERCENTILES[time][1], level };
+}
+
+export const isMetric = (name) => Object.hasOwn(METRICS, name) || Boolean(splitPercentile(name) ?? splitMetric(name));
+
+/** Return a metric's `label`, and its `kind`: time, rate, cost, variance, share or number. */
 export function metric(name) {
-  const [, part, own] = OF_A_PART.exec(name) ?? [];
+  const { part, own } = splitMetric(name) ?? {};
   if (part) return { ...metric(own), label: `${part}: ${metric(own).label.toLowerCase()}` };
-  const [, time, level] = /^(wait|sojourn)_p([\d.]+)$/.exec(name) ?? [];
-  if (time) return { label: `${time === "wait" ? "Wait" : "Time in system"}, p${level}`, kind: "time" };
+  const percentile = splitPercentile(name);
+  if (percentile) return { label: `${percentile.label}, p${percentile.level}`, kind: "time" };
   const [label, kind] = Object.hasOwn(METRICS, name) ? METRICS[name] : [name, "number"];
   return { label, kind };
 }
 
 const ORDER = Object.keys(METRICS);
-const rank = (name) => {
-  if (name.startsWith("wait_p")) return ORDER.indexOf("mean_sojourn") - 0.5;
-  return name.startsWith("sojourn_p") ? ORDER.indexOf("mean_sojourn") + 0.5 : ORDER.indexOf(name);
-};
 
-/** The names that have a value, in reading order. */
+function rank(name) {
+  const { after = name, level = 0 } = splitPercentile(name) ?? {};
+  return ORDER.indexOf(after) + level / 101;
+}
+
+/** Return the names of the metrics that have a value, in reading order. */
 export function namesIn(metrics) {
   return Object.keys(metrics)
     .filter((name) => metrics[name] !== null)
     .sort((a, b) => rank(a) - rank(b));
 }
 
-/** `[name, label]` of each metric that a user may plot or aim for. */
-export const METRIC_CHOICES = [
-  ...ORDER.filter((name) => name !== "cost"),
-  "wait_p50",
-  "wait_p95",
-  "wait_p99",
-  "sojourn_p50",
-  "sojourn_p95",
-  "sojourn_p99",
-]
-  .sort((a, b) => rank(a) - rank(b))
-  .map((name) => [name, metric(name).label]);
+/** Return `[name, label]` for each metric that a user may plot or aim for. */
+export function metricChoices() {
+  const percentiles = ["wait", "sojourn"].flatMap((time) => [50, 95, 99].map((level) => `${time}_p${level}`));
+  const names = [...ORDER.filter((name) => name !== "cost"), ...percentiles];
+  return names.sort((a, b) => rank(a) - rank(b)).map((name) => [name, metric(name).label]);
+}
 
-export const unitOf = (kind, timeUnit) => ({ time: timeUnit, rate: `/${timeUnit}`, variance: `${timeUnit}²` })[kind];
+/** A cost is given per the unit in which the user typed the prices. */
+function costScale(unit) {
+  const { server, waiting } = state.model.costs ?? {};
+  const per = split(server ?? waiting, "rate", state.model.time_unit)?.unit ?? "h";
+  return { name: `/${per}`, factor: UNITS[per].seconds / UNITS[unit].seconds };
+}
 
-/** A value of some kind, with its unit. */
-export function quantity(value, kind, timeUnit, digits = 4) {
-  if (value === null || value === undefined) return MISSING;
+/** Return the `name` of the unit in which a value of this kind reads best, and the `factor` that converts it. */
+export function scaleOf(value, kind, timeUnit) {
+  if (kind === "time") return timeScale(value, timeUnit);
+  if (kind === "rate") return rateScale(value, timeUnit);
+  if (kind === "cost") return costScale(timeUnit);
+  if (kind !== "variance") return undefined;
+  const { name, factor } = timeScale(Math.sqrt(Math.abs(value)), timeUnit);
+  return { name: `${name}²`, factor: factor ** 2 };
+}
+
+/** Write a value of some kind in the unit in which it reads best. */
+export function readableAs(value, kind, timeUnit, digits = 3) {
+  if (typeof value !== "number") return value ?? MISSING;
   if (kind === "share") return percent(value, digits);
-  return [number(value, digits), unitOf(kind, timeUnit)].filter(Boolean).join(" ");
+  const scale = scaleOf(value, kind, timeUnit);
+  return scale ? withScale(value, scale, digits) : number(value, digits);
 }
 
-export const metricValue = (name, value, timeUnit, digits) => quantity(value, metric(name).kind, timeUnit, digits);
-
-/** A metric's value in three digits, and in the unit in which it reads best. */
-export function readable(name, value, timeUnit) {
-  const { kind } = metric(name);
-  const format = { time: duration, rate }[kind];
-  return format ? format(value, timeUnit) : quantity(value, kind, timeUnit, 3);
-}
+/** Write a metric's value in the unit in which it reads best. */
+export const readable = (name, value, timeUnit, digits) => readableAs(value, metric(name).kind, timeUnit, digits);

@@ -1,7 +1,8 @@
-// The fields of one class of a network: how it comes, and where its times and routes are its own.
+// These fields edit one class of a network: how it arrives, and its own service times and routes.
 
+import { asStep, entryBinding, fieldsBinding, modelBinding, toggle } from "../lib/bindings.js";
 import { h } from "../lib/dom.js";
-import { asStep, entryBinding, modelBinding, state } from "../lib/state.js";
+import { state } from "../lib/state.js";
 import { objectShape } from "../queue/schema.js";
 import { distributionFields } from "../queue/shape-fields.js";
 import { amountField } from "../ui/amount.js";
@@ -19,10 +20,8 @@ const SOURCES = { open: { arrival: { type: "exponential", rate: "1/min" } }, clo
 function sourceFields(path) {
   const binding = modelBinding(path);
   const isOpen = Boolean(binding.get().arrival);
-  function choose(kind) {
-    const { arrival, population, ...rest } = binding.get();
-    binding.set({ ...rest, ...structuredClone(SOURCES[kind]) }, true);
-  }
+  const source = fieldsBinding(path, ["arrival", "population"]);
+  const choose = (kind) => toggle(source, kind === "open", () => SOURCES[kind]);
   return [
     selectField("Its customers", {
       name: `${path}.kind`,
@@ -39,9 +38,9 @@ function sourceFields(path) {
 
 function ownService(path, { name, service = { type: "exponential", mean: 1 } }) {
   const binding = entryBinding(`${path}.service`, name);
-  const toggle = (wanted) => binding.set(wanted ? structuredClone(service) : undefined, true);
+  const onToggle = (wanted) => toggle(binding, wanted, () => (wanted ? service : undefined));
   return [
-    checkbox(`Its own service at ${name}`, Boolean(binding.get()), toggle, `use-${path}.${asStep(name)}`),
+    checkbox(`Its own service at ${name}`, Boolean(binding.get()), onToggle, `use-${path}.${asStep(name)}`),
     binding.get() && h("div.nested", distributionFields(CLASS.service.items, binding.name, "Service")),
   ];
 }
@@ -49,11 +48,11 @@ function ownService(path, { name, service = { type: "exponential", mean: 1 } }) 
 export function networkClassFields(path) {
   const { stations, routing = [] } = state.model.network;
   const routes = modelBinding(`${path}.routing`);
-  const toggle = (wanted) => routes.set(wanted ? structuredClone(routing) : undefined, true);
+  const onToggle = (wanted) => toggle(routes, wanted, () => (wanted ? routing : undefined));
   return [
     sourceFields(path),
     stations.map((station) => ownService(path, station)),
-    checkbox("Its own routes", Boolean(routes.get()), toggle, `use-routes-${path}`),
+    checkbox("Its own routes", Boolean(routes.get()), onToggle, `use-routes-${path}`),
     routes.get() && routeFields(routes.name),
   ];
 }

@@ -1,18 +1,17 @@
-// Changes to a network that reach further than one field. Each gives a new network.
+// These edits of a network reach further than one field. Each returns a new network.
 
 import { unusedName } from "../lib/format.js";
-import { rounded } from "../lib/units.js";
 
 export const shareOf = (route) => route.probability ?? 1;
 
-/** With the network's routes, and each class's own, changed alike. */
-function withRoutes(network, change) {
+/** Apply one change to the network's routes and to each class's own routes. */
+export function withRoutes(network, change) {
   const classes = network.classes?.map((each) => (each.routing ? { ...each, routing: change(each.routing) } : each));
   return { ...network, routing: change(network.routing ?? []), ...(classes && { classes }) };
 }
 
-/** With the stations that classes name changed by `rename`, which gives undefined for one that is gone. */
-function withClassStations(network, rename) {
+/** Rename the stations that the classes refer to. For a station that is removed, `rename` returns undefined. */
+export function withClassStations(network, rename) {
   const changed = ({ entry, service = {}, ...rest }) => {
     const times = Object.entries(service)
       .map(([name, time]) => [rename(name), time])
@@ -33,14 +32,14 @@ export function withStationRenamed(network, index, name) {
   return withClassStations(withRoutes({ ...network, stations }, renamed), rename);
 }
 
-/** A copy of the last station, through which all go on their way out of that one. */
+/** Add a copy of the last station. Every customer who leaves the last station now passes through the new one. */
 export function withStationAdded(network) {
   const { name: last, service = { type: "exponential", mean: 1 }, servers = 1 } = network.stations.at(-1);
   const name = unusedName(
     "Station",
     network.stations.map((each) => each.name),
   );
-  const stations = [...network.stations, { name, service: structuredClone(service), servers }];
+  const stations = [...network.stations, { name, service, servers }];
   const through = (routes) => [
     ...routes.map((route) => (route.from === last ? { ...route, from: name } : route)),
     { from: last, to: name },
@@ -48,39 +47,7 @@ export function withStationAdded(network) {
   return withRoutes({ ...network, stations }, through);
 }
 
-/** Routes that lead past a station, straight to where customers went after it. */
-function bypassing(routes, gone) {
-  const returning = routes.filter(({ from, to }) => from === gone && to === gone).map(shareOf)[0] ?? 0;
-  const onward = routes.filter(({ from, to }) => from === gone && to !== gone);
-  const direct = routes
-    .filter(({ from }) => from !== gone)
-    .flatMap((route) => {
-      const past = (next) => ({
-        from: route.from,
-        to: next.to,
-        probability: (shareOf(route) * shareOf(next)) / (1 - returning),
-      });
-      return route.to === gone ? onward.map(past) : [route];
-    });
-  return [...Map.groupBy(direct, ({ from, to }) => JSON.stringify([from, to])).values()].map((alike) => ({
-    ...alike[0],
-    probability: rounded(
-      alike.reduce((sum, route) => sum + shareOf(route), 0),
-      12,
-    ),
-  }));
-}
-
-/** If no other station has arrivals, the first one left gets this one's. */
-export function withStationRemoved(network, index) {
-  const { name, arrival } = network.stations[index];
-  const stations = network.stations.toSpliced(index, 1);
-  if (arrival && !stations.some((each) => each.arrival)) stations[0] = { ...stations[0], arrival };
-  const bypassed = withRoutes({ ...network, stations }, (routes) => bypassing(routes, name));
-  return withClassStations(bypassed, (each) => (each === name ? undefined : each));
-}
-
-/** The arrivals at each station, or the population, become a class. */
+/** Turn the arrivals at each station, or the population, into a class. */
 export function withClasses({ stations, population, ...rest }) {
   const entries = stations.filter(({ arrival }) => arrival).map(({ name, arrival }) => ({ arrival, entry: name }));
   const sources = entries.length > 0 ? entries : [{ population: population ?? 1 }];
@@ -88,7 +55,7 @@ export function withClasses({ stations, population, ...rest }) {
   return { stations: stations.map(({ arrival, ...station }) => station), ...rest, classes };
 }
 
-/** The first class becomes all customers. */
+/** Remove the classes, so that all customers behave as the first class did. */
 export function withoutClasses({ stations, routing, classes }) {
   const { arrival, population, entry = stations[0].name, service = {}, routing: own } = classes[0];
   const times = new Map(Object.entries(service));

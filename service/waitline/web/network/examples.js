@@ -1,4 +1,4 @@
-// Networks to start from, by name. The first is the one that a newcomer sees.
+// These are the example networks, by name. A newcomer sees the first.
 
 const arriving = (rate) => ({ type: "exponential", rate });
 const random = (mean) => ({ type: "exponential", mean });
@@ -53,5 +53,9 @@ export const EXAMPLES = {
       ],
     },
     time_unit: "ms",
+  },
+  "A blank network": {
+    network: { stations: [{ name: "Station", arrival: arriving("1/min"), service: random("10s"), servers: 1 }] },
+    time_unit: "s",
   },
 };

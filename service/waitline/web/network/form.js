@@ -1,19 +1,24 @@
-// The form that describes a network: a fold for each station, then the routes and the customers.
+// This form describes a network. It has a fold for each station, and then the routes and the customers.
 
+import { forgetAlternatives, modelBinding, toggle } from "../lib/bindings.js";
 import { button, h } from "../lib/dom.js";
-import { modelBinding, state } from "../lib/state.js";
-import { classFields } from "../queue/class-fields.js";
-import { serversField } from "../queue/form.js";
+import { removingStation, renaming } from "../lib/references.js";
+import { state } from "../lib/state.js";
+import { classFields, classesLeftOut } from "../queue/class-fields.js";
+import { learnMean } from "../queue/families.js";
+import { infiniteCheckbox, serversField } from "../queue/form.js";
 import { QUEUE } from "../queue/schema.js";
 import { distributionFields, objectFields, optionalPart } from "../queue/shape-fields.js";
 import { amountField } from "../ui/amount.js";
-import { checkbox, disclosure, group, idOf, showErrors, textField } from "../ui/fields.js";
+import { checkbox, disclosure, group, idOf } from "../ui/fields.js";
 import { exampleField, reportFields } from "../ui/model-fields.js";
+import { nameField } from "../ui/name-field.js";
 import { networkClassFields } from "./class-fields.js";
-import { withClasses, withStationAdded, withStationRemoved, withStationRenamed, withoutClasses } from "./edits.js";
+import { withClasses, withStationAdded, withStationRenamed, withoutClasses } from "./edits.js";
+import { withStationRemoved } from "./removal.js";
 import { routeFields } from "./route-fields.js";
 
-/** A station has these as a queue does. */
+/** A station has these fields in common with a queue, and they are folded away. */
 const RARER = ["capacity", "replicas", "discipline", "balancing", "slowdown", "retry"];
 const SERVICE = { ...QUEUE.fields.service, label: "It has a service time of its own" };
 const ARRIVAL = {
@@ -22,68 +27,81 @@ const ARRIVAL = {
   example: { type: "exponential", rate: "1/min" },
 };
 
-const edit = (change, ...rest) => modelBinding("network").set(change(state.model.network, ...rest), true);
+const whole = modelBinding("network");
+
+function unfoldOnly(index) {
+  for (const each of whole.get().stations.keys())
+    document.getElementById(`station-${each}`).parentElement.open = each === index;
+}
 
 /** Unfold one station alone, and put the keyboard on its name. */
 export function showStation(index) {
   document.getElementById("queue").open = true;
-  state.model.network.stations.forEach(
-    (_, each) => (document.getElementById(`station-${each}`).parentElement.open = each === index),
-  );
+  unfoldOnly(index);
   document.getElementById(idOf(`network.stations.${index}.name`)).focus();
 }
 
-/** Routes follow a station's name as it is typed. A name that is empty or taken would lose them, so it is not stored. */
-function nameField(index) {
+/** Routes, classes, targets and prices all follow a station's name as it is typed. */
+function stationName(index) {
   const binding = modelBinding(`network.stations.${index}.name`);
-  function set(name) {
-    const isTaken = state.model.network.stations.some((other, each) => each !== index && other.name === name);
-    if (name.trim() && !isTaken) return edit(withStationRenamed, index, name);
-    showErrors([{ field: binding.name, message: `give a name of its own; until then it is “${binding.get()}”` }]);
-  }
-  return textField("Name", { ...binding, set });
+  const set = (name) =>
+    whole.set(withStationRenamed(whole.get(), index, name), { inEveryView: renaming("stations", binding.get(), name) });
+  const others = whole.get().stations.toSpliced(index, 1);
+  return nameField(
+    "Name",
+    { ...binding, set },
+    others.map(({ name }) => name),
+  );
+}
+
+async function removeStation(index) {
+  const { network, time_unit: unit } = state.model;
+  // Arrivals can be added to those of another station only if the rates of both are known.
+  await Promise.all(network.stations.map(({ arrival }) => arrival && learnMean(arrival, unit)));
+  if (state.model.network !== network) return;
+  const { name } = network.stations[index];
+  const { network: smaller, sentences } = withStationRemoved(network, index, unit);
+  forgetAlternatives();
+  whole.set(smaller, { inEveryView: removingStation(name), note: [`“${name}” was removed.`, ...sentences].join(" ") });
+  unfoldOnly(undefined);
+  document.getElementById("add-station").focus();
 }
 
 function stationFields(station, index) {
   const { stations, classes, population } = state.model.network;
   const path = `network.stations.${index}`;
-  const unlimit = (wanted) => modelBinding(`${path}.servers`).set(wanted ? "infinite" : 1, true);
-  function remove() {
-    edit(withStationRemoved, index);
-    document.getElementById("add-station").focus();
-  }
   const fields = [
-    nameField(index),
+    stationName(index),
     serversField(path),
     classes || !station.service
       ? optionalPart(SERVICE, modelBinding(`${path}.service`))
       : distributionFields(SERVICE, `${path}.service`),
     (station.arrival || !(classes || population)) && optionalPart(ARRIVAL, modelBinding(`${path}.arrival`)),
-    checkbox("There is a server for everybody", station.servers === "infinite", unlimit, `use-infinite-${index}`),
+    infiniteCheckbox(path, `use-infinite-${index}`),
     disclosure(
       `more-station-${index}`,
       "Room, order, replicas, retries",
       RARER.some((name) => name in station),
       objectFields(QUEUE, path, RARER),
     ),
-    stations.length > 1 && h("div.actions", button("Remove this station", remove, ".link")),
+    stations.length > 1 &&
+      h(
+        "div.actions",
+        button("Remove this station", () => removeStation(index), ".link"),
+      ),
   ];
-  return disclosure(`station-${index}`, station.name, false, group(path, `Station ${index + 1}`, fields));
+  return disclosure(`station-${index}`, station.name, stations.length === 1, group(path, station.name, fields));
 }
 
 function customerFields({ classes }) {
-  const population = modelBinding("network.population");
-  // Stations offer arrivals only while there is no population.
-  const set = (value) => population.set(value, value === undefined || population.get() === undefined);
+  const convert = () => (classes ? withoutClasses : withClasses)(whole.get());
+  const onToggle = (wanted) => toggle(whole, wanted, convert, classesLeftOut(classes));
   return [
     !classes &&
-      amountField("Population of a closed network", { ...population, set }, { placeholder: "None: it is open" }),
-    checkbox(
-      "There are classes of customers",
-      Boolean(classes),
-      (wanted) => edit(wanted ? withClasses : withoutClasses),
-      "use-classes",
-    ),
+      amountField("Population of a closed network", modelBinding("network.population"), {
+        placeholder: "None: it is open",
+      }),
+    checkbox("There are classes of customers", Boolean(classes), onToggle, "use-classes"),
     classes && classFields("network.classes", networkClassFields),
   ];
 }
@@ -91,7 +109,7 @@ function customerFields({ classes }) {
 export function networkForm() {
   const { network } = state.model;
   function add() {
-    edit(withStationAdded);
+    whole.set(withStationAdded(whole.get()));
     showStation(network.stations.length);
   }
   return group(

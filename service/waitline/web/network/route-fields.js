@@ -1,7 +1,8 @@
-// The fields of a list of routes: the network's, or a class's own.
+// These fields edit a list of routes, which is the network's or a class's own.
 
+import { asPercentage, modelBinding } from "../lib/bindings.js";
 import { button, h } from "../lib/dom.js";
-import { asPercentage, modelBinding, state } from "../lib/state.js";
+import { state } from "../lib/state.js";
 import { rounded } from "../lib/units.js";
 import { amountField } from "../ui/amount.js";
 import { group, idOf, selectField } from "../ui/fields.js";
@@ -9,13 +10,15 @@ import { shareOf } from "./edits.js";
 
 const stationNames = () => state.model.network.stations.map(({ name }) => name);
 
-/** A choice of a station. One that the model names is offered even if there is no such station. */
+/** Return a list of the stations to choose from. A name in the model is offered even if no station has it. */
 export function stationField(label, binding) {
   const choices = [...new Set([...stationNames(), binding.get()])].filter(Boolean).map((name) => [name, name]);
   return selectField(label, { ...binding, choices });
 }
 
-/** From the last station that anybody leaves to the first, for half of those who leave. */
+/**
+ * Propose a route back to the first station, for half of the customers who leave from the last station that has any.
+ */
 function newRoute(routes) {
   const leaving = (name) =>
     1 - routes.filter(({ from }) => from === name).reduce((sum, route) => sum + shareOf(route), 0);
@@ -29,12 +32,12 @@ export function routeFields(path) {
   const routes = binding.get() ?? [];
 
   function add() {
-    binding.set([...routes, newRoute(routes)], true);
+    binding.set([...routes, newRoute(routes)]);
     document.getElementById(idOf(`${path}.${routes.length}.from`)).focus();
   }
 
   function remove(index) {
-    binding.set(routes.toSpliced(index, 1), true);
+    binding.set(routes.toSpliced(index, 1));
     document.getElementById(`add-${path}`).focus();
   }
 

@@ -1,4 +1,4 @@
-// A network of stations as a subject (see ../subjects.js).
+// This subject is a network of stations (see ../subjects.js).
 
 import { state } from "../lib/state.js";
 import { modelShape } from "../queue/schema.js";
@@ -13,6 +13,7 @@ function pathOf(station) {
 }
 
 export default {
+  name: "network",
   title: "Your network",
   examples: EXAMPLES,
   kept: ["solve_by"],

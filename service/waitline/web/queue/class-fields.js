@@ -1,56 +1,71 @@
-// The part of the form that edits classes of customers.
+// This part of the form edits classes of customers.
 
+import { fieldsBinding, forgetAlternatives, modelBinding, toggle } from "../lib/bindings.js";
 import { button, h } from "../lib/dom.js";
 import { unusedName } from "../lib/format.js";
-import { modelBinding, setModel, state } from "../lib/state.js";
-import { group, idOf, textField } from "../ui/fields.js";
+import { renaming } from "../lib/references.js";
+import { only } from "../lib/values.js";
+import { checkbox, group, idOf } from "../ui/fields.js";
+import { nameField } from "../ui/name-field.js";
 import { QUEUE } from "./schema.js";
 import { distributionFields } from "./shape-fields.js";
 
 export const streamFields = (path) =>
   ["arrival", "service"].map((name) => distributionFields(QUEUE.fields[name], `${path}.${name}`));
 
-/** Turn the one stream of customers into the first class, or keep only the first class. */
-export function useClasses(wanted) {
-  const { arrival, service, classes, ...rest } = state.model.queue;
-  if (!wanted && rest.discipline?.endsWith("priority")) delete rest.discipline;
-  const streams = wanted
-    ? { classes: [{ name: "Class 1", arrival, service }] }
-    : { arrival: classes[0].arrival, service: classes[0].service };
-  setModel({ ...state.model, queue: { ...streams, ...rest } });
+/** Return the note for going back to one kind of customer, if that leaves any classes out. */
+export const classesLeftOut = (classes = []) =>
+  classes.length > 1 && `All customers are now like “${classes[0].name}”. The other classes were left out.`;
+
+/** The checkbox moves these `fields` of the queue into a first class that also has `more`, and back out of it. */
+export function classesCheckbox(fields, more = {}) {
+  const binding = fieldsBinding("queue", [...fields, "classes", "discipline"]);
+  const streamOf = (holder) => only(holder, (name) => fields.includes(name));
+
+  function convert() {
+    const { classes, discipline } = binding.get();
+    if (!classes) return { classes: [{ name: "Class 1", ...more, ...streamOf(binding.get()) }], discipline };
+    return { ...streamOf(classes[0]), discipline: discipline?.endsWith("priority") ? undefined : discipline };
+  }
+
+  const { classes } = binding.get();
+  const onToggle = (wanted) => toggle(binding, wanted, convert, classesLeftOut(classes));
+  return checkbox("There are classes of customers", Boolean(classes), onToggle, "use-classes");
 }
 
-/** The list of classes at `path`. `fieldsOf(path)` gives the fields of one, but for its name. */
+/** Return the fields of the classes at `path`. `fieldsOf(path)` gives all of one class's fields except its name. */
 export function classFields(path, fieldsOf) {
   const binding = modelBinding(path);
   const classes = binding.get();
 
   function replace(changed, focusAt) {
-    binding.set(changed, true);
+    forgetAlternatives();
+    binding.set(changed);
     document.getElementById(idOf(`${path}.${focusAt}.name`)).focus();
   }
 
   function add() {
     const name = unusedName("Class", ["Class", ...classes.map((each) => each.name)]);
-    replace([...classes, { ...structuredClone(classes.at(-1)), name }], classes.length);
+    replace([...classes, { ...classes.at(-1), name }], classes.length);
   }
 
   const remove = (index) => replace(classes.toSpliced(index, 1), Math.max(index - 1, 0));
   const raise = (index) => replace(classes.toSpliced(index - 1, 2, classes[index], classes[index - 1]), index - 1);
 
-  const cards = classes.map((_, index) =>
-    h(
-      "div.class-card",
-      { role: "group", "aria-label": `Class ${index + 1}` },
-      textField(`Name of class ${index + 1}`, modelBinding(`${path}.${index}.name`)),
-      fieldsOf(`${path}.${index}`),
-      classes.length > 1 &&
-        h(
-          "div.actions",
-          index > 0 && button("Move up", () => raise(index), ".link"),
-          button("Remove", () => remove(index), ".link"),
-        ),
-    ),
-  );
+  function ownName(index) {
+    const name = modelBinding(`${path}.${index}.name`);
+    const set = (text) => name.set(text, { inEveryView: renaming("classes", name.get(), text) });
+    const others = classes.toSpliced(index, 1).map((each) => each.name);
+    return nameField(`Name of class ${index + 1}`, { ...name, set }, others);
+  }
+
+  const cards = classes.map(({ name }, index) => {
+    const moves = [
+      index > 0 && button("Move up", () => raise(index), ".link"),
+      button("Remove", () => remove(index), ".link"),
+    ];
+    const fields = [ownName(index), fieldsOf(`${path}.${index}`), classes.length > 1 && h("div.actions", moves)];
+    return h("div.class-card", group(`${path}.${index}`, name, fields));
+  });
   return group(path, "Classes", h("p.hint", "Classes, highest priority first."), cards, button("Add a class", add));
 }

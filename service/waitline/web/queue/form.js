@@ -1,11 +1,15 @@
-// The form that describes the queue.
+// This form describes one queue.
 
-import { h } from "../lib/dom.js";
-import { modelBinding, state } from "../lib/state.js";
+import { modelBinding, toggle } from "../lib/bindings.js";
+import { button, h } from "../lib/dom.js";
+import { number, rate } from "../lib/format.js";
+import { state } from "../lib/state.js";
+import { isSame } from "../lib/values.js";
 import { amountField } from "../ui/amount.js";
 import { checkbox, disclosure, group } from "../ui/fields.js";
 import { exampleField, reportFields } from "../ui/model-fields.js";
-import { classFields, streamFields, useClasses } from "./class-fields.js";
+import { classFields, classesCheckbox, streamFields } from "./class-fields.js";
+import { meanOf, withRateTimes } from "./families.js";
 import { QUEUE } from "./schema.js";
 import { objectFields } from "./shape-fields.js";
 
@@ -30,22 +34,45 @@ export function queueForm() {
   );
 }
 
-/** The servers of the queue or the station at `path`. */
+/** Return the field for the servers of the queue or the station at `path`. */
 export function serversField(path) {
   const binding = modelBinding(`${path}.servers`);
   const options = { kind: "count", slide: true, heading: h("h3", "Servers") };
   return amountField("Servers", { ...binding, get: () => binding.get() ?? 1 }, options);
 }
 
+/** Return the checkbox that makes the servers at `path` infinite. Unticking it brings their number back. */
+export function infiniteCheckbox(path, id) {
+  const binding = modelBinding(`${path}.servers`);
+  const onToggle = (wanted) => toggle(binding, wanted, () => (wanted ? "infinite" : 1));
+  return checkbox("There is a server for everybody", binding.get() === "infinite", onToggle, id);
+}
+
+/** These are the arrivals as they were when the queue last had no population. */
+let openArrival;
+
+/** A population changes what the arrivals mean. Say so, and offer to share the rate that was typed for everybody. */
+function populationNote({ population, arrival }) {
+  if (population === undefined) openArrival = arrival;
+  if (!Number.isInteger(population) || population < 1 || !arrival) return false;
+  const unit = state.model.time_unit;
+  const each = 1 / meanOf(arrival, unit);
+  const total =
+    Number.isFinite(each) && ` With all ${number(population)} idle, they arrive at ${rate(population * each, "s")}.`;
+  const share = () => modelBinding("queue.arrival").set(withRateTimes(arrival, 1 / population, unit));
+  const offer =
+    total &&
+    population > 1 &&
+    isSame(arrival, openArrival) &&
+    button(`Share ${rate(each, "s")} among them`, share, ".link");
+  return h("div.aside", h("p", "With a population, the arrivals above are those of each idle member.", total), offer);
+}
+
 function section(queue, title, names, index) {
   const isFirst = title === FIRST_SECTION;
   const usesOwn = queue.servers === "infinite" || "classes" in queue;
   const inUse = names.some((name) => name in queue) || (isFirst && usesOwn);
-  const unlimitServers = (wanted) => modelBinding("queue.servers").set(wanted ? "infinite" : 1, true);
-  const own = isFirst && [
-    checkbox("There are classes of customers", Boolean(queue.classes), useClasses, "use-classes"),
-    checkbox("There is a server for everybody", queue.servers === "infinite", unlimitServers, "use-infinite"),
-    queue.population !== undefined && h("p.hint", "With a population, arrivals are those of each idle member."),
-  ];
-  return disclosure(`more-queue-${index}`, title, inUse, objectFields(QUEUE, "queue", names), own);
+  const [numbers, ...others] = objectFields(QUEUE, "queue", names);
+  const own = isFirst && [classesCheckbox(["arrival", "service"]), infiniteCheckbox("queue", "use-infinite")];
+  return disclosure(`more-queue-${index}`, title, inUse, numbers, isFirst && populationNote(queue), others, own);
 }

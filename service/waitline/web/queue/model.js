@@ -1,12 +1,13 @@
-// The parts of a queue, and their units.
+// These functions list the parts of a queue and make changed copies of it.
 
-import { QUEUE, inWords, innerShape, withUnits } from "./schema.js";
+import { inWords } from "../lib/format.js";
+import { QUEUE, innerShape, withUnits } from "./schema.js";
 
-/** A field's name as a heading. */
+/** Write a field's name as a heading. */
 export const headingOf = (name) => (name === "arrival" ? "Arrivals" : inWords(name));
 
 /**
- * The queue and the objects in it, down to its distributions, each as `{path, label, shape, value}`. A distribution's
+ * Return the queue and the objects in it, down to its distributions, as `{path, label, shape, value}`. A distribution's
  * shape is that of its family.
  */
 export function partsOf(value, shape = QUEUE, steps = [], names = []) {
@@ -21,10 +22,12 @@ export function partsOf(value, shape = QUEUE, steps = [], names = []) {
   return shape.is === "object" ? [{ ...own, shape }, ...inner] : inner;
 }
 
-/** A copy of a queue that means the same in a request of any `time_unit`. Fields that are null are left out. */
+/** Return a copy of a queue that means the same in a request of any `time_unit`. Fields that are null are left out. */
 export const queueWithUnits = (queue, unit) => withUnits(QUEUE, queue, unit);
 
-/** A queue or a station with a count that size has found. With no waiting room, its capacity follows its servers. */
+/**
+ * Put a count that size has found into a queue or a station. With no waiting room, the capacity follows the servers.
+ */
 export function withFound(queue, field, value) {
   const follows = field === "servers" && queue.capacity === (queue.servers ?? 1);
   return { ...queue, [field]: value, ...(follows && { capacity: value }) };

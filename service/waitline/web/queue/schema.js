@@ -1,4 +1,4 @@
-// A request's fields, read from the service's own JSON schema. A field or a family that a model declares shows here.
+// This module reads a request's fields from the service's JSON schema, so a new field or family appears in the form.
 //
 // A *shape* says what a value is. Its `is` is one of
 //   amount        a number, or by its `depth` a list (1) or a matrix (2) of them; its `kind` is as in ui/amount.js
@@ -9,18 +9,16 @@
 //   either        one of `shapes`
 // A field's shape also has its `label`, `hint`, `example`, `blank`, `section`, `fallback` and whether it is `required`.
 
-import { capitalized } from "../lib/format.js";
+import { inWords } from "../lib/format.js";
 import { SCHEMAS } from "../lib/openapi.js";
 import { hasUnit, join, numberOrText } from "../lib/units.js";
-
-export const inWords = (name) => capitalized(name.replaceAll("_", " "));
-
-const mapValues = (object, change) =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
+import { mapValues } from "../lib/values.js";
 
 const objects = new Map();
 
-/** Each is remembered before its fields are read, because a mixture holds distributions. */
+/**
+ * Return the shape of an object. It is remembered before its fields are read, because a mixture holds distributions.
+ */
 export function objectShape(reference) {
   const name = reference.split("/").at(-1);
   if (!objects.has(name)) {
@@ -65,21 +63,21 @@ function shapeOf(node, labels = {}) {
 
 export const QUEUE = objectShape("Queue");
 
-/** The shape of a model: some fields of a request, and any `others`. The first is required. */
+/** Return the shape of a model that has some fields of a request, and any `others`. The first field is required. */
 export function modelShape(request, names, others = {}) {
   const { fields } = objectShape(request);
   const chosen = names.map((name, index) => [name, { ...fields[name], required: index === 0 }]);
   return { is: "object", fields: { ...Object.fromEntries(chosen), ...others } };
 }
 
-/** The shape of what a value holds at one step inside it, if it can hold anything there. */
+/** Return the shape of what a value holds one step inside it, or undefined if it can hold nothing there. */
 export function innerShape(shape, value, step) {
   if (shape.items) return shape.items;
   const { fields = {} } = shape.families?.get(value.type) ?? shape;
   return Object.hasOwn(fields, step) ? fields[step] : undefined;
 }
 
-/** A copy of a value in which `change(amount, kind)` has been applied to every time and rate. */
+/** Return a copy of a value in which `change(amount, kind)` has been applied to every time and rate. */
 export function withAmounts(shape, value, change) {
   if (!shape || value === null || value === undefined) return value;
   if (Array.isArray(value)) return value.map((each) => withAmounts(shape.items ?? shape, each, change));
@@ -88,7 +86,7 @@ export function withAmounts(shape, value, change) {
   return mapValues(value, (each, step) => withAmounts(innerShape(shape, value, step), each, change));
 }
 
-/** A time or a rate, with `unit` written on it if it is a bare number. */
+/** Return a time or a rate with `unit` written on it, unless it has a unit already. */
 export function stamped(value, kind, unit) {
   const amount = numberOrText(String(value));
   return typeof amount === "number" ? join(amount, kind, unit) : value;
@@ -96,11 +94,11 @@ export function stamped(value, kind, unit) {
 
 export const withoutNulls = (value) => JSON.parse(JSON.stringify(value), (_, each) => each ?? undefined);
 
-/** A copy that means the same in a request of any `time_unit`. Fields that are null are left out. */
+/** Return a copy that means the same in a request of any `time_unit`. Fields that are null are left out. */
 export const withUnits = (shape, value, unit) =>
   withAmounts(shape, withoutNulls(value), (amount, kind) => stamped(amount, kind, unit));
 
-/** A value to start from, in bare numbers. */
+/** Return a value of this shape to start from, in bare numbers. */
 export function exampleOf(shape) {
   if (shape.example !== undefined) return structuredClone(shape.example);
   if (shape.is === "distribution") return { type: "exponential", mean: 1 };
@@ -113,7 +111,7 @@ const isScalar = (value) => typeof value === "string" || typeof value === "numbe
 const isListOf = (value, isItem) => Array.isArray(value) && Array.from(value).every(isItem);
 const isAmount = (value, depth) => (depth ? isListOf(value, (each) => isAmount(each, depth - 1)) : isScalar(value));
 
-/** Whether a form can show all of a value. Whether its numbers make sense is for the API to judge. */
+/** Say whether a form can show all of a value. The API judges whether its numbers make sense. */
 export function fits(shape, value) {
   if (shape.is === "amount") return isAmount(value, shape.depth);
   if (shape.is === "text") return isScalar(value);

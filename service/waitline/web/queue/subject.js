@@ -1,14 +1,18 @@
-// One queue as a subject (see ../subjects.js).
+// This subject is one queue (see ../subjects.js).
 
 import { EXAMPLES } from "./examples.js";
 import { queueForm } from "./form.js";
-import { QUEUE, modelShape } from "./schema.js";
+import { QUEUE, modelShape, objectShape } from "./schema.js";
 
-const PINNED = { is: "object", fields: { name: { is: "text" }, queue: { ...QUEUE, required: true } } };
+const PINNED = {
+  is: "object",
+  fields: { name: { is: "text" }, queue: { ...QUEUE, required: true }, price: objectShape("Costs").fields.server },
+};
 
 const hasStreams = ({ arrival, service, classes }) => (classes ? !arrival && !service : Boolean(arrival && service));
 
 export default {
+  name: "queue",
   title: "Your queue",
   examples: EXAMPLES,
   kept: ["solve_by", "costs", "pinned"],

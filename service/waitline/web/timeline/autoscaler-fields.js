@@ -1,7 +1,7 @@
-// The fields of an autoscaler, which sets the servers in place of the intervals.
+// These fields edit an autoscaler, which sets the servers in place of the intervals.
 
+import { asPercentage, fieldsBinding, modelBinding, switchTo, toggle } from "../lib/bindings.js";
 import { h } from "../lib/dom.js";
-import { asPercentage, modelBinding } from "../lib/state.js";
 import { amountField } from "../ui/amount.js";
 import { checkbox, group, selectField } from "../ui/fields.js";
 
@@ -27,10 +27,8 @@ function settingField(name, options) {
 
 function settings(binding) {
   const aim = "target_in_system" in binding.get() ? "target_in_system" : "target_utilization";
-  function choose(chosen) {
-    const { [aim]: _, ...rest } = binding.get();
-    binding.set({ ...rest, [chosen]: USUAL_TARGETS[chosen] }, true);
-  }
+  const target = fieldsBinding("autoscaler", Object.keys(USUAL_TARGETS));
+  const choose = (to) => switchTo(target, { from: aim, to, convert: () => ({ [to]: USUAL_TARGETS[to] }) });
   return [
     selectField("It aims for", { name: "autoscaler.aim", choices: AIMS, get: () => aim, set: choose }),
     h(
@@ -43,11 +41,12 @@ function settings(binding) {
 
 export function autoscalerFields() {
   const binding = modelBinding("autoscaler");
-  const toggle = (wanted) => binding.set(wanted ? { period: "1min", target_utilization: 0.7 } : undefined, true);
+  const onToggle = (wanted) =>
+    toggle(binding, wanted, () => (wanted ? { period: "1min", target_utilization: 0.7 } : undefined));
   return group(
     "autoscaler",
     "Autoscaler",
-    checkbox("An autoscaler sets the servers", Boolean(binding.get()), toggle, "use-autoscaler"),
+    checkbox("An autoscaler sets the servers", Boolean(binding.get()), onToggle, "use-autoscaler"),
     binding.get() && settings(binding),
   );
 }

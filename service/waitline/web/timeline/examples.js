@@ -1,8 +1,8 @@
-// Timelines to start from, by name. The first is the one that a newcomer sees. Their numbers are made up.
+// These are the example timelines, by name. A newcomer sees the first. Their numbers are made up.
 
 const random = (mean) => ({ type: "exponential", mean });
 
-/** The time of day, so many minutes after midnight. */
+/** Write the time of day that is so many minutes after midnight. */
 export const clock = (minutes) =>
   [Math.floor(minutes / 60) % 24, minutes % 60].map((each) => String(each).padStart(2, "0")).join(":");
 
@@ -15,6 +15,7 @@ export const EXAMPLES = {
     queue: { service: random("4min") },
     interval_length: "30min",
     intervals: CALLS.map((volume, index) => ({ label: clock(480 + 30 * index), volume, servers: AGENTS[index] })),
+    after: "continues",
     time_unit: "s",
     answer_within: "20s",
   },
@@ -29,6 +30,7 @@ export const EXAMPLES = {
       startup_delay: "45s",
       scale_down_delay: "2min",
     },
+    after: "continues",
     time_unit: "s",
     answer_within: "1s",
   },
@@ -37,6 +39,7 @@ export const EXAMPLES = {
     interval_length: "1h",
     intervals: Array.from({ length: 12 }, (_, index) => ({ label: clock(480 + 60 * index), volume: 70 })),
     start: { in_system: 200 },
+    after: "continues",
     time_unit: "min",
     answer_within: "10min",
   },

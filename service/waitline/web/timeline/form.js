@@ -1,13 +1,14 @@
-// The form that describes a timeline's queue, its start and its autoscaler. The view has the intervals.
+// This form describes a timeline's queue, its start, its end and its autoscaler. The view edits the intervals.
 
+import { modelBinding, switchTo } from "../lib/bindings.js";
 import { h } from "../lib/dom.js";
-import { modelBinding, state } from "../lib/state.js";
-import { classFields } from "../queue/class-fields.js";
+import { state } from "../lib/state.js";
+import { classFields, classesCheckbox } from "../queue/class-fields.js";
 import { SECTIONS, serversField } from "../queue/form.js";
 import { QUEUE } from "../queue/schema.js";
 import { distributionFields, objectFields } from "../queue/shape-fields.js";
 import { amountField } from "../ui/amount.js";
-import { checkbox, disclosure, group, selectField } from "../ui/fields.js";
+import { disclosure, group, selectField } from "../ui/fields.js";
 import { exampleField, reportFields } from "../ui/model-fields.js";
 import { autoscalerFields } from "./autoscaler-fields.js";
 
@@ -18,6 +19,11 @@ const STARTS = [
   ["repeating", "As the same day before it ended"],
 ];
 
+const AFTERS = [
+  ["closed", "Arrivals stop"],
+  ["continues", "Arrivals go on as in the last interval"],
+];
+
 const serviceFields = (path) => distributionFields(QUEUE.fields.service, `${path}.service`);
 
 const oneClass = (path) => [
@@ -25,34 +31,24 @@ const oneClass = (path) => [
   serviceFields(path),
 ];
 
-function useClasses(wanted) {
-  const { service, classes, ...rest } = state.model.queue;
-  if (!wanted && rest.discipline?.endsWith("priority")) delete rest.discipline;
-  const own = wanted ? { classes: [{ name: "Class 1", share: 1, service }] } : { service: classes[0].service };
-  modelBinding("queue").set({ ...own, ...rest }, true);
-}
-
-function startFields() {
+function startAndEndFields() {
   const binding = modelBinding("start");
   const hasBacklog = typeof binding.get() === "object";
-  const start = {
-    name: "start",
-    choices: STARTS,
-    get: () => (hasBacklog ? "backlog" : binding.get()),
-    set: (chosen) => binding.set(chosen === "backlog" ? { in_system: 50 } : chosen, true),
-  };
+  const from = hasBacklog ? "backlog" : (binding.get() ?? "empty");
+  const set = (to) => switchTo(binding, { from, to, convert: () => (to === "backlog" ? { in_system: 50 } : to) });
+  const start = { name: "start", choices: STARTS, get: () => from, set };
   return h(
     "div.group",
     selectField("It starts", start),
     hasBacklog &&
       amountField("Customers inside at the start", modelBinding("start.in_system"), { kind: "count", slide: true }),
+    selectField("After the last interval", { ...modelBinding("after"), choices: AFTERS }),
   );
 }
 
 function section(queue, [title, all], index) {
   const names = all.filter((name) => name !== "population");
-  const classes =
-    index === 0 && checkbox("There are classes of customers", Boolean(queue.classes), useClasses, "use-classes");
+  const classes = index === 0 && classesCheckbox(["service"], { share: 1 });
   const inUse = names.some((name) => name in queue) || Boolean(classes && queue.classes);
   return disclosure(`more-timeline-${index}`, title, inUse, objectFields(QUEUE, "queue", names), classes);
 }
@@ -70,7 +66,7 @@ export function timelineForm() {
       h("p.hint", autoscaler ? "At the start." : "In each interval that gives none of its own."),
     ),
     autoscalerFields(),
-    startFields(),
+    startAndEndFields(),
     [...SECTIONS].map((each, index) => section(queue, each, index)),
     reportFields(),
   );

@@ -1,10 +1,17 @@
-// Timelines from what the API has read in a file. Each is a whole model, whose times carry their units.
+// These functions build a timeline from what the API has read in a file. All of its times carry their units.
 
-import { rounded } from "../lib/units.js";
+import { UNITS, join, rounded } from "../lib/units.js";
 import { queueWithUnits } from "../queue/model.js";
 import { stamped } from "../queue/schema.js";
 
-/** From staffing's rows, of this `length`. One agent may hold `concurrency` customers. */
+/** Write a time in whole hours or minutes if it is that long, and otherwise in its own unit. */
+function exactTime(value, unit) {
+  const seconds = value * UNITS[unit].seconds;
+  const whole = ["h", "min"].find((each) => seconds % UNITS[each].seconds === 0);
+  return whole ? join(seconds / UNITS[whole].seconds, "time", whole) : stamped(value, "time", unit);
+}
+
+/** Build a timeline from staffing's rows, which have this `length`. One agent may hold `concurrency` customers. */
 export function fromStaffing({ rows, time_unit: unit }, length, concurrency = 1) {
   const usual = rows.find((row) => row.handle_time)?.handle_time ?? 1;
   const intervals = rows.map(({ label, volume, agents, handle_time: own }) => ({
@@ -17,9 +24,9 @@ export function fromStaffing({ rows, time_unit: unit }, length, concurrency = 1)
   return { queue: { service }, interval_length: stamped(length, "time", unit), intervals };
 }
 
-/** From the fit of a log or of a table of counts. It has a queue only if the file shows service times. */
+/** Build a timeline from the fit of a log or of counts. It has a queue only if the file shows service times. */
 export function fromFit({ intervals, interval_length: usual, queue, time_unit: unit }) {
-  const time = (value) => stamped(rounded(value, 10), "time", unit);
+  const time = (value) => exactTime(rounded(value, 10), unit);
   const { arrival, ...rest } = queue ? queueWithUnits(queue, unit) : {};
   return {
     ...(queue && { queue: rest }),

@@ -1,13 +1,23 @@
-// A queue with intervals as a subject (see ../subjects.js).
+// This subject is a queue with intervals (see ../subjects.js).
 
 import { modelShape, objectShape } from "../queue/schema.js";
 import { EXAMPLES } from "./examples.js";
 import { timelineForm } from "./form.js";
 
-const FIELDS = ["queue", "interval_length", "intervals", "autoscaler", "time_unit", "answer_within", "solve_by"];
+const FIELDS = [
+  "queue",
+  "interval_length",
+  "intervals",
+  "after",
+  "autoscaler",
+  "time_unit",
+  "answer_within",
+  "solve_by",
+];
 const START = { is: "either", shapes: [objectShape("TimelineRequest").fields.start, objectShape("InitialBacklog")] };
 
 export default {
+  name: "timeline",
   title: "Your queue over time",
   examples: EXAMPLES,
   kept: [],

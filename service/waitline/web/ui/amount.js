@@ -1,9 +1,9 @@
-// A field for a number, a list or a matrix, with its unit and perhaps a slider.
+// This field takes a number, a list or a matrix, with its unit and perhaps a slider.
 
 import { h } from "../lib/dom.js";
 import { state } from "../lib/state.js";
-import { UNITS, hasUnit, inSeconds, join, numberOrText, rounded, split } from "../lib/units.js";
-import { field, idOf, select } from "./fields.js";
+import { UNITS, hasUnit, inSeconds, isPlain, join, numberOrText, rounded, split } from "../lib/units.js";
+import { field, idOf, onTyping, select } from "./fields.js";
 import { slider } from "./slider.js";
 
 const deepMap = (value, change) => (Array.isArray(value) ? value.map((each) => deepMap(each, change)) : change(value));
@@ -13,35 +13,48 @@ const readList = (text) =>
     .split(/[,;\t\n]|\s+(?=[-+.\d])/)
     .filter((item) => item.trim())
     .map(numberOrText);
-const READERS = [
-  numberOrText,
-  readList,
-  (text) =>
-    text
-      .split("\n")
-      .filter((row) => row.trim())
-      .map(readList),
-];
+const readMatrix = (text) =>
+  text
+    .split("\n")
+    .filter((row) => row.trim())
+    .map(readList);
+
+/** These are indexed by depth: a number, a list and a matrix. */
+const READERS = [numberOrText, readList, readMatrix];
 const WRITERS = [String, (list) => list.join(", "), (rows) => rows.map((row) => row.join(", ")).join("\n")];
 
-/** A value as `{unit, bare}`: one unit, and the numbers in it. Spellings that only the API reads stay as they are. */
-function inOneUnit(value, kind, bareUnit) {
-  const unit = split([value].flat(2)[0], kind, bareUnit)?.unit ?? bareUnit;
+/**
+ * The text and the unit that were last typed in each field are shown again for as long as the store holds what they
+ * meant. This is how "1." survives a redrawing, and how an emptied field keeps its unit.
+ */
+const lastTyped = new Map();
+
+/** Return the `text` and the one `unit` in which to show a value. Spellings such as "0:02:30" stay as they are. */
+function shownAs(value, kind, depth, usualUnit) {
+  if (!hasUnit(kind)) return { text: WRITERS[depth](value) };
+  const bareUnit = state.model.time_unit;
+  const first = [value].flat(2).find((each) => isPlain(each, kind));
+  const unit = first === undefined ? (usualUnit ?? bareUnit) : split(first, kind, bareUnit).unit;
   const bare = deepMap(value, (each) => {
+    if (!isPlain(each, kind)) return each;
     const parts = split(each, kind, bareUnit);
-    if (!parts) return each;
     return parts.unit === unit ? parts.amount : rounded(inSeconds(each, kind, bareUnit) / inSeconds(1, kind, unit), 12);
   });
-  return { unit, bare };
+  return { unit, text: WRITERS[depth](bare) };
 }
 
 /**
- * `kind` is time, rate, share, count, spread or number, and `depth` is 1 for a list and 2 for a matrix. With a `placeholder`
- * the field may be left empty. A `heading` stands in place of the label, and `slide` adds a slider.
+ * `kind` is time, rate, share, count, spread or number, and `depth` is 1 for a list and 2 for a matrix. With a
+ * `placeholder` the field may be left empty, and then it offers the `usualUnit`. A `heading` stands in place of the
+ * label, and `slide` adds a slider.
  */
-export function amountField(label, binding, { kind = "number", depth = 0, placeholder, heading, slide = false } = {}) {
+export function amountField(label, binding, options = {}) {
+  const { kind = "number", depth = 0, placeholder, usualUnit, heading, slide = false } = options;
+  const isPercentage = kind === "share" || binding.isPercentage;
+  const key = [state.subject.name, binding.name, kind].join();
   const value = binding.get() ?? (depth ? [] : "");
-  let { unit, bare } = hasUnit(kind) ? inOneUnit(value, kind, state.model.time_unit) : { bare: value };
+  const typed = lastTyped.get(key);
+  const shown = typed?.stored === String(value) ? typed : shownAs(value, kind, depth, usualUnit);
 
   const input = h(depth === 2 ? "textarea" : "input", {
     id: idOf(binding.name),
@@ -49,34 +62,33 @@ export function amountField(label, binding, { kind = "number", depth = 0, placeh
     placeholder,
     autocomplete: "off",
     spellcheck: "false",
-    oninput: () => {
+    oninput: onTyping(() => {
+      range?.centre(read());
       store();
-      range?.centre(bare);
-    },
+    }),
   });
-  input.value = WRITERS[depth](bare);
+  input.value = shown.text;
+  const read = () => READERS[depth](isPercentage ? input.value.replace(/%\s*$/, "") : input.value);
 
   const unitChoices = Object.keys(UNITS).map((each) => [each, kind === "rate" ? `per ${each}` : each]);
-  const units = unit && select(unitChoices, unit, chooseUnit, { "aria-label": `Unit of ${label.toLowerCase()}` });
-  const range = slide && !depth ? slider(label, kind, slideTo) : null;
-  range?.centre(bare);
+  const unitAttributes = { id: `unit-${binding.name}`, "aria-label": `Unit of ${label.toLowerCase()}` };
+  const units = shown.unit && select(unitChoices, shown.unit, store, unitAttributes);
+  const range = slide && !depth ? slider(label, binding.name, kind, slideTo) : null;
+  range?.centre(read());
   hideNeedlessUnit();
 
   function store() {
-    bare = READERS[depth](input.value);
+    const bare = read();
+    const withUnit = (each) => (units && typeof each === "number" ? join(each, kind, units.value) : each);
+    const meant = bare.length === 0 && placeholder ? undefined : deepMap(bare, withUnit);
+    lastTyped.set(key, { text: input.value, unit: units?.value, stored: String(meant ?? "") });
     hideNeedlessUnit();
-    const withUnit = (each) => (unit && typeof each === "number" ? join(each, kind, unit) : each);
-    binding.set(bare.length === 0 && placeholder ? undefined : deepMap(bare, withUnit));
+    binding.set(meant);
   }
 
   /** Text such as "100/30min" brings its own unit. */
   function hideNeedlessUnit() {
-    if (units) units.hidden = typeof bare === "string" && /\d.*[a-z:]/i.test(bare);
-  }
-
-  function chooseUnit(chosen) {
-    unit = chosen;
-    store();
+    if (units) units.hidden = typeof read() === "string" && /\d.*[a-z:]/i.test(read());
   }
 
   function slideTo(amount) {
@@ -85,7 +97,7 @@ export function amountField(label, binding, { kind = "number", depth = 0, placeh
   }
 
   return field(
-    binding.name,
+    { ...binding, isPercentage },
     heading ?? label,
     h("div.amount", h("div.joined", input, units, kind === "share" && h("span.suffix", "%")), range?.element),
   );

@@ -1,6 +1,7 @@
-// Charts, drawn by plotly.js in the page's own colours. The library loads when the first chart is shown.
+// Charts are drawn by plotly.js in the page's own colours. The library loads when the first chart is shown.
 
 import { h } from "../lib/dom.js";
+import { scaleOf } from "../lib/metrics.js";
 
 const SERIES_COLOURS = 6;
 const CONFIG = { displayModeBar: false, typesetMath: false, showTips: false };
@@ -15,15 +16,15 @@ function plotly() {
   return loading;
 }
 
-/** A colour of styles/base.css, by its name. */
+/** Return a colour of styles/base.css by its name. */
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 export const seriesColour = (index) => colour(`series-${index % SERIES_COLOURS}`);
 
-/** Text for a label. Plotly reads some HTML in labels, so whatever a user wrote must pass through this. */
+/** Escape text for a label. Plotly reads some HTML in labels, so whatever a user wrote must pass through this. */
 export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-/** An axis. `extra` is any of plotly's own settings. */
+/** Return an axis. `extra` holds any of plotly's own settings. */
 export function axis(title, extra = {}) {
   return {
     title: { text: plain(title), standoff: 10, font: { size: 12 } },
@@ -33,11 +34,15 @@ export function axis(title, extra = {}) {
     zeroline: false,
     automargin: true,
     fixedrange: true,
-    hoverformat: ",.4~g",
-    exponentformat: "power",
+    hoverformat: ",.4~r",
+    exponentformat: "none",
+    separatethousands: true,
     ...extra,
   };
 }
+
+/** Return an axis for values of some `kind` in `timeUnit`. Its chart shows them in the unit in which they read best. */
+export const quantityAxis = (title, kind, timeUnit, extra) => ({ ...axis(title, extra), quantity: { kind, timeUnit } });
 
 export const SHARE_AXIS = { tickformat: ".3~p", hoverformat: ".3~p", rangemode: "tozero" };
 export const LOG_SHARE_AXIS = { ...SHARE_AXIS, type: "log", dtick: 1 };
@@ -46,14 +51,16 @@ export function line(name, x, y, color, style = {}) {
   return { type: "scatter", mode: "lines", name: plain(name), x, y, line: { color, width: 2, ...style } };
 }
 
-/** The area between the bounds of a line, or false if there is none. Where a point has no bounds, they are null. */
+/**
+ * Return the area between the bounds of a line, or false if there is none. A point without bounds has null for both.
+ */
 export function band(x, lows, highs, color, shape = "linear") {
   const edge = (y) => ({ ...line("Bounds", x, y, color, { width: 0, shape }), showlegend: false, hoverinfo: "skip" });
   const isWide = lows.some((low, index) => highs[index] > low);
   return isWide && [edge(lows), { ...edge(highs), fill: "tonexty", fillcolor: `${color}33` }];
 }
 
-/** Whiskers from each point to its bounds, as plotly's `error_y`. */
+/** Return whiskers from each point to its bounds, as plotly's `error_y`. */
 export function whiskers(values, lows, highs, color) {
   const reach = (ends) => values.map((value, index) => Math.abs((ends[index] ?? value) - value) || null);
   return { type: "data", array: reach(highs), arrayminus: reach(lows), color, thickness: 1, width: 3 };
@@ -63,7 +70,7 @@ export function bars(name, x, y, color, extra = {}) {
   return { type: "bar", name: plain(name), x, y, marker: { color }, ...extra };
 }
 
-/** Bars between `edges`, of which there is one more than there are `heights`. */
+/** Return bars between `edges`, of which there is one more than there are `heights`. */
 export function histogram(name, edges, heights, color) {
   const width = heights.map((_, bin) => edges[bin + 1] - edges[bin]);
   const middles = width.map((each, bin) => edges[bin] + each / 2);
@@ -96,7 +103,7 @@ function fullLayout({ xaxis, legend, ...layout }) {
   };
 }
 
-/** Draws itself whenever its width changes, and frees its plot when it leaves the page. */
+/** A chart draws itself whenever its width changes, and frees its plot when it leaves the page. */
 class Chart extends HTMLElement {
   #plot = h("div");
   #observer = new ResizeObserver(() => this.#draw());
@@ -125,8 +132,46 @@ class Chart extends HTMLElement {
 
 customElements.define("waitline-chart", Chart);
 
-/** A chart of plotly's `traces` and `layout`. Traces may be in lists, and those that are false are left out. */
+const times = (values, factor) => values.map((value) => (typeof value === "number" ? value * factor : value));
+
+/** Multiply everything in a trace that lies along the axis of this letter. */
+function scaledTrace(trace, letter, factor) {
+  const { error_y: reach } = trace;
+  const alongBars = (trace.orientation === "h") === (letter === "x");
+  const names = [letter, alongBars ? "base" : "width"].filter((name) => Array.isArray(trace[name]));
+  return {
+    ...trace,
+    ...Object.fromEntries(names.map((name) => [name, times(trace[name], factor)])),
+    ...(reach &&
+      letter === "y" && {
+        error_y: { ...reach, array: times(reach.array, factor), arrayminus: times(reach.arrayminus, factor) },
+      }),
+  };
+}
+
+/** Convert one axis and its traces to the unit that suits the largest value on it, and name that unit in its title. */
+function inReadableUnit({ traces, layout }, name) {
+  const { quantity, ...settings } = layout[name];
+  const [letter, id] = [name[0], name.replace("axis", "")];
+  const isOnAxis = (trace) => (trace[`${letter}axis`] ?? letter) === id;
+  const values = traces.filter(isOnAxis).flatMap((trace) => trace[letter]);
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
+  const scale = scaleOf(largest, quantity.kind, quantity.timeUnit);
+  if (!scale) return { traces, layout: { ...layout, [name]: settings } };
+  settings.title = { ...settings.title, text: `${settings.title.text} (${scale.name})` };
+  for (const part of ["range", "tickvals"]) if (settings[part]) settings[part] = times(settings[part], scale.factor);
+  return {
+    traces: traces.map((trace) => (isOnAxis(trace) ? scaledTrace(trace, letter, scale.factor) : trace)),
+    layout: { ...layout, [name]: settings },
+  };
+}
+
+/** Return a chart of plotly's `traces` and `layout`. Traces may be in lists, and those that are false are left out. */
 export function chart(description, traces, layout) {
   const element = h("waitline-chart", { role: "img", "aria-label": description });
-  return Object.assign(element, { traces: traces.flat(Infinity).filter(Boolean), layout });
+  const measured = Object.keys(layout).filter((name) => layout[name]?.quantity);
+  return Object.assign(
+    element,
+    measured.reduce(inReadableUnit, { traces: traces.flat(Infinity).filter(Boolean), layout }),
+  );
 }

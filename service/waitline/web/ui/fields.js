@@ -1,40 +1,65 @@
-// Labelled controls. Each edits one binding (see lib/state.js), and has a place for the API's complaint about it.
+// Each of these labelled controls edits one binding (see lib/bindings.js), and has a place for an error about it.
+//
+// Every form is drawn again from the store after each edit. Only the field that is being typed in stays on the page.
 
-import { fill, h } from "../lib/dom.js";
-import { capitalized } from "../lib/format.js";
+import { fill, fillAround, h } from "../lib/dom.js";
+import { whileTyping } from "../lib/state.js";
 
 export const idOf = (name) => `field-${name}`;
 
-const errorSlot = (name) => h("p.error", { id: `error-${name}` });
+const errorSlot = (id) => h("p.error", { id: id.replace(/^field-/, "error-") });
 
-/** A control under its label. A `label` that is not text is a control of its own. */
-export function field(name, label, ...controls) {
-  const heading = typeof label === "string" ? h("label", { for: idOf(name) }, label) : label;
-  return h("div.field", { "data-field": name }, heading, controls, errorSlot(name));
+let typedField;
+
+/**
+ * Return a handler for a control's input events. The element marked `data-whole`, or else its field, stays in place.
+ */
+export const onTyping = (action) => (event) => {
+  typedField = event.target.closest("[data-whole]") ?? event.target.closest(".field");
+  try {
+    whileTyping(typedField.dataset.field, () => action(event.target.value));
+  } finally {
+    typedField = undefined;
+  }
+};
+
+/** Replace the fields in an element, but for the one that is being typed in. */
+export function redraw(element, ...children) {
+  if (!element.contains(typedField)) return fill(element, children);
+  const drawn = h("div", children);
+  const successor = [...drawn.querySelectorAll("[data-field]")].find(({ id }) => id === typedField.id);
+  if (!successor || !fillAround(element, typedField, drawn, successor)) fill(element, [...drawn.childNodes]);
 }
 
-/** Fields that belong together, and that the API may blame as one. */
+/** Put a control under its label. A `label` that is not text is a control of its own. */
+export function field(binding, label, ...controls) {
+  const { name, id = idOf(name) } = binding;
+  const heading = typeof label === "string" ? h("label", { for: id }, label) : label;
+  const element = h("div.field", { id: `holder-${id}`, "data-field": name }, heading, controls, errorSlot(id));
+  return Object.assign(element, { binding });
+}
+
+/** Hold fields that belong together, and that the API may blame as one. */
 export function group(name, label, ...children) {
-  return h("div.group", { role: "group", "aria-label": label, "data-field": name }, children, errorSlot(name));
+  const attributes = { id: `group-${name}`, role: "group", "aria-label": label, "data-field": name };
+  return h("div.group", attributes, children, errorSlot(idOf(name)));
 }
 
-/** A drop-down list of `choices`, each `[value, label]`. */
+/** Return a drop-down list of `choices`, each `[value, label]`. */
 export function select(choices, current, onChoose, attributes = {}) {
   const options = choices.map(([value, label]) => new Option(label, value, false, value === current));
   return h("select", { ...attributes, onchange: (event) => onChoose(event.target.value) }, options);
 }
 
-export function selectField(label, { name, choices, get, set }) {
-  return field(
-    name,
-    label,
-    select(choices, get(), (value) => set(value, true), { id: idOf(name) }),
-  );
+export function selectField(label, binding) {
+  const { name, choices, get, set } = binding;
+  return field(binding, label, select(choices, get(), set, { id: idOf(name) }));
 }
 
-export function textField(label, { name, get, set }, attributes = {}) {
-  const oninput = (event) => set(event.target.value);
-  return field(name, label, h("input", { id: idOf(name), value: get(), autocomplete: "off", oninput, ...attributes }));
+export function textField(label, binding, attributes = {}) {
+  const { name, id = idOf(name), get, set } = binding;
+  const input = h("input", { id, value: get(), autocomplete: "off", oninput: onTyping(set), ...attributes });
+  return field(binding, label, input);
 }
 
 export function checkbox(label, checked, onToggle, id) {
@@ -42,36 +67,14 @@ export function checkbox(label, checked, onToggle, id) {
   return h("label.check", h("input", { type: "checkbox", id, checked, onchange }), label);
 }
 
-/** Rarer fields, folded away. It opens if `inUse`, and stays as it was when its form is drawn again. */
+/** Fold rarer fields away. The fold opens when they come to be `inUse`, and otherwise stays as the user left it. */
 export function disclosure(id, label, inUse, ...children) {
-  const open = inUse || Boolean(document.getElementById(id)?.parentElement.open);
-  return h("details.more", { open }, h("summary", { id }, label), h("div.stack", children));
+  const before = document.getElementById(id)?.parentElement;
+  const open = Boolean(before?.open) || (inUse && !before?.hasAttribute("data-in-use"));
+  return h("details.more", { open, "data-in-use": inUse }, h("summary", { id }, label), h("div.stack", children));
 }
 
-/** Show each of the API's `errors` at its field or group, and clear the ones before. */
-export function showErrors(errors) {
-  const holders = new Map([...document.querySelectorAll("[data-field]")].map((each) => [each.dataset.field, each]));
-  const messages = new Map();
-  for (const error of errors) {
-    const name = nearest(error, holders);
-    if (!messages.has(name)) messages.set(name, capitalized(error.message));
-  }
-  for (const [name, holder] of holders) mark(holder, messages.get(name));
-}
-
-/** The closest name that has a holder. A complaint about a group that starts with one field's name goes to that field. */
-function nearest({ field: path, message }, holders) {
-  const steps = [...path.split("."), message.split(" ")[0]];
-  while (steps.length && !holders.has(steps.join("."))) steps.pop();
-  return steps.join(".");
-}
-
-function mark(holder, message) {
-  const slot = holder.lastElementChild;
-  const control = document.getElementById(idOf(holder.dataset.field));
-  fill(slot, message);
-  control?.setAttribute("aria-invalid", String(Boolean(message)));
-  control?.setAttribute("aria-describedby", slot.id);
-  if (!message) return;
-  for (let fold = holder.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+/** Open every fold around an element. */
+export function unfold(element) {
+  for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
 }

@@ -1,20 +1,21 @@
-// A file, the options for reading it, and the report of how it was read.
+// This module takes a file and the options for reading it, and reports how the file was read.
 
 import { button, h } from "../lib/dom.js";
-import { capitalized, counted } from "../lib/format.js";
-import { events, setOptions, state } from "../lib/state.js";
+import { counted, inWords } from "../lib/format.js";
+import { edit, emit, setOptions, state, typedOptions } from "../lib/state.js";
 import { card, table } from "./blocks.js";
 import { saveFile } from "./download.js";
 import { dropZone } from "./drop-zone.js";
 import { disclosure } from "./fields.js";
 import { HEADINGS_ID, describedField, readingField, readingOptions } from "./reading-options.js";
+import { reworded } from "./wording.js";
 
 const MOST_SKIPPED_SHOWN = 200;
 const HEADING_BYTES = 4096;
 
 const samples = new WeakSet();
 
-/** The cells of a text file's first line, to suggest as columns. The API alone decides what the headings are. */
+/** Return the cells of a text file's first line, to suggest as columns. The API alone decides what the headings are. */
 async function likelyHeadings(file) {
   const start = await file
     .slice(0, HEADING_BYTES)
@@ -24,38 +25,53 @@ async function likelyHeadings(file) {
   return /[\0-\x08\ufffd]/.test(line) ? [] : line.split(/[,;\t|]/).map((cell) => cell.replaceAll('"', "").trim());
 }
 
+/**
+ * Make a file the view's own. The options and targets of another file do not hold for it, so they are cleared.
+ * The option `file` names the file that they were set for, because a reload keeps them but loses the file.
+ */
+function take(file) {
+  const { file: name = file.name, ...earlier } = typedOptions(state.options);
+  const isAnother = Boolean(state.upload) || name !== file.name;
+  const useAgain = button("Use them for this file", () => setOptions(earlier), ".link");
+  const note = isAnother &&
+    Object.keys(earlier).length > 0 && ["The last file's options and targets were cleared. ", useAgain];
+  const upload = { file, brought: state.upload?.brought };
+  edit({ upload, options: { ...(!isAnother && earlier), file: file.name }, note });
+}
+
 export class FileInput {
-  file;
   #options;
   #hint;
   #sample;
   #headings = h("datalist", { id: HEADINGS_ID });
-  /** The options that a refusal of this file has named. */
-  #offered = [];
+  #headingsOf;
+  /** These are the options that a refusal has named, by file. */
+  #offers = new WeakMap();
   #last = {};
 
-  /** A file for the routes at `paths`. The `hint` says what kind is wanted, and `sample()` may make one up. */
-  constructor(paths, { hint, sample, file }) {
+  /** Take a file for the routes at `paths`. The `hint` says what kind is wanted, and `sample()` may make one up. */
+  constructor(paths, { hint, sample }) {
     this.#options = readingOptions(paths);
     this.#hint = hint;
     this.#sample = sample;
-    if (file) this.#hold(file);
   }
 
-  #hold(file) {
-    this.file = file;
-    this.#offered = [];
-    likelyHeadings(file).then((names) => this.#headings.replaceChildren(...names.map((name) => new Option(name))));
+  get file() {
+    return state.upload?.file;
   }
 
-  /** The options of the file before, if there was one, do not hold for the next. */
-  #take(file) {
-    const stale = this.file ? [...this.#options.keys()] : [];
-    this.#hold(file);
-    setOptions(Object.fromEntries(stale.map((name) => [name, undefined])));
+  get #offered() {
+    return this.#offers.get(this.file) ?? [];
   }
 
-  /** Whether the file or the query is another than when this was last asked. */
+  async #suggestHeadings() {
+    if (this.file === this.#headingsOf) return;
+    this.#headingsOf = this.file;
+    const names = this.file ? await likelyHeadings(this.file) : [];
+    this.#headings.replaceChildren(...names.map((name) => new Option(name)));
+  }
+
+  /** Say whether the file or the query has changed since this was last called. */
   hasChanged(query) {
     const [before, now] = [this.#last, { file: this.file, query: JSON.stringify(query) }];
     this.#last = now;
@@ -67,8 +83,9 @@ export class FileInput {
     panel.element.addEventListener("refused", ({ detail: { errors } }) => {
       const named = errors.map(({ field }) => field.split(".")[0]);
       const added = named.filter((name) => this.#options.has(name) && !this.#offered.includes(name));
-      this.#offered = [...new Set([...this.#offered, ...added])];
-      if (added.length > 0) events.dispatchEvent(new Event("learn"));
+      if (!this.file || added.length === 0) return;
+      this.#offers.set(this.file, [...new Set([...this.#offered, ...added])]);
+      emit("learn");
     });
   }
 
@@ -76,18 +93,23 @@ export class FileInput {
     const trySample = () => {
       const file = this.#sample();
       samples.add(file);
-      this.#take(file);
+      take(file);
     };
     const [label, action] = samples.has(this.file)
       ? ["Save the made-up file", () => saveFile(this.file, this.file.name)]
       : ["Try a made-up file", trySample];
     return [
-      dropZone(this.file, this.#hint, (file) => this.#take(file)),
+      dropZone(
+        this.file,
+        state.options.file ? `Choose “${state.options.file}” again to use its options` : this.#hint,
+        take,
+      ),
       this.#sample && h("div.actions", button(label, action, ".link", { id: "sample" })),
     ];
   }
 
   readingFields() {
+    this.#suggestHeadings();
     const offered = this.#offered.map((name) => describedField(this.#options.get(name)));
     const others = [...this.#options.values()].filter(({ name }) => !this.#offered.includes(name));
     const note = h(
@@ -111,8 +133,8 @@ export class FileInput {
 
 export function readingCard({ columns, format, rows_read: read, rows_skipped: skipped }) {
   const used = Object.entries(columns).filter(([, heading]) => heading !== null);
-  const roles = used.map(([role, heading]) => [capitalized(role.replaceAll("_", " ")), String(heading)]);
-  const reasons = skipped.slice(0, MOST_SKIPPED_SHOWN).map(({ line, reason }) => [String(line), capitalized(reason)]);
+  const roles = used.map(([role, heading]) => [inWords(role), String(heading)]);
+  const reasons = skipped.slice(0, MOST_SKIPPED_SHOWN).map(({ line, reason }) => [String(line), reworded(reason).text]);
   const subtitle = `${counted(read, "row")} read, ${skipped.length || "none"} skipped, as ${(format ?? "csv").replaceAll("_", " ")}`;
   return card(
     { title: "How the file was read", subtitle },

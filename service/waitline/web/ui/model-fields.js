@@ -1,11 +1,13 @@
-// The fields that every subject's form has: its examples, the unit of its results, and the choice of method.
+// Every subject's form has these fields: its examples, the unit of its results, and the choice of method.
 
+import { forgetAlternatives, modelBinding } from "../lib/bindings.js";
 import { h } from "../lib/dom.js";
-import { modelBinding, setModel, state } from "../lib/state.js";
+import { edit, state, withoutSuggestions } from "../lib/state.js";
 import { UNITS } from "../lib/units.js";
+import { isSame, only } from "../lib/values.js";
 import { withUnits } from "../queue/schema.js";
 import { amountField } from "./amount.js";
-import { idOf, selectField } from "./fields.js";
+import { selectField } from "./fields.js";
 
 const METHODS = [
   ["auto", "The most accurate that is quick"],
@@ -15,35 +17,36 @@ const METHODS = [
 
 const modelWithUnits = () => withUnits(state.subject.shape, state.model, state.model.time_unit);
 
-const only = (model, isWanted) => Object.fromEntries(Object.entries(model).filter(([name]) => isWanted(name)));
-
-/** The name of the example that the model is, or "" once it has been edited. */
-function currentExample() {
+/** Return the name of the example that a model is, or "" once it has been edited. */
+export function exampleName(model = state.model) {
   const { examples, kept } = state.subject;
-  const own = JSON.stringify(only(state.model, (name) => !kept.includes(name)));
-  return Object.keys(examples).find((name) => JSON.stringify(examples[name]) === own) ?? "";
+  const own = only(model, (name) => !kept.includes(name));
+  return Object.keys(examples).find((name) => isSame(examples[name], own)) ?? "";
 }
 
-export function showCurrentExample() {
-  document.getElementById(idOf("example")).value = currentExample();
+function useExample(name) {
+  if (!name) return edit({});
+  const { examples, kept } = state.subject;
+  const model = { ...examples[name], ...only(modelWithUnits(), (field) => kept.includes(field)) };
+  forgetAlternatives();
+  edit({
+    model,
+    upload: null,
+    inEveryView: withoutSuggestions,
+    note: !exampleName() && "The example has replaced what you had.",
+  });
 }
 
 export function exampleField() {
-  const { examples, kept } = state.subject;
-  const staying = () => only(modelWithUnits(), (name) => kept.includes(name));
-  return selectField("Start from an example", {
-    name: "example",
-    choices: [["", "Your own"], ...Object.keys(examples).map((name) => [name, name])],
-    get: currentExample,
-    set: (name) => name && setModel({ ...structuredClone(examples[name]), ...staying() }),
-  });
+  const choices = [["", "Your own"], ...Object.keys(state.subject.examples).map((name) => [name, name])];
+  return selectField("Start from an example", { name: "example", choices, get: exampleName, set: useExample });
 }
 
 export function reportFields() {
   const unit = {
     ...modelBinding("time_unit"),
     choices: Object.entries(UNITS).map(([each, { name }]) => [each, name]),
-    set: (chosen) => setModel({ ...modelWithUnits(), time_unit: chosen }),
+    set: (chosen) => edit({ model: { ...modelWithUnits(), time_unit: chosen } }),
   };
   const target = amountField("Target wait", modelBinding("answer_within"), { kind: "time", placeholder: "None" });
   return h(

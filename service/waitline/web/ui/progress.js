@@ -1,13 +1,14 @@
-// A job under way: how far it has come, and a button to stop it.
+// This card shows how far a job has come, and has a button to stop it.
 
 import { button, fill, h } from "../lib/dom.js";
 import { cancelJob } from "../lib/jobs.js";
+import { inBrief } from "./problems.js";
 
 export function progressCard(id) {
   const label = h("h2", "Starting");
   const bar = h("progress", { max: 1, value: 0, "aria-label": "Progress" });
   const trouble = h("p.error");
-  const cancel = button("Cancel", () => cancelJob(id).catch((problem) => fill(trouble, problem.detail)));
+  const cancel = button("Cancel", () => cancelJob(id).catch((problem) => fill(trouble, inBrief(problem))));
 
   function report(job) {
     if (job) bar.value = job.progress;

@@ -1,11 +1,14 @@
-// A slider whose range is set around the value that was last typed.
+// A slider's range is set around the value that was last typed.
 
 import { h } from "../lib/dom.js";
 import { rounded } from "../lib/units.js";
+import { onTyping } from "./fields.js";
 
 const STEPS_PER_DOUBLING = 20;
 
-/** For each kind of amount, the slider's range and position, and the value at any position. */
+/**
+ * Return the slider's range and position for this kind of amount, and a function that gives the value at a position.
+ */
 function scaleAround(value, kind) {
   if (kind === "count") return { min: 1, max: Math.max(10, 2 * value), step: 1, position: value, valueAt: Number };
   if (kind === "spread") return { min: 0, max: Math.max(3, 2 * value), step: 0.05, position: value, valueAt: Number };
@@ -13,16 +16,17 @@ function scaleAround(value, kind) {
   return { min: -2 * STEPS_PER_DOUBLING, max: 2 * STEPS_PER_DOUBLING, step: 1, position: 0, valueAt };
 }
 
-export function slider(label, kind, onSlide) {
+export function slider(label, name, kind, onSlide) {
   let scale;
   const element = h("input", {
+    id: `slider-${name}`,
     type: "range",
     "aria-label": `Adjust ${label.toLowerCase()}`,
-    oninput: () => {
+    oninput: onTyping(() => {
       const value = scale.valueAt(element.valueAsNumber);
       element.setAttribute("aria-valuetext", value);
       onSlide(value);
-    },
+    }),
   });
 
   function centre(value) {

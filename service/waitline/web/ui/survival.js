@@ -1,8 +1,8 @@
-// The card of survival curves, with its choice of a linear or a log axis.
+// This card shows survival curves on a linear or a logarithmic axis.
 
 import { fill, h } from "../lib/dom.js";
 import { card } from "./blocks.js";
-import { LOG_SHARE_AXIS, SHARE_AXIS, axis, chart } from "./chart.js";
+import { LOG_SHARE_AXIS, SHARE_AXIS, axis, chart, quantityAxis } from "./chart.js";
 import { checkbox } from "./fields.js";
 
 export const DURATIONS = { wait: "Wait", sojourn: "Time in system" };
@@ -38,7 +38,7 @@ function survivalChart(label, traces, timeUnit) {
   const range = [Math.max(Math.log10(least), -MOST_DECADES) - 0.1, 0.05];
   const yaxis = axis("", logarithmic ? { ...LOG_SHARE_AXIS, range } : SHARE_AXIS);
   return chart(`${label}: survival curve`, traces, {
-    xaxis: axis(`${label} (${timeUnit})`),
+    xaxis: quantityAxis(label, "time", timeUnit),
     yaxis,
     legend: CORNER_LEGEND,
   });

@@ -1,8 +1,9 @@
-// The targets of a search, as options of its view: a metric, a side and a limit for each.
+// The targets of a search are options of its view. Each has a metric, a side and a limit.
 
+import { choiceBinding, optionBinding } from "../lib/bindings.js";
 import { button, h } from "../lib/dom.js";
 import { metric } from "../lib/metrics.js";
-import { choiceBinding, optionBinding, setOptions, state } from "../lib/state.js";
+import { setOptions, state, suggest, typedOptions } from "../lib/state.js";
 import { numberOrText, shareOrText } from "../lib/units.js";
 import { amountField } from "./amount.js";
 import { group, selectField } from "./fields.js";
@@ -15,16 +16,31 @@ const SIDES = [
 const WANTED_HIGH = /(service_level|throughput|p_empty)$/;
 const LOSSES = /p_(block|abandon|lost)$/;
 
-/** The bindings of one target. Shares are typed as percentages. */
+const usualSide = (name) => (WANTED_HIGH.test(name) ? "min" : "max");
+
+/** Return the bindings of one target. Shares are typed as percentages. */
 function target(index, { choices, usualMetrics, usualTime }) {
   const name = `targets.${index}`;
-  const choice = choiceBinding(`${name}.metric`, choices, usualMetrics[index] ?? usualMetrics.at(-1));
+  suggest(`${name}.metric`, usualMetrics[index] ?? usualMetrics.at(-1));
+  const choice = choiceBinding(`${name}.metric`, choices, undefined, (each) => metric(each).label);
   const { kind } = metric(choice.get());
-  const side = choiceBinding(`${name}.side`, SIDES, WANTED_HIGH.test(choice.get()) ? "min" : "max");
-  const usual = { time: usualTime, share: LOSSES.test(choice.get()) ? 1 : 80 }[kind] ?? 1;
-  const bound = optionBinding(`${name}.bound`, usual);
-  const set = (chosen) => setOptions({ [choice.name]: chosen, [side.name]: undefined, [bound.name]: undefined });
-  return { name, kind, side, choice: { ...choice, set }, bound: { ...bound, name: `${name}.${side.get()}` } };
+  const side = choiceBinding(`${name}.side`, SIDES, usualSide(choice.get()));
+  const bound = optionBinding(`${name}.bound`);
+  suggest(bound.name, { time: usualTime, rate: "1/s", share: LOSSES.test(choice.get()) ? 1 : 80 }[kind] ?? 1);
+
+  /** The limit stays if it still makes sense for the new metric. A typed limit also fixes the metric that it is for. */
+  function setMetric(chosen) {
+    const isAlike = metric(chosen).kind === kind && usualSide(chosen) === usualSide(choice.get());
+    const isTyped = Object.hasOwn(typedOptions(state.options), bound.name);
+    setOptions({
+      [choice.name]: chosen,
+      ...(!(isAlike && isTyped) && { [side.name]: undefined, [bound.name]: undefined }),
+    });
+  }
+  const setBound = (value) => setOptions({ [choice.name]: choice.get(), [bound.name]: String(value ?? "") });
+
+  const limit = { name: `${name}.${side.get()}`, get: bound.get, set: setBound };
+  return { name, kind, side, choice: { ...choice, set: setMetric }, bound: limit };
 }
 
 function targetFields({ name, kind, choice, side, bound }, index) {
@@ -41,7 +57,7 @@ function asRequested({ kind, choice, side, bound }) {
 }
 
 /**
- * The targets as they now stand: their `fields()`, and as `requested` what the API takes. The settings are the metrics'
+ * Return the targets' `fields()`, and as `requested` what the API takes. The settings are the metrics'
  * `choices`, the `usualMetrics` of the first targets, the `usualTime` of a limit, and the `fewest` targets.
  */
 export function targets({ fewest = 1, ...settings }) {

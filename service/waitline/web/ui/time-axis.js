@@ -1,22 +1,22 @@
-// An axis of time through consecutive intervals, marked with their labels where they have any.
+// This axis of time runs through consecutive intervals, and is marked with their labels if they have any.
 
-import { axis, plain } from "./chart.js";
+import { axis, plain, quantityAxis } from "./chart.js";
 
 const MOST_TICKS = 9;
 
-/** Where each interval begins, and where the last one ends. */
+/** Return the times at which each interval begins, and at which the last one ends. */
 export function edgesOf(intervals) {
   let time = 0;
   return [0, ...intervals.map(({ length }) => (time += length))];
 }
 
-/** A value for each interval, and the last once more, for a line of steps along `edgesOf`. */
+/** Repeat the last interval's value, so that a line of steps along `edgesOf` reaches the end. */
 export const steps = (values) => [...values, values.at(-1)];
 
 export function timeAxis(intervals, unit) {
   const edges = edgesOf(intervals);
   const range = [0, edges.at(-1)];
-  if (!intervals.some(({ label }) => label)) return axis(`Time (${unit})`, { range });
+  if (!intervals.some(({ label }) => label)) return quantityAxis("Time", "time", unit, { range });
   const ticks = [...intervals.keys()].filter((index) => index % Math.ceil(intervals.length / MOST_TICKS) === 0);
   const labels = ticks.map((index) => intervals[index].label ?? "");
   const [date = ""] = labels[0].match(/^\d{4}-\d\d-\d\d /) ?? [];
@@ -28,6 +28,6 @@ export function timeAxis(intervals, unit) {
   });
 }
 
-/** The name of each interval, for a trace's `text`. */
+/** Return the name of each interval, for a trace's `text`. */
 export const labelsOf = (intervals) =>
   steps(intervals.map(({ label }, index) => plain(label || `Interval ${index + 1}`)));

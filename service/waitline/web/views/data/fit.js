@@ -1,14 +1,15 @@
-// From a file to a decision: a log's traffic and the servers that it needs, or the distributions of some durations.
+// This view shows a log's traffic and the servers that it needs, or the distributions that fit some durations.
 
 import { addressOf } from "../../lib/address.js";
 import { announce, h } from "../../lib/dom.js";
 import { duration, number, rate } from "../../lib/format.js";
-import { metric, metricValue, namesIn } from "../../lib/metrics.js";
+import { metric, namesIn, readable } from "../../lib/metrics.js";
 import { state } from "../../lib/state.js";
 import { queueWithUnits } from "../../queue/model.js";
 import { fromFit } from "../../timeline/from-files.js";
-import { summaryCard, table, warnings } from "../../ui/blocks.js";
+import { summaryCard, table } from "../../ui/blocks.js";
 import { disclosure } from "../../ui/fields.js";
+import { warnings } from "../../ui/messages.js";
 import { fileView } from "./file-view.js";
 import { fitCards, modelLink } from "./fits.js";
 import { sampleLog } from "./samples.js";
@@ -25,13 +26,16 @@ const ADVICE = {
 function timelineLink(fit) {
   const { service, servers = 1 } = state.model.queue.classes?.[0] ?? state.model.queue;
   const queue = queueWithUnits({ service, servers }, state.model.time_unit);
-  const href = addressOf({ view: "timeline", model: { queue, ...fromFit(fit), time_unit: fit.time_unit } });
+  const href = addressOf({
+    view: "timeline",
+    model: { queue, ...fromFit(fit), after: "continues", time_unit: fit.time_unit },
+  });
   return h(fit.plan_with === "intervals" ? "a.button.primary" : "a.button", { href }, "Open as a timeline");
 }
 
 function logSummary(fit) {
   const { observed, service, queue, intervals, servers_seen: seen, plan_with: plan = "queue", time_unit: unit } = fit;
-  const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, metricValue(name, observed[name], unit)]);
+  const rows = namesIn(observed ?? {}).map((name) => [metric(name).label, readable(name, observed[name], unit)]);
   if (seen) rows.unshift(["Most servers seen busy", number(seen)]);
   const taking = service && [" and take ", h("strong", duration(service.summary.mean, unit))];
   return summaryCard(
@@ -56,7 +60,7 @@ export default function fitView(leaving) {
     announce("The fits are ready");
     return [
       !fit.fits && logSummary(fit),
-      warnings(fit.warnings),
+      warnings(fit),
       intervals && rateCard(fit),
       arrival && burstsCard(fit),
       backtest?.length > 0 && backtestCard(fit),

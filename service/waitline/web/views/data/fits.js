@@ -1,12 +1,12 @@
-// Fitted distributions over their data, each with a link that carries it into the model.
+// These cards draw fitted distributions over their data. Each fit has a link that carries it into the model.
 
-import { addressOf } from "../../lib/address.js";
 import { h } from "../../lib/dom.js";
 import { capitalized, counted, duration, number } from "../../lib/format.js";
 import { state } from "../../lib/state.js";
+import { addressFor } from "../../navigation.js";
 import { QUEUE, withUnits } from "../../queue/schema.js";
 import { badge, card, figures, table } from "../../ui/blocks.js";
-import { axis, chart, colour, histogram, line, seriesColour } from "../../ui/chart.js";
+import { axis, chart, colour, histogram, line, quantityAxis, seriesColour } from "../../ui/chart.js";
 
 const FITS_DRAWN = 3;
 const ROLES = { arrival: "Use for arrivals", service: "Use for service", patience: "Use for patience" };
@@ -14,9 +14,11 @@ const ROLES = { arrival: "Use for arrivals", service: "Use for service", patienc
 const nameOf = (fit) => capitalized(fit.family.replaceAll("_", " "));
 
 export const modelLink = (style, label, queue) =>
-  h(`a.button${style}`, { href: addressOf({ view: "model", model: { ...state.model, queue } }) }, label);
+  h(`a.button${style}`, { href: addressFor("model", { ...state.model, queue }) }, label);
 
-/** The queue with a fit in one role, for its first class if it has classes. The fit's numbers carry their unit. */
+/**
+ * Return the queue with a fit in one role, in its first class if it has classes. The fit's numbers carry their unit.
+ */
 function queueUsing(fit, role, unit) {
   const queue = structuredClone(state.model.queue);
   const isOfClass = queue.classes && role !== "patience";
@@ -32,8 +34,8 @@ function fitChart(title, { histogram: { edges, density }, fits }, unit) {
       ...line(nameOf(fit), data.x, fit.pdf, seriesColour(rank)),
       visible: rank < FITS_DRAWN || "legendonly",
     }));
-  const yaxis = axis("Density", { range: [0, 1.25 * Math.max(...density)] });
-  return chart(`${title}: histogram and fits`, [data, ...curves], { xaxis: axis(`${title} (${unit})`), yaxis });
+  const yaxis = axis("Density", { range: [0, 1.25 * Math.max(...density)], showticklabels: false });
+  return chart(`${title}: histogram and fits`, [data, ...curves], { xaxis: quantityAxis(title, "time", unit), yaxis });
 }
 
 function fitCard(title, fitted, roles, unit) {
@@ -65,7 +67,7 @@ function patienceCard({ summary, fits }, unit) {
   );
 }
 
-/** Of durations, or of a log. */
+/** Return a card for each fit, whether the file held durations or a log. */
 export function fitCards(fit) {
   const { arrival, service, patience, time_unit: unit } = fit;
   return [

@@ -1,27 +1,28 @@
-// The fewest servers on which a log's own customers meet some targets, at its traffic and at more.
+// This card finds the fewest servers on which a log's own customers meet some targets, also at more traffic.
 
-import { asJob } from "../../lib/api.js";
-import { curl } from "../../lib/curl.js";
+import { optionBinding } from "../../lib/bindings.js";
 import { announce, fill, h } from "../../lib/dom.js";
 import { counted, number, percent } from "../../lib/format.js";
-import { resultOfPassingJob } from "../../lib/jobs.js";
+import { asAwaitedJob, resultOfPassingJob } from "../../lib/jobs.js";
 import { metric, readable } from "../../lib/metrics.js";
-import { events, optionBinding } from "../../lib/state.js";
 import { inSeconds, numberOrText, rounded, written } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { card, methodLine, table, warnings } from "../../ui/blocks.js";
-import { disclosure, textField } from "../../ui/fields.js";
+import { card, methodLine, table } from "../../ui/blocks.js";
+import { showFurtherCommands } from "../../ui/command.js";
+import { redraw, textField } from "../../ui/fields.js";
+import { warnings } from "../../ui/messages.js";
 import { readingQuery } from "../../ui/reading-options.js";
 import { targets } from "../../ui/targets.js";
 
 const PATH = "replay/csv";
+const COMMAND_TITLE = "The replays";
 const METRICS = ["wait_p95", "wait_p99", "mean_wait", "p_wait", "sojourn_p95", "sojourn_p99", "utilization"];
 
 const speedups = () => optionBinding("speedup", "1.5, 2");
 const serviceMean = () => optionBinding("service");
 
-/** The first limit is about one service time. */
+/** Return the targets. The suggested limit is about one service time. */
 function wanted({ service, time_unit: unit }) {
   const seconds = service ? inSeconds(service.summary.mean, "time", unit) : inSeconds(serviceMean().get(), "time", "s");
   return targets({
@@ -32,7 +33,7 @@ function wanted({ service, time_unit: unit }) {
 }
 
 function fields(fit) {
-  const service = !fit.service && amountField("Average service time", serviceMean(), { kind: "time" });
+  const service = !fit.service && amountField("Average service time", serviceMean(), { kind: "time", usualUnit: "s" });
   return [
     service && h("p.hint", "The log has no durations. Give their average, and they are drawn as exponential."),
     h(
@@ -44,7 +45,7 @@ function fields(fit) {
   ];
 }
 
-/** A replay for each level of traffic. */
+/** Return the request of a replay for each level of traffic. */
 function replays(fit, file) {
   const factors = speedups()
     .get()
@@ -73,6 +74,10 @@ function result(results, { requests, names, told }) {
     percent(metrics.utilization),
     ...others.map((name) => readable(name, metrics[name], unit)),
   ]);
+  showFurtherCommands(
+    COMMAND_TITLE,
+    requests.map((request, index) => asAwaitedJob(request, results[index].seed)),
+  );
   announce(`The log needs ${counted(results[0].servers, "server")}`);
   return [
     methodLine({ method: { accuracy: results[0].accuracy, name: "Replay of this log" } }),
@@ -84,19 +89,16 @@ function result(results, { requests, names, told }) {
       ".",
     ),
     table("Servers needed", ["Traffic", "Servers", "Busy", ...others.map((name) => metric(name).label)], rows),
-    warnings([...new Set(results.flatMap((each) => each.warnings))].filter((each) => !told.includes(each))),
-    disclosure(
-      "more-replay",
-      "The last replay from a terminal",
-      false,
-      h("pre.command", { tabindex: 0 }, curl(asJob(requests[last]))),
+    warnings(
+      results[0],
+      results.flatMap((each) => each.warnings).filter((each) => !told.includes(each)),
     ),
   ];
 }
 
 /** `cardFor(fit, file)` gives the card for a log, and `update(isSameFile)` follows each edit. */
 export function serversNeeded(leaving) {
-  const panel = new AnswerPanel(result, leaving, "replay");
+  const panel = new AnswerPanel(result, leaving, { name: "replay", commandTitle: COMMAND_TITLE });
   const controls = h("div.stack");
   const status = h("p.hint");
   let log;
@@ -118,10 +120,8 @@ export function serversNeeded(leaving) {
 
   function ask() {
     if (!log.fit.service && serviceMean().get() === "") panel.clear();
-    else panel.ask({ ...replays(log.fit, log.file), told: log.fit.warnings }, replayAll);
+    else panel.ask({ ...replays(log.fit, log.file), told: log.fit.warnings }, { get: replayAll });
   }
-
-  events.addEventListener("reshape", () => log && fill(controls, fields(log.fit)), { signal: leaving });
 
   function cardFor(fit, file) {
     log = { fit, file };
@@ -134,8 +134,9 @@ export function serversNeeded(leaving) {
 
   function update(isSameFile) {
     if (!isSameFile) log = undefined;
-    if (log) ask();
-    else panel.clear();
+    if (!log) return panel.clear();
+    redraw(controls, fields(log.fit));
+    ask();
   }
 
   return { cardFor, update };

@@ -1,9 +1,9 @@
-// What a log shows of its traffic: the rate over time, the bursts, and how well the fitted queue matches a replay.
+// These cards show a log's rate over time, its bursts, and how well the fitted queue matches a replay.
 
-import { duration, number, percent, rate } from "../../lib/format.js";
+import { duration, number, percent, rate, timeText } from "../../lib/format.js";
 import { UNITS } from "../../lib/units.js";
 import { card, figures, table } from "../../ui/blocks.js";
-import { axis, chart, colour, line, seriesColour } from "../../ui/chart.js";
+import { axis, chart, colour, line, quantityAxis, seriesColour } from "../../ui/chart.js";
 import { edgesOf, labelsOf, steps, timeAxis } from "../../ui/time-axis.js";
 
 export function rateCard({ intervals, interval_length: length, observed, time_unit: unit }) {
@@ -26,7 +26,7 @@ export function rateCard({ intervals, interval_length: length, observed, time_un
     },
   ];
   return card(
-    { title: "Arrivals over time", subtitle: `In intervals of ${duration(length, unit)}` },
+    { title: "Arrivals over time", subtitle: `In intervals of ${timeText(length * UNITS[unit].seconds)}` },
     chart("Arrival rate over time", traces, {
       xaxis: timeAxis(intervals, unit),
       yaxis: axis(`Arrivals per ${per}`, { rangemode: "tozero" }),
@@ -85,7 +85,7 @@ export function backtestCard({ backtest, time_unit: unit }) {
     },
     chart("Average wait, fitted and replayed", traces, {
       xaxis,
-      yaxis: axis(`Average wait (${unit})`, { type: "log", dtick: 1 }),
+      yaxis: quantityAxis("Average wait", "time", unit, { type: "log", dtick: 1 }),
     }),
     table("Backtest", headings, rows),
   );

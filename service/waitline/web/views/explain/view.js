@@ -1,10 +1,11 @@
-// The Explain view: the working behind the queue's answer, and examples of the parts that this queue lacks.
+// The Explain view shows the working behind the answer, and links to examples of the parts that this queue lacks.
 
-import { addressOf } from "../../lib/address.js";
 import { announce, h } from "../../lib/dom.js";
-import { modelWith } from "../../lib/state.js";
+import { modelWith, state } from "../../lib/state.js";
+import { addressFor } from "../../navigation.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { approximationNote, notice } from "../../ui/blocks.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { notice } from "../../ui/blocks.js";
 import { countsCard, rootsCard, stabilityCard, statesCard } from "./working.js";
 
 const MOST_N = 80;
@@ -17,9 +18,9 @@ const ARRIVALS = { title: "Arrivals during one service", subtitle: "These chance
 
 const ERLANG_SERVICE = { arrival: { type: "exponential", rate: 0.7 }, service: { type: "erlang", phases: 3, mean: 1 } };
 
-/** Which queues have a part of the working, with a link to one. */
+/** Say which queues have a part of the working, and link to one of them. */
 function lacking(text, queue) {
-  const href = addressOf({ view: "explain", model: { ...modelWith("pinned"), queue } });
+  const href = addressFor("explain", { ...state.model, queue });
   return h("p", text, " ", h("a", { href }, "See an example"), ".");
 }
 

@@ -1,10 +1,11 @@
-// The working behind an answer: its stability, its roots, its phases and its states.
+// These cards show the working behind an answer: its stability, its roots, its phases and its states.
 
 import { h } from "../../lib/dom.js";
-import { counted, duration, number, percent } from "../../lib/format.js";
+import { counted, duration, number, percent, rate, rateScale } from "../../lib/format.js";
 import { card, figures, methodLine, summaryCard, table } from "../../ui/blocks.js";
 import { SHARE_AXIS, axis, bars, chart, colour, line, seriesColour } from "../../ui/chart.js";
 import { diagram, shadedBy } from "../../ui/diagram.js";
+import { reworded } from "../../ui/wording.js";
 
 const MOST_STATES_DRAWN = 60;
 const MOST_ROOTS_LISTED = 8;
@@ -20,7 +21,7 @@ export function stabilityCard(analysis) {
   const unit = analysis.time_unit;
   return summaryCard(
     methodLine(analysis),
-    h("p.sentence", stability.condition.replaceAll(" x ", " × ")),
+    h("p.sentence", reworded(stability.condition.replaceAll(" x ", " × ")).text),
     figures(
       stability.load !== null && { label: "Load", value: number(stability.load), note: "for each server" },
       stability.drift !== null && {
@@ -30,7 +31,7 @@ export function stabilityCard(analysis) {
       },
       decay > 0 && {
         label: "Decay of the wait's tail",
-        value: `${number(decay)} /${unit}`,
+        value: rate(decay, unit),
         note: `it halves every ${duration(Math.LN2 / decay, unit)}`,
       },
     ),
@@ -85,7 +86,7 @@ export function rootsCard({ roots, coefficients }) {
   );
 }
 
-/** The shares of 0, 1, 2 and on, as far as they can be seen. */
+/** Draw the shares of the counts 0, 1, 2 and so on, up to the last that is large enough to see. */
 export function countsCard(head, label, shares, color) {
   const shown = shares.slice(0, shares.findLastIndex((share) => share > NEGLIGIBLE / 10) + 1 || undefined);
   const beyond = 1 - shown.reduce((sum, share) => sum + share, 0);
@@ -98,20 +99,26 @@ export function countsCard(head, label, shares, color) {
   );
 }
 
-/** A column for each number inside. A state is named by that number, and by each phase of which there are several. */
+/** Draw the states in a column for each number inside. A state is named by that number and by its phases. */
 export function statesCard({ states, transitions }, unit) {
   const phases = ["arrival", "service"].filter((kind) => states.some((state) => state[`${kind}_phase`] > 1));
   const nameOf = (state) => [state.in_system, ...phases.map((kind) => state[`${kind}_phase`] ?? "–")].join(", ");
   const legend = ["number inside", ...phases.map((kind) => `${kind} phase`)].join(", ");
+  const scale = rateScale(
+    transitions.reduce((most, { rate: each }) => Math.max(most, each), 0),
+    unit,
+  );
   const head = {
     title: "State diagram",
-    subtitle: `Each state (${legend}) with its share of the time. Rates are per ${unit}`,
+    subtitle: `Each state (${legend}) with its share of the time. Rates are per ${scale.name.slice(1)}`,
   };
   const leaving = Map.groupBy(transitions, ({ from }) => from);
   const rows = states.map((state, index) => [
     nameOf(state),
     percent(state.probability),
-    (leaving.get(index) ?? []).map(({ to, rate }) => `(${nameOf(states[to])}) at ${number(rate)}`).join("; "),
+    (leaving.get(index) ?? [])
+      .map(({ to, rate: each }) => `(${nameOf(states[to])}) at ${number(scale.factor * each)}`)
+      .join("; "),
   ]);
   const listed = table("States", ["State", "Share of the time", "Goes to"], rows, ".prose");
   if (states.length > MOST_STATES_DRAWN)
@@ -131,7 +138,7 @@ export function statesCard({ states, transitions }, unit) {
       h("span", percent(state.probability)),
     ),
   }));
-  const arrows = transitions.map(({ from, to, rate }) => ({ from, to, label: number(rate) }));
+  const arrows = transitions.map(({ from, to, rate: each }) => ({ from, to, label: number(scale.factor * each) }));
   return card(
     head,
     diagram("States and transitions", nodes, arrows, STATE_BOXES),

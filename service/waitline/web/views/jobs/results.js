@@ -1,10 +1,12 @@
-// A job's result by itself. A job does not keep its question, so each kind is shown as far as its answer tells.
+// A job does not keep its question, so these cards show each kind of result from its answer alone.
 
 import { h } from "../../lib/dom.js";
-import { counted, number } from "../../lib/format.js";
-import { accuracyBadge, card, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { counted, inWords } from "../../lib/format.js";
+import { isMetric, metric, readable } from "../../lib/metrics.js";
+import { accuracyBadge, card, summaryCard, table } from "../../ui/blocks.js";
+import { warnings } from "../../ui/messages.js";
 import { fitCards } from "../data/fits.js";
-import { staffingSummary } from "../data/staffing-results.js";
+import { agentsCard, staffingSummary } from "../data/staffing-results.js";
 import { headline, metricsCard } from "../model/summary.js";
 import { networkSummary, networkTables } from "../network/results.js";
 import { estimateCards } from "../simulate/estimates.js";
@@ -16,21 +18,28 @@ import { doubtNotice, verdictLines } from "../what-if/sizing.js";
 const MOST_SIDE_BY_SIDE = 8;
 const MOST_COLUMNS = 40;
 
-function rowsCard({ rows, method, time_unit: unit, warnings: sentences }) {
+function rowsCard(answer) {
+  const { rows, method, time_unit: unit } = answer;
   const columns = Object.keys(rows[0] ?? {}).filter(
     (name) => name !== "note" && rows.some((row) => row[name] !== null),
   );
   const shown = columns.slice(0, MOST_COLUMNS);
-  const cell = (value) => (typeof value === "number" || value === null ? number(value, 4) : String(value));
-  const subtitle = `Times are in ${unit}, and rates per ${unit}`;
+  const metricIn = (name) => name.replace(/_(low|high|estimate|exact)$/, "");
+  const heading = (name) =>
+    isMetric(metricIn(name))
+      ? metric(metricIn(name)).label + name.slice(metricIn(name).length).replace("_", ", ")
+      : inWords(name.replaceAll(".", " "));
+  const cell = (row, name) =>
+    typeof row[name] === "boolean" ? (row[name] ? "Yes" : "No") : readable(metricIn(name), row[name], unit, 4);
+  const subtitle = `Where no unit is shown, times are in ${unit} and rates per ${unit}`;
   return [
-    warnings(sentences),
+    warnings(answer),
     card(
       { title: "Rows", subtitle, aside: method && accuracyBadge(method.accuracy) },
       table(
         "Rows",
-        shown,
-        rows.map((row) => shown.map((name) => cell(row[name]))),
+        shown.map(heading),
+        rows.map((row) => shown.map((name) => cell(row, name))),
       ),
       columns.length > shown.length &&
         h("p.hint", `These are the first ${MOST_COLUMNS} columns. The download has all.`),
@@ -41,7 +50,7 @@ function rowsCard({ rows, method, time_unit: unit, warnings: sentences }) {
 const sizeCards = (sizing) => [
   summaryCard(verdictLines(sizing)),
   doubtNotice(sizing),
-  warnings(sizing.warnings),
+  warnings(sizing),
   metricsCard(sizing.analysis),
 ];
 
@@ -51,7 +60,7 @@ function replayCards(replay) {
   const on = servers === null ? `${counted(mean, "server")} on average` : fixed;
   return [
     summaryCard(h("p.method", accuracyBadge(accuracy)), h("p.sentence", "Replayed with ", h("strong", on), ".")),
-    warnings(replay.warnings),
+    warnings(replay),
     metricsCard(replay),
   ];
 }
@@ -60,8 +69,12 @@ const BY_KIND = {
   analyze: (analysis) => [headline(analysis), metricsCard(analysis)],
   simulate: (simulation) => [estimateCards(simulation), recordingCards(simulation)],
   size: sizeCards,
-  network: (analysis) => [networkSummary(analysis), warnings(analysis.warnings), networkTables(analysis)],
-  staffing: (staffing, job) => [staffingSummary(staffing, job.row_count), rowsCard(staffing)],
+  network: (analysis) => [networkSummary(analysis), warnings(analysis), networkTables(analysis)],
+  staffing: (staffing, job) => [
+    staffingSummary(staffing, { rowCount: job.row_count }),
+    warnings(staffing),
+    agentsCard(staffing),
+  ],
   timeline: (timeline) => timelineCards(timeline),
   replay: replayCards,
   compare: (answer) => (answer.rows.length > MOST_SIDE_BY_SIDE ? rowsCard(answer) : comparisonCards(answer)),
@@ -70,5 +83,5 @@ const BY_KIND = {
 export function resultCards(job, answer) {
   const kind = job.kind.replace(/\/csv$/, "");
   if (Object.hasOwn(BY_KIND, kind)) return BY_KIND[kind](answer, job);
-  return answer.rows ? rowsCard(answer) : [warnings(answer.warnings), fitCards(answer)];
+  return answer.rows ? rowsCard(answer) : [warnings(answer), fitCards(answer)];
 }

@@ -1,10 +1,11 @@
-// The curves of an analysis: how far to ask for them, and their charts.
+// This module decides how far to ask for the curves of an analysis, and draws them.
 
 import { h } from "../../lib/dom.js";
 import { percent } from "../../lib/format.js";
 import { rounded } from "../../lib/units.js";
-import { card, warnings } from "../../ui/blocks.js";
+import { card } from "../../ui/blocks.js";
 import { SHARE_AXIS, axis, bars, chart, line, seriesColour } from "../../ui/chart.js";
+import { warnings } from "../../ui/messages.js";
 import { DURATIONS, survivalCard } from "../../ui/survival.js";
 
 const POINTS = 80;
@@ -12,7 +13,7 @@ const MOST_N = 200_000;
 const NEGLIGIBLE = 0.0005;
 const NOT_GIVEN = "This method gives no such curve.";
 
-/** Evenly spaced times up to the 99.9th percentile, or well past the mean if that is all there is. */
+/** Return evenly spaced times up to the 99.9th percentile, or well past the mean if there is no percentile. */
 function timesFor(duration, metrics) {
   const end =
     1.02 * metrics[`${duration}_p99.9`] ||
@@ -21,7 +22,7 @@ function timesFor(duration, metrics) {
   return end > 1e-12 ? Array.from({ length: POINTS + 1 }, (_, step) => rounded((end * step) / POINTS, 4)) : [];
 }
 
-/** Far enough for the spread of those in service, and for a geometric line behind them. */
+/** Return a count that covers the spread of the customers in service, and a geometric queue behind them. */
 function mostInSystem(metrics, { capacity, population, replicas = 1 }) {
   const { mean_in_system: inside, mean_in_queue: waiting, p_wait: delayed } = metrics;
   const reach = inside + 5 * Math.sqrt(inside) + (8 * waiting) / (delayed || 1) + 10;
@@ -35,7 +36,8 @@ export function curvesRequest({ queue, time_unit, solve_by }, { metrics, warning
   return { path: "analyze", body, waitPoints: grids.wait.length, told };
 }
 
-export function curveCards({ distributions, method, time_unit: unit, warnings: sentences }, { waitPoints, told }) {
+export function curveCards(analysis, { waitPoints, told }) {
+  const { distributions, method, time_unit: unit } = analysis;
   const curve = (duration, index, ...part) => {
     const [times, tail] = [distributions.times?.slice(...part), distributions[`${duration}_tail`]?.slice(...part)];
     if (!times?.length) return duration === "wait" ? "Hardly anybody waits, so there is no curve." : NOT_GIVEN;
@@ -46,11 +48,14 @@ export function curveCards({ distributions, method, time_unit: unit, warnings: s
     survivalCard(curves, unit),
     lengthCard(distributions),
     method.accuracy !== "exact" && h("p.hint", `These curves are approximate (${method.name}).`),
-    warnings(sentences.filter((each) => !told.includes(each))),
+    warnings(
+      analysis,
+      analysis.warnings.filter((each) => !told.includes(each)),
+    ),
   ];
 }
 
-/** The counts that hold all but a negligible share at each end, and the share that lies beyond the last. */
+/** Return the counts that hold all but a negligible share at each end, and the share that lies beyond the last. */
 function visiblePart(shares) {
   let total = 0;
   const cumulative = shares.map((share) => (total += share));

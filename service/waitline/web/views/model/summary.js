@@ -1,10 +1,13 @@
-// An analysis in figures and in plain words.
+// These cards give an analysis in figures and in plain words.
 
 import { h } from "../../lib/dom.js";
 import { duration, number, percent } from "../../lib/format.js";
-import { metric, metricValue, namesIn } from "../../lib/metrics.js";
-import { approximationNote, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { metric, namesIn, readable } from "../../lib/metrics.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { card, figures, methodLine, summaryCard, table } from "../../ui/blocks.js";
 import { BOUNDS_HINT, bounded, boundsLine, metricFigure } from "../../ui/bounds.js";
+import { warnings } from "../../ui/messages.js";
+import { reworded } from "../../ui/wording.js";
 
 function sentence({ metrics, bounds, time_unit: unit }) {
   const { mean_wait: wait, wait_p95: nearlyAll, p_block: blocked } = metrics;
@@ -20,7 +23,7 @@ function sentence({ metrics, bounds, time_unit: unit }) {
   return [average, nearlyAll > 0 && [", and 1 in 20 waits ", h("strong", duration(nearlyAll, unit)), " or more"], "."];
 }
 
-/** The figures that matter most for this queue. Losses and the service level appear only where there are any. */
+/** Return the figures that matter most. Losses and the service level appear only if this queue has them. */
 export function keyFigures(analysis) {
   const { metrics, time_unit: unit } = analysis;
   const figure = (...rest) => metricFigure(analysis, ...rest);
@@ -31,6 +34,7 @@ export function keyFigures(analysis) {
     metrics.p_block > 0 && figure("p_block", "of all arrivals"),
     metrics.p_abandon > 0 && figure("p_abandon", "of all arrivals"),
     figure("mean_sojourn", "on average", "Time in system"),
+    figure("total_time_p95", "with all retries", "From the first attempt, p95"),
     figure("mean_in_queue", `of ${number(metrics.mean_in_system)} in the system`, "In line"),
   );
 }
@@ -45,7 +49,7 @@ export function headline(analysis, { request, panel, action } = {}) {
       keyFigures(analysis),
     ),
     approximationNote(analysis, request, panel),
-    warnings(analysis.warnings),
+    warnings(analysis),
   ];
 }
 
@@ -54,11 +58,13 @@ export function metricsCard({ metrics, bounds, classes, stand_ins: standIns, tim
   const rows = namesIn(metrics).map((name) => [
     h("span", { title: name }, metric(name).label),
     ...columns.map(([path, column]) =>
-      bounded(column[name], bounds?.[path + name], (value) => metricValue(name, value, unit, bounds ? 3 : 4)),
+      bounded(column[name], bounds?.[path + name], (value) => readable(name, value, unit, bounds ? 3 : 4)),
     ),
   ]);
   const headings = ["Metric", classes ? "All" : "Value", ...Object.keys(classes ?? {})];
-  const notes = Object.entries(standIns ?? {}).map(([field, law]) => h("p.hint", `Standing in for ${field}: ${law}.`));
+  const notes = Object.entries(standIns ?? {}).map(([field, law]) =>
+    h("p.hint", reworded(`Standing in for ${field}: ${law}.`, { unit }).text),
+  );
   const half = Math.ceil(rows.length / 2);
   const halves = [table("Metrics", headings, rows.slice(0, half)), table("More metrics", headings, rows.slice(half))];
   return card(

@@ -1,4 +1,4 @@
-// The Model view: how the queue behaves, following each edit.
+// The Model view shows how the queue behaves, and follows each edit.
 
 import { announce, fill, h } from "../../lib/dom.js";
 import { duration } from "../../lib/format.js";
@@ -12,10 +12,10 @@ const PERCENTILES = [50, 95, 99, 99.9];
 
 export default function modelView(leaving) {
   const metrics = h("div");
-  const curves = new AnswerPanel(curveCards, leaving, "curves");
+  const curves = new AnswerPanel(curveCards, leaving, { name: "curves", commandTitle: "The curves" });
   const summary = new AnswerPanel((analysis, request, panel) => {
     // How far the curves should reach is known only from the metrics, so they take a second call.
-    curves.ask(curvesRequest(request.body, analysis));
+    curves.ask(curvesRequest(request.body, analysis), { byJob: panel.usedJob });
     fill(metrics, metricsCard(analysis));
     announce(`${analysis.kendall}: average wait ${duration(analysis.metrics.mean_wait, analysis.time_unit)}`);
     return headline(analysis, { request, panel, action: pinLink(analysis.kendall) });

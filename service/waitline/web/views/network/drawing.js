@@ -24,7 +24,9 @@ function itineraries({ stations, routing = [], classes }) {
   return classes?.map(ofClass) ?? [all];
 }
 
-/** Arrows between the stations' positions, and from one more for the outside. A share is given where all agree on it. */
+/**
+ * Arrows between the stations' positions, and from one more for the outside. A share is given where all agree on it.
+ */
 function arrowsOf(shown, names) {
   const routes = shown.flatMap(({ entries, routing }) => [
     ...entries.map((name) => ({ from: names.length, to: names.indexOf(name), share: 1 })),

@@ -1,10 +1,13 @@
-// A network's analysis in figures and tables.
+// These cards give a network's analysis in figures and tables.
 
 import { h } from "../../lib/dom.js";
-import { duration, number, percent, rate } from "../../lib/format.js";
+import { capitalized, duration, number, percent, rate } from "../../lib/format.js";
 import { metric, readable } from "../../lib/metrics.js";
-import { badge, card, figures, methodLine, summaryCard, table } from "../../ui/blocks.js";
+import { accuracyBadge, badge, card, figures, methodLine, summaryCard, table } from "../../ui/blocks.js";
 import { BOUNDS_HINT, bounded, boundsLine, metricFigure } from "../../ui/bounds.js";
+import { warnings } from "../../ui/messages.js";
+
+export const PERCENTILES = [50, 95, 99];
 
 const OF_STATIONS = [
   "utilization",
@@ -16,6 +19,35 @@ const OF_STATIONS = [
   "p_block",
 ];
 const OF_CLASSES = ["throughput", "mean_wait", "mean_sojourn", "mean_in_system", "p_block"];
+
+/**
+ * Show the percentiles from end to end. They have their own method, which may be a simulation when the means are exact.
+ */
+export function percentilesCard(analysis, { told }) {
+  const { metrics, bounds, method, time_unit: unit } = analysis;
+  const cell = (name) => bounded(metrics[name], bounds?.[name], (value) => readable(name, value, unit));
+  const rows = [
+    ["sojourn", "Time in the network"],
+    ["wait", "Wait at all stations"],
+  ]
+    .filter(([time]) => PERCENTILES.some((level) => typeof metrics[`${time}_p${level}`] === "number"))
+    .map(([time, label]) => [label, ...PERCENTILES.map((level) => cell(`${time}_p${level}`))]);
+  const head = { title: "Percentiles from end to end" };
+  if (rows.length === 0)
+    return card(head, h("p.no-chart", "The methods that are allowed give no percentiles here. A simulation does."));
+  return card(
+    {
+      ...head,
+      subtitle: [capitalized(method.name), bounds && `. ${BOUNDS_HINT}`],
+      aside: accuracyBadge(method.accuracy),
+    },
+    table("Percentiles", ["Time", ...PERCENTILES.map((level) => `p${level}`)], rows),
+    warnings(
+      analysis,
+      analysis.warnings.filter((each) => !told.includes(each)),
+    ),
+  );
+}
 
 export function networkFigures(analysis) {
   const { metrics, headroom, max_throughput: most, time_unit: unit } = analysis;
@@ -46,7 +78,9 @@ export function networkSummary(analysis) {
   );
 }
 
-/** A row for each part, `[label, path, metrics]`, and a column for each metric that any of them has. */
+/**
+ * Return a table with a row for each part, `[label, path, metrics]`, and a column for each metric that any part has.
+ */
 function partsTable(label, heading, parts, names, { bounds, time_unit: unit }) {
   const isWanted = (name, value) => (name === "p_block" ? value > 0 : typeof value === "number");
   const shown = names.filter((name) => parts.some(([, , metrics]) => isWanted(name, metrics[name])));

@@ -1,17 +1,21 @@
-// Size a network: the servers at each station, or the most load, that meets some targets.
+// This view finds the servers at each station, or the most load, at which a network meets some targets.
 
-import { addressOf } from "../../lib/address.js";
+import { choiceBinding, optionBinding } from "../../lib/bindings.js";
 import { announce, h } from "../../lib/dom.js";
-import { number } from "../../lib/format.js";
+import { inWords, number } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
-import { choiceBinding, modelWith, optionBinding, state } from "../../lib/state.js";
+import { priceOption } from "../../lib/references.js";
+import { modelWith, state } from "../../lib/state.js";
 import { numberOrText, rounded, written } from "../../lib/units.js";
+import { addressFor } from "../../navigation.js";
 import { meanOf } from "../../queue/families.js";
 import { withFound } from "../../queue/model.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { approximationNote, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { summaryCard, table } from "../../ui/blocks.js";
 import { disclosure, selectField } from "../../ui/fields.js";
+import { warnings } from "../../ui/messages.js";
 import { targets } from "../../ui/targets.js";
 import { doubtNotice, targetTable, verdict, verdictLines } from "../what-if/sizing.js";
 import { drawingCard } from "./drawing.js";
@@ -21,16 +25,23 @@ const END_TO_END = ["mean_wait", "mean_sojourn", "sojourn_p95", "sojourn_p99", "
 const OF_A_STATION = ["utilization", "mean_wait", "wait_p95"];
 
 const sized = () => state.model.network.stations.filter(({ servers }) => servers !== "infinite");
-const price = ({ name }) => optionBinding(`costs.${name}`);
+const price = ({ name }) => optionBinding(priceOption(name));
+
+const hasPrices = () => sized().some((station) => price(station).get() !== "");
 
 function find() {
   const { population, classes } = state.model.network;
   const isClosed = population || classes?.every((each) => each.population);
   const load = isClosed ? ["population", "The largest population"] : ["arrival_rate", "The highest arrival rate"];
-  return choiceBinding("find", [["servers", "The fewest servers in all"], load]);
+  return choiceBinding(
+    "find",
+    [["servers", `The ${hasPrices() ? "cheapest" : "fewest"} servers in all`], load],
+    undefined,
+    inWords,
+  );
 }
 
-/** The first limit is a tenth of the service times together, so that it is of the network's own scale. */
+/** Return the targets. The suggested limit is a tenth of all service times together, so that it suits the network. */
 function wanted() {
   const { network, time_unit: unit } = state.model;
   const names = [
@@ -83,10 +94,7 @@ function result(sizing, asked, panel) {
   const { analysis, servers, value } = sizing;
   const { network, costs } = asked.body;
   function linkTo(found, label) {
-    const href = addressOf({
-      view: "network",
-      model: { ...state.model, network: withServers(network, found.servers) },
-    });
+    const href = addressFor("network", { ...state.model, network: withServers(network, found.servers) });
     return found.servers && h("div.actions", h("a.button", { href }, label));
   }
   const changes =
@@ -110,7 +118,7 @@ function result(sizing, asked, panel) {
     doubtNotice(sizing, linkTo),
     drawingCard(withServers(network, servers), analysis),
     approximationNote(analysis, asked, panel),
-    warnings([...new Set([...sizing.warnings, ...analysis.warnings])]),
+    warnings(sizing, [...sizing.warnings, ...analysis.warnings]),
   ];
 }
 

@@ -1,24 +1,33 @@
-// The Network view: how the network behaves, following each edit. One that is refused is still drawn.
+// The Network view shows how the network behaves, and follows each edit. A network that is refused is still drawn.
 
 import { announce, fill, h } from "../../lib/dom.js";
 import { duration } from "../../lib/format.js";
 import { modelWith, state } from "../../lib/state.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { approximationNote, warnings } from "../../ui/blocks.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { warnings } from "../../ui/messages.js";
 import { drawingCard } from "./drawing.js";
-import { networkSummary, networkTables } from "./results.js";
+import { PERCENTILES, networkSummary, networkTables, percentilesCard } from "./results.js";
 
 export default function networkView(leaving) {
   const unanswered = h("div.slot");
+  const percentiles = new AnswerPanel(percentilesCard, leaving, {
+    name: "percentiles",
+    commandTitle: "The percentiles",
+  });
+  const tables = h("div.stack");
   const panel = new AnswerPanel((analysis, request) => {
+    // Percentiles often need a simulation, which should neither delay the means nor mark them as approximate.
+    const body = { ...request.body, percentiles: PERCENTILES };
+    percentiles.ask({ ...request, body, told: analysis.warnings }, { byJob: panel.usedJob });
+    fill(tables, networkTables(analysis));
     fill(unanswered);
     announce(`End to end it takes ${duration(analysis.metrics.mean_sojourn, analysis.time_unit)}`);
     return [
       networkSummary(analysis),
       drawingCard(request.body.network, analysis),
       approximationNote(analysis, request, panel),
-      warnings(analysis.warnings),
-      networkTables(analysis),
+      warnings(analysis),
     ];
   }, leaving);
 
@@ -28,7 +37,7 @@ export default function networkView(leaving) {
   });
 
   return {
-    results: [panel.element, unanswered],
+    results: [panel.element, h("div.stack.sequel", percentiles.element, tables), unanswered],
     request: () => ({ path: "network", body: modelWith("solve_by") }),
     update: (request) => panel.ask(request),
   };

@@ -1,9 +1,10 @@
-// A simulation's estimates and intervals, beside the exact values.
+// These cards show a simulation's estimates and their intervals beside the exact values.
 
 import { h } from "../../lib/dom.js";
 import { MISSING, counted, duration, number, percent } from "../../lib/format.js";
-import { metric, metricValue, namesIn } from "../../lib/metrics.js";
-import { badge, card, figures, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { metric, namesIn, readable } from "../../lib/metrics.js";
+import { badge, card, figures, summaryCard, table } from "../../ui/blocks.js";
+import { warnings } from "../../ui/messages.js";
 
 function summary(simulation) {
   const { kendall, metrics, customers, replications, warmup, seed, confidence, time_unit: unit } = simulation;
@@ -31,7 +32,7 @@ function summary(simulation) {
 function estimateTable(title, metrics, theory, { confidence, time_unit: unit }) {
   const rows = namesIn(metrics).map((name) => {
     const { estimate, low, high } = metrics[name];
-    const value = (amount) => metricValue(name, amount, unit);
+    const value = (amount) => readable(name, amount, unit, 4);
     const exact = theory?.[name];
     const verdict = exact && (exact.inside_interval ? badge("good", "Inside") : badge("warning", "Outside"));
     const beside = theory ? [value(exact?.value), verdict ?? MISSING] : [];
@@ -59,7 +60,7 @@ export function estimateCards(simulation) {
     );
   return [
     summary(simulation),
-    warnings(simulation.warnings),
+    warnings(simulation),
     estimateTable("Estimates", metrics, theory, simulation),
     tables("class", classes, stations ? null : theoryOf),
     tables("station", stations, theoryOf),

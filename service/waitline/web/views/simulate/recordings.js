@@ -1,9 +1,9 @@
-// Charts of what a simulation recorded. A job that was started elsewhere may lack any of them.
+// These charts show what a simulation recorded. A job that was started elsewhere may lack any of them.
 
 import { h } from "../../lib/dom.js";
 import { capitalized, duration, percent } from "../../lib/format.js";
 import { card } from "../../ui/blocks.js";
-import { SHARE_AXIS, axis, bars, chart, colour, histogram, line, seriesColour } from "../../ui/chart.js";
+import { SHARE_AXIS, axis, bars, chart, colour, histogram, line, quantityAxis, seriesColour } from "../../ui/chart.js";
 import { DURATIONS, survivalCard } from "../../ui/survival.js";
 
 const PATH_STEPS = 120;
@@ -15,7 +15,7 @@ function pathChart({ times, in_system: inside }, unit) {
     width: 1.5,
   });
   return chart("Sample path", [steps], {
-    xaxis: axis(`Time (${unit})`),
+    xaxis: quantityAxis("Time", "time", unit),
     yaxis: axis("Number in the system", { rangemode: "tozero" }),
   });
 }
@@ -35,7 +35,7 @@ function timelineChart({ arrival, start, departure }, unit) {
   ];
   const yaxis = axis("Customer", { autorange: "reversed", showgrid: false });
   return chart("The first customers", traces, {
-    xaxis: axis(`Time (${unit})`),
+    xaxis: quantityAxis("Time", "time", unit),
     yaxis,
     barmode: "overlay",
     hovermode: "closest",
@@ -48,7 +48,7 @@ function histogramCard(histograms, unit) {
     const traces = [histogram("Share of customers", edges, shares, seriesColour(index))];
     return h(
       "div",
-      chart(`${label}: histogram`, traces, { xaxis: axis(`${label} (${unit})`), yaxis: axis("", SHARE_AXIS) }),
+      chart(`${label}: histogram`, traces, { xaxis: quantityAxis(label, "time", unit), yaxis: axis("", SHARE_AXIS) }),
       h(
         "p.hint",
         `The longest was ${duration(maximum, unit)}.`,
@@ -62,7 +62,7 @@ function histogramCard(histograms, unit) {
   );
 }
 
-/** The simulated curve, the exact one, its tail, and the fits. The tail may start far above 1, so it is left out there. */
+/** Return the simulated and exact curves, the exact tail, and the fits. The tail is left out where it lies above 1. */
 function survivalTraces({ times, survival, exact_survival: exact, dominant_tail: tail }, color, fits) {
   const fitted = (fits ?? []).map((fit, rank) =>
     line(`${capitalized(fit.family)} fit`, times, fit.survival, seriesColour(rank + 2), { width: 1.5, dash: "dot" }),
@@ -91,14 +91,14 @@ function convergenceCard({ customers, mean_wait: wait, littles_ratio: ratio }, e
       colour("muted"),
       { width: 1, dash: "dash" },
     );
-  const running = (label, values, color, limit) =>
+  const running = (label, kind, values, color, limit) =>
     chart(label, [line("Simulated", customers, values, color), limit !== undefined && level("Exact", limit)], {
       xaxis: axis("Customers so far", { type: "log", dtick: 1, tickformat: "~s", hoverformat: ",d" }),
-      yaxis: axis(label),
+      yaxis: quantityAxis(label, kind, unit),
     });
   const charts = [
-    running(`Average wait (${unit})`, wait, seriesColour(0), exactWait),
-    running("Little's law, L ÷ λW", ratio, seriesColour(1), 1),
+    running("Average wait", "time", wait, seriesColour(0), exactWait),
+    running("Little's law, L ÷ λW", "number", ratio, seriesColour(1), 1),
   ];
   return card(
     { title: "Convergence", subtitle: "How the estimates settle as customers are counted" },

@@ -1,13 +1,15 @@
-// The Simulate view: the settings of a run, its job, and its results.
+// The Simulate view takes the settings of a run, starts its job, and shows its results.
 
-import { asJob } from "../../lib/api.js";
+import { choiceBinding, optionBinding } from "../../lib/bindings.js";
 import { announce, button, fill, h } from "../../lib/dom.js";
 import { counted } from "../../lib/format.js";
-import { choiceBinding, modelWith, optionBinding, state } from "../../lib/state.js";
+import { asAwaitedJob } from "../../lib/jobs.js";
+import { modelWith, question, state } from "../../lib/state.js";
 import { numberOrText, shareOrText } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
 import { emptyState, notice } from "../../ui/blocks.js";
+import { showCommand } from "../../ui/command.js";
 import { disclosure, selectField } from "../../ui/fields.js";
 import { estimateCards } from "./estimates.js";
 import { recordingCards } from "./recordings.js";
@@ -18,7 +20,7 @@ const LENGTHS = [1e4, 1e5, 1e6, 1e7, 1e8, 1e9].map((count) => [String(count), co
 
 const customers = () => choiceBinding("customers", LENGTHS, "1000000");
 
-/** The optional settings, by their path in the request. */
+/** These optional settings are listed by their path in the request. */
 const SETTINGS = {
   seed: { label: "Seed", placeholder: "Random" },
   replications: { label: "Replications", placeholder: "Auto" },
@@ -47,15 +49,26 @@ function result(answer) {
   return [estimateCards(answer), recordingCards(answer)];
 }
 
+const OUTDATED = "What is below is from before your last change. Run again to bring it up to date.";
+const INVITATION = [
+  "See it happen, customer by customer",
+  "A simulation takes any model, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one.",
+];
+
 export default function simulateView(leaving) {
   const panel = new AnswerPanel(result, leaving);
   const outdated = h("div.slot");
-  let hasRun = false;
+  /** This is the question that the panel's run is of. */
+  let asked;
+
+  function start(begin) {
+    asked = question();
+    fill(outdated);
+    begin(simulation());
+  }
 
   function run() {
-    hasRun = true;
-    fill(outdated);
-    panel.submit(simulation());
+    if (!panel.isCalling || asked !== question()) start((request) => panel.submit(request));
   }
 
   function controls() {
@@ -68,29 +81,17 @@ export default function simulateView(leaving) {
     );
   }
 
-  /** An edit starts no run and stops none. It only marks the last one as being of another question. */
-  function update() {
-    if (hasRun) {
-      fill(
-        outdated,
-        notice(
-          "warning",
-          null,
-          h("p", "What is below is from before your last change. Run again to bring it up to date."),
-        ),
-      );
-    } else if (state.options.job) {
-      hasRun = true;
-      panel.follow(simulation());
-    } else {
-      panel.clear(
-        emptyState(
-          "See it happen, customer by customer",
-          "A simulation takes any model, even one that no formula covers. Each estimate comes with its interval, beside the exact value where there is one.",
-        ),
-      );
-    }
+  /** An edit starts no run and stops none. It marks the last run as outdated, or removes its refusal. */
+  function update(request) {
+    if (asked === question()) return fill(outdated);
+    if (state.options.job) return start(() => panel.follow(request));
+    if (panel.isCalling || panel.hasAnswer) return fill(outdated, notice("warning", null, h("p", OUTDATED)));
+    asked = undefined;
+    announce("");
+    fill(outdated);
+    showCommand(asAwaitedJob(request));
+    panel.clear(emptyState(...INVITATION));
   }
 
-  return { results: [outdated, panel.element], controls, request: () => asJob(simulation()), update };
+  return { results: [outdated, panel.element], controls, request: simulation, update };
 }

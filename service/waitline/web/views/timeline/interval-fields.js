@@ -1,13 +1,14 @@
-// The table in which the intervals are edited.
+// The intervals are edited in this table.
 
+import { modelBinding } from "../../lib/bindings.js";
 import { button, h } from "../../lib/dom.js";
 import { number } from "../../lib/format.js";
-import { modelBinding, state } from "../../lib/state.js";
+import { state } from "../../lib/state.js";
 import { inSeconds, numberOrText, rounded } from "../../lib/units.js";
 import { clock } from "../../timeline/examples.js";
 import { amountField } from "../../ui/amount.js";
 import { table } from "../../ui/blocks.js";
-import { field, group, idOf } from "../../ui/fields.js";
+import { field, group, idOf, onTyping } from "../../ui/fields.js";
 
 const MOST_EDITED = 400;
 const STEP = 1.1;
@@ -21,21 +22,30 @@ const HEADINGS = {
   length: "Length",
 };
 
-/** The usual columns, and any other that some interval has. */
+/** Return the usual columns, and any other that some interval has or that the user is typing in. */
 function columns() {
   const { intervals, autoscaler } = state.model;
-  const isUsed = (name) => intervals.some((each) => name in each);
+  const isTypedIn = (name) => new RegExp(`^field-intervals\\.\\d+\\.${name}$`).test(document.activeElement.id);
+  const isUsed = (name) => isTypedIn(name) || intervals.some((each) => name in each);
   const usual = { label: true, volume: isUsed("volume") || !isUsed("arrival_rate"), servers: !autoscaler };
   return Object.keys(HEADINGS).filter((name) => usual[name] ?? isUsed(name));
 }
 
+/** A bare number in a cell is in the unit of the results, so the heading names that unit. */
+function headingOf(name) {
+  const unit = state.model.time_unit;
+  const own = { arrival_rate: `per ${unit}`, service_mean: unit, length: unit }[name];
+  return own ? `${HEADINGS[name]} (${own}, unless it says)` : HEADINGS[name];
+}
+
 function cell(index, name) {
-  const { name: path, get, set } = modelBinding(`intervals.${index}.${name}`);
+  const binding = modelBinding(`intervals.${index}.${name}`);
+  const { name: path, get, set } = binding;
   const read = name === "label" ? String : numberOrText;
-  const oninput = ({ target: { value } }) => set(value === "" ? undefined : read(value));
+  const oninput = onTyping((text) => set(text.trim() === "" ? undefined : read(text)));
   const placeholder = ["servers", "service_mean", "length"].includes(name) && "As usual";
   return field(
-    path,
+    binding,
     null,
     h("input", {
       id: idOf(path),
@@ -48,7 +58,9 @@ function cell(index, name) {
   );
 }
 
-/** A copy of the last interval. If its label is a time of day, the new one's is the next. */
+/**
+ * Return a copy of the last interval. If its label is a time of day, the copy is labelled with the time that follows.
+ */
 function nextInterval() {
   const { intervals, interval_length: usual, time_unit: unit } = state.model;
   const last = intervals.at(-1);
@@ -63,14 +75,14 @@ export function intervalFields() {
   const names = columns();
 
   function replace(changed, focusAt) {
-    binding.set(changed, true);
+    binding.set(changed);
     document.getElementById(idOf(`intervals.${focusAt}.${names[1]}`))?.focus();
   }
 
   function scale(factor) {
     const scaled = (each) =>
       typeof each.volume === "number" ? { ...each, volume: rounded(factor * each.volume) } : each;
-    binding.set(intervals.map(scaled), true);
+    binding.set(intervals.map(scaled));
   }
 
   const remove = (index) => replace(intervals.toSpliced(index, 1), Math.min(index, intervals.length - 2));
@@ -82,14 +94,14 @@ export function intervalFields() {
         button("×", () => remove(index), ".quiet", { "aria-label": `Remove interval ${index + 1}` }),
     ]);
   const scaling = !names.includes("arrival_rate") && [
-    button("10% more arrivals", () => scale(STEP), ".link", { id: "more-arrivals" }),
-    button("10% fewer", () => scale(2 - STEP), ".link", { id: "fewer-arrivals" }),
+    button("10% more arrivals", () => scale(STEP), ".link", { id: "more-arrivals", "data-repeats": true }),
+    button("10% fewer", () => scale(2 - STEP), ".link", { id: "fewer-arrivals", "data-repeats": true }),
   ];
   return group(
     "intervals",
     "Intervals",
-    h("div.row", amountField("Each interval is", modelBinding("interval_length"), { kind: "time" })),
-    h("div.short", table("The intervals", [...names.map((name) => HEADINGS[name]), ""], rows, ".intervals")),
+    h("div.row", amountField("Interval length", modelBinding("interval_length"), { kind: "time" })),
+    h("div.short", table("The intervals", [...names.map(headingOf), ""], rows, ".intervals")),
     intervals.length > rows.length &&
       h("p.hint", `The first ${rows.length} of ${number(intervals.length)} can be edited here.`),
     h(

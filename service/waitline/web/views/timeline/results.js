@@ -1,31 +1,49 @@
-// A timeline's answer: its totals, its course on one time axis, and its rows.
+// These cards show a timeline's totals, its course on one time axis, and its rows.
 
 import { h } from "../../lib/dom.js";
 import { duration, number } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
-import { approximationNote, card, figures, methodLine, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { card, figures, methodLine, summaryCard, table } from "../../ui/blocks.js";
 import { BOUNDS_HINT, metricFigure, rangeOf, rowCell } from "../../ui/bounds.js";
-import { SHARE_AXIS, axis, band, chart, line, seriesColour } from "../../ui/chart.js";
+import { SHARE_AXIS, axis, band, chart, line, quantityAxis, seriesColour } from "../../ui/chart.js";
 import { disclosure } from "../../ui/fields.js";
+import { warnings } from "../../ui/messages.js";
 import { edgesOf, labelsOf, steps, timeAxis } from "../../ui/time-axis.js";
 
 const MOST_ROWS_SHOWN = 400;
 const PANEL_GAP = 0.05;
 
-/** The label of the interval in which a moment lies, or else the time since the start. */
+/** Describe a moment by the label of the interval in which it lies, or else by the time since the start. */
 function moment(time, { rows, time_unit: unit }) {
   const label = rows.find(({ start, length }) => time <= (start + length) * (1 + 1e-9))?.label;
   return label && time > 0 ? `in the ${label} interval` : time > 0 ? `after ${duration(time, unit)}` : "at the start";
 }
 
-function summary(timeline) {
+/**
+ * Say when the backlog clears. Beyond the last interval that depends on what follows it, so the sentence says which.
+ */
+function clearing(timeline, after) {
+  const {
+    totals: { cleared_at: cleared, peak_at: peak },
+    rows,
+  } = timeline;
+  const end = rows.at(-1).start + rows.at(-1).length;
+  const condition = { closed: " if arrivals stop", continues: " if arrivals go on" }[after] ?? "";
+  if (cleared === null) return `It does not clear${condition}.`;
+  if (cleared <= peak) return false;
+  return `It clears ${moment(cleared, timeline)}${cleared > end * (1 + 1e-9) ? condition : ""}.`;
+}
+
+const AFTER = {
+  closed: "After the last interval, nobody arrives and its servers stay until the queue is empty.",
+  continues: "After the last interval, its arrivals and its servers go on.",
+};
+
+function summary(timeline, after) {
   const { totals, bounds, time_unit: unit } = timeline;
   const figure = (...rest) => metricFigure({ metrics: totals, bounds, time_unit: unit }, ...rest);
   const peak = rangeOf(bounds?.peak_in_queue, number);
-  const cleared =
-    totals.cleared_at === null
-      ? "It does not clear."
-      : totals.cleared_at > totals.peak_at && `It clears ${moment(totals.cleared_at, timeline)}.`;
   return summaryCard(
     methodLine(timeline),
     h(
@@ -33,8 +51,9 @@ function summary(timeline) {
       "The average backlog peaks at ",
       h("strong", number(totals.peak_in_queue)),
       ` ${moment(totals.peak_at, timeline)}. `,
-      cleared,
+      clearing(timeline, after),
     ),
+    after && h("p.muted", AFTER[after]),
     bounds && h("p.muted", peak && `That peak is from ${peak}. `, BOUNDS_HINT),
     figures(
       figure("service_level", `of ${number(totals.volume)} arrivals`),
@@ -49,7 +68,9 @@ function summary(timeline) {
 
 const serversLabel = ({ replicas }) => (replicas ? "Servers at each replica" : "Servers");
 
-/** Panels above one another. A simulated line has the band of its bounds. Replicas that share the load are added up. */
+/**
+ * Draw panels above one another. A simulated line has a band for its bounds. Replicas that share the load are added up.
+ */
 function courseChart(timeline, { replicas = 1, balancing } = {}) {
   const { rows, time_unit: unit } = timeline;
   const sharing = balancing === "all" ? 1 : replicas;
@@ -68,7 +89,7 @@ function courseChart(timeline, { replicas = 1, balancing } = {}) {
       [...series("offered_load", "Load", 2), ...series("servers", servers, 0, sharing)],
     ],
     [axis("Number waiting", { rangemode: "tozero" }), series("mean_in_queue", "Backlog", 5)],
-    [axis(`Wait (${unit})`, { rangemode: "tozero" }), series("mean_wait", "Average wait", 3)],
+    [quantityAxis("Wait", "time", unit, { rangemode: "tozero" }), series("mean_wait", "Average wait", 3)],
     rows.some((row) => row.service_level !== null) && [
       axis("Within target", { ...SHARE_AXIS, range: [0, 1.05] }),
       series("service_level", "Service level", 1),
@@ -126,7 +147,7 @@ export function timelineCards(timeline, { request, panel, aside } = {}) {
   const hint =
     "Each step is an average over its interval, with the waits of those who arrive in it. Load is the work that arrives, in servers kept busy.";
   return [
-    summary(timeline),
+    summary(timeline, request && (request.body.after ?? "closed")),
     card(
       { title: "Over time", aside },
       courseChart(timeline, request?.body.queue),
@@ -134,6 +155,6 @@ export function timelineCards(timeline, { request, panel, aside } = {}) {
       disclosure("more-rows", "As a table", false, rowsTable(timeline)),
     ),
     approximationNote(timeline, request, panel),
-    warnings(timeline.warnings),
+    warnings(timeline),
   ];
 }

@@ -1,4 +1,4 @@
-// The Timeline view: a day that is edited or dropped, and how the queue goes through it.
+// The Timeline view shows how the queue goes through a day, which the user edits or drops as a file.
 
 import { announce } from "../../lib/dom.js";
 import { number } from "../../lib/format.js";
@@ -10,16 +10,20 @@ import { dayFile } from "./day-file.js";
 import { intervalFields } from "./interval-fields.js";
 import { timelineCards } from "./results.js";
 
-/** The intervals keep their servers in the model while an autoscaler sets them, for when it is taken away. */
+/** An autoscaler's request has no servers in its intervals. The model keeps them, in case the autoscaler is removed. */
 function request() {
-  const body = structuredClone(state.model);
+  const body = { ...state.model };
   if (body.autoscaler) body.intervals = body.intervals.map(({ servers, ...interval }) => interval);
   return { path: "timeline", body };
 }
 
 function result(timeline, asked, panel) {
   announce(`The backlog peaks at ${number(timeline.totals.peak_in_queue)}`);
-  return timelineCards(timeline, { request: asked, panel, aside: csvButton(asked, "timeline.csv") });
+  return timelineCards(timeline, {
+    request: asked,
+    panel,
+    aside: csvButton(asked, "timeline.csv", timeline.time_unit),
+  });
 }
 
 export default function timelineView(leaving) {

@@ -1,12 +1,13 @@
-// A comparison's rows side by side, and its curves on one chart.
+// These cards show a comparison's rows side by side, and its curves on one chart.
 
 import { h } from "../../lib/dom.js";
-import { MISSING, capitalized, percent } from "../../lib/format.js";
+import { MISSING, inWords, percent } from "../../lib/format.js";
 import { metric, namesIn, readable } from "../../lib/metrics.js";
 import { rounded } from "../../lib/units.js";
-import { accuracyBadge, badge, card, summaryCard, table, warnings } from "../../ui/blocks.js";
+import { accuracyBadge, badge, card, summaryCard, table } from "../../ui/blocks.js";
 import { BOUNDS_HINT, rowCell } from "../../ui/bounds.js";
 import { line, seriesColour } from "../../ui/chart.js";
+import { warnings } from "../../ui/messages.js";
 import { DURATIONS, survivalCard } from "../../ui/survival.js";
 
 const POINTS = 40;
@@ -34,8 +35,7 @@ export function comparisonCards(comparison, aside) {
   );
   const [before, after] = rows.slice(-2);
   const changes = (name) => (after ? [h("span.muted", change(before[name], after[name]))] : []);
-  const status = (row) =>
-    row.error ? badge("warning", capitalized(row.error.replaceAll("_", " "))) : accuracyBadge(row.accuracy);
+  const status = (row) => (row.error ? badge("warning", inWords(row.error)) : accuracyBadge(row.accuracy));
   const body = [
     ["Queue", ...rows.map((row) => h("code", row.kendall ?? MISSING)), ...(after ? [""] : [])],
     ["Answer", ...rows.map(status), ...(after ? [""] : [])],
@@ -45,13 +45,14 @@ export function comparisonCards(comparison, aside) {
   const subtitle = rows.some(({ accuracy }) => accuracy && accuracy !== "exact") && BOUNDS_HINT;
   return [
     summaryCard(h("p.sentence", sentence(comparison))),
-    warnings(comparison.warnings),
+    warnings(comparison),
     card({ title: "Side by side", subtitle, aside }, table("Comparison", headings, body)),
   ];
 }
 
-/** The same queues' tails, out to the longest 99th percentile. */
-export function tailsRequest({ scenarios, time_unit, solve_by }, { rows }) {
+/** Return the request for the same queues' tails, out to the longest 99th percentile. */
+export function tailsRequest({ scenarios: priced, time_unit, solve_by }, { rows }) {
+  const scenarios = priced.map(({ name, queue }) => ({ name, queue }));
   const grids = Object.keys(DURATIONS).map((duration) => {
     const end = 1.2 * Math.max(...rows.map((row) => row[`${duration}_p99`] ?? 5 * row[`mean_${duration}`]));
     return [

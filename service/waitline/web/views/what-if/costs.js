@@ -1,8 +1,9 @@
-// The prices that give the metric `cost`. They are part of the model, so every What if view has them.
+// These prices give the metric `cost`. They are part of the model, so every What if view has them.
 
+import { entryBinding } from "../../lib/bindings.js";
 import { h } from "../../lib/dom.js";
-import { METRIC_CHOICES, metric } from "../../lib/metrics.js";
-import { entryBinding, state } from "../../lib/state.js";
+import { metric, metricChoices } from "../../lib/metrics.js";
+import { state } from "../../lib/state.js";
 import { amountField } from "../../ui/amount.js";
 import { disclosure, group } from "../../ui/fields.js";
 
@@ -12,16 +13,17 @@ const PRICES = {
   lost: ["One customer lost", "number"],
 };
 
-export const METRICS_AND_COST = [...METRIC_CHOICES, ["cost", metric("cost").label]];
+export const metricsAndCost = () => [...metricChoices(), ["cost", metric("cost").label]];
 
-/** `isNeeded` unfolds them. */
-export function costFields(isNeeded = false) {
-  const fields = Object.entries(PRICES).map(([name, [label, kind]]) => {
-    const binding = entryBinding("costs", name);
-    // The views' other controls depend on whether there is any price.
-    const set = (value) => binding.set(value, value === undefined || !state.model.costs);
-    return amountField(label, { ...binding, set }, { kind, placeholder: "0" });
-  });
+/** Return the field for a price. People price time by the hour, so that is the unit that an empty field offers. */
+export const priceField = (label, binding, kind, placeholder = "0") =>
+  amountField(label, binding, { kind, placeholder, usualUnit: "h" });
+
+/** The prices are unfolded if there are any, or if the question `needsThem`. */
+export function costFields(needsThem = false) {
+  const fields = Object.entries(PRICES).map(([name, [label, kind]]) =>
+    priceField(label, entryBinding("costs", name), kind),
+  );
   const prices = group("costs", "Costs", h("p.hint", "Prices, in any one currency."), h("div.row", fields));
-  return disclosure("more-costs", "Costs", isNeeded || Boolean(state.model.costs), prices);
+  return disclosure("more-costs", "Costs", needsThem || Boolean(state.model.costs), prices);
 }

@@ -1,5 +1,6 @@
-// The inputs of the queue that a sweep can vary, each with a range that suits its present value.
+// This module lists the inputs that a sweep can vary, each with a range that suits its present value.
 
+import { asStep } from "../../lib/bindings.js";
 import { state } from "../../lib/state.js";
 import { hasUnit, join, rounded, split, written } from "../../lib/units.js";
 import { learnMean, meanOf } from "../../queue/families.js";
@@ -8,7 +9,7 @@ import { labelOf } from "../../queue/shape-fields.js";
 
 const wholeOr = (value, fallback) => (Number.isInteger(value) && value > 0 ? value : fallback);
 
-/** From half of a value to one and a half times it. */
+/** Return the range from half of a value to one and a half times it. */
 function around(value, kind) {
   if (!hasUnit(kind)) return [0.5, 1.5].map((factor) => rounded(factor * (Number(value) || 1), 3));
   const { amount, unit } = split(value, kind, state.model.time_unit) ?? { amount: 1, unit: state.model.time_unit };
@@ -23,7 +24,7 @@ function rangeOf({ kind, isShare, least }, value) {
   return from < least ? [least, 2 * to] : [from, to];
 }
 
-/** Every distribution's mean can vary, and the rate of arrivals, whether or not they are written with them. */
+/** A sweep can vary any distribution's mean and the rate of arrivals, even if they are written in another way. */
 function scaleInputs({ path, label, value }) {
   const mean = meanOf(value, state.model.time_unit);
   const input = (name, kind, seconds, words) => ({
@@ -36,7 +37,10 @@ function scaleInputs({ path, label, value }) {
   return [rate, input("mean", "time", mean, "Average time")];
 }
 
-/** A part's single numbers. Of fields that say one thing, only the first is offered. */
+/**
+ * Return an input for each single number of a part. Where several fields give the same value, only the first is
+ * offered.
+ */
 function inputsOf(part) {
   const { path, label, shape, value } = part;
   const numbers = shape.slots
@@ -51,14 +55,18 @@ function inputsOf(part) {
   return [...(shape.type ? scaleInputs(part) : []), ...numbers];
 }
 
-/** Learn the means that the ranges need. Says whether any was new. */
+/** Learn the means that the ranges need, and return whether any was new. */
 export async function learnRanges() {
   const { queue, time_unit: unit } = state.model;
   const distributions = partsOf(queue).filter(({ shape }) => shape.type);
   return (await Promise.all(distributions.map(({ value }) => learnMean(value, unit)))).includes(true);
 }
 
-/** Each as `{field, label, kind, range}`. */
+/** The options refer to a class by its name, which stays the same when the classes are moved or removed. */
+const referenceTo = (field) =>
+  field.replace(/(?<=^classes\.)\d+/, (index) => asStep(String(state.model.queue.classes[index].name)));
+
+/** Return each input as `{field, reference, label, kind, range}`. */
 export function variableInputs() {
   const { queue } = state.model;
   const servers = wholeOr(queue.servers, 1);
@@ -72,5 +80,5 @@ export function variableInputs() {
     !queue.population && { field: "utilization", label: "Load per server", kind: "number", range: [0.1, 0.95] };
   return [load, ...partsOf(queue).flatMap(inputsOf)]
     .filter((input) => input && (input.field !== "population" || queue.population))
-    .map((input) => ({ ...input, range: related[input.field] ?? input.range }));
+    .map((input) => ({ ...input, reference: referenceTo(input.field), range: related[input.field] ?? input.range }));
 }

@@ -1,17 +1,17 @@
-// Queues that are pinned, to be compared with the one in the form.
+// A queue is pinned so that it can be compared with the one in the form.
 
-import { addressOf } from "../../lib/address.js";
 import { h } from "../../lib/dom.js";
 import { unusedName } from "../../lib/format.js";
 import { state } from "../../lib/state.js";
+import { addressFor } from "../../navigation.js";
 import { queueWithUnits } from "../../queue/model.js";
 
-/** With the queue in the form, as many as there are colours. */
+/** This many pins and the queue in the form use up the colours of a chart. */
 export const MOST_PINS = 5;
 
 export const pins = () => state.model.pinned ?? [];
 
-/** The pins, and the present queue after them. */
+/** Return the pins with the present queue added to them. */
 export function withPin(name) {
   const { queue, time_unit: unit } = state.model;
   const taken = pins().map((each) => each.name);
@@ -19,6 +19,6 @@ export function withPin(name) {
 }
 
 export function pinLink(name) {
-  const href = addressOf({ view: "compare", model: { ...state.model, pinned: withPin(name) } });
+  const href = addressFor("compare", { ...state.model, pinned: withPin(name) });
   return pins().length < MOST_PINS && h("a.button.link", { id: "pin", href }, "Pin to compare");
 }

@@ -1,15 +1,18 @@
-// Find the servers, the replicas, the room, the load or the speed that just meets some targets, or that costs least.
+// This view finds the servers, replicas, room, load or speed that just meets some targets, or that costs least.
 
-import { addressOf } from "../../lib/address.js";
+import { choiceBinding } from "../../lib/bindings.js";
 import { announce, h } from "../../lib/dom.js";
-import { rate } from "../../lib/format.js";
-import { METRIC_CHOICES } from "../../lib/metrics.js";
-import { choiceBinding, modelWith, state } from "../../lib/state.js";
+import { inWords } from "../../lib/format.js";
+import { metricChoices, readable } from "../../lib/metrics.js";
+import { modelWith, state } from "../../lib/state.js";
 import { join } from "../../lib/units.js";
+import { addressFor } from "../../navigation.js";
 import { withFound } from "../../queue/model.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { approximationNote, summaryCard, warnings } from "../../ui/blocks.js";
+import { approximationNote } from "../../ui/approximation.js";
+import { summaryCard } from "../../ui/blocks.js";
 import { selectField } from "../../ui/fields.js";
+import { warnings } from "../../ui/messages.js";
 import { targets } from "../../ui/targets.js";
 import { keyFigures } from "../model/summary.js";
 import { costFields } from "./costs.js";
@@ -20,19 +23,24 @@ const COUNTS = [...PRICED, "population"];
 
 function find() {
   const [fewest, least] = state.model.costs ? ["cheapest number of", "cheapest"] : ["fewest", "least"];
-  return choiceBinding("find", [
-    ["servers", `The ${fewest} servers`],
-    ["replicas", `The ${fewest} replicas`],
-    ["capacity", `The ${least} room`],
-    ["arrival_rate", "The highest arrival rate"],
-    ["service_mean", "The longest average service"],
-    ...(state.model.queue.population ? [["population", "The largest population"]] : []),
-  ]);
+  return choiceBinding(
+    "find",
+    [
+      ["servers", `The ${fewest} servers`],
+      ["replicas", `The ${fewest} replicas`],
+      ["capacity", `The ${least} room`],
+      ["arrival_rate", "The highest arrival rate"],
+      ["service_mean", "The longest average service"],
+      ...(state.model.queue.population ? [["population", "The largest population"]] : []),
+    ],
+    undefined,
+    inWords,
+  );
 }
 
 const wanted = () =>
   targets({
-    choices: METRIC_CHOICES,
+    choices: metricChoices(),
     usualMetrics: ["mean_wait", "utilization"],
     usualTime: join(1, "time", state.model.time_unit),
     fewest: state.model.costs && PRICED.includes(find().get()) ? 0 : 1,
@@ -49,21 +57,21 @@ function result(sizing, asked, panel) {
   const { analysis, cost, time_unit: unit } = sizing;
   function linkTo({ find: found, value }, label) {
     const model = { ...state.model, queue: withFound(asked.body.queue, found, value) };
-    const link = h("a.button", { href: addressOf({ view: "model", model }) }, label);
+    const link = h("a.button", { href: addressFor("model", model) }, label);
     return COUNTS.includes(found) && h("div.actions", link);
   }
   announce(verdict(sizing).join(""));
   return [
     summaryCard(
       verdictLines(sizing),
-      typeof cost === "number" && h("p.muted", `It costs ${rate(cost, unit)}.`),
+      typeof cost === "number" && h("p.muted", `It costs ${readable("cost", cost, unit)}.`),
       keyFigures(analysis),
       targetTable(sizing, asked.body.targets),
       linkTo(sizing, "Use it in the model"),
     ),
     doubtNotice(sizing, linkTo),
     approximationNote(analysis, asked, panel),
-    warnings([...new Set([...sizing.warnings, ...analysis.warnings])]),
+    warnings(sizing, [...sizing.warnings, ...analysis.warnings]),
   ];
 }
 

@@ -1,28 +1,51 @@
-// A sweep's rows as lines, or as a heat map. A point that failed leaves a gap.
+// These charts draw a sweep's rows as lines or as a heat map. A point that failed leaves a gap.
 
-import { quantity, unitOf } from "../../lib/metrics.js";
+import { readableAs, scaleOf } from "../../lib/metrics.js";
 import { rangeOf } from "../../ui/bounds.js";
-import { SHARE_AXIS, axis, band, chart, colour, line, plain, seriesColour, whiskers } from "../../ui/chart.js";
+import {
+  SHARE_AXIS,
+  axis,
+  band,
+  chart,
+  colour,
+  line,
+  plain,
+  quantityAxis,
+  seriesColour,
+  whiskers,
+} from "../../ui/chart.js";
 
 const MOST_LINES_IN_LEGEND = 12;
 const MOST_MARKERS = 20;
+const MOST_TICKS = 10;
 
-function titled({ label, kind }, timeUnit) {
-  const unit = unitOf(kind, timeUnit);
-  return unit ? `${label} (${unit})` : label;
+/** Say whether sorted values rise by ratios more than by steps, as 1, 2, 4, 8, 16 do. */
+function isGeometric(values) {
+  const [least, most, middle] = [values[0], values.at(-1), values[Math.floor(values.length / 2)]];
+  return least > 0 && most >= 16 * least && values.length > 3 && middle < least + (most - least) / 4;
 }
 
-function inputAxis(input, values, timeUnit) {
-  const fewWhole = input.kind === "count" && Math.abs(values.at(-1) - values[0]) < 12;
-  return axis(titled(input, timeUnit), fewWhole ? { dtick: 1 } : {});
+/** Return an axis whose ticks are values that were computed. Those that would crowd their neighbours are left out. */
+function inputAxis({ label, kind }, values, timeUnit) {
+  const format = kind === "count" ? ",d" : ",.4~r";
+  if (values.some((value) => typeof value !== "number")) return axis(label, { type: "category" });
+  const isLog = isGeometric(values);
+  const place = isLog ? Math.log : Number;
+  const gap = (place(values.at(-1)) - place(values[0])) / (MOST_TICKS + 2);
+  const tickvals = [];
+  for (const value of values)
+    if (tickvals.length === 0 || place(value) - place(tickvals.at(-1)) >= gap) tickvals.push(value);
+  const settings = { type: isLog ? "log" : "linear", tickvals, tickformat: format, hoverformat: format };
+  return quantityAxis(label, kind, timeUnit, settings);
 }
 
 /**
- * The first field's values, and the second's (one undefined if there is none). `z` is the metric at each
- * `[second][first]`, and `part("_low")` the same for a column beside it.
+ * Return the first field's values as `x`, and the second's as `y`, which is `[undefined]` if there is no second field.
+ * `z` holds the metric at each `[second][first]`, and `part("_low")` gives the same for a column beside it.
  */
 function grid({ fields: [first, second], metrics: [name], rows }) {
-  const distinct = (field) => [...new Set(rows.map((row) => row[field]))];
+  const size = (value) => (typeof value === "number" ? value : Number.MAX_VALUE);
+  const distinct = (field) => [...new Set(rows.map((row) => row[field]))].sort((one, other) => size(one) - size(other));
   const rowAt = new Map(rows.map((row) => [`${row[first]} ${row[second]}`, row]));
   const [x, y] = [distinct(first), distinct(second)];
   const part = (ending) => y.map((outer) => x.map((inner) => rowAt.get(`${inner} ${outer}`)?.[name + ending] ?? null));
@@ -36,7 +59,7 @@ export function lineChart(sweep, shown, [first, second]) {
   const [lows, highs, exact, estimates] = ["_low", "_high", "_exact", "_estimate"].map(part);
   const isSimulated = sweep.seed !== null;
   const traces = y.map((value, index) => {
-    const [name, color] = [second && quantity(value, second.kind, unit), seriesColour(index)];
+    const [name, color] = [second && readableAs(value, second.kind, unit, 4), seriesColour(index)];
     const marker = { size: x.length <= MOST_MARKERS ? 7 : 4, color };
     if (!isSimulated) {
       const curve = { ...line(name ?? shown.label, x, z[index], color), mode: "lines+markers", marker };
@@ -55,7 +78,7 @@ export function lineChart(sweep, shown, [first, second]) {
   });
   return chart(`${shown.label} against ${first.label}`, traces, {
     xaxis: inputAxis(first, x, unit),
-    yaxis: axis(titled(shown, unit), shown.kind === "share" ? SHARE_AXIS : { rangemode: "tozero" }),
+    yaxis: quantityAxis(shown.label, shown.kind, unit, shown.kind === "share" ? SHARE_AXIS : { rangemode: "tozero" }),
     showlegend: Boolean(second || isSimulated) && y.length <= MOST_LINES_IN_LEGEND,
     legend: { title: { text: second && plain(`${second.label} `) } },
   });
@@ -65,7 +88,9 @@ export function heatMap(sweep, shown, [first, second]) {
   const { x, y, z, part } = grid(sweep);
   const unit = sweep.time_unit;
   const [lows, highs] = ["_low", "_high"].map(part);
-  const format = (value) => quantity(value, shown.kind, unit);
+  const format = (value) => readableAs(value, shown.kind, unit, 4);
+  const largest = z.flat().reduce((most, value) => Math.max(most, value), 0);
+  const { name: unitName, factor = 1 } = scaleOf(largest, shown.kind, unit) ?? {};
   function textAt(row, column) {
     const range = rangeOf({ low: lows[row][column], high: highs[row][column] }, format);
     return format(z[row][column]) + (range ? ` (${range})` : "");
@@ -74,17 +99,17 @@ export function heatMap(sweep, shown, [first, second]) {
     type: "heatmap",
     x,
     y,
-    z,
+    z: z.map((row) => row.map((value) => (value === null ? null : factor * value))),
     colorscale: [
       [0, colour("accent-wash")],
       [0.35, seriesColour(0)],
       [1, colour("text")],
     ],
     colorbar: {
-      title: { text: unitOf(shown.kind, unit) },
+      title: { text: unitName },
       thickness: 10,
       outlinewidth: 0,
-      tickformat: shown.kind === "share" ? ".3~p" : "",
+      tickformat: shown.kind === "share" ? ".3~p" : ",.4~r",
     },
     hoverongaps: false,
     text: y.map((_, row) => x.map((_, column) => textAt(row, column))),

@@ -1,27 +1,31 @@
-// Vary one or two inputs, and see a metric follow.
+// This view varies one or two inputs, and draws how a metric follows them.
 
+import { choiceBinding, optionBinding } from "../../lib/bindings.js";
 import { announce, h } from "../../lib/dom.js";
-import { counted } from "../../lib/format.js";
+import { counted, inWords } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
-import { choiceBinding, events, modelWith, optionBinding, setOptions, state } from "../../lib/state.js";
-import { numberOrText } from "../../lib/units.js";
+import { emit, modelWith, setOptions, state } from "../../lib/state.js";
+import { hasUnit, numberOrText, split } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { accuracyBadge, card, warnings } from "../../ui/blocks.js";
+import { accuracyBadge, card } from "../../ui/blocks.js";
 import { BOUNDS_HINT } from "../../ui/bounds.js";
 import { csvButton } from "../../ui/download.js";
 import { group, selectField } from "../../ui/fields.js";
-import { METRICS_AND_COST, costFields } from "./costs.js";
+import { warnings } from "../../ui/messages.js";
+import { costFields, metricsAndCost } from "./costs.js";
 import { learnRanges, variableInputs } from "./inputs.js";
 import { heatMap, lineChart } from "./sweep-charts.js";
 
 const POINTS = { first: 35, lines: 4, heat: 20 };
 
+const PARTS = ["from", "to", "points", "values"];
+
 const SIMULATED = [1e5, 1e6, 1e7].map((count) => [String(count), `${counted(count, "customer")} each`]);
-/** With one seed the points move with an edit, and not by chance. */
+/** The seed is fixed, so that the simulated points move only when the user edits something. */
 const SEED = 1;
 
-const shownMetric = () => choiceBinding("metrics", METRICS_AND_COST);
+const shownMetric = () => choiceBinding("metrics", metricsAndCost());
 const simulated = () => choiceBinding("simulate", [["", "None"], ...SIMULATED]);
 const asHeatMap = () => Boolean(variation(1).input) && drawing().get() === "heat";
 const drawing = () =>
@@ -30,47 +34,82 @@ const drawing = () =>
     ["heat", "Heat map"],
   ]);
 
-/** The first or the second varied input: which it is, if any, and the bindings of its range. */
+/** Stand in for an input that the queue no longer has, so that the user sees it refused and chooses another. */
+function missingInput(reference) {
+  const label = `${inWords(decodeURIComponent(reference.replaceAll(/%(?!25|2E)/g, "%25")).replaceAll(".", " "))} (not in this queue)`;
+  return { field: reference, reference, label, kind: "number", range: [1, 2] };
+}
+
+/** Return the first or the second varied input, if there is one, and the bindings of its values. */
 function variation(index) {
   const name = `vary.${index}`;
+  const chosen = state.options[`${name}.field`];
   const taken = index > 0 && variation(0).input.field;
-  const inputs = variableInputs().filter(({ field }) => field !== taken);
-  const choices = [...(index > 0 ? [["", "Nothing else"]] : []), ...inputs.map(({ field, label }) => [field, label])];
-  const choice = choiceBinding(`${name}.field`, choices);
-  const input = inputs.find(({ field }) => field === choice.get());
+  const offered = variableInputs().filter(({ field, reference }) => field !== taken || reference === chosen);
+  const found = offered.find(({ reference }) => reference === chosen) ?? offered.find(({ field }) => field === chosen);
+  const input = chosen ? (found ?? missingInput(chosen)) : index === 0 && offered[0];
+  const inputs = chosen && !found ? [...offered, input] : offered;
 
-  // A range belongs to the input for which it was typed, which another queue may lack.
-  const isOwnRange = () => state.options[choice.name] === input.field;
-  const afresh = (field) => ({
-    [choice.name]: field,
-    [`${name}.from`]: undefined,
-    [`${name}.to`]: undefined,
-    [`${name}.points`]: undefined,
+  const afresh = (other, reference) =>
+    Object.fromEntries([[`${other}.field`, reference], ...PARTS.map((part) => [`${other}.${part}`, undefined])]);
+  const isSecondToo = (reference) => index === 0 && reference === state.options["vary.1.field"];
+  const choice = {
+    name: `${name}.field`,
+    choices: [
+      ...(index > 0 ? [["", "Nothing else"]] : []),
+      ...inputs.map(({ reference, label }) => [reference, label]),
+    ],
+    get: () => (input ? input.reference : ""),
+    set: (reference) => setOptions({ ...afresh(name, reference), ...(isSecondToo(reference) && afresh("vary.1")) }),
+  };
+  if (!input) return { name, choice };
+
+  // The suggested range follows the queue until the user types a part of it. From then on all of it stays.
+  const [from, to] = ["from", "to"].map((end, position) => optionBinding(`${name}.${end}`, input.range[position]));
+  const fixed = () => ({
+    [choice.name]: input.reference,
+    [from.name]: String(from.get()),
+    [to.name]: String(to.get()),
   });
-  const rangeBinding = (part, fallback) => ({
-    name: `${name}.${part}`,
-    get: () => (isOwnRange() ? optionBinding(`${name}.${part}`, fallback).get() : fallback),
-    set: (value) =>
-      setOptions({ ...(!isOwnRange() && afresh(input.field)), [`${name}.${part}`]: String(value ?? "") }, false),
+  const part = (binding) => ({
+    ...binding,
+    set: (value) => setOptions({ ...fixed(), [binding.name]: String(value ?? "") }),
   });
+  const list = part(optionBinding(`${name}.values`));
   return {
     name,
     input,
-    choice: { ...choice, set: (field) => setOptions(afresh(field)) },
-    from: rangeBinding("from", input?.range[0]),
-    to: rangeBinding("to", input?.range[1]),
-    points: rangeBinding("points", ""),
-    usualPoints: index === 0 ? POINTS.first : POINTS[drawing().get()],
+    choice,
+    from: part(from),
+    to: part(to),
+    points: part(optionBinding(`${name}.points`)),
+    values: { ...list, get: () => list.get().split(",").filter(Boolean).map(numberOrText) },
+    usualPoints: index === 0 ? POINTS.first : (POINTS[drawing().get()] ?? POINTS.lines),
   };
 }
 
-function variationFields(label, { name, input, choice, from, to, points }) {
+function variationFields(label, { name, input, choice, from, to, points, values }) {
   const range = input && [
     amountField("From", from, { kind: input.kind }),
     amountField("To", to, { kind: input.kind }),
     amountField("Points", points, { placeholder: "Auto" }),
   ];
-  return group(name, label, h("div.row", h("div.wide", selectField(label, choice)), range));
+  const usualUnit = input && hasUnit(input.kind) ? split(input.range[0], input.kind)?.unit : undefined;
+  const list =
+    input &&
+    amountField("Or these values", values, {
+      kind: input.kind,
+      depth: 1,
+      placeholder: "Such as 1, 2, 4, 8",
+      usualUnit,
+    });
+  // A list replaces the range, which stays as typed for when the list is emptied.
+  const unused = h("fieldset.range-fields", { disabled: Boolean(input) && values.get().length > 0 }, range);
+  return group(
+    name,
+    label,
+    h("div.row", h("div.wide", selectField(label, choice)), input && [unused, h("div.wide", list)]),
+  );
 }
 
 function controls() {
@@ -89,7 +128,8 @@ function controls() {
   );
 }
 
-function varyOf({ input, from, to, points, usualPoints }) {
+function varyOf({ input, from, to, points, values, usualPoints }) {
+  if (values.get().length > 0) return { field: input.field, values: values.get() };
   const [first, last, given] = [from, to, points].map((binding) => numberOrText(String(binding.get())));
   const wholeValues = input.kind === "count" ? Math.abs(last - first) + 1 : NaN;
   const automatic = wholeValues <= 1.5 * usualPoints ? undefined : usualPoints;
@@ -113,7 +153,11 @@ function result(sweep, asked) {
   const hasBounds = `${sweep.metrics[0]}_low` in sweep.rows[0];
   const points = counted(sweep.rows.length, "point");
   announce(`${metric(name).label} at ${points}`);
-  const head = { title: metric(name).label, subtitle: [points, badges], aside: csvButton(asked, "sweep.csv") };
+  const head = {
+    title: metric(name).label,
+    subtitle: [points, badges],
+    aside: csvButton(asked, "sweep.csv", sweep.time_unit),
+  };
   const hasValues = sweep.rows.some((row) => row[sweep.metrics[0]] !== null);
   const draw = asked.asHeatMap ? heatMap : lineChart;
   return [
@@ -122,7 +166,7 @@ function result(sweep, asked) {
       hasValues ? draw(sweep, metric(name), asked.inputs) : h("p.no-chart", "No point in this range has a value."),
       hasValues && hasBounds && h("p.hint", BOUNDS_HINT),
     ),
-    warnings(sweep.warnings),
+    warnings(sweep),
   ];
 }
 
@@ -130,7 +174,7 @@ export default function sweepView(leaving) {
   const panel = new AnswerPanel(result, leaving);
   function update(asked) {
     panel.ask(asked);
-    learnRanges().then((isNew) => isNew && !leaving.aborted && events.dispatchEvent(new Event("learn")));
+    learnRanges().then((isNew) => isNew && !leaving.aborted && emit("learn"));
   }
   return { results: panel.element, controls, request, update };
 }
