@@ -2,12 +2,13 @@
 
 from waitline.analytics.networks.operation import NetworkAnalysis
 from waitline.client import Client, RemoteJob, ServiceError
-from waitline.data.describe import Description
-from waitline.data.file_fitting import FileFitting
-from waitline.data.fit import Fitting
-from waitline.data.replay_file import FileReplay
-from waitline.data.staffing_file import FileStaffing
-from waitline.data.timeline_file import FileTimeline
+from waitline.fitting.description import Description
+from waitline.fitting.distributions.fit import Fitting
+from waitline.fitting.files.replay_file import FileReplay
+from waitline.fitting.files.staffing_file import FileStaffing
+from waitline.fitting.files.timeline_file import FileTimeline
+from waitline.fitting.queues.answer import FileFitting
+from waitline.library.data_frames import to_pandas, to_rows
 from waitline.library.functions import (
     analyze,
     compare,
@@ -25,7 +26,6 @@ from waitline.library.functions import (
     timeline,
     timeline_csv,
 )
-from waitline.library.tables import to_pandas, to_rows
 from waitline.model.analysis import Analysis
 from waitline.model.distributions import (
     CoxianDistribution,

@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 from tests.api.replies import M_E3_1, in_process, problem
 from waitline.api import ApiConfig
-from waitline.api.access import RefuseForeignPages
+from waitline.api.guards.access import RefuseForeignPages
 
 FOREIGN = {"Origin": "https://elsewhere.example"}
 

@@ -9,9 +9,9 @@ from scipy import stats
 from tests.data.files import fitted_file
 from tests.queues import analyzed, erlang, queue, spread, system_of
 from tests.traffic import at_rates, daily, heavy_tailed, log_of, on_off, poisson
-from waitline.data.bursts.detection import variation_of
-from waitline.data.bursts.fitted_waits import FittedQueue
-from waitline.data.bursts.mmpp import candidates
+from waitline.fitting.bursts.detection import variation_of
+from waitline.fitting.bursts.fitted_waits import FittedQueue
+from waitline.fitting.bursts.mmpp import candidates
 from waitline.numerics.hidden_markov import PoissonHmm, fit_poisson_hmm
 from waitline.numerics.minimax import least_largest
 

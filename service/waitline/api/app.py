@@ -8,13 +8,14 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
 from waitline import __version__
-from waitline.api import instant_routes, job_routes, problems, schema, status_routes, workbench
-from waitline.api.access import RefuseForeignPages, RequireKey
+from waitline.api import problems
 from waitline.api.addresses import UnderRootPath
 from waitline.api.config import ApiConfig
-from waitline.api.dispatch import Dispatcher
-from waitline.api.in_flight import BytesInFlight
+from waitline.api.execution.dispatch import Dispatcher
+from waitline.api.guards.access import RefuseForeignPages, RequireKey
+from waitline.api.guards.in_flight import BytesInFlight
 from waitline.api.monitoring import Monitor, Observe
+from waitline.api.routes import instant_routes, job_routes, openapi, status_routes, workbench
 from waitline.jobs import JobClient
 
 
@@ -31,7 +32,7 @@ def create_app(config: ApiConfig) -> FastAPI:
     app = FastAPIOffline(
         title="Waitline",
         version=__version__,
-        description=schema.DESCRIPTION,
+        description=openapi.DESCRIPTION,
         redoc_url=None,
         lifespan=lifespan,
         redirect_slashes=False,
@@ -43,7 +44,7 @@ def create_app(config: ApiConfig) -> FastAPI:
     status_routes.add_to(app, config, jobs, monitor)
     workbench.add_to(app)
     problems.add_to(app)
-    schema.add_to(app)
+    openapi.add_to(app)
     if config.api_keys:
         app.add_middleware(RequireKey, keys=config.api_keys)
     app.add_middleware(RefuseForeignPages, config=config)

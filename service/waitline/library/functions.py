@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar, cast
 
-from waitline import data, planning, simulation
+from waitline import fitting, planning, simulation
 from waitline.analytics.networks import NetworkAnalysis
 from waitline.library.arguments import File, request_of
 from waitline.library.docstrings import document
@@ -75,16 +75,16 @@ def _answer(
 
 analyze = _function("analyze", Analysis)
 compare = _function("compare", planning.Comparison)
-describe = _function("describe", data.Description)
-fit = _function("fit", data.Fitting)
-fit_csv = _function("fit/csv", data.FileFitting)
+describe = _function("describe", fitting.Description)
+fit = _function("fit", fitting.Fitting)
+fit_csv = _function("fit/csv", fitting.FileFitting)
 network = _function("network", NetworkAnalysis)
 replay = _function("replay", simulation.Replay)
-replay_csv = _function("replay/csv", data.FileReplay)
+replay_csv = _function("replay/csv", fitting.FileReplay)
 simulate = _function("simulate", simulation.Simulation)
 size = _function("size", planning.Sizing)
 staffing = _function("staffing", Staffing)
-staffing_csv = _function("staffing/csv", data.FileStaffing)
+staffing_csv = _function("staffing/csv", fitting.FileStaffing)
 sweep = _function("sweep", planning.Sweep)
 timeline = _function("timeline", Timeline)
-timeline_csv = _function("timeline/csv", data.FileTimeline)
+timeline_csv = _function("timeline/csv", fitting.FileTimeline)

@@ -1,6 +1,6 @@
 """The questions that Waitline answers, each declared once."""
 
 from waitline.operations.operation import Operation
-from waitline.operations.table import ANALYZE, OPERATIONS
+from waitline.operations.registry import ANALYZE, OPERATIONS
 
 __all__ = ["ANALYZE", "OPERATIONS", "Operation"]

@@ -1,1 +1,0 @@
-"""Each format that is read, as a table of text."""

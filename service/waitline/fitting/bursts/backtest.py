@@ -1,0 +1,92 @@
+"""A fitted queue's waits beside those of the log's own replay, on a few numbers of servers."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import ceil, exp, floor, log
+
+import numpy as np
+
+from waitline.fitting.bursts.fitted_waits import FEW_WAIT, FittedQueue, Waits, replayed_waits
+from waitline.model.base import Frozen
+from waitline.model.system import System
+from waitline.numerics.rounding import tidy
+from waitline.numerics.search import least_integer
+from waitline.simulation.replays.fixed import most_inside
+from waitline.simulation.replays.trace import Trace
+
+TRUSTED_FACTOR = 2.0
+
+_NEGLIGIBLE = 1e-3
+"""A share, or a wait in mean service times. It is added to both sides of a ratio, either of which may be 0."""
+_ROWS = 5
+_HIGHEST_LOAD = 0.7
+_HIGHER_LOADS = (0.8, 0.9)
+
+
+class BacktestRow(Frozen):
+    """The fitted queue and the log's replay, on one number of servers."""
+
+    servers: int
+    """The servers of both."""
+    load: float
+    """The offered load for each server."""
+    fitted: Waits | None
+    """The fitted queue's steady state, solved or briefly simulated: as a rule to within a tenth, and at worst a
+    quarter. Null if it has none, or if that would take long."""
+    replayed: Waits
+    """The log's own customers, from an empty start."""
+    factor: float | None
+    """By how many times the mean waits differ, or the 95th percentiles if those differ more. Where under 10% wait in
+    the replay, `p_wait` stands in for the percentile. Null where, in both, under 5% do."""
+
+
+def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Waits]:
+    """From a load of 0.7 to the most servers with which 5% wait; at higher loads, if few wait there; and those seen."""
+
+    @cache
+    def replayed(servers: int) -> Waits:
+        return replayed_waits(trace, servers)
+
+    fewest = max(ceil(offered_load / _HIGHEST_LOAD - 1e-9), 1)
+    ample = most_inside(trace) if replayed(fewest).p_wait >= FEW_WAIT else fewest
+    most = least_integer(lambda servers: replayed(servers + 1).p_wait < FEW_WAIT, fewest, max(ample - 1, fewest))
+    counts = {round(each) for each in np.geomspace(fewest, most, _ROWS).tolist()}
+    if len(counts) < 3:
+        counts |= {max(ceil(offered_load / load), floor(offered_load) + 1) for load in _HIGHER_LOADS}
+    if len(counts) < 3:
+        counts |= {most + 1, most + 3 - len(counts)}
+    return {servers: replayed(servers) for servers in sorted(counts | ({seen} if seen else set()))}
+
+
+def backtest(system: System, replayed: dict[int, Waits]) -> list[BacktestRow]:
+    rows, queue = [], FittedQueue(system)
+    for servers, waits in replayed.items():
+        fitted = queue.waits(servers)
+        factor = _factor(fitted, waits, system.service.mean) if fitted else None
+        load = tidy(system.offered_load / servers, 4)
+        rows.append(BacktestRow(servers=servers, load=load, fitted=fitted, replayed=waits, factor=factor))
+    return rows
+
+
+def worst_row(rows: Sequence[BacktestRow]) -> BacktestRow | None:
+    return max((row for row in rows if row.factor), key=lambda row: row.factor or 0, default=None)
+
+
+def worst_factor(rows: Sequence[BacktestRow]) -> float:
+    return max((row.factor for row in rows if row.factor), default=1.0)
+
+
+def log_ratios(fitted: Waits, replayed: Waits, mean_service: float) -> tuple[float, float]:
+    """Of the mean waits, and of the 95th percentiles. Where hardly more than 5% wait, that percentile leaps from 0,
+    and the share who wait stands in for it."""
+    tiny = _NEGLIGIBLE * mean_service
+    means = log((fitted.mean_wait + tiny) / (replayed.mean_wait + tiny))
+    if replayed.p_wait < 2 * FEW_WAIT:
+        return means, log((fitted.p_wait + _NEGLIGIBLE) / (replayed.p_wait + _NEGLIGIBLE))
+    return means, log((fitted.wait_p95 + tiny) / (replayed.wait_p95 + tiny))
+
+
+def _factor(fitted: Waits, replayed: Waits, mean_service: float) -> float | None:
+    if max(fitted.p_wait, replayed.p_wait) < FEW_WAIT:
+        return None
+    return tidy(exp(max(map(abs, log_ratios(fitted, replayed, mean_service)))), 3)

@@ -1,0 +1,1 @@
+"""These modules fit families of distributions to durations by maximum likelihood, and compare the fits."""

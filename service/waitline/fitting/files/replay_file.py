@@ -1,0 +1,86 @@
+"""The replay/csv operation: a log's own customers through a queue."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from waitline.fitting.arrivals import Arrivals, about_ties, arrivals_of, filled_services
+from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.readers.formats.packing import SECONDS_CHECKED_BEFORE_QUEUEING, file_cost
+from waitline.readers.log_file import read_log
+from waitline.readers.logs.log import Customers, Log, known
+from waitline.readers.options import Reading, RowNote, unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.row_kinds import check_layout
+from waitline.simulation.replay import customers_of, replay_seconds, replay_trace, trace_of
+from waitline.simulation.replays.answers import Replay
+from waitline.simulation.replays.requests import ReplayOptions
+from waitline.simulation.replays.schedules import change_times
+
+
+class ReplayFileRequest(ReplayOptions, LogRequest):
+    """Replay the customers of a log. Name a column by its heading, or its number from 1."""
+
+
+class FileReplay(Reading, Replay):
+    """What the log's customers would have met. Each period of observation starts empty."""
+
+    rows_doubted: list[RowNote]
+    """The first 100,000 rows that count as arrivals, though something else in them is missing or cannot be right."""
+
+
+def replay_file_cost(request: ReplayFileRequest) -> Cost:
+    reading = file_cost(request)
+    count = reading.samples
+    seconds, values = reading.seconds + replay_seconds(request, count), (4 if request.patience else 3) * count
+    return Cost(seconds, samples=count, customers=count + 1, answer_values=values)
+
+
+def checked_replay_file(request: ReplayFileRequest) -> ReplayFileRequest:
+    """Refuse an unreadable file before it is queued. Of a long one, only the layout is checked here."""
+    if file_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
+        _read(request, JOB_LIMITS)
+    else:
+        check_layout(request)
+    return request
+
+
+def replay_file(request: ReplayFileRequest, limits: Limits) -> FileReplay:
+    """What would the customers of this log have met?"""
+    limits.require(replay_file_cost(request))
+    log, arrivals = _read(request, limits)
+    customers = log.customers
+    services = None if request.service else filled_services(customers, request.seed)
+    trace = trace_of(request, arrivals.times, services, arrivals.firsts.tolist(), arrivals.origin)
+    summary, run = replay_trace(trace, request, limits)
+    places = np.argsort(customers.lines, kind="stable")
+    is_drawn = arrivals.tick or (not request.service and np.isnan(customers.service).any())
+    warnings = (*log.warnings, *about_ties(arrivals), *_about_services(customers, request), *summary.warnings)
+    return FileReplay(
+        **dict(log.reading),
+        **dict(summary) | {"warnings": warnings, "accuracy": "approximate" if is_drawn else summary.accuracy},
+        customers=customers_of(run, places).model_copy(update={"line": customers.lines[places].tolist()}),
+        rows_doubted=log.rows_doubted,
+    )
+
+
+def _read(request: ReplayFileRequest, limits: Limits) -> tuple[Log, Arrivals]:
+    log = read_log(request, limits)
+    services = known(log.customers.service)
+    if not (request.service or services.size):
+        cause = "The log shows no service times. Name their column with service_column, or draw them from service."
+        raise unreadable(cause, "service_column", "service")
+    mean_service = request.service.law().mean if request.service else float(services.mean())
+    arrivals = arrivals_of(log.customers, request.spread_ties, mean_service, request.seed)
+    change_times(request, arrivals.origin)
+    return log, arrivals
+
+
+def _about_services(customers: Customers, request: ReplayFileRequest) -> Iterator[str]:
+    missing = int(np.isnan(customers.service).sum())
+    if request.service and missing < customers.service.size:
+        yield "The log's own service times were not used, since service was given."
+    elif missing and not request.service:
+        yield f"The log shows no service time for {missing:,} customers, so theirs were drawn from the others'."
+    if not (request.patience or customers.is_served.all()):
+        yield "In the replay everybody waits until served. For some to leave, give patience, as fitted to the log."

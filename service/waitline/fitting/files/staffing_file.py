@@ -1,0 +1,51 @@
+"""The staffing/csv operation: a table of volumes and handle times, as the request that staffing takes."""
+
+from collections.abc import Callable
+
+from waitline.model.limits import Cost, Limits
+from waitline.model.staffing import Interval, Staffing, StaffingOptions, StaffingRequest, StaffingRow
+from waitline.readers.intervals.sheets import (
+    IntervalTableRequest,
+    checked_interval_table,
+    interval_table_cost,
+    read_interval_table,
+)
+from waitline.readers.options import Reading
+
+
+class StaffingFileRequest(IntervalTableRequest, StaffingOptions):
+    """How many people in each interval of this sheet? Name a column by its heading, or its number from 1."""
+
+
+class FileStaffing(Reading, Staffing):
+    """The agents for each row of a sheet, in the sheet's order."""
+
+    label_spacing: float | None = None
+    """The usual time between the rows' labels, if they are times of day. It should equal `interval_length`."""
+
+
+def staffing_file_cost(request: StaffingFileRequest) -> Cost:
+    """That of reading the file; and with `carry_over`, enough to keep the call from holding up quick ones."""
+    cost = interval_table_cost(request)
+    return cost._replace(seconds=cost.seconds + 0.5 * request.carry_over)
+
+
+def staffing_file(
+    request: StaffingFileRequest, limits: Limits, staff: Callable[[StaffingRequest, Limits], Staffing]
+) -> FileStaffing:
+    """How many people in each interval of this sheet?"""
+    limits.require(staffing_file_cost(request))
+    table = read_interval_table(request)
+    count = table.reading.rows_read
+    limits.require(Cost(points=count, answer_values=count * len(StaffingRow.model_fields)))
+    intervals = tuple(Interval(**row._asdict()) for row in table.rows())
+    options = {name: getattr(request, name) for name in StaffingOptions.model_fields}
+    answer = staff(StaffingRequest(intervals=intervals, **options), limits)
+    gaps = table.about_gaps([each.label for each in intervals]) if request.carry_over else ()
+    own = {"warnings": (*table.warnings, *gaps, *answer.warnings), "label_spacing": table.label_spacing}
+    return FileStaffing(**dict(table.reading) | dict(answer) | own)
+
+
+def checked_staffing_file(request: StaffingFileRequest) -> StaffingFileRequest:
+    """Refuse an unreadable sheet before it is queued."""
+    return checked_interval_table(request)

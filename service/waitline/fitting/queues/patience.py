@@ -1,0 +1,126 @@
+"""Patience, fitted by maximum likelihood to the waits of those who left. The waits of the served are censored: each
+shows only that its customer would have waited at least so long."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from math import exp, sqrt
+
+import numpy as np
+from pydantic import ValidationError
+from scipy import optimize
+
+from waitline.fitting.distributions.fit import Fit
+from waitline.model.base import Array, Frozen
+from waitline.model.laws import Exponential, Gamma, Law, Lognormal, Weibull
+from waitline.model.units import Answer
+from waitline.numerics.rounding import tidy
+from waitline.readers.durations.sample import Points
+from waitline.readers.logs.log import Customers
+from waitline.readers.requests import Family
+
+_ENOUGH_FOR_A_SHAPE = 20
+_LEAST_SHARE_KNOWN = 0.9
+_BY_MEAN_AND_SHAPE: dict[Family, Callable[[float, float], Law]] = {
+    "gamma": Gamma,
+    "lognormal": lambda mean, shape: Lognormal(mean, 1 / shape),
+    "weibull": lambda mean, shape: Weibull(mean, Weibull.cv_of(shape)),
+}
+
+
+class PatienceSummary(Frozen):
+    """The waits from which patience is estimated."""
+
+    count: int
+    """The customers who waited."""
+    abandoned: int
+    """Those of them who left unserved."""
+    mean: float
+    """The mean patience, if it is exponential: all their waiting over the number who left. Staffing takes it as
+    `mean_patience`."""
+
+
+class PatienceFitting(Answer):
+    """The distributions that fit how long customers are willing to wait."""
+
+    summary: PatienceSummary
+    """The data, and the usual estimate of the mean."""
+    fits: list[Fit]
+    """Best first, by `aic`. Their `ks` is the distance from the Kaplan-Meier estimate."""
+
+
+def fit_patience(customers: Customers, families: Sequence[Family]) -> PatienceFitting | None:
+    """None unless the log shows the waits of nearly all the served, and of nearly all the unserved."""
+    has_wait, has_left = ~np.isnan(customers.wait), ~customers.is_served
+    groups = [rows for rows in (has_left, ~has_left) if rows.any()]
+    if not (customers.wait[has_left] > 0).any() or any(has_wait[rows].mean() < _LEAST_SHARE_KNOWN for rows in groups):
+        return None
+    left, censored = customers.wait[has_left & has_wait], customers.wait[~has_left & (customers.wait > 0)]
+    mean = float(left.sum() + censored.sum()) / left.size
+    left = np.maximum(left, left[left > 0].min() / 2)  # A wait of 0 on the clock was a short one.
+    events, bounds = _pooled(left), _pooled(censored)
+
+    def log_likelihood(law: Law) -> float:
+        return float(
+            events.weights @ law.log_pdf(events.values) + bounds.weights @ np.log(law.tail(bounds.values) + 1e-300)
+        )
+
+    laws: dict[Family, Law] = {"exponential": Exponential(mean)}
+    for family in families if left.size >= _ENOUGH_FOR_A_SHAPE else ():
+        if family in _BY_MEAN_AND_SHAPE:
+            laws[family] = _most_likely(_BY_MEAN_AND_SHAPE[family], mean, log_likelihood)
+    times, survival = _kaplan_meier(left, censored)
+    fits = []
+    for family, law in laws.items():
+        with suppress(ValidationError):  # A fit beyond the times that a request may hold is left out.
+            fits.append(_fit(family, law, log_likelihood(law), float(np.abs(law.tail(times) - survival).max())))
+    if not fits:
+        return None
+    return PatienceFitting(
+        time_unit=customers.time_unit,
+        warnings=tuple(_cautions(left.size, mean, float(np.nanmax(customers.wait)))),
+        summary=PatienceSummary(count=left.size + censored.size, abandoned=left.size, mean=tidy(mean)),
+        fits=sorted(fits, key=lambda fit: fit.aic or 0),
+    )
+
+
+def _pooled(times: Array) -> Points:
+    values, counts = np.unique(times, return_counts=True)
+    return Points(values, counts.astype(np.float64)).pooled()
+
+
+def _most_likely(family: Callable[[float, float], Law], mean: float, log_likelihood: Callable[[Law], float]) -> Law:
+    def law(point: Array) -> Law:
+        return family(mean * exp(point[0] - 1), exp(point[1] - 1))
+
+    def loss(point: Array) -> float:
+        return -log_likelihood(law(point))
+
+    # The search starts at 1, from where SciPy's first steps are of a useful size.
+    bounds = optimize.Bounds(1 + np.log([1e-3, 0.2]), 1 + np.log([1e3, 20]))
+    best = optimize.minimize(loss, [1.0, 1.0], method="nelder-mead", bounds=bounds)
+    return law(best.x)
+
+
+def _kaplan_meier(left: Array, censored: Array) -> tuple[Array, Array]:
+    """The share who would wait beyond each time at which some left, as far as a few were still waiting."""
+    times, deaths = np.unique(left, return_counts=True)
+    waiting = left.size + censored.size - np.searchsorted(np.sort(np.append(left, censored)), times)
+    shown = waiting >= min(10, waiting[0])
+    return times[shown], np.cumprod(1 - deaths / waiting)[shown]
+
+
+def _fit(family: Family, law: Law, log_likelihood: float, distance: float) -> Fit:
+    fields = {"mean": tidy(law.mean)} | ({} if family == "exponential" else {"cv": tidy(sqrt(law.scv))})
+    scores = {"log_likelihood": tidy(log_likelihood), "aic": tidy(2 * len(fields) - 2 * log_likelihood)}
+    return Fit.model_validate(
+        {"family": family, "distribution": {"type": family} | fields, "mean": tidy(law.mean), "scv": tidy(law.scv)}
+        | scores
+        | {"parameters": len(fields), "ks": tidy(distance, 9), "pdf": None}
+    )
+
+
+def _cautions(left: int, mean: float, longest: float) -> Iterator[str]:
+    if left < 30:
+        yield f"With only {left} who left, the mean is uncertain by about {1 / sqrt(left):.0%}."
+    if mean > longest:
+        yield f"Nobody waited longer than {longest:.4g}, so the fit says nothing sure of waits beyond that."

@@ -1,0 +1,59 @@
+"""JSON Lines: one object on each line. A nested field's heading is its path, such as `request.duration`."""
+
+from collections.abc import Iterator
+
+from pydantic_core import from_json
+
+from waitline.model.base import Json
+from waitline.readers.formats.text import Text, plain
+from waitline.readers.options import unreadable
+from waitline.readers.tables.column import LONGEST_CELL
+from waitline.readers.tables.table import Record, Source, Table, require_few_columns, table_of_records
+
+_DEEPEST = 3
+_AROUND = " \t\r\n,[]\x1e"
+"""An array with one object on each line is read too."""
+
+
+def is_json(lines: list[str]) -> bool:
+    starts = [line.lstrip(_AROUND)[:2].strip() for line in lines]
+    return 2 * sum(start in ('{"', "{", "{}") for start in starts) >= len(lines) or "{" in starts[:2]
+
+
+def read_json_lines(text: Text, decimal_mark: str) -> Table:
+    source = Source("json_lines", len(text.content), text.encoding)
+    return table_of_records(_records(text, source, decimal_mark), source)
+
+
+def _records(text: Text, source: Source, decimal_mark: str) -> Iterator[Record]:
+    count = 0
+    for number, line in enumerate(text.lines(), 1):
+        if not (line := line.strip(_AROUND)):
+            continue
+        try:
+            value = from_json(line)
+        except ValueError:
+            value = None
+        if isinstance(value, dict):
+            cells: dict[str, str] = {}
+            _flatten(value, "", _DEEPEST, cells, decimal_mark)
+            require_few_columns(len(cells), 0, source)
+            count += 1
+            yield number, cells
+        else:
+            source.left_out.add(number, "it is not one whole JSON object")
+    if not count:
+        raise unreadable("This JSON does not have one whole object on each line. jq -c '.[]' writes an array so.")
+
+
+def _flatten(fields: dict[str, Json], path: str, depth: int, cells: dict[str, str], decimal_mark: str) -> None:
+    for name, value in fields.items():
+        name = (path + name)[:LONGEST_CELL]
+        if isinstance(value, str):
+            cells[name] = plain(value.strip()[:LONGEST_CELL])
+        elif isinstance(value, int | float):
+            cells[name] = repr(value)[:LONGEST_CELL].replace(".", decimal_mark)
+        elif value is None:
+            cells[name] = ""
+        elif isinstance(value, dict) and depth:
+            _flatten(value, f"{name}.", depth - 1, cells, decimal_mark)

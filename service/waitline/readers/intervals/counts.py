@@ -1,0 +1,111 @@
+"""Tables of counts, with a row for each interval or a running total at each time, as arrivals over time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.readers.call_centre import read_volumes
+from waitline.readers.intervals.count_columns import count_columns, read_starts, time_column, usual_step
+from waitline.readers.intervals.volumes import Counts, length_in_ticks
+from waitline.readers.options import Reading, unreadable
+from waitline.readers.requests import FitFileRequest
+from waitline.readers.tables.column import Column
+from waitline.readers.tables.faults import faulty, unread
+from waitline.readers.tables.table import Table, names_of
+from waitline.readers.tables.timestamps import FORMS, HOUR, SECOND
+from waitline.readers.times.clocks import Clock, Ticks, Timestamps, date_orders, through_midnight
+
+_RATE_UNITS = {"perminute": 60 * SECOND, "perhour": HOUR}
+
+
+class _Starts(NamedTuple):
+    times: Timestamps
+    clock: Clock
+
+
+def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -> tuple[Counts, Reading]:
+    time = time_column(table, request)
+    columns = table.all_named(request.volume_column, "volume_column") or count_columns(table, time)
+    values, faults = read_volumes(table, columns, request)
+    (ticks, is_known), clock = _starts(table, time, columns, request)
+    faults += [
+        unread(column, ~is_known, "a time with a date that exists", "arrival_column", FORMS) for column in time[:1]
+    ]
+    reading = table.reading({"volume": columns, "label": time[:1], "date": time[1:]}, faults)
+    usable = ~faulty(faults, table.size)
+    starts, places = np.unique(ticks[usable], return_inverse=True)
+    if starts.size < places.size:
+        if clock == "time_of_day" or is_running_total:
+            cause = (
+                f"Several rows have the same time in {time[0].name!r}. Keep one series with where, or give date_column."
+            )
+            raise unreadable(cause, "where", "date_column")
+        table.warn("Rows with the same time were added up. To keep one queue's rows, give where.")
+    volumes = np.bincount(places, values[usable]).astype(np.float64)
+    if is_running_total:
+        return _increases(table, starts, volumes, clock), reading
+    step = usual_step(starts) or length_in_ticks(request)
+    if step is None:
+        cause = f"Each row is a count, in {names_of(columns)!r}, but its times are not evenly spaced."
+        raise unreadable(
+            f"{cause} Give interval_length, or row_kind=customer.", "interval_length", "row_kind", "clock_unit"
+        )
+    if starts.size > 1 and step > 1.12 * np.diff(starts).min():
+        raise unreadable("Some rows are closer together than interval_length.", "interval_length", "clock_unit")
+    if columns[0].claims("rate"):
+        volumes *= step / next((_RATE_UNITS[word] for word in columns[0].words if word in _RATE_UNITS), SECOND)
+    return _with_empty_intervals(table, starts, step, volumes, clock, not reading.rows_skipped), reading
+
+
+def _starts(table: Table, time: list[Column], columns: list[Column], request: FitFileRequest) -> _Starts:
+    if not time:
+        if (length := length_in_ticks(request)) is None or length * table.size > 4e18:
+            raise unreadable(
+                f"Each row is a summary with a count, in {names_of(columns)!r}, and no column shows how long an "
+                "interval it covers. Give interval_length, or name a column of durations as column.",
+                *("interval_length", "column", "row_kind"),
+            )
+        return _Starts(Timestamps(length * np.arange(table.size), np.ones(table.size, np.bool_)), "elapsed")
+    starts = read_starts(table, time, request)
+    orders, example = date_orders(table, [starts], request.date_order)
+    # Of two orders, the one that puts the rows closer together: 01/03, 02/03 and 03/03 are days, not months.
+    spans = {order: np.ptp(starts.timestamps(order).ticks[starts.times.known]) for order in orders if len(orders) > 1}
+    order = min(spans, key=spans.__getitem__) if spans else orders[0]
+    if len(set(spans.values())) > 1:
+        table.warn(f"The date {example!r} was read as {order}. If that is wrong, give date_order.")
+    times = starts.timestamps(order)
+    if starts.clock == "time_of_day":
+        times = times._replace(ticks=through_midnight(table, times))
+    return _Starts(times, "time_of_day" if len(set(spans.values())) == 1 else starts.clock)
+
+
+def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Counts:
+    if times.size < 2:
+        raise unreadable("A running total needs at least two rows at different times.", "row_kind")
+    increases = np.diff(totals)
+    if falls := int((increases < 0).sum()):
+        if falls > max(increases.size / 10, 1):
+            raise unreadable("The counts often fall, so they are no running total. Give row_kind=interval.", "row_kind")
+        table.warn(f"The running total falls {falls} time{'s' * (falls > 1)}, and was taken to start again from 0.")
+    lengths = np.diff(times)
+    return Counts(times[:-1], lengths, np.where(increases < 0, totals[1:], increases), int(np.median(lengths)), clock)
+
+
+def _with_empty_intervals(
+    table: Table, starts: Ticks, step: int, volumes: Array, clock: Clock, is_whole: bool
+) -> Counts:
+    """A table that never writes 0 leaves its empty intervals out. An hour or more with no row is taken as closed,
+    and a gap in a table with skipped rows as unknown."""
+    gaps = np.diff(starts) - step
+    is_missing = gaps > step / 2
+    is_empty = is_missing & (gaps < HOUR) & (is_whole and volumes.all())
+    if is_empty.any():
+        table.warn("Some intervals have no row. Where that lasts under an hour, they were taken to have no arrivals.")
+    if (is_missing & ~is_empty).any():
+        table.warn("Some intervals have no row, and were left out: the throughput is that of the others.")
+    after = np.flatnonzero(is_empty) + 1
+    lengths = np.insert(np.full(starts.size, step), after, gaps[is_empty])
+    return Counts(
+        np.insert(starts, after, starts[after - 1] + step), lengths, np.insert(volumes, after, 0), step, clock
+    )

@@ -1,0 +1,90 @@
+"""Holding the reading of a log against itself. Giving `row_kind` accepts it; a wrong unit takes `duration_unit`."""
+
+import numpy as np
+
+from waitline.readers.logs.columns import IN_ORDER, LogColumns
+from waitline.readers.logs.customers import Rows
+from waitline.readers.logs.log import Customers, known
+from waitline.readers.options import unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.tables.choosing import counts_up, is_label
+from waitline.readers.tables.faults import faulty
+from waitline.readers.tables.numbers import has_own_unit
+from waitline.readers.tables.table import Table, names_of
+
+_FEWEST = 4
+_MANY_AT_ONCE = 200
+
+
+def check(table: Table, columns: LogColumns, rows: Rows, request: LogRequest) -> None:
+    customers = rows.customers
+    if not customers.interarrival_times.any() and not known(customers.service).any():
+        raise unreadable("The log needs at least two arrivals at different times.")
+    _check_unit(table, columns, customers, request)
+    if request.row_kind not in ("customer", "event"):
+        _check_regularity(table, columns, customers, request)
+        _check_suspect_rows(table, rows)
+
+
+def _check_regularity(table: Table, columns: LogColumns, customers: Customers, request: LogRequest) -> None:
+    """People and requests do not come like the ticks of a clock. Samples, summaries and row numbers do."""
+    column = next(columns.times[role] for role in IN_ORDER if role in columns.times)
+    steps = customers.interarrival_times
+    runs = np.diff(np.flatnonzero(steps))
+    if (steps := steps[steps > 0]).size < _FEWEST or np.ptp(runs) > 0:
+        return
+    if np.isclose(steps, step := float(np.median(steps)), rtol=0.005, atol=0).mean() < 0.95:
+        return
+    every = f"{step:.4g} {request.time_unit}"
+    if counts_up(column):
+        cause = f"The column {column.name!r} only numbers the rows. Name the times with arrival_column"
+        raise unreadable(f"{cause}, or give row_kind=customer.", "arrival_column", "row_kind")
+    may_have_count = not columns.durations and not all(map(is_label, columns.free(table, "number")))
+    is_confirmed = request.service_column or (
+        not may_have_count and (request.arrival_column or column.claims("arrival"))
+    )
+    if not is_confirmed and table.row_kind != "event" and not _has_varied_ends(customers, columns):
+        raise unreadable(
+            f"The times in {column.name!r} are exactly {every} apart, so a row is likelier an interval or a summary "
+            "than a customer. Name its count with volume_column, or give row_kind=customer.",
+            *("row_kind", "volume_column"),
+        )
+    if len(columns.times) == 1:
+        table.warn(f"The arrivals are exactly {every} apart. If a row is an interval with a count, give volume_column.")
+
+
+def _has_varied_ends(customers: Customers, columns: LogColumns) -> bool:
+    """As appointments have, and the intervals of a report have not."""
+    stays = known(customers.sojourn)
+    return "end" in columns.times and bool(stays.size) and bool(np.ptp(stays) > 0)
+
+
+def _check_suspect_rows(table: Table, rows: Rows) -> None:
+    count, suspect = rows.customers.lines.size, int(faulty(rows.suspect, table.size).sum())
+    if count >= _FEWEST and 2 * suspect > count:
+        worst = max(rows.suspect, key=lambda fault: int(fault.rows.sum()))
+        row = int(worst.rows.argmax())
+        raise unreadable(
+            f"{suspect:,} of {count:,} rows cannot be right as they were read. On line {table.lines[row]}, "
+            f"{worst.reason(row)}. Give {worst.option}, or row_kind=customer to go on all the same.{worst.advice}",
+            *(worst.option, "row_kind"),
+        )
+
+
+def _check_unit(table: Table, columns: LogColumns, customers: Customers, request: LogRequest) -> None:
+    """Milliseconds that are read as seconds outlast the whole log, or need hundreds of servers."""
+    parts, steps = columns.durations.get("service", []), customers.interarrival_times
+    if not parts or customers.service_is_clocked or has_own_unit(parts[0], request) or steps.size < _FEWEST:
+        return
+    if not (services := known(customers.service)).size or not steps.any():
+        return
+    usual, span = float(np.median(services)), float(steps.sum())
+    load, unit = usual / float(steps.mean()), request.time_unit
+    cause = f"In {unit}, {names_of(parts)!r} would keep about {load:,.0f} servers busy"
+    advice = f"Give its unit as duration_unit, even if that is {unit}."
+    is_many = load > _MANY_AT_ONCE
+    outlasts = usual > span * (0.1 if is_many else 1 if steps.size >= 10 else 20)
+    if outlasts and (is_many or customers.clock != "elapsed"):
+        raise unreadable(f"{cause}, for {usual:.4g} each in a log of {span:.4g}. {advice}", "duration_unit")
+    if is_many:
+        table.warn(f"{cause}. If that is too many, give duration_unit.")

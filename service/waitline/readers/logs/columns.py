@@ -1,0 +1,237 @@
+"""Which columns of a log hold what."""
+
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from waitline.readers.call_centre import handle_time_columns
+from waitline.readers.logs.outcomes import find_outcome, holds_flags
+from waitline.readers.options import unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.tables.cells import CellKind
+from waitline.readers.tables.choosing import is_label, only_one, preferring
+from waitline.readers.tables.column import Column
+from waitline.readers.tables.headings import DurationRole, TimeRole, unit_in
+from waitline.readers.tables.numbers import sampled_numbers
+from waitline.readers.tables.table import Table
+from waitline.readers.times.columns import (
+    date_columns,
+    holds_dates,
+    holds_epochs,
+    holds_numeric_timestamps,
+    sampled_seconds,
+    unread_times,
+)
+from waitline.readers.times.digit_clocks import with_colons
+
+IN_ORDER: tuple[TimeRole, ...] = ("arrival", "start", "end")
+
+_DURATIONS: tuple[DurationRole, ...] = ("service", "wait", "sojourn")
+_SINCE_ARRIVAL: dict[TimeRole, DurationRole] = {"start": "wait", "end": "sojourn", "abandon": "patience"}
+_COUNTS = frozenset({"calls", "count", "percent", "tokens"})
+
+
+@dataclass
+class LogColumns:
+    times: dict[TimeRole, Column] = field(default_factory=dict)
+    dates: dict[TimeRole, Column] = field(default_factory=dict)
+    """For times of day. That of `arrival` serves every time that has none of its own."""
+    durations: dict[DurationRole, list[Column]] = field(default_factory=dict)
+    """Each is the sum of its columns."""
+    others: dict[str, Column] = field(default_factory=dict)
+    """`group` and `outcome`; and of events, `id` and `event`."""
+
+    def date_of(self, role: TimeRole) -> Column | None:
+        return self.dates.get(role, self.dates.get("arrival"))
+
+    def by_role(self) -> dict[str, list[Column]]:
+        dates = {"date" if role == "arrival" else f"{role}_date": column for role, column in self.dates.items()}
+        times = {str(role): [column] for role, column in self.times.items()}
+        durations = {str(role): columns for role, columns in self.durations.items()}
+        return times | durations | {role: [column] for role, column in (dates | self.others).items()}
+
+    def free(self, table: Table, *kinds: CellKind) -> list[Column]:
+        """The columns of these kinds that have no role yet."""
+        return table.of_kind(*kinds, besides=[column for columns in self.by_role().values() for column in columns])
+
+
+def named_columns(table: Table, request: LogRequest) -> LogColumns:
+    def named(role: str) -> list[Column]:
+        return table.all_named(getattr(request, f"{role}_column"), f"{role}_column")
+
+    times: tuple[TimeRole, ...] = (*IN_ORDER, "abandon")
+    return LogColumns(
+        times={role: column for role in times for column in named(role)},
+        dates={"arrival": dates[0]} if (dates := named("date")) else {},
+        durations={role: columns for role in _DURATIONS if (columns := named(role))},
+        others={role: column for role in ("group", "outcome") for column in named(role)},
+    )
+
+
+def find_columns(table: Table, request: LogRequest) -> LogColumns:
+    """Those that are named, and the rest by their headings and cells. A file of durations has no times among them."""
+    found = named_columns(table, request)
+    _find_times(table, found)
+    if "service" not in found.durations:
+        free = [each for each in found.free(table, "number", "clock") if not is_label(each)]
+        if parts := handle_time_columns(table, free, "service", "service_column"):
+            found.durations["service"] = parts
+    if "arrival" not in found.times:
+        _find_unheaded_times(table, found)
+    if found.times:
+        _find_offsets(table, found)
+        clocked = with_colons(table, list(found.times.values()), request, request.clock_unit)
+        found.times = dict(zip(found.times, clocked, strict=True))
+        _find_durations(table, found)
+        complete(table, found, request)
+    return found
+
+
+def complete(table: Table, found: LogColumns, request: LogRequest) -> None:
+    """Add the dates, the group and the outcome."""
+    if not found.dates and any(map(_needs_a_date, found.times.values())):
+        dates = date_columns(table, besides=[*found.times.values(), *chain(*found.durations.values())])
+        own = {role: each for role in IN_ORDER[1:] for each in dates if each.claims(role)}
+        rest = preferring([each for each in dates if each not in own.values()], lambda each: each.claims("arrival"))
+        if dates:
+            found.dates = {"arrival": only_one(rest, "the date", "date_column") or dates[0], **own}
+    if "outcome" not in found.others and (outcome := find_outcome(found.free(table, "text", "number"), request)):
+        found.others["outcome"] = outcome
+    for column in [] if "group" in found.others else found.free(table, "text", "number", "date", "clock", "timestamp"):
+        # Only a column with few distinct values: a web log's `session` is one for each visitor.
+        if column.claims("group") and 2 * column.codes()[1].size <= column.size:
+            found.others.setdefault("group", column)
+
+
+def _needs_a_date(column: Column) -> bool:
+    """Times of day do, and so do numbers that start over, such as seconds since midnight."""
+    if column.kind != "number":
+        return column.kind == "clock"
+    steps = np.diff(values := sampled_numbers(column))
+    return bool(
+        steps.size > 3 and not holds_epochs(column) and (steps < 0).mean() < 0.25 and steps.min() < -np.ptp(values) / 2
+    )
+
+
+def _find_times(table: Table, found: LogColumns) -> None:
+    def claiming(role: TimeRole) -> list[Column]:
+        free = [each for each in found.free(table, "timestamp", "clock", "number") if each.claims(role)]
+        free = [c for c in free if c.kind != "number" or not (is_label(c) or c.words & _COUNTS or holds_flags(c))]
+        free = preferring(free, lambda each: not (each.kind == "timestamp" and holds_dates(each)))
+        return [] if role in found.times else preferring(free, lambda each: each.kind != "number")
+
+    starts = claiming("start")
+    answers = [each for each in starts if each.words & {"answer", "answered"}]
+    if len(starts) == 2 and len(answers) == 1 and "arrival" not in found.times and not claiming("arrival"):
+        # In a call detail record, a call starts when it comes in.
+        found.times["arrival"] = next(each for each in starts if each not in answers)
+    for role in IN_ORDER:
+        # Answer seconds are the start only where nothing else is.
+        candidates = preferring(claiming(role), lambda each: each.kind != "number" or "answer" not in each.words)
+        if column := only_one(candidates, f"the {role} times", f"{role}_column"):
+            found.times[role] = column
+    if len(left := claiming("abandon")) == 1 and found.times:
+        # Everybody hangs up in the end, so such a column marks the unserved only if there is an end beside it.
+        is_hang_up = left[0].kind != "number" and any(word.startswith(("hang", "disc")) for word in left[0].words)
+        found.times["end" if is_hang_up and "end" not in found.times else "abandon"] = left[0]
+
+
+def _find_unheaded_times(table: Table, found: LogColumns) -> None:
+    """Times that no heading gives a role. One is the arrival, and three are in the order in which they happen."""
+    has_dates = any(map(holds_dates, table.of_kind("date", "number")))
+    times = [each for each in found.free(table, "timestamp", "clock", "number") if _holds_times(each, has_dates)]
+    if len(times) == 3 and not found.times:
+        table.warn("With no headings to tell, the three times were taken as arrival, start and end.")
+        found.times = dict(zip(IN_ORDER, times, strict=True))
+    elif column := only_one(times, "the arrival times", "arrival_column"):
+        found.times = {"arrival": column, **found.times}
+    for column in found.free(table, "text") if "arrival" not in found.times else []:
+        has_digits = all(sum(map(str.isdigit, cell)) > 2 for cell in column.sampled)
+        is_headed = column.claims("arrival") or column.claims("start") or column.claims("timestamp")
+        if has_digits and (column.claims("arrival") or (is_headed and not found.times)) and not is_label(column):
+            raise unread_times(column, "arrival_column")
+
+
+def _holds_times(column: Column, has_dates: bool) -> bool:
+    if column.kind == "number":
+        return holds_numeric_timestamps(column) or (has_dates and column.words in ({"time"}, {"time", "hhmm"}))
+    if column.kind == "timestamp":
+        return not holds_dates(column)
+    times = sampled_seconds(column)
+    is_duration = any(column.claims(role) for role in (*_DURATIONS, "hold", "wrap_up"))
+    if is_duration or (unit_in(column.words) and not column.claims("timestamp")) or not times.size:
+        return False
+    if np.median(times) < 3600:
+        return has_dates and column.words in ({"time"}, {"timestamp"}) and bool((np.diff(times) >= 0).all())
+    steps = np.diff(times)
+    is_in_order = min((steps < 0).mean(), (steps > 0).mean()) < 0.1 if steps.size > 3 else False
+    if has_dates or is_in_order or "m" in column.sampled[0].lower() or column.words & {"timestamp", "clock"}:
+        return True
+    raise unreadable(
+        f"The column {column.name!r} could hold times of day or durations. Name it as arrival_column or as column.",
+        "column",
+        "arrival_column",
+    )
+
+
+def _find_offsets(table: Table, found: LogColumns) -> None:
+    """A start, an end or a leaving that is far too early for the arrival's clock is the time since the arrival."""
+    for role, duration in _SINCE_ARRIVAL.items():
+        arrival, column = found.times.get("arrival"), found.times.get(role)
+        if arrival and column and duration not in found.durations and _is_offset(column, arrival):
+            table.warn(
+                f"{column.name!r} is too early for a time on the clock, and was taken as the time since arrival."
+            )
+            found.durations[duration] = [found.times.pop(role)]
+
+
+def _is_offset(column: Column, arrival: Column) -> bool:
+    ours, theirs = (sampled_numbers(c) if c.kind == "number" else sampled_seconds(c) for c in (column, arrival))
+    ours = ours[ours > 0]
+    if column.kind == "timestamp" or not ours.size or not theirs.size:
+        return False
+    if column.kind == "number" and arrival.kind != "number":
+        return not holds_epochs(column) and not 30_000 < np.median(ours) < 60_000
+    if column.kind == "clock" and arrival.kind == "number":
+        return bool(np.median(ours) < 3600)
+    if column.kind == "clock":
+        return bool(np.median(ours) < 3600 and 2 * 3600 < np.median(theirs) < 21 * 3600)
+    return bool(ours.max() < np.median(theirs) / 2)
+
+
+def _is_of_the_whole_call(start: Column, found: LogColumns) -> bool:
+    """Whether a start beside a wait is that of the call, and not that of its service."""
+    if start.words & {"service", "serv", "ser", "served", "answer", "answered", "talk"}:
+        return False
+    return "end" not in found.times or bool(start.words & {"call", "contact"})
+
+
+def _find_durations(table: Table, found: LogColumns) -> None:
+    def claiming(role: DurationRole) -> list[Column]:
+        free = [each for each in found.free(table, "number", "clock") if each.claims(role) and not is_label(each)]
+        # Numbers under such a heading are likelier a queue's name, a head count or a status.
+        is_bare = [
+            each for each in free if each.kind == "number" and each.words <= {"queue", "q", "response", "waiting"}
+        ]
+        return [each for each in free if each not in is_bare and not holds_epochs(each) and not holds_flags(each)]
+
+    for role in _DURATIONS[1:]:
+        if role not in found.durations and len(columns := claiming(role)) == 1:
+            found.durations[role] = columns
+    start = found.times.get("start")
+    if "wait" in found.durations and "arrival" not in found.times and start and _is_of_the_whole_call(start, found):
+        found.times["arrival"] = found.times.pop("start")  # A call starts when it comes in, and then waits.
+    if found.durations.keys() & {"service", "sojourn"} or ("end" in found.times and len(found.times) > 1):
+        return
+    if responses := preferring(claiming("response"), lambda each: "latency" not in each.words)[:1]:
+        found.durations["sojourn" if "wait" in found.durations else "service"] = responses
+        if "wait" not in found.durations:
+            table.warn(
+                f"The response time {responses[0].name!r} stands for the service time. It includes any wait, "
+                "so it overstates the service of a busy server."
+            )
+    guesses = [each for each in found.free(table, "number", "clock") if not table.has_headings and not is_label(each)]
+    if column := only_one(guesses, "the service times", "service_column"):
+        table.warn(f"With no heading to tell, column {column.number} was taken as the service time.")
+        found.durations["service"] = [column]

@@ -1,0 +1,170 @@
+"""Logs with a row for each event, such as a start and a completion, as logs with a row for each customer."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.readers.logs.columns import IN_ORDER, LogColumns, complete, named_columns
+from waitline.readers.opening import values_in
+from waitline.readers.options import unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.tables.choosing import only_one, preferring
+from waitline.readers.tables.column import BLOCK_ROWS, Column, Indices, read_each
+from waitline.readers.tables.headings import TimeRole, claims, words_of
+from waitline.readers.tables.table import Table
+from waitline.readers.times.clocks import read_times
+from waitline.readers.times.columns import holds_dates, holds_numeric_timestamps
+
+_ROLES: tuple[TimeRole, ...] = (*IN_ORDER, "abandon")
+_EVENTS: dict[TimeRole, str] = {
+    "arrival": r"in|enter\w*|join|open|create|new|request|schedule|ring(ing)?",
+    "start": r"connect(ed)?|pickup|dequeued?|running",
+    "end": r"out|close|leave|resolve|response|hangup|disconnect(ed)?|completecaller|completeagent",
+}
+_MOST_EVENT_NAMES = 30
+_MOST_TRIED = 20
+_OTHER = -1
+
+
+class Events(NamedTuple):
+    id: Column
+    event: Column
+    time: Column
+
+
+def find_events(table: Table, request: LogRequest) -> Events | None:
+    """Rows are events if a column tells the rows of one id apart. Refuses starts and ends that cannot be paired."""
+    is_asked = request.row_kind == "event" or bool(request.id_column or request.event_column)
+    times = table.all_named(request.arrival_column, "arrival_column") or _time_columns(table)
+    if not is_asked and (len(times) != 1 or _has_whole_stays(table)):
+        return None
+    if not (time := only_one(times, "the time of each event", "arrival_column")):
+        raise unreadable("No column holds the time of each event. Name it with arrival_column.", "arrival_column")
+    stages = table.all_named(request.event_column, "event_column") or [
+        each for each in table.of_kind("text") if 2 <= len(set(each.sampled)) <= _MOST_EVENT_NAMES
+    ]
+    ids = table.all_named(request.id_column, "id_column") or [
+        each for each in table.of_kind("number", "text", besides=[time]) if not each.claims("service")
+    ]
+    ids = preferring(ids[:_MOST_TRIED], lambda each: "id" in each.words) + ids[:_MOST_TRIED]
+    for event in stages[:_MOST_TRIED]:
+        for each in ids:
+            if (request.id_column and request.event_column) or (each is not event and _pairs_up(each, event, is_asked)):
+                return Events(each, event, time)
+    unpaired = [each for each in stages[:_MOST_TRIED] if is_asked or _has_starts_and_ends(each)]
+    if unpaired := unpaired or [event for event in stages[:3] for each in ids[:6] if _has_one_of_each(each, event, 5)]:
+        raise unreadable(
+            f"The rows look like events, since {unpaired[0].name!r} has {values_in(unpaired[0])}, but how they pair "
+            "is not plain. Give id_column and event_column, keep one activity with where, or give row_kind=customer.",
+            *("id_column", "event_column", "where", "row_kind"),
+        )
+    if is_asked:
+        raise unreadable("No column says which event a row is. Name it with event_column.", "event_column")
+    return None
+
+
+def _has_whole_stays(table: Table) -> bool:
+    """Whether every row has a duration or an end of its own, as no row of one event has."""
+    columns = [each for each in table.head().of_kind("number", "clock") if each.claims("service") or each.claims("end")]
+    return any(not each.is_missing().any() and 3 * each.sampled.count("0") < len(each.sampled) for each in columns)
+
+
+def _time_columns(table: Table) -> list[Column]:
+    times = [
+        each for each in table.of_kind("timestamp", "clock") if not holds_dates(each) and not each.claims("service")
+    ]
+    numeric = [each for each in table.of_kind("number") if holds_numeric_timestamps(each) or each.words == {"time"}]
+    return times or numeric
+
+
+def _role_of(event: str) -> int:
+    """Its place in `_ROLES`."""
+    words = words_of(event)
+    for place, role in enumerate(_ROLES):
+        if any(re.fullmatch(_EVENTS.get(role, ""), word) for word in words) or claims(words, role):
+            return place
+    return _OTHER
+
+
+def _has_starts_and_ends(event: Column) -> bool:
+    """About as many of each, as no column of outcomes has."""
+    arrivals, starts, ends, _ = np.bincount(read_each(next(event.blocks()), _role_of, np.intp) + 1, minlength=5)[1:]
+    opened = max(arrivals, starts)
+    return bool(min(opened, ends) >= max(0.8 * max(opened, ends), 2) and not event.claims("outcome"))
+
+
+def _pairs_up(ids: Column, event: Column, is_asked: bool) -> bool:
+    """Judged by the first rows, in which some ids are still under way."""
+    rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
+    roles = {_role_of(name) for name in {name for _, name in rows}} - {_OTHER}
+    if len(roles) > 1 and min(roles) <= 1 and roles != {1, 3}:
+        rows = [(each, name) for each, name in rows if _role_of(name) != _OTHER]
+        return len(set(rows)) >= max(0.9 * len(rows), 4) and len(set(rows)) >= 1.4 * len({each for each, _ in rows})
+    is_named = is_asked or bool(event.words & {"event", "stage", "step", "phase", "action", "transition", "activity"})
+    return is_named and _has_one_of_each(ids, event, 1)
+
+
+def _has_one_of_each(ids: Column, event: Column, fewest_ids: int) -> bool:
+    """Whether there are two or three events, and nearly every id has each of them once."""
+    rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
+    count, names = (len(set(each)) for each in zip(*rows, strict=True))
+    return count >= fewest_ids and names in (2, 3) and len(set(rows)) == len(rows) >= 0.9 * count * names
+
+
+def as_customers(table: Table, events: Events, request: LogRequest) -> tuple[Table, LogColumns]:
+    """A table with a row for each id, on the line of its first event, and with a column for each event's time."""
+    found = named_columns(table, request)
+    found.times, found.others = {"arrival": events.time}, found.others | {"id": events.id, "event": events.event}
+    complete(table, found, request)
+    roles, (ids, first) = _roles(table, events, found, request), events.id.codes()
+    usable = (roles != _OTHER) & ~events.id.is_missing()
+    row_of = np.full((len(_ROLES), first.size), -1, np.intp)
+    rows = np.flatnonzero(usable)[::-1]
+    row_of[roles[rows], ids[rows]] = rows
+    if (repeats := rows.size - int((row_of >= 0).sum())) > rows.size / 10 or not rows.size:
+        cause = f"Many ids in {events.id.name!r} have an event twice. Keep one activity with where, or give id_column."
+        raise unreadable(cause, "where", "id_column")
+    if repeats:
+        table.warn(f"{repeats:,} rows repeat an event of their id. The first of each was used.")
+    if others := int((~usable).sum()):
+        table.warn(f"{others:,} rows have no id, or an event that is no arrival, start or end, and were passed over.")
+    present = {role: row_of[place] for place, role in enumerate(_ROLES) if (row_of[place] >= 0).any()}
+    date = found.dates.get("arrival")
+    columns = LogColumns(
+        times={role: _picked(events.time, rows) for role, rows in present.items()},
+        dates={role: _picked(date, rows) for role, rows in present.items() if date},
+        durations={role: [_picked(c, row_of.max(axis=0)) for c in parts] for role, parts in found.durations.items()},
+        others={role: _picked(column, first) for role, column in found.others.items()},
+    )
+    if "abandon" in present and not request.outcome_column:
+        columns.others.pop("outcome", None)
+    return replace(table, columns=[], lines=table.lines[first]), columns
+
+
+def _roles(table: Table, events: Events, found: LogColumns, request: LogRequest) -> Indices:
+    """Each row's place in `_ROLES`: by its event's name, or else by the order in which two or three events happen."""
+    roles: Indices = events.event.each(_role_of, np.intp)
+    if np.unique(roles[roles != _OTHER]).size > 1 and roles[roles != _OTHER].min() <= 1:
+        return roles
+    codes, first = events.event.codes()
+    if first.size not in (2, 3):
+        cause = f"Which of {values_in(events.event)} are the start and the end? Keep two or three with where."
+        raise unreadable(cause, "where", "event_column")
+    times = read_times(table, events.time, found.dates.get("arrival"), request, None)
+    ticks, is_known = times.timestamps(request.date_order or "day_first")
+    order = np.argsort([np.median(np.where(is_known, ticks, 0)[codes == code]) for code in range(first.size)])
+    names = ", ".join(repr(events.event.cell(int(row))) for row in first[order])
+    table.warn(
+        f"In the order in which they happen, {names} were taken as {'arrival, ' * (first.size == 3)}start and end."
+    )
+    return np.asarray(np.argsort(order)[codes] + 3 - first.size)
+
+
+def _picked(column: Column, rows: Indices) -> Column:
+    """With the cells of these rows, in this order; -1 picks an empty one."""
+    cells = np.concatenate([np.array(block, np.dtypes.StringDType()) for block in (*column.blocks(), [""])])
+    return column.with_cells(
+        cell for part in np.array_split(rows, rows.size // BLOCK_ROWS + 1) for cell in cells[part].tolist()
+    )

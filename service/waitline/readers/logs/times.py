@@ -1,0 +1,150 @@
+"""The columns of times in a log, on one clock, and the periods in which they fall."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.units import convert
+from waitline.readers.logs.columns import IN_ORDER, LogColumns
+from waitline.readers.options import DateOrder, unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.tables.column import Indices, Mask
+from waitline.readers.tables.faults import Fault, unread
+from waitline.readers.tables.headings import TimeRole
+from waitline.readers.tables.table import Table
+from waitline.readers.tables.timestamps import DAY, FORMS, HOUR, SECOND
+from waitline.readers.times.clocks import (
+    Clock,
+    Ticks,
+    TimeColumn,
+    Timestamps,
+    date_orders,
+    read_times,
+    through_midnight,
+)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Every array has an entry for each row of the table."""
+
+    table: Table
+    columns: LogColumns
+    request: LogRequest
+    by_role: dict[TimeRole, TimeColumn]
+    orders: list[DateOrder]
+    """The first is the one that is read. A second must change nothing."""
+    ambiguous_date: str
+
+    @classmethod
+    def of(cls, table: Table, columns: LogColumns, request: LogRequest) -> "Times":
+        by_role = {
+            role: read_times(table, column, columns.date_of(role), request, request.clock_unit)
+            for role, column in columns.times.items()
+        }
+        return cls(table, columns, request, by_role, *date_orders(table, list(by_role.values()), request.date_order))
+
+    @property
+    def first(self) -> TimeRole:
+        """The earliest that the log has."""
+        return next(role for role in IN_ORDER if role in self.by_role)
+
+    @cached_property
+    def origin(self) -> Timestamps:
+        """Each row's first time."""
+        return self.by_role[self.first].timestamps(self.orders[0])
+
+    @property
+    def clock(self) -> Clock:
+        return self.by_role[self.first].clock if len(self.orders) == 1 else "time_of_day"
+
+    @property
+    def ticks_per_unit(self) -> float:
+        return SECOND * convert(1, self.request.time_unit, "s")
+
+    @cached_property
+    def resolution(self) -> float:
+        """The clock's step, in the request's unit. Times on the hour are still taken to be good to the minute."""
+        return min(int(np.gcd.reduce(self.origin.ticks[self.origin.known])), 60 * SECOND) / self.ticks_per_unit
+
+    def since_first(self, role: TimeRole) -> tuple[Array, Mask]:
+        """The time since the row's first, in the request's unit; and the rows where an empty cell or a zero stands.
+
+        A time of day that falls far before the first is on the next day. So is midnight, if it comes within an hour.
+        """
+        column, (ticks, is_known) = self.columns.times[role], self.by_role[role].timestamps(self.orders[0])
+        since = ticks - self.origin.ticks
+        is_cyclic = "clock" in (column.kind, self.columns.times[self.first].kind) and role not in self.columns.dates
+        if is_cyclic and self.by_role[role].clock != "elapsed":
+            since = (since + 6 * HOUR) % DAY - 6 * HOUR
+            is_blank = is_known & (ticks % DAY == 0) & ((since < 0) | (since > HOUR))
+        else:
+            is_blank = is_known & (ticks % DAY == 0) & (since < 0)
+        if not is_known.all():
+            is_blank |= column.is_missing() | (~is_known & column.each(lambda cell: not cell.strip("0:-/. "), np.bool_))
+        return np.where(is_known & ~is_blank, since / self.ticks_per_unit, np.nan), is_blank
+
+    def faults(self) -> list[Fault]:
+        """Why rows have no first time, blaming the column of dates where only that cannot be read."""
+        column, is_unread = self.columns.times[self.first], ~self.origin.known
+        faults = [unread(column, is_unread, "a time with a date that exists", f"{self.first}_column", FORMS)]
+        if (dates := self.columns.date_of(self.first)) and is_unread.any():
+            has_time = read_times(self.table, column, None, self.request, self.request.clock_unit).times.known
+            option = "date_order" if self.request.date_order else "date_column"
+            faults.insert(0, unread(dates, has_time & is_unread, "a date", option, FORMS))
+        return faults
+
+    def in_periods(self) -> tuple[Indices, Ticks]:
+        """Each row's period of observation, and its first time, which is a day later if an undated log passes midnight.
+
+        Refuses dates that could be day first or month first, if that changes some time.
+        """
+        period, ticks = self._periods(), self.origin.ticks
+        if any(self._depends_on(order, period) for order in self.orders[1:]):
+            raise unreadable(
+                f"The date {self.ambiguous_date!r} could have the day or the month first, and the times between "
+                "arrivals depend on it. Give date_order=day_first or date_order=month_first.",
+                "date_order",
+            )
+        if self.by_role[self.first].clock == "time_of_day" and not period.any():
+            ticks = through_midnight(self.table, self.origin)
+            steps = np.diff(ticks[self.origin.known])
+            if (steps < -HOUR).any() and (steps < 0).mean() < 0.2:
+                self.table.warn(
+                    "The times have no date and start over, so several days may have been laid on top of one "
+                    "another, which would overstate the arrival rate. Give date_column or group_column."
+                )
+        return period, ticks
+
+    def _periods(self) -> Indices:
+        """Numbered in the order of time, or in that of the file where there are no dates."""
+        if not (group := self.columns.others.get("group")):
+            return np.zeros(self.table.size, np.intp)
+        period, (ticks, is_known) = group.codes()[0], self.origin
+        if self.by_role[self.first].clock == "time_of_day":
+            return period
+        if not self.request.group_column and _overlap(period[is_known], ticks[is_known]):
+            self.table.warn(f"The groups in {group.name!r} overlap in time, so they were not kept apart.")
+            return np.zeros_like(period)
+        earliest = np.full(period.max() + 1, np.iinfo(np.int64).max)
+        np.minimum.at(earliest, period[is_known], ticks[is_known])
+        return np.asarray(np.argsort(np.argsort(earliest, kind="stable"))[period])
+
+    def _depends_on(self, order: DateOrder, period: Indices) -> bool:
+        """Whether this order would move some times of one period further than others."""
+        least, most = (np.full(period.max() + 1, bound) for bound in (np.inf, -np.inf))
+        for column in self.by_role.values():
+            (ticks, is_known), other = column.timestamps(self.orders[0]), column.timestamps(order)
+            if column.date_of_row is not None:
+                days = (other.ticks - ticks)[is_known] / DAY
+                np.minimum.at(least, period[is_known], days)
+                np.maximum.at(most, period[is_known], days)
+        return bool((least < most).any())
+
+
+def _overlap(period: Indices, ticks: Ticks) -> bool:
+    """Whether, in the order of time, some period comes back after another."""
+    in_order = period[np.lexsort((period, ticks))]
+    return int(np.count_nonzero(np.diff(in_order))) >= max(np.unique(period).size, 1)

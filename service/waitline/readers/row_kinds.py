@@ -1,0 +1,97 @@
+"""Deciding what a row of a table is, before any of it is read."""
+
+from dataclasses import replace
+
+from waitline.readers.durations.buckets import find_buckets
+from waitline.readers.intervals.count_columns import kind_of_counts
+from waitline.readers.load_tests import metric_columns, one_metric, with_known_columns
+from waitline.readers.logs.columns import find_columns
+from waitline.readers.logs.events import find_events
+from waitline.readers.opening import first_rows
+from waitline.readers.options import RowKind, unreadable
+from waitline.readers.requests import LogRequest
+from waitline.readers.tables.table import Table
+
+DESCRIPTIONS: dict[RowKind, str] = {
+    "duration": "a duration",
+    "customer": "a customer",
+    "event": "an event of a customer",
+    "interval": "an interval with a count",
+    "running_total": "a running total",
+    "metric": "one of several metrics",
+    "bucket": "a bucket of a histogram",
+    "summary": "the summary of a load test",
+}
+
+_LOGS: tuple[RowKind, ...] = ("customer", "event")
+_COUNTS: tuple[RowKind, ...] = ("interval", "running_total")
+_OF_CUSTOMERS = "wait_column", "sojourn_column", "outcome_column", "unserved"
+_KINDS_THAT_TAKE: dict[str, tuple[RowKind, ...]] = {
+    "column": ("duration",),
+    "id_column": ("event",),
+    "event_column": ("event",),
+    "bucket_column": ("bucket",),
+    "cumulative": ("bucket",),
+    "abandon_column": ("customer",),
+    "end_column": ("customer", "duration"),
+    "service_column": (*_LOGS, "duration"),
+    **dict.fromkeys(_OF_CUSTOMERS, _LOGS),
+    "spread_ties": _LOGS,
+    "volume_column": (*_COUNTS, "bucket"),
+    "interval_length": (*_LOGS, *_COUNTS),
+}
+
+
+def decide(table: Table, request: LogRequest) -> tuple[Table, RowKind]:
+    """The table as it is to be read, and what each of its rows then is.
+
+    That is the table's own `row_kind` too, unless the rows of one metric were picked from several. A `customer` may
+    still turn out to have no times, and so to be a `duration`.
+    """
+    given = None if request.row_kind == "metric" else request.row_kind
+    table, kind = with_known_columns(table)
+    has_metrics = table.source.format != "prometheus" and (request.row_kind == "metric" or metric_columns(table))
+    if has_metrics:
+        table = one_metric(table, may_keep_all=given is not None)
+    kind = given or _implied(request) or kind or _detected(table, request)
+    require_options_of(kind, request)
+    return replace(table, row_kind="metric" if has_metrics and not given else kind), kind
+
+
+def check_layout(request: LogRequest) -> None:
+    """Refuse a file whose first rows already leave the kind of its rows, or the columns of its customers, in doubt."""
+    if table := first_rows(request):
+        table, kind = decide(table, request)
+        if kind == "customer":
+            find_columns(table, request)
+
+
+def require_options_of(kind: RowKind, request: LogRequest) -> None:
+    """Refuse an option that means nothing for such rows."""
+    for option, kinds in _KINDS_THAT_TAKE.items():
+        if _is_given(request, option) and kind not in kinds:
+            cause = f"Each row was taken as {DESCRIPTIONS[kind]}, which has no use for {option}."
+            raise unreadable(f"{cause} Leave it out, or give row_kind={kinds[0]}.", option, "row_kind")
+
+
+def _is_given(request: LogRequest, option: str) -> bool:
+    return getattr(request, option, None) is not None
+
+
+def _implied(request: LogRequest) -> RowKind | None:
+    """By an option that only one kind takes."""
+    given = (kinds for option, kinds in _KINDS_THAT_TAKE.items() if _is_given(request, option))
+    return next((kinds[0] for kinds in given if len(kinds) == 1), "customer" if request.end_column else None)
+
+
+def _detected(table: Table, request: LogRequest) -> RowKind:
+    is_log = any(_is_given(request, option) for option in (*_OF_CUSTOMERS, "service_column"))
+    if table.source.format == "prometheus":
+        return "bucket"
+    if table.source.format == "access_log":
+        return "customer"
+    if not is_log and not request.arrival_column and find_buckets(table, request):
+        return "bucket"
+    if not request.start_column and not _is_given(request, "volume_column") and find_events(table, request):
+        return "event"
+    return (None if is_log else kind_of_counts(table, request)) or "customer"

@@ -1,0 +1,43 @@
+"""Choosing among the columns that might serve one purpose."""
+
+from collections.abc import Callable, Sequence
+
+from waitline.readers.options import unreadable
+from waitline.readers.tables.column import Column
+from waitline.readers.tables.headings import only_counts_rows
+from waitline.readers.tables.timestamps import is_date
+
+
+def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column | None:
+    if len(candidates) > 1:
+        names = ", ".join(repr(column.name[:80]) for column in candidates[:8])
+        raise unreadable(f"Any of the columns {names} could hold {purpose}. Name one with {option}.", option)
+    return candidates[0] if candidates else None
+
+
+def counts_up(column: Column) -> bool:
+    """Whether it reads 1, 2, 3 or 0, 1, 2 and so on."""
+    first = column.cell(0)
+    return (
+        column.size > 2 and first in ("0", "1") and all(c == str(n) for n, c in enumerate(column.cells(), int(first)))
+    )
+
+
+def holds_row_numbers(column: Column) -> bool:
+    return only_counts_rows(column.words) or (not column.words and counts_up(column))
+
+
+def holds_compact_dates(column: Column) -> bool:
+    """20240305; or under a heading that says so, 240305 or a spreadsheet's 45356."""
+    lengths = (5, 6, 8) if column.claims("date") else (8,)
+    return all(len(cell) in lengths and cell.isdigit() and is_date(cell) for cell in column.sampled)
+
+
+def is_label(column: Column) -> bool:
+    """Whether its numbers only name rows or days."""
+    return column.kind == "number" and (holds_row_numbers(column) or holds_compact_dates(column))
+
+
+def preferring(candidates: Sequence[Column], is_better: Callable[[Column], object]) -> list[Column]:
+    """The better ones, if there are any; else all."""
+    return [column for column in candidates if is_better(column)] or list(candidates)

@@ -1,0 +1,180 @@
+"""A file as columns of text, whatever its format, and the report of which rows and columns were used."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from waitline.model.validation import quoted, suggest
+from waitline.readers.options import Format, Reading, RowKind, listed, unreadable
+from waitline.readers.tables.cells import CellKind
+from waitline.readers.tables.column import BLOCK_ROWS, Column, Indices, Mask, batches, pack
+from waitline.readers.tables.faults import Fault, LeftOut, faulty, notes
+from waitline.readers.tables.headings import words_of
+
+MOST_COLUMNS = 1000
+
+Row = tuple[int, list[str]]
+"""Its line, and its cells."""
+Record = tuple[int, dict[str, str]]
+"""Its line, and its cells by their headings."""
+
+
+@dataclass
+class Source:
+    """Where a table comes from, and what reading it has met so far."""
+
+    format: Format
+    size: int
+    """Bytes, unpacked."""
+    encoding: str = "utf-8"
+    delimiter: str = ","
+    """A hint at the decimal mark. Formats that have no delimiter write a point, as files with commas do."""
+    sheet: str | None = None
+    heading_line: int | None = None
+    left_out: LeftOut = field(default_factory=LeftOut)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Table:
+    """It has at least one row."""
+
+    columns: list[Column]
+    lines: Indices
+    """The line of each row."""
+    source: Source
+    row_kind: RowKind | None = None
+
+    @property
+    def size(self) -> int:
+        return self.lines.size
+
+    @property
+    def has_headings(self) -> bool:
+        return any(column.heading for column in self.columns)
+
+    def warn(self, warning: str) -> None:
+        """Say what reading had to assume."""
+        if warning not in self.source.warnings:
+            self.source.warnings.append(warning)
+
+    def of_kind(self, *kinds: CellKind, besides: Iterable[Column] = ()) -> list[Column]:
+        """The columns with such cells, but for those that the format has ruled out."""
+        taken = {column.number for column in besides}
+        return [c for c in self.columns if c.number not in taken and c.meaning != "" and c.kind in kinds]
+
+    def find(self, name: str, option: str) -> Column | None:
+        """The column with this heading, in any case and spacing, or with this number."""
+        words = words_of(name)
+        for is_same in (lambda c: c.heading == name), (lambda c: words and words_of(c.heading) == words):
+            if len(found := list(filter(is_same, self.columns))) == 1:
+                return found[0]
+            if found:
+                raise unreadable(f"{len(found)} columns are headed {quoted(name)}. Give {option} as a number.", option)
+        return next((column for column in self.columns if str(column.number) == name.strip()), None)
+
+    def named(self, name: str, option: str) -> Column:
+        """As `find`, for a column that must be there."""
+        if column := self.find(name, option):
+            return column
+        hint = suggest(name, [column.name[:80] for column in self.columns[:40]])
+        raise unreadable(f"The {option} {quoted(name)} is not in the file; {hint}", option)
+
+    def all_named(self, names: str | tuple[str, ...] | None, option: str) -> list[Column]:
+        """The columns of an option that may be repeated."""
+        columns = [self.named(name, option) for name in listed(names)]
+        if len(set(columns)) < len(columns):
+            raise unreadable(f"The {option} names one column twice, which would count it twice.", option)
+        return columns
+
+    def kept(self, rows: Mask) -> "Table":
+        if rows.all():
+            return self
+        return replace(self, columns=[column.kept(rows) for column in self.columns], lines=self.lines[rows])
+
+    def head(self) -> "Table":
+        """The first rows, to try a reading on. What that assumes is not reported."""
+        columns = [replace(column, packed=column.packed[:1]) for column in self.columns]
+        return Table(columns, self.lines[:BLOCK_ROWS], replace(self.source, warnings=[]))
+
+    def with_meanings(self, meanings: Mapping[Column, str], others: str | None = None) -> "Table":
+        """With what some columns hold put into plain words. An empty meaning rules a column out, unless it is named."""
+        columns = [replace(c, meaning=meanings.get(c, c.meaning if others is None else others)) for c in self.columns]
+        return replace(self, columns=columns)
+
+    def reading(self, used: Mapping[str, Column | Sequence[Column]], faults: Sequence[Fault]) -> Reading:
+        """The report, given why rows were not used. Refuses a file that is mostly such rows."""
+        read = self.size - int(faulty(faults, self.size).sum())
+        unused = self.source.left_out.count + self.size - read
+        if unused > read + 1 or not read:
+            cause = f"Only {read:,} of {read + unused:,} rows can be read."
+            if self.size - read < self.source.left_out.count:
+                line, reason = self.source.left_out.listed[0]
+                option = "delimiter" if self.source.format == "csv" else None
+                raise unreadable(f"{cause} On line {line}, {reason}.", option)
+            worst = max(faults, key=lambda fault: int(fault.rows.sum()))
+            row = int(worst.rows.argmax())
+            raise unreadable(f"{cause} On line {self.lines[row]}, {worst.reason(row)}.{worst.advice}", worst.option)
+        if skipped := notes(self.lines, faults, self.source.left_out.listed):
+            rows = "1 row was" if unused == 1 else f"{unused:,} rows were"
+            self.warn(f"{rows} skipped, first line {skipped[0].line}: {skipped[0].reason}. See rows_skipped.")
+        return Reading(
+            columns={role: names_of(columns) for role, columns in used.items() if columns},
+            rows_read=read,
+            rows_skipped=skipped,
+            heading_line=self.source.heading_line,
+            encoding=self.source.encoding,
+            format=self.source.format,
+            sheet=self.source.sheet,
+            row_kind=self.row_kind,
+        )
+
+
+def names_of(columns: Column | Sequence[Column]) -> str:
+    return columns.name if isinstance(columns, Column) else " + ".join(column.name for column in columns)
+
+
+def table_of_rows(headings: Sequence[str], rows: Iterable[Row], source: Source) -> Table:
+    """Every row has one cell for each heading."""
+    packed: list[list[bytes]] = [[] for _ in headings]
+    lines: list[Indices] = []
+    for batch in batches(rows):
+        lines.append(np.array([line for line, _ in batch], np.intp))
+        require_few_columns(len(headings), BLOCK_ROWS * (len(lines) - 1) + len(batch), source)
+        for blocks, cells in zip(packed, zip(*(cells for _, cells in batch), strict=True), strict=True):
+            blocks.append(pack(cells))
+    return _table(zip(headings, packed, strict=True), lines, source)
+
+
+def table_of_records(records: Iterable[Record], source: Source) -> Table:
+    """With a column for every heading that any record has."""
+    packed: dict[str, list[bytes]] = {}
+    lines: list[Indices] = []
+    empty = pack([""] * BLOCK_ROWS)
+    for batch in batches(records):
+        for heading in {heading: None for _, cells in batch for heading in cells if heading not in packed}:
+            packed[heading] = [empty] * len(lines)
+            require_few_columns(len(packed), 0, source)
+        require_few_columns(len(packed), BLOCK_ROWS * len(lines) + len(batch), source)
+        lines.append(np.array([line for line, _ in batch], np.intp))
+        for heading, blocks in packed.items():
+            blocks.append(pack([cells.get(heading, "") for _, cells in batch]))
+    return _table(packed.items(), lines, source)
+
+
+def require_few_columns(width: int, rows: int, source: Source) -> None:
+    """Also refuses a table that is nearly all empty cells, which would take far more memory than its file."""
+    if width > MOST_COLUMNS or width * rows > min(20 * source.size, source.size + 10**7):
+        raise unreadable(f"The file has {width:,} columns, which is too many. Put each record on its own line.")
+
+
+def _table(packed: Iterable[tuple[str, list[bytes]]], lines: list[Indices], source: Source) -> Table:
+    columns = [Column(number, heading, tuple(blocks)) for number, (heading, blocks) in enumerate(packed, 1)]
+    if not lines or not columns:
+        cause = "".join(f" On line {line}, {reason}." for line, reason in islice(source.left_out.listed, 1))
+        raise unreadable(
+            f"The file has no rows of data.{cause}", "delimiter" if cause and source.format == "csv" else None
+        )
+    return Table(columns, np.concatenate(lines), source)

@@ -1,0 +1,61 @@
+"""Which columns hold points in time, and which hold their dates."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.errors import UnreadableFileError
+from waitline.readers.options import unreadable
+from waitline.readers.tables.cells import LONGEST_VALUE
+from waitline.readers.tables.choosing import holds_compact_dates, is_label
+from waitline.readers.tables.column import Column
+from waitline.readers.tables.numbers import sampled_numbers
+from waitline.readers.tables.table import Table
+from waitline.readers.tables.timestamps import FORMS, SECOND, split_timestamp
+from waitline.readers.times.clocks import epoch_unit
+
+
+def sampled_seconds(column: Column) -> Array:
+    """Some of its times of day, in their order."""
+    return np.array([parts[1] / SECOND for cell in column.sampled if (parts := split_timestamp(cell[:LONGEST_VALUE]))])
+
+
+def holds_epochs(column: Column) -> bool:
+    """Whether its numbers are times since 1970."""
+    values = sampled_numbers(column)
+    values = values[values != 0]
+    return epoch_unit(values) is not None and bool(values.min() > values.max() / 2)
+
+
+def holds_numeric_timestamps(column: Column) -> bool:
+    return not is_label(column) and (bool(column.words & {"timestamp", "ts", "epoch"}) or holds_epochs(column))
+
+
+def holds_dates(column: Column) -> bool:
+    """Dates with no time, which some programs write with midnight."""
+    if column.kind == "timestamp":
+        return not sampled_seconds(column).any()
+    return column.kind == "date" or holds_compact_dates(column)
+
+
+def date_columns(table: Table, besides: Iterable[Column]) -> list[Column]:
+    """Refuses a column that is headed as the date but cannot be read, since the days would fall on one another."""
+    free = table.of_kind("date", "timestamp", "number", "text", besides=besides)
+    dates = [column for column in free if holds_dates(column)]
+    if not dates and (unread := [column for column in free if _is_meant_as_dates(column)]):
+        raise unread_times(unread[0], "date_column")
+    return dates
+
+
+def _is_meant_as_dates(column: Column) -> bool:
+    """A `day` may also be a weekday, or the day's number."""
+    has_parts = len(re.findall(r"\d+", column.sampled[0])) > 1 and column.kind != "number"
+    return bool(column.words & {"date", "datum"}) or (column.claims("date") and has_parts)
+
+
+def unread_times(column: Column, option: str) -> UnreadableFileError:
+    return unreadable(
+        f"The column {column.name!r} holds {column.sampled[0][:40]!r}, which cannot be read.{FORMS}", option
+    )
