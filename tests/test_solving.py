@@ -128,3 +128,8 @@ def test_a_sweep_shares_the_time_among_its_points_and_has_columns_for_bounds():
     assert (
         abs(rows[0]["p_abandon"] - rows[1]["p_abandon"]) < (rows[0]["p_abandon_high"] - rows[0]["p_abandon_low"]) / 10
     )
+
+
+@pytest.mark.parametrize("methods", [solving.QUEUE_METHODS, solving.NETWORK_METHODS])
+def test_each_solver_has_a_name_of_its_own_by_which_a_plan_finds_it(methods):
+    assert len(methods.catalog.positions) == len(methods.catalog.solvers)

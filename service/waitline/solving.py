@@ -5,18 +5,19 @@ formulas that are known to be close, then a short simulation, and last the rough
 request and the limits alone, so the same request always gets the same answer.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
-from waitline.analytics import queue_solvers
-from waitline.analytics.analyze import analysis_of, solver_cost, wanted_by, with_answer
+from waitline.analytics.choice import Catalog, Solved, attempt, candidates, solver_cost, wanted_by, with_answer
 from waitline.analytics.combining import filled_from
 from waitline.analytics.metastability import metastability
-from waitline.analytics.networks import NetworkAnalysis, NetworkRequest, network_solvers
-from waitline.analytics.networks.operation import network_analysis_of, no_formula
-from waitline.analytics.queue_solvers import Solved, attempt
+from waitline.analytics.networks import NetworkAnalysis, NetworkRequest
+from waitline.analytics.networks.network_solvers import NETWORKS
+from waitline.analytics.networks.operation import network_analysis_of
+from waitline.analytics.operation import analysis_of
+from waitline.analytics.queue_solvers import QUEUES
 from waitline.analytics.solver import Solution, Solver, Subject
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options, Plan
 from waitline.model.errors import NoSolverError
@@ -30,11 +31,7 @@ from waitline.simulation.effort import stations_in_isolation
 class Methods(NamedTuple):
     """All that can solve a queue, or a network."""
 
-    solvers: tuple[Solver[Any], ...]
-    exact: range
-    """Positions in `solvers`, as are `close` and `rough`."""
-    close: range
-    rough: range
+    catalog: Catalog
     simulation: Solver[Any]
     simulation_cost: Callable[[Any, Options, float, int], Cost]
     simulate: Callable[[Any, Options, int, short.Enough | None], Solution]
@@ -42,27 +39,11 @@ class Methods(NamedTuple):
     @property
     def in_order(self) -> list[Solver[Any]]:
         """As `auto` prefers them, for the manual and the service's capabilities."""
-        return [*self.solvers[: self.rough.start], self.simulation, *self.solvers[self.rough.start :]]
+        return [*self.catalog.exact, *self.catalog.close, self.simulation, *self.catalog.rough]
 
 
-def _positions(solvers: tuple[Solver[Any], ...], exact: int, rough: int) -> tuple[range, range, range]:
-    return range(exact), range(exact, len(solvers) - rough), range(len(solvers) - rough, len(solvers))
-
-
-QUEUE_METHODS = Methods(
-    queue_solvers.SOLVERS,
-    *_positions(queue_solvers.SOLVERS, len(queue_solvers.EXACT_SOLVERS), len(queue_solvers.ROUGH_FORMULAS)),
-    short.SOLVER,
-    short.system_cost,
-    short.solve,
-)
-NETWORK_METHODS = Methods(
-    network_solvers.SOLVERS,
-    *_positions(network_solvers.SOLVERS, len(network_solvers.EXACT_SOLVERS), len(network_solvers.ROUGH_FORMULAS)),
-    short.networks.SOLVER,
-    short.model_cost,
-    short.networks.solve,
-)
+QUEUE_METHODS = Methods(QUEUES, short.SOLVER, short.system_cost, short.solve)
+NETWORK_METHODS = Methods(NETWORKS, short.networks.SOLVER, short.model_cost, short.networks.solve)
 
 _FILLED = "The metrics whose bounds have no width are exact; the method lacks the others, so they were simulated."
 
@@ -118,7 +99,7 @@ def simulation_plan(subject: Subject, options: Options, limits: Limits) -> Plan 
 
 
 def is_exact(subject: Subject, chosen: Plan) -> bool:
-    return chosen.solver in methods_for(subject).exact and not chosen.simulation_seconds
+    return chosen.solver in range(len(methods_for(subject).catalog.exact)) and not chosen.simulation_seconds
 
 
 def solve(
@@ -146,36 +127,24 @@ def _after(chosen: Plan, subject: Subject, options: Options, limits: Limits) -> 
 
 def _plans(subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
     """Every method that may answer, the most accurate first."""
-    if not (isinstance(subject, System) and subject.stable_classes):
-        subject.require_stable()
-    methods, wanted, features = methods_for(subject), wanted_by(options), subject.features
-    exact_seconds = None
-    for index, solver in enumerate(methods.solvers):
-        if index == methods.rough.start:
-            yield from _with_simulation(Plan(None, Cost(), exact_seconds=exact_seconds), subject, options, limits)
-        if index == methods.exact.stop and options.solve_by == "exact":
-            return
-        if not (features <= solver.features and solver.accepts(subject)):
-            continue
-        alone = Plan(index, solver_cost(solver, subject, wanted))
-        if index not in methods.exact:
-            yield alone._replace(exact_seconds=exact_seconds)
-            continue
-        if wanted.tail_points and _lacks_tails(alone, subject, options):
+    catalog, wanted, exact_seconds = methods_for(subject).catalog, wanted_by(options), None
+    # In a network, `times` asks for tails by station, which every solver gives. Only percentiles are end to end.
+    needs_tails = options.percentiles or (options.times and isinstance(subject, System))
+
+    def plans_of(solvers: Sequence[Solver[Any]], exact_seconds: float | None) -> Iterator[tuple[Solver[Any], Plan]]:
+        for solver in candidates(subject, solvers):
+            yield solver, Plan(catalog.positions[solver.name], solver_cost(solver, subject, wanted), 0.0, exact_seconds)
+
+    for solver, alone in plans_of(catalog.exact, None):
+        if needs_tails and not solver.has_tails(subject):
             yield from _with_simulation(alone, subject, options, limits)
         yield alone
         if exact_seconds is None and limits.exceeded_by(alone.cost) and not JOB_LIMITS.exceeded_by(alone.cost):
             exact_seconds = alone.cost.seconds
-
-
-def _lacks_tails(chosen: Plan, subject: Subject, options: Options) -> bool:
-    """In a network, tails and service levels are by station, and only percentiles are from end to end."""
-    is_asked = options.percentiles or (options.times and isinstance(subject, System))
-    return (
-        bool(is_asked)
-        and chosen.solver is not None
-        and not methods_for(subject).solvers[chosen.solver].has_tails(subject)
-    )
+    if options.solve_by != "exact":
+        yield from (each for _, each in plans_of(catalog.close, exact_seconds))
+        yield from _with_simulation(Plan(None, Cost(), exact_seconds=exact_seconds), subject, options, limits)
+        yield from (each for _, each in plans_of(catalog.rough, exact_seconds))
 
 
 def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
@@ -192,7 +161,7 @@ def _follow(
     chosen: Plan, subject: Subject, options: Options, enough: short.Enough | None, failures: list[str]
 ) -> Solved | None:
     methods, solution = methods_for(subject), None
-    solver = methods.simulation if chosen.solver is None else methods.solvers[chosen.solver]
+    solver = methods.simulation if chosen.solver is None else methods.catalog.solvers[chosen.solver]
     if chosen.solver is not None and not (solution := attempt(solver, subject, failures)):
         return None
     if chosen.simulation_seconds:
@@ -223,13 +192,8 @@ def _with_tipping_points(solved: Solved, subject: Subject) -> Solved:
 
 
 def _no_method(subject: Subject, options: Options, failures: list[str]) -> NoSolverError:
-    subject.require_stable()
+    methods, advice = methods_for(subject), "Send"
+    if options.solve_by != "auto" and methods.simulation.takes(subject, subject.features):
+        advice = "Leave solve_by out for an answer with bounds, or send"
     kind = {"auto": "method", "exact": "exact method", "formula": "formula"}[options.solve_by]
-    if isinstance(subject, System):
-        noun, reason = "queue", f"No {kind} here covers {subject.kendall} with these distributions, at this size."
-    else:
-        noun, reason = "network", no_formula(subject, kind)
-    advice = f"Send the same {noun} to simulate."
-    if options.solve_by != "auto" and methods_for(subject).simulation.takes(subject, subject.features):
-        advice = f"Leave solve_by out for an answer with bounds, or send the same {noun} to simulate."
-    return NoSolverError(f"{' '.join(failures) or reason} {advice}")
+    return methods.catalog.refusal(subject, failures, kind, advice)

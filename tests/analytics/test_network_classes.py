@@ -17,9 +17,9 @@ from tests.queues import (
     simulated,
     spread,
 )
+from waitline.analytics.choice import Solved
 from waitline.analytics.networks import amva
 from waitline.analytics.networks.operation import network_analysis_of
-from waitline.analytics.queue_solvers import Solved
 from waitline.model.analysis import Options
 from waitline.model.errors import InvalidRequestError, NoSolverError, UnstableError
 from waitline.model.limits import INSTANT_LIMITS, Cost

@@ -6,7 +6,7 @@ from tests.analytics.random_networks import KINDS, numbers_inside, random_networ
 from tests.queues import answered_network
 from waitline import solving
 from waitline.analytics.networks import NetworkRequest
-from waitline.analytics.networks.network_solvers import EXACT_SOLVERS
+from waitline.analytics.networks.network_solvers import NETWORKS
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.network import Network
 from waitline.model.validation import validate
@@ -17,8 +17,8 @@ SEEDS = range(10 * len(KINDS))
 def test_the_random_networks_reach_every_exact_solver_with_its_features_and_the_awkward_shapes():
     networks = [random_network(seed) for seed in SEEDS]
     models = [validate(Network, each).core_model() for each in networks]
-    for solver in EXACT_SOLVERS:
-        own = [each for each in models if solver is next(s for s in EXACT_SOLVERS if s.takes(each, each.features))]
+    for solver in NETWORKS.exact:
+        own = [each for each in models if solver is next(s for s in NETWORKS.exact if s.takes(each, each.features))]
         assert solver.features.difference(*(each.features for each in own)) == set(), solver.name
     shapes = set()
     for network in (each for each in networks if len({"population" in of for of in each["classes"]}) == 2):

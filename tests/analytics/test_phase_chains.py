@@ -62,10 +62,10 @@ def assert_answer(answer, metrics, distributions):
     ],
 )
 def test_elimination_and_iteration_agree_with_the_whole_chain(model, iterates, monkeypatch):
-    monkeypatch.setattr(ph_ph_c, "plan_for", plan.Plan)
-    monkeypatch.setattr(plan.Plan, "iterates", iterates)
-    monkeypatch.setattr(plan.Plan, "elimination_seconds", 1e9 if iterates else 0)
-    monkeypatch.setattr(plan.Plan, "iteration_seconds", 0)
+    monkeypatch.setattr(ph_ph_c, "plan_for", plan.ChainPlan)
+    monkeypatch.setattr(plan.ChainPlan, "iterates", iterates)
+    monkeypatch.setattr(plan.ChainPlan, "elimination_seconds", 1e9 if iterates else 0)
+    monkeypatch.setattr(plan.ChainPlan, "iteration_seconds", 0)
     assert_answer(analyzed(model, ph_ph_c.SOLVER, **ASKED), *written_out(model, room=55))
 
 
@@ -106,7 +106,7 @@ def test_long_lines_with_exponential_service_agree_with_the_birth_death_chain(fi
 
 
 def test_a_line_that_is_cut_off_too_soon_is_extended(monkeypatch):
-    monkeypatch.setattr(ph_ph_c, "plan_for", plan.Plan)
+    monkeypatch.setattr(ph_ph_c, "plan_for", plan.ChainPlan)
     monkeypatch.setattr(plan, "last_level", lambda system: system.servers + 4)
     model = queue(poisson(3), erlang(2, 1), servers=2, patience=exponential(2))
     assert_answer(analyzed(model, ph_ph_c.SOLVER, **ASKED), *written_out(model, room=60))

@@ -10,7 +10,8 @@ import pytest
 from tests.analytics.random_queues import KINDS, random_queue
 from tests.analytics.sums_in_time import gauss
 from tests.queues import analyzed, system_of
-from waitline.analytics.queue_solvers import EXACT_SOLVERS, candidates, solve
+from waitline.analytics import EXACT_SOLVERS, SOLVERS, solve
+from waitline.analytics.choice import candidates
 from waitline.model.errors import NoSolverError
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.metrics import SHARES
@@ -32,7 +33,7 @@ def everything(queue, unit=1.0, solver=None):
 def first_solvable(seed, unit=1.0):
     """Return the first queue from this seed that has a solver."""
     queues = (random_queue(seed, attempt, unit) for attempt in range(100))
-    return next(queue for queue in queues if next(candidates(system_of(queue)), None))
+    return next(queue for queue in queues if next(candidates(system_of(queue), SOLVERS), None))
 
 
 @cache
@@ -43,7 +44,7 @@ def solvable(seed, unit=1.0):
 def test_the_random_queues_reach_every_exact_solver_and_every_feature():
     """A solver counts only where the table prefers it. Routing is the one feature that takes a network."""
     systems = [system_of(first_solvable(seed)) for seed in SEEDS]
-    assert {each.name for each in EXACT_SOLVERS} - {next(candidates(each)).name for each in systems} == set()
+    assert {each.name for each in EXACT_SOLVERS} - {next(candidates(each, SOLVERS)).name for each in systems} == set()
     assert set(get_args(Feature)).difference(*(each.features for each in systems)) == {"routing"}
 
 
@@ -108,7 +109,7 @@ def test_exact_solvers_agree_where_they_overlap(seed):
     answers = []
     for attempt in range(1000):
         queue = random_queue(seed + attempt // 10, attempt)
-        solvers = [solver for solver in candidates(system_of(queue)) if solver.accuracy == "exact"]
+        solvers = [solver for solver in candidates(system_of(queue), SOLVERS) if solver.accuracy == "exact"]
         if len(solvers) > 1:
             break
     for solver in solvers:

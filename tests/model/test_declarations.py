@@ -15,7 +15,7 @@ from waitline.model.units import PositiveTime
 from waitline.planning.sweeps.axes import Vary
 from waitline.planning.sweeps.changes import with_fields
 from waitline.planning.sweeps.fields import find_field
-from waitline.planning.sweeps.grid import Grid, Points
+from waitline.planning.sweeps.grid import Grid, SweepPoints
 
 FAMILIES = {get_args(each.model_fields["type"].annotation)[0]: each for each in get_args(get_args(Arrival)[0])}
 
@@ -27,7 +27,7 @@ def example_of(name):
 
 
 def changed(model, field, value):
-    points = Points(model, [Vary(field=field, values=(value,))], "grid", "s")
+    points = SweepPoints(model, [Vary(field=field, values=(value,))], "grid", "s")
     return with_fields(model, points.changes(points.point(0)))
 
 

@@ -8,8 +8,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from waitline.analytics.analyze import analyze
 from waitline.analytics.networks import NetworkRequest
+from waitline.analytics.operation import analyze
 from waitline.model.analysis import AnalyzeRequest
 from waitline.model.distributions import ExponentialDistribution
 from waitline.model.limits import INSTANT_LIMITS

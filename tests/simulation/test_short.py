@@ -5,7 +5,7 @@ import pytest
 
 from tests.queues import analyzed, deterministic, erlang, exponential, poisson, queue, spread, system_of
 from waitline.analytics import Solved
-from waitline.analytics.analyze import analysis_of
+from waitline.analytics.operation import analysis_of
 from waitline.model.analysis import Options
 from waitline.model.limits import Cost
 from waitline.simulation import short

@@ -1,8 +1,9 @@
 """Answers by mathematics, in NumPy and SciPy. `table.SOLVERS` says which method takes which queue."""
 
-from waitline.analytics.analyze import analysis_cost, analyze, analyze_system, system_cost, wanted_by
+from waitline.analytics.choice import Solved, wanted_by
 from waitline.analytics.exact import ph_ph_c
-from waitline.analytics.queue_solvers import EXACT_SOLVERS, SOLVERS, Solved, solve
+from waitline.analytics.operation import analysis_cost, analyze, analyze_system, solve, system_cost
+from waitline.analytics.queue_solvers import EXACT_SOLVERS, SOLVERS
 from waitline.analytics.report import Report, report_metrics
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.numerics import lattice

@@ -131,3 +131,9 @@ def usual_metrics(
         "mean_in_queue": admitted * mean_wait,
         "mean_in_system": admitted * (mean_wait + service.mean),
     }
+
+
+def by_littles_law(throughput: float, in_service: float, waiting: float) -> MetricValues:
+    times = dict.fromkeys(["mean_wait", "mean_wait_if_served"], waiting / throughput)
+    inside = in_service + waiting
+    return {**times, "mean_sojourn": inside / throughput, "mean_in_queue": waiting, "mean_in_system": inside}

@@ -8,7 +8,7 @@ import numpy as np
 from waitline.model.base import Array
 
 
-class Estimate(NamedTuple):
+class TailEstimate(NamedTuple):
     """A tail at one time, by a method that can be refined."""
 
     value: float
@@ -24,13 +24,13 @@ class Curve(NamedTuple):
     """P(X > t) for times from 0 to 1e18, in any order. NaN at a time where the method cannot vouch for it."""
     quantile: Callable[[float], float] | None = None
     """Only where there is a better way than a search on the tail."""
-    refinable: Callable[[float, int], Estimate] | None = None
+    refinable: Callable[[float, int], TailEstimate] | None = None
     """The tail at a time with an effort of 0, 1, 2, ..., so that a search pays only for the accuracy that it needs."""
     jumps: Array | None = None
     """Rising times at which the tail may jump, where they are known."""
 
-    def estimate(self, time: float, effort: int) -> Estimate:
-        return self.refinable(time, effort) if self.refinable else Estimate(float(self.tail(np.array([time]))[0]))
+    def estimate(self, time: float, effort: int) -> TailEstimate:
+        return self.refinable(time, effort) if self.refinable else TailEstimate(float(self.tail(np.array([time]))[0]))
 
 
 def deferred(build: Callable[[], Curve]) -> Curve:
@@ -43,6 +43,10 @@ def deferred(build: Callable[[], Curve]) -> Curve:
         return built[0]
 
     return Curve(lambda times: curve().tail(times), refinable=lambda time, effort: curve().estimate(time, effort))
+
+
+def pointwise(tail: Callable[[float], float]) -> Curve:
+    return Curve(lambda times: np.array([tail(time) for time in times.tolist()]))
 
 
 def joined(early: Curve, until: float, late: Curve) -> Curve:
@@ -60,9 +64,9 @@ def mixed(shares: Sequence[float] | Array, curves: Sequence[Curve]) -> Curve:
     """The distribution of a time that follows each curve with its share as the probability."""
     weights = np.asarray(shares)
 
-    def refinable(time: float, effort: int) -> Estimate:
+    def refinable(time: float, effort: int) -> TailEstimate:
         values, errors, are_final = zip(*(curve.estimate(time, effort) for curve in curves), strict=True)
-        return Estimate(float(weights @ values), float(weights @ errors), all(are_final))
+        return TailEstimate(float(weights @ values), float(weights @ errors), all(are_final))
 
     def tail(times: Array) -> Array:
         return np.asarray(weights @ np.array([curve.tail(times) for curve in curves]))

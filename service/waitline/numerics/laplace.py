@@ -11,7 +11,7 @@ from scipy import special
 
 from waitline.model.base import Array, ComplexArray
 from waitline.model.laws import Law, Line
-from waitline.numerics.curve import Curve, Estimate
+from waitline.numerics.curve import Curve, TailEstimate
 from waitline.numerics.quantiles import RELATIVE_ERROR
 from waitline.numerics.ripples import Ripples
 from waitline.numerics.transforms import seconds_per_point
@@ -56,16 +56,16 @@ class Inversion(NamedTuple):
         """
         terms = lru_cache(LINES_KEPT)(partial(_filtered_terms, mass, transform))
 
-        def refinable(time: float, effort: int) -> Estimate:
+        def refinable(time: float, effort: int) -> TailEstimate:
             exact = float(known(np.array([time]))[0])
             if time == 0 or mass <= 0:
-                return Estimate(exact + mass)
+                return TailEstimate(exact + mass)
             if time >= longest or self.decay * time > _UNDERFLOWS:
-                return Estimate(exact)
+                return TailEstimate(exact)
             try:
                 return self._estimate(mass, terms, time, FEWEST_TERMS * 4**effort, exact)
             except FloatingPointError:
-                return Estimate(nan, inf)
+                return TailEstimate(nan, inf)
 
         def tail(times: Array) -> Array:
             rising, positions = np.unique(times, return_inverse=True)
@@ -73,7 +73,7 @@ class Inversion(NamedTuple):
 
         return Curve(tail, refinable=refinable)
 
-    def _estimate(self, mass: float, terms: Transform, time: float, size: int, known: float) -> Estimate:
+    def _estimate(self, mass: float, terms: Transform, time: float, size: int, known: float) -> TailEstimate:
         half_period = 2 ** ((ceil(2 * log2(time)) + 1) / 2)
         damping = _DAMPING / (2 * half_period)
         if abs(self.decay / damping - 1) < 0.1:  # Keep away from s = 0.
@@ -93,10 +93,10 @@ class Inversion(NamedTuple):
             negligible = max(RELATIVE_ERROR * min(value, density * time), ABSOLUTE_ERROR) / 10
             error += self.ripples.beyond(_PASSED * line.size * line.step, time, density, negligible)
         is_final = line.size == self.most_terms or error <= 3 * noise
-        return Estimate(value, max(error, noise), is_final)
+        return TailEstimate(value, max(error, noise), is_final)
 
 
-def _refined(refinable: Callable[[float, int], Estimate], time: float) -> float:
+def _refined(refinable: Callable[[float, int], TailEstimate], time: float) -> float:
     """While terms are cheap, it goes well beyond the accuracy that is promised."""
     found = nan
     for effort in count():

@@ -35,10 +35,8 @@ class Lattice:
 
     @cached_property
     def _present(self) -> Integers:
-        """At each point, a bit for each variable whose power is not 0."""
-        return self._summed([(np.arange(degree + 1) > 0) << axis for axis, degree in enumerate(self.degrees)]).astype(
-            np.int64
-        )
+        bits = [(np.arange(degree + 1) > 0) << axis for axis, degree in enumerate(self.degrees)]
+        return self._summed(bits).astype(np.int64)
 
     @cached_property
     def _totals(self) -> Integers:

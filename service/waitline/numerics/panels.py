@@ -88,7 +88,7 @@ class Panels:
 
 
 @dataclass(frozen=True)
-class Piecewise:
+class PanelFunction:
     """A function that is nowhere negative and is 0 past the last edge."""
 
     panels: Panels
@@ -109,7 +109,7 @@ class Piecewise:
 
 
 @dataclass(frozen=True)
-class Discounted(Piecewise):
+class Discounted(PanelFunction):
     """A function's convolution with exp(-rate * t)."""
 
     rate: float

@@ -2,8 +2,7 @@
 
 from waitline.planning.common.options import with_simulation_seed
 from waitline.planning.comparison import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost
-from waitline.planning.sizing.job import SHARDED_SIZING
-from waitline.planning.sizing.operation import size, size_cost
+from waitline.planning.sizing.operation import SHARDED_SIZING, size, size_cost
 from waitline.planning.sizing.schema import SizeRequest, Sizing
 from waitline.planning.sweeps.operation import SHARDED_SWEEP, Sweep, SweepRequest, settle_sweep, sweep, sweep_cost
 from waitline.planning.timelines import SHARDED_TIMELINE, settle_timeline, timeline, timeline_cost

@@ -3,7 +3,7 @@
 import json
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -24,12 +24,11 @@ from waitline.model.system import System
 from waitline.model.targets import MetricColumn, split_metric
 from waitline.model.units import Answer, TimeUnit, reading_in
 from waitline.model.validation import validate
-from waitline.model.work import Round, Sharded
 from waitline.planning.common.budget import Budget, share_of_each, table_cost
 from waitline.planning.common.columns import Columns, MetricColumns, chosen_columns, require_answerable
 from waitline.planning.common.options import Costs, PlanningOptions, with_simulation_seed
 from waitline.planning.common.rows import Row, RowSolver, add_note, record_failure, summary
-from waitline.planning.common.simulations import Simulations
+from waitline.planning.common.simulations import Simulations, simulating_first
 from waitline.planning.common.subjects import Outline, Written, name_of, subject_of
 
 Preference = Literal["lowest", "highest"]
@@ -125,16 +124,14 @@ def _system_at(request: CompareRequest, index: float) -> Subject:
     return subject_of(request.scenarios[int(index)].valid(request.time_unit))
 
 
-def _simulations(request: CompareRequest, columns: Columns) -> Simulations | None:
-    if request.simulate is None:
-        return None
-    return Simulations.of(partial(_system_at, request), columns.options, request.simulate)
+def _simulations(request: CompareRequest) -> Simulations | None:
+    return Simulations.of(partial(_system_at, request), _columns(request).options, request.simulate)
 
 
 def _within(request: CompareRequest, limits: Limits) -> tuple[RowSolver, Cost]:
     """How the rows can be solved within the limits, and what that costs."""
     columns, count = _columns(request), len(request.scenarios)
-    simulations = _simulations(request, columns)
+    simulations = _simulations(request) if request.simulate else None
     sample = [partial(_system_at, request, index) for index in range(0, count, 1 + count // _SCENARIOS_SAMPLED)]
 
     def cost_of_all(share: Limits) -> Cost:
@@ -193,31 +190,18 @@ def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Compar
     )
 
 
-def _start(request: CompareRequest, limits: Limits) -> Round:
-    """The simulations that were asked for run first, in shards. All else is one step."""
+def _scenarios_to_simulate(request: CompareRequest, limits: Limits) -> list[int]:
     limits.require(compare_cost(request, limits))
     keys = []
-    if simulations := _simulations(request, _columns(request)):
+    if simulations := _simulations(request):
         for index in range(len(request.scenarios)):
             with suppress(WaitlineError):
                 limits.require(simulations.cost(_system_at(request, index)))
                 keys.append(index)
-    first = simulations.start(keys) if simulations and keys else Round([None], {}, progress=0.0)
-    return replace(first, state=first.state | {"limits": limits.model_dump()})
+    return keys
 
 
-def _work(request: CompareRequest, shard: Json, limits: Limits) -> Json:
-    simulations = _simulations(request, _columns(request)) if shard else None
-    return simulations and simulations.work(shard)
-
-
-def _advance(request: CompareRequest, state: Json, results: Iterable[Json]) -> Round | Comparison:
-    simulations = _simulations(request, _columns(request)) if "keys" in state else None
-    step = simulations.advance(state, results) if simulations else {}
-    return step if isinstance(step, Round) else _compare(request, Limits.model_validate(state["limits"]), step)
-
-
-SHARDED_COMPARISON = Sharded(_start, _work, _advance)
+SHARDED_COMPARISON = simulating_first(_simulations, _scenarios_to_simulate, _compare)
 
 
 def _columns(request: CompareRequest) -> Columns:

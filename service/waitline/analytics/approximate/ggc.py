@@ -6,21 +6,23 @@ two-humped and heavy-tailed times, so it answers only where a short simulation m
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
 
-from waitline.analytics.approximate.measured import MEASURED_RANGE, with_measured_bounds
+from waitline.analytics.approximate.errors import MEASURED_RANGE, with_measured_bounds
 from waitline.analytics.approximate.stand_ins import (
     adjusted,
-    first_of_two,
     has_same_variability,
+    mean_first_completion,
     rough_stand_in,
     stand_in,
     stand_in_cost,
     with_numbers_of,
 )
+from waitline.analytics.choice import candidates, solve_part
 from waitline.analytics.exact import ph_ph_c
 from waitline.analytics.formulas.erlang_b_c import log_erlang_c
 from waitline.analytics.solver import Solution, Solver, Wanted
@@ -37,7 +39,7 @@ _MEASURED = (
 MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED}"
 SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED}"
 
-_GRAIN = 3.0
+_DISCRETENESS = 3.0
 """The variance that whole customers add to the number busy, however regular they are."""
 _NEARNESS_POWER = 0.4
 """Below 1, because the first bit of variability in a service changes the most, and more so under regular arrivals."""
@@ -65,7 +67,7 @@ def _peakedness(system: System) -> float:
     return 1 + (system.arrival.scv - 1) * min(overlap, 1)
 
 
-def _ripple(system: System) -> float:
+def _regularity_correction(system: System) -> float:
     """What regular arrivals lose at many servers, whose endings are rougher together than one fast server's."""
     added = max(_peakedness(system) - system.arrival.scv, 0) / (system.arrival.scv + system.service.scv + 1e-9)
     return float(1.1 * (1 - 1 / system.servers) * (1 - system.load) ** 0.2 * log(1 + added))
@@ -75,9 +77,9 @@ def _rough_gain(system: System) -> float:
     """The logarithm of that ratio by Hayward's rule: M/M/c, with the servers divided by the peakedness. It is larger
     where, of several services under way, one tends to end soon."""
     service, load = system.service, system.load
-    servers = 1 + (system.servers - 1) / (_peakedness(system) + _GRAIN / system.servers)
+    servers = 1 + (system.servers - 1) / (_peakedness(system) + _DISCRETENESS / system.servers)
     gain = log_erlang_c(servers, servers * load) - log(load)
-    return float(gain / (first_of_two(service) / (service.scv + 1)) ** 0.5)
+    return float(gain / (mean_first_completion(service) / (service.scv + 1)) ** 0.5)
 
 
 def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling | None:
@@ -86,7 +88,7 @@ def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling
     waits, delays = ([each[name] or 0.0 for each in (ours, fast)] for name in ("mean_wait", "mean_wait_if_delayed"))
     if min(*waits, *delays) <= 0:
         return None
-    gain = log(waits[0] / waits[1]) - _ripple(system)
+    gain = log(waits[0] / waits[1]) - _regularity_correction(system)
     return _Pooling(gain / min(_rough_gain(system), -1e-12), delays[0] / delays[1])
 
 
@@ -113,7 +115,9 @@ def _solve(system: System, solve_known: Solve) -> Solution:
             if fixed := _pooling(many, solve_known(one), solve_known):
                 pooling = _Pooling(*(a + nearness * (b - a) for a, b in zip(fixed, pooling, strict=True)))
     fast = solve_known(_one_fast_server(system)).metrics
-    mean_wait = (fast["mean_wait"] or 0.0) * exp(pooling.exponent * _rough_gain(system) + _ripple(system))
+    mean_wait = (fast["mean_wait"] or 0.0) * exp(
+        pooling.exponent * _rough_gain(system) + _regularity_correction(system)
+    )
     delay = (fast["mean_wait_if_delayed"] or 1.0) * pooling.delay
     answer = adjusted(system, solution, note, mean_wait, min(mean_wait / delay, 1.0), 0.0)
     return with_numbers_of(solution, answer) if note == MATCHED_NOTE else answer
@@ -122,19 +126,11 @@ def _solve(system: System, solve_known: Solve) -> Solution:
 def solver_using(known: Sequence[Solver]) -> Solver:
     """The solver, given a table that takes every G/G/1."""
 
-    def takers(system: System) -> list[Solver]:
-        return [solver for solver in known if solver.takes(system, system.features)]
-
-    def solve_known(system: System) -> Solution:
-        *better, last = takers(system)
-        for solver in better:
-            with suppress(LostAccuracyError):
-                return solver.solve(system)
-        return last.solve(system)
+    solve_known = partial(solve_part, solvers=known, where="for its single server")
 
     def cost(system: System, wanted: Wanted) -> Cost:
         own, fast = stand_in_cost(system, wanted), _one_fast_server(system)
-        return own._replace(seconds=own.seconds + takers(fast)[0].cost(fast, Wanted()).seconds)
+        return own._replace(seconds=own.seconds + next(candidates(fast, known)).cost(fast, Wanted()).seconds)
 
     return Solver(
         name="Phase-type stand-in, scaled from one fast server",

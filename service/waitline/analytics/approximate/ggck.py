@@ -2,7 +2,7 @@
 
 from math import exp, log
 
-from waitline.analytics.approximate.measured import MEASURED_RANGE, with_measured_bounds
+from waitline.analytics.approximate.errors import MEASURED_RANGE, with_measured_bounds
 from waitline.analytics.approximate.stand_ins import (
     adjusted,
     excess_variability,

@@ -32,7 +32,7 @@ _TAIL_POINTS = 100
 
 def stand_in(system: System) -> System:
     """The nearest phase-type queue among those that are quick to solve. There must be a `rough_stand_in`."""
-    fitted = _nearest(system, _shaped_interarrival(system), _shaped(system.service, first_of_two))
+    fitted = _nearest(system, _shaped_interarrival(system), _shaped(system.service, mean_first_completion))
     assert fitted
     return fitted
 
@@ -101,7 +101,7 @@ def _shaped_interarrival(system: System) -> Law | None:
     return _shaped(interarrival, lambda law: float(law.transform(point)[0].real))
 
 
-def first_of_two(service: Law) -> float:
+def mean_first_completion(service: Law) -> float:
     """The mean time until the first of two services under way ends, in mean services. Many servers feel this."""
     return float(np.trapezoid((service.stop_loss(service.mean * _AGES) / service.mean) ** 2, _AGES))
 

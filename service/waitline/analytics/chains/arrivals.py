@@ -10,7 +10,7 @@ from waitline.model.system import System
 from waitline.numerics.qbd import kron
 
 
-class Arrivals(NamedTuple):
+class ArrivalMoves(NamedTuple):
     """A batch comes in one by one, through extra phases in which time stands still and nobody is served."""
 
     within: Array
@@ -29,16 +29,16 @@ def arrival_phases(system: System) -> tuple[int, int]:
     return system.arrival.phase_count if system.streams[0].is_renewal else 0, 1
 
 
-def arrival_events(system: System) -> Arrivals:
+def arrival_events(system: System) -> ArrivalMoves:
     """The moves if every batch were one customer."""
     process = system.streams[0].arrival
     if isinstance(process, MarkovianArrivals):
-        return Arrivals(process.d0, process.d1, np.eye(process.phase_count), np.ones(process.phase_count))
+        return ArrivalMoves(process.d0, process.d1, np.eye(process.phase_count), np.ones(process.phase_count))
     phases = system.arrival.as_phases()
-    return Arrivals(phases.generator, phases.exits[:, None], phases.initial[None], np.ones(phases.initial.size))
+    return ArrivalMoves(phases.generator, phases.exits[:, None], phases.initial[None], np.ones(phases.initial.size))
 
 
-def arrival_moves(system: System) -> Arrivals:
+def arrival_moves(system: System) -> ArrivalMoves:
     events = arrival_events(system)
     if not system.arrival_batch:
         return events
@@ -51,4 +51,4 @@ def arrival_moves(system: System) -> Arrivals:
     to_come = np.zeros((1, sizes[-1]))
     to_come[0, np.array(sizes) - 1] = chances
     rise[:phases], rise[phases:, :extra] = kron(to_come, events.rise), events.rise.max() * np.eye(extra)
-    return Arrivals(within, rise, land, np.append(events.real, np.zeros(extra)))
+    return ArrivalMoves(within, rise, land, np.append(events.real, np.zeros(extra)))

@@ -6,11 +6,10 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.chains.plan import MOST_STATES_A_LEVEL, fluid_tail_seconds
 from waitline.analytics.chains.servers import Servers
 from waitline.analytics.chains.truncation import NEGLIGIBLE
-from waitline.analytics.chains.waits import Line, WaitingTime, fluid_waits
+from waitline.analytics.chains.waits import TaggedWait, WaitingTime, fluid_waits
 from waitline.analytics.classes import class_metrics, combine_classes
 from waitline.analytics.solver import Solution, Wanted
 from waitline.model.base import Array
@@ -18,7 +17,7 @@ from waitline.model.laws import Phases
 from waitline.model.limits import Cost
 from waitline.model.system import Stream, System
 from waitline.numerics import absorption
-from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.errors import LostAccuracyError, require_agreement
 from waitline.numerics.qbd import Level, SteadyState, kron, reduction_seconds, steady_state
 
 _MOST_SERVERS = 200
@@ -86,7 +85,7 @@ class NonPreemptive:
 
     def high_class_under_overload(self) -> Solution:
         found = np.array(self._saturated.first(self._places))
-        return self._of_class(self.system.streams[0], Line(found, self._servers[0].all_busy).waiting_time)
+        return self._of_class(self.system.streams[0], TaggedWait(found, self._servers[0].all_busy).waiting_time)
 
     def solve(self) -> Solution:
         """The low class's wait is that of a fluid queue, and is checked against the length of its line."""
@@ -109,7 +108,7 @@ class NonPreemptive:
                 chances[index : index + by_line.size] += by_line
             return chances
 
-        of_high = Line(found, self._servers[0].all_busy).waiting_time
+        of_high = TaggedWait(found, self._servers[0].all_busy).waiting_time
         classes = {high.name: self._of_class(high, of_high), low.name: self._of_class(low, of_low)}
         return replace(
             combine_classes(classes, float(steady.levels[0][0])), in_system=counts, in_system_at_arrival=counts

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-16
 _MOST_WAITING = 4096
 
 
-class Extent(NamedTuple):
+class Truncation(NamedTuple):
     """The part of the chain that is not negligible."""
 
     orbit: int
@@ -32,7 +32,7 @@ class Extent(NamedTuple):
         return np.arange(float(self.least), self.most + 1)
 
 
-def likely_extent(system: System) -> Extent:
+def likely_truncation(system: System) -> Truncation:
     """Retries only add to the number inside, which bounds it from below. The upper ends take the servers at their
     overloaded speed, so that they cover a second stable state, and the larger of what slow and quick retries give."""
     assert system.retry
@@ -44,12 +44,12 @@ def likely_extent(system: System) -> Extent:
     if not system.patience:
         # In a long room blocking comes in clusters, while the line stays near its end.
         cluster = min(2 * (system.capacity - system.servers), 25 / max(1 - system.load, 0.01))
-        return Extent(likely(orbit, _NEGLIGIBLE).stop + 2 + ceil(cluster), least, system.capacity)
+        return Truncation(likely(orbit, _NEGLIGIBLE).stop + 2 + ceil(cluster), least, system.capacity)
     usual = int(orbit.argmax())
     attempts = system.arrival_rate + usual * system.retry.delay.rate
     most = likely(_inside(slowed, np.array([attempts]), 0, room)[0], _NEGLIGIBLE).stop
     waiting, in_orbit = _with_quick_retries(slowed)
-    return Extent(
+    return Truncation(
         max(min(likely(orbit, _NEGLIGIBLE).stop + 5, ceil(2 * usual + 14 * sqrt(usual) + 20)), in_orbit),
         least,
         min(system.servers + 4 + ceil(1.15 * max(most - system.servers, waiting)), system.capacity),

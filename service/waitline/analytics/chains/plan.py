@@ -37,7 +37,7 @@ _SLOWEST_UNDER_BURSTS = 2.0
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChainPlan:
     """The size of a queue's chain. Seconds are within a factor of 2 or 3 of those measured on one core."""
 
     system: System
@@ -175,7 +175,7 @@ class Plan:
         return 1e-7 * moves + curves + 5e-5 * wanted.tail_points
 
 
-plan_for = lru_cache(8)(Plan)
+plan_for = lru_cache(8)(ChainPlan)
 """A request asks for the same plan to choose its solver, to estimate its cost and to solve."""
 
 

@@ -6,7 +6,6 @@ from math import ceil, inf, log, log1p, sqrt
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.chains.plan import MOST_NUMBERS_HELD, MOST_STATES_A_LEVEL
 from waitline.analytics.classes import class_metrics, combine_classes
 from waitline.analytics.formulas.equivalent_mmc import solve_equivalent_mmc
@@ -17,7 +16,7 @@ from waitline.model.system import System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
 from waitline.numerics.counts import padded
-from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.errors import LostAccuracyError, require_agreement
 from waitline.numerics.grid_chain import Step, distribution_of, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, SteadyState, elimination_seconds, reduction_seconds, steady_state
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from waitline.analytics.chains.arrivals import Arrivals, arrival_moves
+from waitline.analytics.chains.arrivals import ArrivalMoves, arrival_moves
 from waitline.analytics.chains.servers import Servers
 from waitline.model.base import Array
 from waitline.model.system import UNLIMITED, System
@@ -26,7 +26,7 @@ class QueueChain:
     system: System
 
     @cached_property
-    def arrivals(self) -> Arrivals:
+    def arrivals(self) -> ArrivalMoves:
         return arrival_moves(self.system)
 
     @cached_property

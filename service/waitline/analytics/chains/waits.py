@@ -56,7 +56,7 @@ def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
 
 
 @dataclass(frozen=True)
-class Line:
+class TaggedWait:
     """One admitted customer's way through the line, as an absorbing chain. A state is the number waiting ahead, from
     the most down to none, and the servers' arrangement. State 0 stands for all the places past those."""
 

@@ -13,7 +13,7 @@ from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics import wiener_hopf
 from waitline.numerics.counts import masses_from_tail, poisson_masses, poisson_window
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import pointwise
 
 MOST_PHASES = 2_000_000
 
@@ -39,9 +39,6 @@ def solve(system: System) -> Solution:
             chances @ count.tail.at(float(level) - 1 - counts.astype(np.float64)) + special.gammainc(float(level), mean)
         )
 
-    def wait_tail(times: Array) -> Array:
-        return np.array([outlasts(time) if time >= 0 else 1.0 for time in times])
-
     @cache
     def during_sojourn(size: int) -> Array:
         """The chance that at most 0, 1, ... phases pass during a sojourn, by customers (rows) and phases."""
@@ -66,8 +63,8 @@ def solve(system: System) -> Solution:
             mean_wait=count.mean / rate,
             var_wait=count.excess_variance / rate**2,
         ),
-        wait=Curve(wait_tail),
-        sojourn=Curve(lambda times: wait_tail(times - service)),
+        wait=pointwise(outlasts),
+        sojourn=pointwise(lambda time: outlasts(time - service) if time >= service else 1.0),
         in_system=over_time,
         in_system_at_arrival=at_arrival,
     )

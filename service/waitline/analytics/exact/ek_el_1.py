@@ -15,7 +15,7 @@ from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics import wiener_hopf
 from waitline.numerics.counts import masses_from_tail
-from waitline.numerics.curve import Curve
+from waitline.numerics.curve import pointwise
 
 MOST_PHASES = 20_000
 
@@ -66,16 +66,11 @@ class PhasesFound:
             var_wait=(count.excess_variance + 2 * count.mean) / self.rate**2,
         )
 
-    def wait_tail(self, times: Array) -> Array:
-        return np.array([self.count.tail.outlasts(self.rate * time) for time in times.tolist()])
+    def wait_tail(self, time: float) -> float:
+        return self.count.tail.outlasts(self.rate * time)
 
-    def sojourn_tail(self, times: Array) -> Array:
-        return np.array(
-            [
-                sum(w * self.count.tail.outlasts(self.rate * time, each.shape) for w, each in self.branches)
-                for time in times.tolist()
-            ]
-        )
+    def sojourn_tail(self, time: float) -> float:
+        return sum(w * self.count.tail.outlasts(self.rate * time, each.shape) for w, each in self.branches)
 
     def in_system(self, max_n: int) -> Array:
         phases = self.system.service.phase_count
@@ -121,8 +116,8 @@ def solve(system: System) -> Solution:
     counts_customers = isinstance(system.service, Erlang)
     return Solution(
         mg1.metrics(system) if isinstance(system.arrival, Exponential) else found.metrics(),
-        wait=Curve(found.wait_tail),
-        sojourn=Curve(found.sojourn_tail),
+        wait=pointwise(found.wait_tail),
+        sojourn=pointwise(found.sojourn_tail),
         in_system=found.in_system if counts_customers else None,
         in_system_at_arrival=found.in_system_at_arrival if counts_customers else None,
     )

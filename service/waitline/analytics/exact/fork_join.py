@@ -4,8 +4,7 @@ from math import ceil, log
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
-from waitline.analytics.exact.mmc import is_memoryless
+from waitline.analytics.exact.mmc import is_exponential
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.limits import Cost
@@ -13,6 +12,7 @@ from waitline.model.system import System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
 from waitline.numerics.counts import padded
+from waitline.numerics.errors import require_agreement
 from waitline.numerics.grid_chain import Step, distribution_of, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, reduction_seconds, steady_state
 
@@ -79,7 +79,7 @@ SOLVER = Solver(
     size_limit=f"a load of {HIGHEST_LOAD}",
     features=frozenset({"replicas"}),
     accepts=lambda system: (
-        (system.replicas, system.balancing) == (2, "all") and is_memoryless(system) and system.load <= HIGHEST_LOAD
+        (system.replicas, system.balancing) == (2, "all") and is_exponential(system) and system.load <= HIGHEST_LOAD
     ),
     cost=cost,
     solve=solve,

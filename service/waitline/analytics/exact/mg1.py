@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 from scipy import optimize, signal
 
-from waitline.analytics.formulas.pollaczek_khinchine import pollaczek_khinchine
+from waitline.analytics.formulas.mean_values import pollaczek_khinchine
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.waits.inverted_waits import inversion_seconds
 from waitline.model.base import Array, ComplexArray

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
-from waitline.analytics.priorities.delay_cycles import Rank
+from waitline.analytics.priorities.delay_cycles import DelayCycle
 from waitline.analytics.priorities.mg1_preemption import Preempted
 from waitline.analytics.priorities.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver, Wanted
@@ -17,24 +17,22 @@ from waitline.model.system import System
 from waitline.numerics.curve import deferred
 from waitline.numerics.grids import common_step
 
-__all__ = ["SOLVER", "Rank", "cost", "solve"]
+
+def _uninterrupted(system: System, cycle: DelayCycle) -> Solution:
+    mean, variance = cycle.delay_moments()
+    metrics = class_metrics(system, cycle.own, p_wait=cycle.p_delayed, mean_wait=mean, var_wait=variance)
+    return Solution(metrics, *cycle.curves(cycle.own.service))
 
 
-def _uninterrupted(system: System, rank: Rank) -> Solution:
-    mean, variance = rank.delay_moments()
-    metrics = class_metrics(system, rank.own, p_wait=rank.p_delayed, mean_wait=mean, var_wait=variance)
-    return Solution(metrics, *rank.curves(rank.own.service))
-
-
-def _interrupted(system: System, rank: Rank) -> Solution:
+def _interrupted(system: System, cycle: DelayCycle) -> Solution:
     """The service is stretched too, and what it gains counts as waiting."""
-    service, higher = rank.own.service, rank.higher
-    delay_mean, delay_variance = rank.delay_moments()
+    service, higher = cycle.own.service, cycle.higher
+    delay_mean, delay_variance = cycle.delay_moments()
     gain = higher.moment(1) / (1 - higher.moment(1))
-    preempted = Preempted(rank)
+    preempted = Preempted(cycle)
     metrics = class_metrics(
         system,
-        rank.own,
+        cycle.own,
         p_wait=preempted.p_wait,
         mean_wait=delay_mean + gain * service.mean,
         var_wait=delay_variance + gain**2 * service.variance + higher.stretched_moments(service.mean, 0)[1],
@@ -42,7 +40,7 @@ def _interrupted(system: System, rank: Rank) -> Solution:
     metrics["var_sojourn"] = delay_variance + higher.stretched_moments(service.mean, service.variance)[1]
 
     def service_level(within: float) -> float:
-        return 1 - float(rank.curves(service)[0].tail(np.array([within]))[0])
+        return 1 - float(cycle.curves(service)[0].tail(np.array([within]))[0])
 
     return Solution(metrics, deferred(preempted.wait), deferred(preempted.sojourn), service_level=service_level)
 
@@ -54,8 +52,8 @@ def solve(system: System) -> Solution:
     """
     classes = {}
     for index, stream in enumerate(system.streams[: system.stable_classes]):
-        of_rank = _interrupted if index and system.discipline == "preemptive_priority" else _uninterrupted
-        classes[stream.name] = of_rank(system, Rank.of(system, index))
+        solve_class = _interrupted if index and system.discipline == "preemptive_priority" else _uninterrupted
+        classes[stream.name] = solve_class(system, DelayCycle.of(system, index))
     if not system.is_stable:
         return with_overloaded_classes(system, classes)
     return combine_classes(classes, p_empty=1 - system.load)
@@ -70,10 +68,10 @@ def _terms_under(preempting: Sequence[Law]) -> int:
 def cost(system: System, wanted: Wanted) -> Cost:
     """The totals use the classes' own lines. Under preemption, each term takes more transforms."""
     services, tails = [stream.service for stream in system.streams], 0.0
-    for rank in range(system.stable_classes if wanted.tail_points else 0):
-        stretching = Work(system.streams[:rank]).seconds_to_stretch
+    for index in range(system.stable_classes if wanted.tail_points else 0):
+        stretching = Work(system.streams[:index]).seconds_to_stretch
         if system.discipline == "preemptive_priority":
-            tails += inversion_seconds(wanted, services[: rank + 1], _terms_under(services[:rank]), 2 * stretching)
+            tails += inversion_seconds(wanted, services[: index + 1], _terms_under(services[:index]), 2 * stretching)
         else:
             tails += inversion_seconds(wanted, services, 6000, stretching)
     return Cost(1e-4 * len(services) + 1e-5 * len(services) ** 2 + tails)

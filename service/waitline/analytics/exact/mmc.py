@@ -57,7 +57,7 @@ def solve(system: System) -> Solution:
     return exponential_delay(system, exp(-offered) / normalizer, p_wait, rate, counts, counts)
 
 
-def is_memoryless(system: System) -> bool:
+def is_exponential(system: System) -> bool:
     return isinstance(system.arrival, Exponential) and isinstance(system.service, Exponential)
 
 
@@ -68,7 +68,7 @@ SOLVER = Solver(
     outputs="everything",
     size_limit="none",
     features=frozenset({"many_servers"}),
-    accepts=is_memoryless,
+    accepts=is_exponential,
     cost=lambda system, wanted: Cost(2e-5 + 1e-5 * wanted.tail_points),
     solve=solve,
 )

@@ -7,7 +7,7 @@ from math import log, sqrt
 import numpy as np
 
 from waitline.analytics.chains.birth_death import BirthDeath
-from waitline.analytics.exact.mmc import is_memoryless
+from waitline.analytics.exact.mmc import is_exponential
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.waits.abandonment import with_abandonment
 from waitline.analytics.waits.offered_wait import DEPTH, MANY_CORNERS, OfferedWait, offered_wait
@@ -16,7 +16,7 @@ from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.counts import padded, poisson_reach
 from waitline.numerics.curve import Curve
-from waitline.numerics.panels import Discounted, Piecewise
+from waitline.numerics.panels import Discounted, PanelFunction
 
 MOST_SERVERS = 1_000_000
 MOST_SOURCES = 1_000_000
@@ -35,8 +35,8 @@ class _Waits:
     service_rate: float
 
     @cached_property
-    def _outlasting(self) -> Piecewise:
-        return Piecewise(self.offered.panels, self.density)
+    def _outlasting(self) -> PanelFunction:
+        return PanelFunction(self.offered.panels, self.density)
 
     @cached_property
     def served(self) -> Discounted:
@@ -165,7 +165,7 @@ def _numbers_waiting(offered: OfferedWait, log_factor: float, most: int) -> Arra
 
 def accepts(system: System) -> bool:
     return (
-        is_memoryless(system)
+        is_exponential(system)
         and system.patience is not None
         and system.servers < min(system.capacity, system.population, MOST_SERVERS + 1)
         and (system.population == UNLIMITED or system.population <= MOST_SOURCES)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from waitline.analytics.classes import are_poisson, class_metrics, combine_classes
 from waitline.analytics.exact import mg1_priority
-from waitline.analytics.exact.mmc_two_priorities import with_influence
+from waitline.analytics.exact.mmc_two_priorities import relevant_classes
 from waitline.analytics.formulas.equivalent_mmc import solve_equivalent_mmc
+from waitline.analytics.priorities.delay_cycles import DelayCycle
 from waitline.analytics.priorities.overloaded_classes import with_overloaded_classes
 from waitline.analytics.solver import Solution, Solver
 from waitline.model.laws import Exponential
@@ -24,7 +25,7 @@ def solve(system: System) -> Solution:
     whole = solve_equivalent_mmc(system) if system.is_stable else None
     p_wait = whole.metrics["p_wait"] or 0.0 if whole else 1.0
     classes = {
-        stream.name: _not_preempted(with_influence(system), index, p_wait)
+        stream.name: _not_preempted(relevant_classes(system), index, p_wait)
         if system.discipline == "priority"
         else _preempted(system, index)
         for index, stream in enumerate(system.streams[: system.stable_classes])
@@ -39,11 +40,11 @@ def _not_preempted(system: System, index: int, p_wait: float) -> Solution:
     stream = system.streams[index]
     fast = stream.service.scaled(1 / system.servers)
     as_one = replace(system, servers=1, streams=tuple(each._replace(service=fast) for each in system.streams))
-    rank, scale = mg1_priority.Rank.of(as_one, index), p_wait / min(system.load, 1)
-    mean, variance = rank.delay_moments()
+    cycle, scale = DelayCycle.of(as_one, index), p_wait / min(system.load, 1)
+    mean, variance = cycle.delay_moments()
     var_wait = scale * (variance + (1 - scale) * mean**2)
     metrics = class_metrics(system, stream, p_wait=p_wait, mean_wait=scale * mean, var_wait=var_wait)
-    return Solution(metrics, *rank.curves(stream.service, scale))
+    return Solution(metrics, *cycle.curves(stream.service, scale))
 
 
 def _preempted(system: System, index: int) -> Solution:
@@ -60,7 +61,7 @@ def _preempted(system: System, index: int) -> Solution:
 
 
 def accepts(system: System) -> bool:
-    system, mean = with_influence(system), system.streams[0].service.mean
+    system, mean = relevant_classes(system), system.streams[0].service.mean
     one_rate = all(
         isinstance(s.service, Exponential) and abs(s.service.mean / mean - 1) < 1e-14 for s in system.streams
     )

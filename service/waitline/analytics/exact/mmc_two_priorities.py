@@ -16,7 +16,7 @@ MOST_RATIO = 1e6
 """Of the two mean service times."""
 
 
-def with_influence(system: System) -> System:
+def relevant_classes(system: System) -> System:
     """The system without those overloaded classes that the stable ones never meet. Without preemption they meet the
     first of them, which holds every server that they leave."""
     return replace(system, streams=system.streams[: system.stable_classes + (system.discipline == "priority")])
@@ -24,7 +24,7 @@ def with_influence(system: System) -> System:
 
 @lru_cache(4)
 def _chain(system: System) -> NonPreemptive | Preemptive:
-    return (NonPreemptive if system.discipline == "priority" else Preemptive)(with_influence(system))
+    return (NonPreemptive if system.discipline == "priority" else Preemptive)(relevant_classes(system))
 
 
 def solve(system: System) -> Solution:
@@ -38,7 +38,7 @@ def solve(system: System) -> Solution:
 
 
 def accepts(system: System) -> bool:
-    pair = with_influence(system)
+    pair = relevant_classes(system)
     if system.discipline == "fcfs" or len(pair.streams) != 2 or not are_poisson(pair):
         return False
     is_exponential = all(isinstance(stream.service, Exponential) for stream in pair.streams)

@@ -10,7 +10,7 @@ from scipy import signal, special
 
 from waitline.analytics.chains.birth_death import BirthDeath
 from waitline.analytics.exact import mmc_patience
-from waitline.analytics.exact.mmc import is_memoryless
+from waitline.analytics.exact.mmc import is_exponential
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.waits.abandonment import with_abandonment
 from waitline.model.base import Array
@@ -18,14 +18,14 @@ from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import System
 from waitline.numerics.counts import CountTail, padded, sums_beyond
-from waitline.numerics.curve import Curve, deferred
+from waitline.numerics.curve import Curve, deferred, pointwise
 from waitline.numerics.errors import LostAccuracyError
 
 MOST_STATES = 20_000_000
 
 
 @dataclass(frozen=True)
-class _Line:
+class _Waits:
     """What an admitted arrival faces. From place i, one moves up at the rate of all servers and of those ahead
     giving up, and gives up oneself at one more such rate."""
 
@@ -116,7 +116,7 @@ def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Ar
     admitted = seen[: system.capacity - first]
     p_admit, free = float(admitted.sum()), max(system.servers - first, 0)
     places = np.append(np.zeros(max(first - system.servers, 0)), admitted[free:]) / p_admit
-    line = _Line(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
+    line = _Waits(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
     means = line.places / line.rates
     mean_wait = float(line.chances @ means)
     spreads = 2 * np.cumsum(means) / line.rates - means**2 if line.leaving else means / line.rates
@@ -132,15 +132,15 @@ def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Ar
     )
     return Solution(
         _with_abandonment(metrics, line, p_admit) if system.patience else metrics,
-        wait=Curve(lambda times: np.array([line.wait_tail(time) for time in times])),
-        sojourn=Curve(lambda times: np.array([line.sojourn_tail(time) for time in times])),
+        wait=pointwise(line.wait_tail),
+        sojourn=pointwise(line.sojourn_tail),
         service_level=(lambda time: p_admit * line.served_within(time)) if system.patience else None,
         in_system=lambda max_n: padded(over_time, max_n, first),
         in_system_at_arrival=lambda max_n: padded(seen, max_n, first),
     )
 
 
-def _with_abandonment(metrics: MetricValues, line: _Line, p_admit: float) -> MetricValues:
+def _with_abandonment(metrics: MetricValues, line: _Waits, p_admit: float) -> MetricValues:
     mean_wait = metrics["mean_wait"] or 0.0
     p_served, served_wait = line.p_prompt + float(line.served.sum()), float(line.served @ np.cumsum(1 / line.rates))
     covariance = served_wait - mean_wait * p_served
@@ -160,7 +160,7 @@ def cost(system: System, wanted: Wanted) -> Cost:
 
 
 def accepts(system: System) -> bool:
-    return is_memoryless(system) and isinstance(system.patience, Exponential | None) and states(system) <= MOST_STATES
+    return is_exponential(system) and isinstance(system.patience, Exponential | None) and states(system) <= MOST_STATES
 
 
 SOLVER = Solver(

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from waitline.analytics.chains.arrivals import arrival_phases
-from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.chains.plan import (
     MOST_LEVELS_FOR_WAITS,
     MOST_SECONDS,
@@ -16,7 +15,7 @@ from waitline.analytics.chains.plan import (
 )
 from waitline.analytics.chains.queue_chain import QueueChain
 from waitline.analytics.chains.truncation import NEGLIGIBLE, geometric_decay
-from waitline.analytics.chains.waits import Line, WaitingTime, fluid_waits
+from waitline.analytics.chains.waits import TaggedWait, WaitingTime, fluid_waits
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.analytics.waits.abandonment import with_abandonment
 from waitline.model.base import Array
@@ -25,7 +24,7 @@ from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.aggregation import GeometricLevels
 from waitline.numerics.counts import padded
-from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.errors import LostAccuracyError, require_agreement
 from waitline.numerics.qbd import SteadyState, kron
 
 _MOST_EXTENSIONS = 6
@@ -166,7 +165,7 @@ def solve(system: System) -> Solution:
     )
 
 
-def _line(solved: _Solved) -> Line | None:
+def _line(solved: _Solved) -> TaggedWait | None:
     """The line as admitted customers find it, where its places can be listed."""
     chain, steady, system, decay = solved.chain, solved.steady, solved.chain.system, 0.0
     if not solved.endless:
@@ -177,7 +176,7 @@ def _line(solved: _Solved) -> Line | None:
         return None
     busy, sources = chain.servers.all_busy, chain.sources(len(levels) - 1)[system.servers :, None]
     found = solved.coming @ np.array(levels[system.servers :]).reshape(-1, solved.coming.size, busy.size)
-    return Line(found * sources / solved.admitted.sum(), busy, chain.impatience, decay)
+    return TaggedWait(found * sources / solved.admitted.sum(), busy, chain.impatience, decay)
 
 
 def _endless_waits(solved: _Solved) -> WaitingTime:

@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 
 from waitline.analytics.chains.servers import AllBusy, Busy, Servers, arrangements
-from waitline.analytics.chains.waits import Line, WaitingTime
+from waitline.analytics.chains.waits import TaggedWait, WaitingTime
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
 from waitline.model.limits import Cost
@@ -99,7 +99,7 @@ def _waits(
     if system.service_batch and system.service_batch.least > 1:
         return None
     levels = steady.until_negligible(_MOST_LEVELS_FOR_WAITS)[system.servers :]
-    return Line(np.array([found_in(x) for x in levels]), busy).waiting_time if levels else None
+    return TaggedWait(np.array([found_in(x) for x in levels]), busy).waiting_time if levels else None
 
 
 def _states(system: System) -> int:

@@ -6,8 +6,7 @@ from math import inf
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
-from waitline.analytics.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Extent, likely_extent
+from waitline.analytics.chains.orbit import MOST_IN_ORBIT, MOST_SERVERS, Truncation, likely_truncation
 from waitline.analytics.chains.plan import MOST_NUMBERS_HELD, MOST_SECONDS, MOST_STATES_A_LEVEL
 from waitline.analytics.chains.state_rates import finishing, giving_up
 from waitline.analytics.chains.truncation import NEGLIGIBLE
@@ -18,7 +17,7 @@ from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.absorption import AbsorbingChain, factoring_seconds
-from waitline.numerics.errors import LostAccuracyError
+from waitline.numerics.errors import LostAccuracyError, require_agreement
 from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, elimination_seconds, steady_state
 
@@ -26,7 +25,7 @@ _MOST_EXTENSIONS = 8
 _MOST_STATES_FOLLOWED = 200_000
 _NO_TOTAL_TIME = "This method cannot give mean_total_time here; simulate can estimate it."
 
-_extent = lru_cache(4)(likely_extent)
+_truncation = lru_cache(4)(likely_truncation)
 
 
 def _steps(system: System, inside: Array, orbit: Array | int) -> list[Step]:
@@ -43,31 +42,31 @@ def _steps(system: System, inside: Array, orbit: Array | int) -> list[Step]:
     ]
 
 
-def _solved(system: System, extent: Extent) -> Array:
+def _solved(system: System, cut: Truncation) -> Array:
     """The probabilities by orbit and number inside. At the last level, nobody more joins the orbit."""
-    inside = extent.inside
+    inside = cut.inside
 
     def level_at(orbit: int) -> Level:
         steps = _steps(system, inside, orbit)
         return grid_level(
-            inside.size, steps if orbit < extent.orbit else [s._replace(levels=min(s.levels, 0)) for s in steps]
+            inside.size, steps if orbit < cut.orbit else [s._replace(levels=min(s.levels, 0)) for s in steps]
         )
 
-    return np.array(steady_state(level_at, extent.orbit, endless=False).levels)
+    return np.array(steady_state(level_at, cut.orbit, endless=False).levels)
 
 
-def _without_negligible(system: System) -> tuple[Extent, Array]:
-    extent = _extent(system)
+def _solved_far_enough(system: System) -> tuple[Truncation, Array]:
+    cut = _truncation(system)
     for _ in range(_MOST_EXTENSIONS):
-        chances = _solved(system, extent)
-        larger = extent
+        chances = _solved(system, cut)
+        larger = cut
         if chances[-1].sum() > NEGLIGIBLE:
-            larger = larger._replace(orbit=2 * extent.orbit + 5)
-        if extent.most < system.capacity and chances[:, -1].sum() > NEGLIGIBLE:
-            larger = larger._replace(most=min(extent.most + (extent.most - system.servers) // 2 + 5, system.capacity))
-        if larger == extent:
-            return extent, chances
-        if _seconds(system, extent := larger) > MOST_SECONDS:
+            larger = larger._replace(orbit=2 * cut.orbit + 5)
+        if cut.most < system.capacity and chances[:, -1].sum() > NEGLIGIBLE:
+            larger = larger._replace(most=min(cut.most + (cut.most - system.servers) // 2 + 5, system.capacity))
+        if larger == cut:
+            return cut, chances
+        if _seconds(system, cut := larger) > MOST_SECONDS:
             break
     raise LostAccuracyError("far more wait to try again than was estimated")
 
@@ -79,18 +78,18 @@ def solve(system: System) -> Solution:
     customer's place, which the chain does not hold.
     """
     assert system.retry
-    extent, chances = _without_negligible(system)
+    cut, chances = _solved_far_enough(system)
     orbit, over_time = np.arange(float(len(chances))), chances.sum(axis=0)
     coming = (system.arrival_rate + system.retry.delay.rate * orbit) @ chances
     attempts = float(coming.sum())
-    is_full, leaving = extent.inside == system.capacity, giving_up(system, extent.inside)
+    is_full, leaving = cut.inside == system.capacity, giving_up(system, cut.inside)
     failing = float(coming @ is_full + over_time @ leaving)
-    served, in_system = float(over_time @ finishing(system, extent.inside)), float(over_time @ extent.inside)
+    served, in_system = float(over_time @ finishing(system, cut.inside)), float(over_time @ cut.inside)
     p_lost = (1 - system.retry.probability) * failing / system.arrival_rate
     require_agreement("the throughput", served, float(coming @ ~is_full - over_time @ leaving))
     require_agreement("the arrival rate", system.arrival_rate, served + p_lost * system.arrival_rate)
     from_numbers = slowdown.from_numbers if system.slowdown else mmck.from_numbers
-    solution = from_numbers(system, attempts, over_time, coming / attempts, extent.least)
+    solution = from_numbers(system, attempts, over_time, coming / attempts, cut.least)
     of_people: MetricValues = {
         "attempts_per_customer": attempts / system.arrival_rate,
         "p_lost": p_lost,
@@ -98,46 +97,39 @@ def solve(system: System) -> Solution:
     }
     if system.retry.never_ends:
         of_people["mean_total_time"] = (in_system + float(orbit @ chances.sum(axis=1))) / served
-    elif _follows_one_customer(system, _extent(system)):
+    elif _follows_one_customer(system, _truncation(system)):
         of_people["mean_total_time"] = (
-            in_system + system.arrival_rate * _delay_if_served(system, extent, chances)
+            in_system + system.arrival_rate * _delay_if_served(system, cut, chances)
         ) / served
     warnings = (_NO_TOTAL_TIME,) if of_people["mean_total_time"] is None else ()
     return replace(solution, metrics=solution.metrics | of_people, warnings=warnings)
 
 
-def _follows_one_customer(system: System, extent: Extent) -> bool:
-    return (
-        not (system.patience or system.retries_until_served)
-        and extent.orbit * extent.inside.size <= _MOST_STATES_FOLLOWED
-    )
+def _follows_one_customer(system: System, cut: Truncation) -> bool:
+    return not (system.patience or system.retries_until_served) and cut.orbit * cut.inside.size <= _MOST_STATES_FOLLOWED
 
 
-def _delay_if_served(system: System, extent: Extent, chances: Array) -> float:
+def _delay_if_served(system: System, cut: Truncation, chances: Array) -> float:
     """A new customer's mean time in the orbit, with 0 for those who are lost. The chain is that of the others."""
     assert system.retry
     again, rate = system.retry.probability, system.retry.delay.rate
-    is_full = np.broadcast_to(extent.inside == system.capacity, chances.shape).ravel()
-    others = grid_transitions(chances.shape, _steps(system, extent.inside, np.arange(float(len(chances)))[:, None]))
+    is_full = np.broadcast_to(cut.inside == system.capacity, chances.shape).ravel()
+    others = grid_transitions(chances.shape, _steps(system, cut.inside, np.arange(float(len(chances)))[:, None]))
     way = AbsorbingChain(others, rate * np.where(is_full, 1 - again, 1))
     return rate * float(way.times(way.times(again * is_full * chances.ravel())) @ ~is_full)
 
 
-def _seconds(system: System, extent: Extent) -> float:
-    phases, rising = extent.most - extent.least + 1, extent.most - system.servers + 1 if system.patience else 1
-    if (
-        phases > MOST_STATES_A_LEVEL
-        or extent.orbit > MOST_IN_ORBIT
-        or 2 * extent.orbit * phases * rising > MOST_NUMBERS_HELD
-    ):
+def _seconds(system: System, cut: Truncation) -> float:
+    phases, rising = cut.most - cut.least + 1, cut.most - system.servers + 1 if system.patience else 1
+    if phases > MOST_STATES_A_LEVEL or cut.orbit > MOST_IN_ORBIT or 2 * cut.orbit * phases * rising > MOST_NUMBERS_HELD:
         return inf
-    following = factoring_seconds(extent.orbit * phases) if _follows_one_customer(system, extent) else 0
-    return 3e-3 + 3e-5 * phases + extent.orbit * (1.3e-4 + elimination_seconds(phases, rising)) + following
+    following = factoring_seconds(cut.orbit * phases) if _follows_one_customer(system, cut) else 0
+    return 3e-3 + 3e-5 * phases + cut.orbit * (1.3e-4 + elimination_seconds(phases, rising)) + following
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
-    extent = _extent(system)
-    return Cost(_seconds(system, extent) + 1e-4 * wanted.tail_points, states=extent.orbit * extent.inside.size)
+    cut = _truncation(system)
+    return Cost(_seconds(system, cut) + 1e-4 * wanted.tail_points, states=cut.orbit * cut.inside.size)
 
 
 def accepts(system: System) -> bool:
@@ -147,7 +139,7 @@ def accepts(system: System) -> bool:
     times = system.arrival, system.service, retry.delay, system.patience or retry.delay
     if not all(isinstance(law, Exponential) for law in times) or system.servers > MOST_SERVERS:
         return False
-    return _seconds(system, _extent(system)) <= MOST_SECONDS
+    return _seconds(system, _truncation(system)) <= MOST_SECONDS
 
 
 SOLVER = Solver(

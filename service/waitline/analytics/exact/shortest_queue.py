@@ -5,17 +5,17 @@ from math import ceil, log
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.chains.state_rates import finishing, giving_up
 from waitline.analytics.chains.truncation import last_level
 from waitline.analytics.exact import mmck
-from waitline.analytics.exact.mmc import is_memoryless
+from waitline.analytics.exact.mmc import is_exponential
 from waitline.analytics.replicas import of_all_replicas
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.counts import padded
+from waitline.numerics.errors import require_agreement
 from waitline.numerics.grid_chain import Step, distribution_of, grid_level
 from waitline.numerics.qbd import Level, steady_state
 
@@ -83,7 +83,7 @@ def accepts(system: System) -> bool:
     if system.replicas != 2 or system.balancing not in ("shortest_queue", "two_choices"):
         return False
     return (
-        is_memoryless(system)
+        is_exponential(system)
         and isinstance(system.patience, Exponential | None)
         and sum(_levels(system)) <= MOST_LEVELS
     )

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from waitline.analytics.chains.checks import require_agreement
 from waitline.analytics.chains.state_rates import arriving, birth_death, finishing, giving_up, likely
 from waitline.analytics.exact import mmck
 from waitline.analytics.solver import Solution, Solver, Wanted
@@ -15,6 +14,7 @@ from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics import absorption
 from waitline.numerics.absorption import AbsorbingChain
+from waitline.numerics.errors import require_agreement
 from waitline.numerics.grid_chain import Step, grid_transitions
 from waitline.numerics.transitions import Transitions
 

@@ -31,7 +31,7 @@ class Calls(NamedTuple):
         return Calls(self.load[positions], self.within[positions], patience)
 
 
-class Service(NamedTuple):
+class Performance(NamedTuple):
     """What the agents achieve. Where they cannot keep up, the waits are infinite."""
 
     service_level: Array
@@ -42,14 +42,14 @@ class Service(NamedTuple):
     mean_wait_if_served: Array
 
 
-def service(calls: Calls, agents: Array) -> Service:
-    table = np.empty((len(Service._fields), agents.size))
+def service(calls: Calls, agents: Array) -> Performance:
+    table = np.empty((len(Performance._fields), agents.size))
     if calls.patience is None:
         table.T[:] = 0, 1, 1, 0, np.inf, np.inf
         coping = np.flatnonzero(calls.load < agents * CRITICAL_LOAD)
     else:
         table.T[:] = 0, 1, 1, 1, 0, np.nan
-        table[Service._fields.index("mean_wait")] = calls.patience
+        table[Performance._fields.index("mean_wait")] = calls.patience
         coping = np.flatnonzero(agents)
     for start in range(0, coping.size, _INTERVALS_AT_ONCE):
         some = coping[start : start + _INTERVALS_AT_ONCE]
@@ -58,17 +58,17 @@ def service(calls: Calls, agents: Array) -> Service:
         table[:, some] = (
             _without_abandonment(n, load, within) if patience is None else erlang_a(n, load, within, patience)
         )
-    return Service(*table)
+    return Performance(*table)
 
 
-def _without_abandonment(agents: Array, load: Array, within: Array) -> Service:
+def _without_abandonment(agents: Array, load: Array, within: Array) -> Performance:
     spare = agents - load
     p_wait = erlang_c(agents, load)[0]
     wait = p_wait / spare
-    return Service(1 - p_wait * np.exp(-spare * within), load / agents, p_wait, np.zeros(load.size), wait, wait)
+    return Performance(1 - p_wait * np.exp(-spare * within), load / agents, p_wait, np.zeros(load.size), wait, wait)
 
 
-def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Service:
+def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Performance:
     """From the wait v that a caller would have with endless patience, by Gauss's quadrature, which never subtracts.
 
     Its density is proportional to exp(load * patience * (1 - exp(-v / patience)) - agents * v), after Baccelli and
@@ -80,7 +80,7 @@ def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Serv
     for low, high in pairwise(_panels(agents, busy, peak, within / patience - peak, patience)):
         at = np.flatnonzero(high > low)
         past_peak = low[at] + np.outer(_NODES, (high - low)[at])
-        fall = busy[at] * _bend(past_peak) + (agents - busy)[at] * past_peak
+        fall = busy[at] * _exp_remainder(past_peak) + (agents - busy)[at] * past_peak
         density = np.outer(_WEIGHTS, (high - low)[at]) * np.exp(-patience[at] * fall)
         wait = peak[at] + past_peak
         served = density * np.exp(-wait)
@@ -88,13 +88,17 @@ def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Serv
         whole, answered, abandoning, waited = (part.sum(axis=0) for part in parts)
         sums[:, at] += whole, answered, abandoning, waited, answered * (high <= within / patience - peak)[at]
     answered, abandoning, waited, in_time = sums[1:] / sums[0]
-    log_odds = np.log(load * patience * sums[0]) + patience * busy * _bend(-peak) + log_erlang_b(agents - 1, load)
+    log_odds = (
+        np.log(load * patience * sums[0]) + patience * busy * _exp_remainder(-peak) + log_erlang_b(agents - 1, load)
+    )
     p_wait, at_once = special.expit(log_odds), special.expit(-log_odds)
     p_served = at_once + p_wait * answered
     utilization = np.minimum(load * p_served / agents, 1)
     p_abandon = p_wait * abandoning
     level = np.minimum(at_once + p_wait * in_time, 1)
-    return Service(level, utilization, p_wait, p_abandon, p_abandon * patience, p_wait * waited * patience / p_served)
+    return Performance(
+        level, utilization, p_wait, p_abandon, p_abandon * patience, p_wait * waited * patience / p_served
+    )
 
 
 def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience: Array) -> Array:
@@ -107,6 +111,6 @@ def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience:
     return np.sort(np.clip(edges, first, last), axis=0)
 
 
-def _bend(x: Array) -> Array:
+def _exp_remainder(x: Array) -> Array:
     """exp(-x) - 1 + x."""
     return np.where(np.abs(x) < 1e-4, x * x * (1 / 2 - x * (1 / 6 - x / 24)), np.expm1(-x) + x)

@@ -1,9 +1,10 @@
 """Every plain metric of M/M/c and M/Ek/1, for many queues at once."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from waitline.analytics.formulas.erlang_b_c import erlang_c
-from waitline.analytics.formulas.pollaczek_khinchine import pollaczek_khinchine
 from waitline.model.base import Array
 
 
@@ -38,3 +39,15 @@ def mean_values(rate: Array, mean: Array, phases: Array, servers: Array, within:
         "mean_in_system": rate * wait + load,
         "service_level": np.where(phases == 1, 1 - p_wait * np.exp(-within / delayed), np.nan),
     }
+
+
+Values = TypeVar("Values", float, Array)
+
+
+def pollaczek_khinchine(load: Values, second: Values, third: Values) -> tuple[Values, Values]:
+    """The mean wait by Pollaczek and Khinchine's formula, and its variance by Takacs's.
+
+    `second` and `third` are the arrival rate times those moments of the service time. They may be infinite.
+    """
+    mean = second / (2 * (1 - load))
+    return mean, mean * mean + third / (3 * (1 - load))

@@ -14,7 +14,7 @@ from waitline.analytics.approximate.errors import ErrorFactors
 from waitline.analytics.formulas.erlang_b_c import erlang_c
 from waitline.analytics.networks import bcmp
 from waitline.analytics.networks.trips import end_to_end, reporting_seconds
-from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted
+from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, by_littles_law
 from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.limits import Cost
@@ -67,18 +67,9 @@ def mean_values(model: Model, tolerance: float = _SETTLED) -> MeanValues:
 
 
 def _metrics(servers: int, flow: float, busy: float, waiting: float) -> MetricValues:
-    return {
-        "offered_load": busy,
-        "utilization": min(busy / servers, 1.0) if servers < UNLIMITED else None,
-        "throughput": flow,
-        "p_block": 0.0,
-        "p_abandon": 0.0,
-        "mean_wait": waiting / flow,
-        "mean_wait_if_served": waiting / flow,
-        "mean_sojourn": (waiting + busy) / flow,
-        "mean_in_queue": waiting,
-        "mean_in_system": waiting + busy,
-    }
+    utilization = min(busy / servers, 1.0) if servers < UNLIMITED else None
+    shares: MetricValues = {"utilization": utilization, "p_block": 0.0, "p_abandon": 0.0}
+    return {"offered_load": busy, "throughput": flow} | shares | by_littles_law(flow, busy, waiting)
 
 
 def _bounds(metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
@@ -94,8 +85,8 @@ def solve(model: Model) -> Solution:
     table, stations = np.array([flows, throughputs[:, None] * works(model), waiting]), {}
     for index, station in enumerate(model.stations):
         classes = {
-            each.name: Solution(_metrics(station.servers, *table[:, rank, index].tolist()), bounds=_bounds)
-            for rank, each in enumerate(model.classes)
+            each.name: Solution(_metrics(station.servers, *table[:, row, index].tolist()), bounds=_bounds)
+            for row, each in enumerate(model.classes)
             if each.visited[index] and len(model.classes) > 1
         }
         whole = _metrics(station.servers, *table[:, :, index].sum(axis=1).tolist())

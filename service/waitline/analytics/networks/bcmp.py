@@ -32,10 +32,10 @@ def is_bcmp_station(model: Model, index: int) -> bool:
     if station.capacity < UNLIMITED or station.replicas > 1 or "priority" in station.discipline:
         return False
     services = [each.services[index] for each in visitors]
-    is_memoryless = all(
+    is_exponential = all(
         isinstance(law, Exponential) and abs(law.mean / services[0].mean - 1) < 1e-12 for law in services
     )
-    return is_memoryless or station.discipline == "processor_sharing" or station.servers >= most_visitors(model, index)
+    return is_exponential or station.discipline == "processor_sharing" or station.servers >= most_visitors(model, index)
 
 
 def has_product_form(model: Model) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from waitline.analytics.exact import loss, mmck, slowdown
 from waitline.analytics.networks import bcmp
-from waitline.analytics.solver import MetricValues, Solution
+from waitline.analytics.solver import Solution, by_littles_law
 from waitline.model.base import Array
 from waitline.model.core import Model, Station, station_fields
 from waitline.model.laws import Exponential, Law, mixture
@@ -27,8 +27,8 @@ def station_solution(model: Model, index: int, occupancy: Occupancy) -> Solution
     """Everybody inside is as likely to be the next whose work is done, so a class leaves from n + 1 in proportion to
     its numbers there. As many arrivals find n."""
     station, inside = model.stations[index], np.arange(1.0, occupancy.over_time.size)
-    visitors = {each.name: rank for rank, each in enumerate(model.classes) if each.visited[index]}
-    services = [model.classes[rank].services[index] for rank in visitors.values()]
+    visitors = {each.name: row for row, each in enumerate(model.classes) if each.visited[index]}
+    services = [model.classes[row].services[index] for row in visitors.values()]
     numbers = occupancy.numbers[list(visitors.values()), 1:]
     leaving = numbers * bcmp.LoadDependent(station).speeds(inside) / inside / [[law.mean] for law in services]
     nobody_waits = station.servers >= bcmp.most_visitors(model, index)
@@ -55,13 +55,8 @@ def _part(
     solution = (slowdown if station.slowdown else mmck).from_numbers(system, flow, over_time, leaving / flow)
     busy = float(numbers @ (np.minimum(inside, float(station.servers)) / inside))
     waiting = float(numbers @ (np.maximum(inside - float(station.servers), 0) / inside))
-    means: MetricValues = {
-        "utilization": solution.metrics["utilization"] and busy / station.servers,
-        "mean_in_queue": waiting,
-        "mean_in_system": busy + waiting,
-        "mean_sojourn": (busy + waiting) / flow,
-    }
-    means |= dict.fromkeys(["mean_wait", "mean_wait_if_served"], waiting / flow)
+    means = by_littles_law(flow, busy, waiting)
+    means["utilization"] = solution.metrics["utilization"] and busy / station.servers
     if p_wait := solution.metrics["p_wait"]:
         means["mean_wait_if_delayed"] = waiting / flow / p_wait
     solution = replace(solution, metrics=solution.metrics | means)

@@ -132,10 +132,10 @@ def solve(model: Model) -> Solution:
         stations[model.stations[index].name] = station_solution(
             model, index, factor.occupancy(lattice, others, is_closed)
         )
-    for rank, each in enumerate(model.classes):
+    for row, each in enumerate(model.classes):
         if each.is_closed:
             entry = stations[model.stations[each.entry].name]
-            throughputs[rank] = entry.classes.get(each.name, entry).metrics["throughput"]
+            throughputs[row] = entry.classes.get(each.name, entry).metrics["throughput"]
     solution = end_to_end(model, stations, throughputs.tolist())
     inside = [solution.classes.get(each.name, solution).metrics["mean_in_system"] or 0.0 for each in model.classes]
     if any(

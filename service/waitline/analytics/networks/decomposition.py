@@ -7,8 +7,9 @@ from math import isfinite
 import numpy as np
 
 from waitline.analytics.approximate.errors import ErrorFactors
+from waitline.analytics.choice import candidates
 from waitline.analytics.networks import bcmp, jackson
-from waitline.analytics.queue_solvers import candidates
+from waitline.analytics.queue_solvers import SOLVERS
 from waitline.analytics.solver import Solution, Solver
 from waitline.model.base import Array
 from waitline.model.core import Model
@@ -79,7 +80,7 @@ def accepts(model: Model) -> bool:
     only = model.only_class
     laws = [*only.services, *(process.marginal for process in only.arrivals if process)]
     return all(isfinite(law.moment(3)) for law in laws) and all(
-        any(candidates(each)) for each in isolated_stations(model)
+        any(candidates(each, SOLVERS)) for each in isolated_stations(model)
     )
 
 

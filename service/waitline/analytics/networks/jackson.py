@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import lru_cache
 from math import prod
 
+from waitline.analytics.choice import candidates, solve_part
 from waitline.analytics.networks import bcmp
 from waitline.analytics.networks.trips import end_to_end, reporting_seconds
-from waitline.analytics.queue_solvers import attempt, candidates
+from waitline.analytics.queue_solvers import SOLVERS
 from waitline.analytics.solver import Solution, Solver, Wanted
 from waitline.model.core import Model
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import System
-from waitline.numerics.errors import LostAccuracyError
 
 
 @lru_cache(1)
@@ -27,19 +27,17 @@ def isolated_stations(model: Model) -> list[System]:
 
 
 def cost_of_stations(model: Model, systems: list[System], wanted: Wanted) -> Cost:
-    costs = [next(candidates(system)).cost(system, wanted) for system in systems]
+    costs = [next(candidates(system, SOLVERS)).cost(system, wanted) for system in systems]
     largest = Cost(*map(max, zip(*costs, strict=True)))
     seconds = reporting_seconds(model) + sum(cost.seconds for cost in costs)
     return largest._replace(seconds=seconds, points=len(systems))
 
 
 def solve_stations(model: Model, systems: list[System]) -> Solution:
-    stations = {}
-    for station, system in zip(model.stations, systems, strict=True):
-        failures: list[str] = []
-        if not (solution := next(filter(None, (attempt(each, system, failures) for each in candidates(system))), None)):
-            raise LostAccuracyError(f"at {station.name!r}, no method kept its accuracy")
-        stations[station.name] = bcmp.under_discipline(solution, station)
+    stations = {
+        station.name: bcmp.under_discipline(solve_part(system, SOLVERS, f"at {station.name!r}"), station)
+        for station, system in zip(model.stations, systems, strict=True)
+    }
     return end_to_end(model, stations, [float(model.only_class.entering.sum())])
 
 

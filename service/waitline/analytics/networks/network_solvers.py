@@ -1,7 +1,20 @@
 """Which method takes which network."""
 
-from waitline.analytics.networks import amva, convolution, decomposition, jackson
+from waitline.analytics.choice import Catalog
+from waitline.analytics.networks import amva, bcmp, convolution, decomposition, jackson
+from waitline.model.core import Model
 
-EXACT_SOLVERS = (jackson.SOLVER, convolution.SOLVER)
-ROUGH_FORMULAS = (amva.SOLVER, decomposition.SOLVER)
-SOLVERS = (*EXACT_SOLVERS, *ROUGH_FORMULAS)
+
+def _why_uncovered(model: Model, kind: str) -> str:
+    """Why none of that kind takes the network."""
+    odd = [each.name for index, each in enumerate(model.stations) if not bcmp.is_bcmp_station(model, index)]
+    if not odd:
+        return f"This network has product form, but is too large for any {kind} here."
+    return (
+        f"No {kind} here covers this network, which has no product form at {odd[0]!r}. That takes Poisson arrivals, "
+        "one line with unlimited room and no priorities, and processor sharing, infinite servers or one exponential "
+        "service for all."
+    )
+
+
+NETWORKS = Catalog(_why_uncovered, (jackson.SOLVER, convolution.SOLVER), rough=(amva.SOLVER, decomposition.SOLVER))

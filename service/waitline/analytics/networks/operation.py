@@ -4,16 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from waitline.analytics.analyze import solver_cost, wanted_by
+from waitline.analytics.choice import Solved, wanted_by
 from waitline.analytics.networks import bcmp
-from waitline.analytics.networks.network_solvers import EXACT_SOLVERS, SOLVERS
-from waitline.analytics.queue_solvers import Solved, attempt
+from waitline.analytics.networks.network_solvers import NETWORKS
 from waitline.analytics.report import parts_of, report_bounds, report_distributions, report_metrics
-from waitline.analytics.solver import Solution, Solver
+from waitline.analytics.solver import Solution
 from waitline.model.analysis import Bounds, Distributions, Method, Options, Plan
 from waitline.model.base import reached
 from waitline.model.core import Model
-from waitline.model.errors import NoSolverError
 from waitline.model.graph import Graph
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
@@ -82,28 +80,8 @@ def is_exact(graph: Graph) -> bool:
     return bcmp.has_product_form(graph.model)
 
 
-def no_formula(model: Model, kind: str = "formula") -> str:
-    """Why none of that kind takes the network."""
-    odd = [each.name for index, each in enumerate(model.stations) if not bcmp.is_bcmp_station(model, index)]
-    if not odd:
-        return f"This network has product form, but is too large for any {kind} here."
-    return (
-        f"No {kind} here covers this network, which has no product form at {odd[0]!r}. That takes Poisson arrivals, "
-        "one line with unlimited room and no priorities, and processor sharing, infinite servers or one exponential "
-        "service for all."
-    )
-
-
-def _takers(model: Model, options: Options) -> list[Solver[Model]]:
-    model.require_stable()
-    table = EXACT_SOLVERS if options.solve_by == "exact" else SOLVERS
-    if not (takers := [solver for solver in table if solver.takes(model, model.features)]):
-        raise NoSolverError(f"{no_formula(model)} Send the same network to simulate, which can answer it.")
-    return takers
-
-
 def network_cost(request: NetworkRequest) -> Cost:
-    return solver_cost(_takers(request.core_model, request)[0], request.core_model, wanted_by(request))
+    return NETWORKS.cost(request.core_model, request)
 
 
 def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
@@ -117,13 +95,8 @@ def analyze_graph(graph: Graph, options: Options, limits: Limits) -> NetworkAnal
 
 
 def analyze_model(model: Model, options: Options, limits: Limits) -> NetworkAnalysis:
-    """By the first formula that takes the network and keeps its accuracy."""
-    failures: list[str] = []
-    for solver in _takers(model, options):
-        limits.require(cost := solver_cost(solver, model, wanted_by(options)))
-        if solution := attempt(solver, model, failures):
-            return network_analysis_of(model, options, Solved(solver, solution, cost))
-    raise NoSolverError(f"{' '.join(failures)} Send the same network to simulate, which can answer it.")
+    solved = NETWORKS.solve(model, limits, wanted_by(options), NETWORKS.allowed_by(options))
+    return network_analysis_of(model, options, solved)
 
 
 def network_analysis_of(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import inf
 
-from waitline.analytics.formulas.pollaczek_khinchine import pollaczek_khinchine
+from waitline.analytics.formulas.mean_values import pollaczek_khinchine
 from waitline.analytics.waits.busy_periods import Work
 from waitline.analytics.waits.inverted_waits import wait_and_sojourn
 from waitline.model.base import ComplexArray
@@ -16,7 +16,7 @@ from waitline.numerics.ripples import Ripples
 
 
 @dataclass(frozen=True)
-class Rank:
+class DelayCycle:
     """One class's view. It finds work that it cannot pass, and that is stretched by higher classes who come later."""
 
     own: Stream
@@ -25,9 +25,9 @@ class Rank:
     """Those who can hold it up by being in service already: nobody, under preemption."""
 
     @classmethod
-    def of(cls, system: System, rank: int) -> "Rank":
-        lower = () if system.discipline == "preemptive_priority" else _served(system)[rank + 1 :]
-        return cls(system.streams[rank], Work(system.streams[:rank]), Work(lower))
+    def of(cls, system: System, index: int) -> "DelayCycle":
+        lower = () if system.discipline == "preemptive_priority" else _served(system)[index + 1 :]
+        return cls(system.streams[index], Work(system.streams[:index]), Work(lower))
 
     @cached_property
     def ahead(self) -> Work:

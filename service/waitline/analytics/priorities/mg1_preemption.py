@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from waitline.analytics.priorities.delay_cycles import Rank
+from waitline.analytics.priorities.delay_cycles import DelayCycle
 from waitline.analytics.priorities.stretched_atoms import Atoms, DiscreteWork, discrete_work, rounded_up
 from waitline.analytics.waits.busy_periods import Work
 from waitline.model.base import Array, ComplexArray
@@ -35,24 +35,24 @@ class _AtomicPart(NamedTuple):
 
 @dataclass(frozen=True)
 class Preempted:
-    rank: Rank
+    cycle: DelayCycle
 
     @cached_property
     def p_prompt(self) -> float:
-        return 1 - self.rank.p_delayed
+        return 1 - self.cycle.p_delayed
 
     @cached_property
     def p_wait(self) -> float:
-        rate = self.rank.higher.positive_rate
-        p_interrupted = rate * self.rank.own.service.tail_transform(np.array([rate], np.complex128))[0].real
-        return float(self.rank.p_delayed + self.p_prompt * p_interrupted)
+        rate = self.cycle.higher.positive_rate
+        p_interrupted = rate * self.cycle.own.service.tail_transform(np.array([rate], np.complex128))[0].real
+        return float(self.cycle.p_delayed + self.p_prompt * p_interrupted)
 
     def wait(self) -> Curve:
-        service, p_no_wait, rate = self.rank.own.service, 1 - self.p_wait, self.rank.higher.positive_rate
+        service, p_no_wait, rate = self.cycle.own.service, 1 - self.p_wait, self.cycle.higher.positive_rate
 
         def transform(line: Line) -> ComplexArray:
-            interruptions = transform_at(service, self.rank.stretched_along(line) - line.points)
-            return (self.p_prompt + self.rank.delayed(line)) * interruptions - p_no_wait
+            interruptions = transform_at(service, self.cycle.stretched_along(line) - line.points)
+            return (self.p_prompt + self.cycle.delayed(line)) * interruptions - p_no_wait
 
         def of_atoms(plain: ComplexArray, stretched: ComplexArray) -> ComplexArray:
             return self.p_prompt * transform_at(service, stretched - plain) - p_no_wait
@@ -71,12 +71,12 @@ class Preempted:
         return joined(curve(atoms, _continuous(self._higher)), work.affordable_time, anywhere)
 
     def sojourn(self) -> Curve:
-        service = self.rank.own.service
+        service = self.cycle.own.service
         own = [(self.p_prompt * share, law) for share, law in branches_of(service)]
         discrete = [(weight, law) for weight, law in own if isinstance(law, Discrete)]
 
         def transform(line: Line) -> ComplexArray:
-            return (self.p_prompt + self.rank.delayed(line)) * transform_at(service, self.rank.stretched_along(line))
+            return (self.p_prompt + self.cycle.delayed(line)) * transform_at(service, self.cycle.stretched_along(line))
 
         curve, whole = partial(self._curve, 1.0, transform), [*_continuous(own), *(self._higher if discrete else ())]
         anywhere = curve(self._uninterrupted(discrete, least=-1.0), whole)
@@ -87,15 +87,15 @@ class Preempted:
         return joined(curve(atoms, _continuous(whole)), work.affordable_time, anywhere)
 
     def _curve(self, mass: float, transform: Transform, atoms: _AtomicPart, whole: Weighted) -> Curve:
-        rest, inversion = mass - atoms.mass, self.rank.inversion
+        rest, inversion = mass - atoms.mass, self.cycle.inversion
         laws = [law for _, law in whole]
-        ripples = Ripples(self.rank.ahead.rates, is_busy_period=False, whole=laws, p_whole=self.p_prompt)
+        ripples = Ripples(self.cycle.ahead.rates, is_busy_period=False, whole=laws, p_whole=self.p_prompt)
         inversion = inversion._replace(conditioning=inversion.conditioning / max(rest, 1e-300), ripples=ripples)
         return inversion.curve(rest, lambda line: transform(line) - atoms.transform(line), atoms.tail)
 
     @cached_property
     def _higher(self) -> Weighted:
-        return [(rate * share, each) for rate, law in self.rank.higher.rates for share, each in branches_of(law)]
+        return [(rate * share, each) for rate, law in self.cycle.higher.rates for share, each in branches_of(law)]
 
     @cached_property
     def _discrete(self) -> Weighted:
@@ -103,7 +103,7 @@ class Preempted:
 
     def _discrete_work(self, own: Array) -> DiscreteWork | None:
         values, rates = _atoms_of(self._discrete)
-        return discrete_work(Atoms(values[values > 0], rates[values > 0]), self.rank.higher.positive_rate, own)
+        return discrete_work(Atoms(values[values > 0], rates[values > 0]), self.cycle.higher.positive_rate, own)
 
     def _all_atoms(
         self, of_atoms: Callable[[ComplexArray, ComplexArray], ComplexArray], listed: Callable[[float], Atoms]
@@ -115,7 +115,7 @@ class Preempted:
         mass = float(of_atoms(origin, discrete.stretched(origin + other_rate) if other_rate else 2 * origin)[0].real)
 
         def transform(line: Line) -> ComplexArray:
-            stretched = discrete.stretched(line.points + other_rate) if other_rate else self.rank.stretched_along(line)
+            stretched = discrete.stretched(line.points + other_rate) if other_rate else self.cycle.stretched_along(line)
             return of_atoms(line.points, stretched)
 
         @lru_cache(LINES_KEPT)
@@ -132,7 +132,7 @@ class Preempted:
 
     def _uninterrupted(self, parts: Weighted, least: float) -> _AtomicPart:
         """The values above `least` of these discrete times, each with the chance that no work arrives during it."""
-        rate, (values, weights) = self.rank.higher.positive_rate, _atoms_of(parts)
+        rate, (values, weights) = self.cycle.higher.positive_rate, _atoms_of(parts)
         masses = weights * np.exp(-rate * values)
         too_short, beyond = float(masses[values <= least].sum()), sums_beyond(np.append(0, masses))
         return _AtomicPart(

@@ -24,7 +24,7 @@ def with_overloaded_classes(system: System, stable: dict[str, Solution]) -> Solu
     overloaded = system.streams[len(stable) :]
     left = system.servers - sum(stream.service.mean / stream.arrival.mean for stream in system.streams[: len(stable)])
     classes = stable | {
-        stream.name: _overloaded(system, stream, 0.0 if rank else left) for rank, stream in enumerate(overloaded)
+        stream.name: _overloaded(system, stream, 0.0 if index else left) for index, stream in enumerate(overloaded)
     }
     parts = list(classes.values())
     shares = [1 / (stream.arrival.mean * system.arrival_rate) for stream in system.streams]

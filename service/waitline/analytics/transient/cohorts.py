@@ -15,7 +15,7 @@ _STRANDED = 1e-9
 """If a larger share is left with no server and no limit to their patience, their mean wait is infinite."""
 
 
-class Fate(NamedTuple):
+class ArrivalMeans(NamedTuple):
     """Means over all of an interval's arrivals, in which those who are turned away count as 0."""
 
     wait: float
@@ -55,9 +55,9 @@ def cohort_at_end(schedule: Schedule, index: int, at_end: Array, integral: Array
     return Cohort(before + so_far, at_end[:, servers:])
 
 
-def fates(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int, Fate]:
+def arrival_means(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int, ArrivalMeans]:
     """From the cohorts of some intervals, each at its own interval's end. All that wait are advanced together."""
-    found: dict[int, Fate] = {}
+    found: dict[int, ArrivalMeans] = {}
     waiting: dict[int, Cohort] = {}
     last = max(cohorts, default=-1)
     for index in range(min(cohorts, default=0), len(schedule)):
@@ -68,7 +68,7 @@ def fates(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int, Fate]:
         if index in cohorts:
             waiting[index] = cohorts[index]
         for row in [row for row, cohort in waiting.items() if cohort.waiting[0].sum() < _GONE]:
-            found[row] = Fate(*waiting.pop(row).so_far.tolist())
+            found[row] = ArrivalMeans(*waiting.pop(row).so_far.tolist())
     return found | {row: _after_the_last(schedule, cohort) for row, cohort in waiting.items()}
 
 
@@ -87,12 +87,12 @@ def _through(schedule: Schedule, index: int, cohorts: dict[int, Cohort]) -> dict
     }
 
 
-def _after_the_last(schedule: Schedule, cohort: Cohort) -> Fate:
+def _after_the_last(schedule: Schedule, cohort: Cohort) -> ArrivalMeans:
     """Nothing changes any more, so each place in line has its closed forms."""
     stage, shares = schedule.stage(-1), cohort.waiting[0]
     if not (stage.servers or stage.abandon_rate):
         never = np.inf if shares.sum() > _STRANDED else 0.0
-        return Fate(*(cohort.so_far + np.array([never, 0, 0, never])).tolist())
+        return ArrivalMeans(*(cohort.so_far + np.array([never, 0, 0, never])).tolist())
     places = np.arange(1, shares.size + 1)
     moving_up = 1 / (stage.full_rate + places * stage.abandon_rate)
     is_served = stage.full_rate * moving_up
@@ -100,4 +100,4 @@ def _after_the_last(schedule: Schedule, cohort: Cohort) -> Fate:
     if stage.abandon_rate:
         served_wait += cohort.waiting[1] @ is_served / schedule.fastest_service_rate
     rest = np.array([shares @ (places * moving_up), served / stage.service_rate, served, served_wait])
-    return Fate(*(cohort.so_far + rest).tolist())
+    return ArrivalMeans(*(cohort.so_far + rest).tolist())

@@ -11,7 +11,7 @@ from waitline.analytics.transient.forward import MOST_STEPS
 from waitline.analytics.transient.passages import Needs
 from waitline.analytics.transient.schedule import Schedule, Stage
 from waitline.analytics.transient.sizes import (
-    Extent,
+    LikelyRange,
     average_stage,
     cycles_to_settle,
     extents,
@@ -54,7 +54,8 @@ def schedule_cost(schedule: Schedule, start: Start, needs: Needs, percentiles: i
 
 def clearing_seconds(schedule: Schedule, start: Start, after: Stage, threshold: float) -> float:
     """Estimate what it takes to follow the queue past the last interval, until its mean is down to the threshold."""
-    waiting = final_backlog(schedule, start)
+    *_, last = extents(schedule, *_mean_and_top(schedule, start))
+    waiting = max(last.mean + (last.top - last.mean) / 8 - int(schedule.servers[-1]), 0)  # A high estimate of the mean.
     if waiting <= threshold or steady_in_queue(after) >= threshold or not after.departure_rate(after.servers + 1):
         return 0.0
     own = (time_to_clear(after, waiting, threshold), after.arrival_rate, after.servers, after.service_rate)
@@ -63,12 +64,6 @@ def clearing_seconds(schedule: Schedule, start: Start, after: Stage, threshold: 
     return (
         _PASSES_TO_CLEAR * next(_interval_costs(clearing, after.servers + ceil(waiting), Needs(False), 0)).bare_seconds
     )
-
-
-def final_backlog(schedule: Schedule, start: Start) -> float:
-    """Estimate, on the high side, the mean number waiting in the last interval."""
-    *_, last = extents(schedule, *_mean_and_top(schedule, start))
-    return max(last.mean + (last.top - last.mean) / 8 - int(schedule.servers[-1]), 0)
 
 
 def _mean_and_top(schedule: Schedule, start: Start) -> tuple[float, float]:
@@ -109,13 +104,13 @@ def _interval_costs(schedule: Schedule, start: Start, needs: Needs, percentiles:
         yield _IntervalCost(seconds, bare, kept, extent.top * (4 + layers * cohorts))
 
 
-def _steps(stage: Stage, extent: Extent) -> float:
+def _steps(stage: Stage, extent: LikelyRange) -> float:
     rate = stage.arrival_rate + stage.departure_rate(min(extent.top + 2, stage.capacity))
     mean = min(rate * stage.length, rate * extent.active + 2 * MOST_STEPS)
     return mean + 8 * sqrt(mean) + 14
 
 
-def _panels(stage: Stage, extent: Extent, steps: float, share: float) -> float:
+def _panels(stage: Stage, extent: LikelyRange, steps: float, share: float) -> float:
     """Of a path over this share of the interval. They grow geometrically, but must follow a line that drifts."""
     drift = abs(stage.arrival_rate - stage.departure_rate(extent.mean)) * stage.length
     widths_moved = min(drift, max(extent.top - stage.servers, 0)) / extent.width

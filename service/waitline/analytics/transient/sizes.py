@@ -16,7 +16,7 @@ _DEVIATIONS = 8.0
 RELAXATIONS_TO_SETTLE = 22
 
 
-class Extent(NamedTuple):
+class LikelyRange(NamedTuple):
     """Of the number inside, during one interval."""
 
     mean: float
@@ -74,7 +74,7 @@ def cycles_to_settle(schedule: Schedule, relaxations: float = RELAXATIONS_TO_SET
     return 1 + ceil(min(relaxations * relaxation_time(average) / average.length, 1e15))
 
 
-def extents(schedule: Schedule, mean: float, top: float) -> Iterator[Extent]:
+def extents(schedule: Schedule, mean: float, top: float) -> Iterator[LikelyRange]:
     """From the mean and the most at the start."""
     spread = top - mean
     for index in range(len(schedule)):
@@ -89,7 +89,7 @@ def extents(schedule: Schedule, mean: float, top: float) -> Iterator[Extent]:
         settling = draining + RELAXATIONS_TO_SETTLE * relaxation_time(stage)
         highest = min(max(mean, following) + widened, stage.capacity)
         below = min(widened, _DEVIATIONS * sqrt(following) if following <= stage.servers else following)
-        yield Extent(max(mean, following), highest, min(widened + below, highest + 1), min(settling, stage.length))
+        yield LikelyRange(max(mean, following), highest, min(widened + below, highest + 1), min(settling, stage.length))
         forgotten = 1 - min(stage.length / settling, 1) if following <= stage.servers else 1
         mean, spread = following, min(widened, steady_spread + forgotten * widened)
 

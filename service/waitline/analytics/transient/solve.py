@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from waitline.analytics.transient.backlog import in_queue
-from waitline.analytics.transient.cohorts import Fate, fates
+from waitline.analytics.transient.cohorts import ArrivalMeans, arrival_means
 from waitline.analytics.transient.forward import after_change
 from waitline.analytics.transient.passages import Needs, Passage, passage
 from waitline.analytics.transient.schedule import Schedule, Stage
@@ -29,14 +29,16 @@ _TOO_FEW = 1e-9
 """A mean over a smaller share of the arrivals is not known well enough to give."""
 
 
-class Solved(NamedTuple):
+class ScheduleSolution(NamedTuple):
     rows: list[Values]
     passages: list[Passage]
     percentiles: Values
     """Of all who arrive, in any interval."""
 
 
-def solve(schedule: Schedule, start: Start, within: float | None = None, percentiles: Sequence[float] = ()) -> Solved:
+def solve(
+    schedule: Schedule, start: Start, within: float | None = None, percentiles: Sequence[float] = ()
+) -> ScheduleSolution:
     """`within` is the threshold of the service level. The metrics of arrivals are left out where there are none."""
     needs, (inside, overtime) = Needs(True, inf if percentiles else within), first_state(schedule, start)
     passages, rows = [], []
@@ -48,14 +50,14 @@ def solve(schedule: Schedule, start: Start, within: float | None = None, percent
         inside, dismissed = after_change(passages[-1].at_end, stage.servers, following)
         overtime = overtime * exp(-stage.service_rate * stage.length) + dismissed
     cohorts = {index: each.cohort for index, each in enumerate(passages) if each.cohort}
-    for index, fate in fates(schedule, cohorts).items():
-        rows[index] |= of_arrivals(schedule.stage(index), passages[index], fate)
+    for index, means in arrival_means(schedule, cohorts).items():
+        rows[index] |= arrival_metrics(schedule.stage(index), passages[index], means)
     tails = [Tails(schedule, index, each.path) for index, each in enumerate(passages) if each.path]
     for each in tails:
         if within is not None:
             rows[each.row]["service_level"] = min(max(each.service_level(within), 0), 1)
         rows[each.row] |= _percentiles([each], percentiles)
-    return Solved(rows, passages, _percentiles(tails, percentiles))
+    return ScheduleSolution(rows, passages, _percentiles(tails, percentiles))
 
 
 def time_averages(stage: Stage, found: Passage, overtime: float = 0.0) -> Values:
@@ -74,7 +76,7 @@ def time_averages(stage: Stage, found: Passage, overtime: float = 0.0) -> Values
     }
 
 
-def of_arrivals(stage: Stage, found: Passage, fate: Fate) -> Values:
+def arrival_metrics(stage: Stage, found: Passage, means: ArrivalMeans) -> Values:
     admitted = float(found.on_average[: stage.capacity].sum())
     delayed = float(found.on_average[stage.servers : stage.capacity].sum())
 
@@ -83,12 +85,12 @@ def of_arrivals(stage: Stage, found: Passage, fate: Fate) -> Values:
 
     return {
         "p_block": float(found.on_average[stage.capacity :].sum()),
-        "p_abandon": min(stage.abandon_rate * fate.wait, 1) if stage.abandon_rate else 0.0,
+        "p_abandon": min(stage.abandon_rate * means.wait, 1) if stage.abandon_rate else 0.0,
         "p_wait": per(delayed, admitted),
-        "mean_wait": per(fate.wait, admitted),
-        "mean_wait_if_delayed": per(fate.wait, delayed) if delayed > 100 * _TOO_FEW else nan,
-        "mean_wait_if_served": per(fate.wait_if_served, fate.served),
-        "mean_sojourn": per(fate.wait + fate.service, admitted),
+        "mean_wait": per(means.wait, admitted),
+        "mean_wait_if_delayed": per(means.wait, delayed) if delayed > 100 * _TOO_FEW else nan,
+        "mean_wait_if_served": per(means.wait_if_served, means.served),
+        "mean_sojourn": per(means.wait + means.service, admitted),
     }
 
 

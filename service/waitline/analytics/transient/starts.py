@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from waitline.analytics.chains.state_rates import birth_death
 from waitline.analytics.transient.forward import ONLY_INSIDE, added, advance, after_change, trimmed
 from waitline.analytics.transient.schedule import Schedule, Stage
 from waitline.analytics.transient.sizes import average_stage, cycles_to_settle, steady_size
@@ -18,48 +19,47 @@ _SETTLED = 1e-9
 _ROUNDING = 1e-13
 
 
-class State(NamedTuple):
+class Occupants(NamedTuple):
     inside: Array
     """The distribution of the number inside, without those in overtime."""
     overtime: float = 0.0
     """The mean number who are served in overtime."""
 
 
-def first_state(schedule: Schedule, start: Start) -> State:
+def first_state(schedule: Schedule, start: Start) -> Occupants:
     """A steady or repeating state must exist."""
     if start == "steady":
-        return State(steady_state(schedule.stage(0)))
+        return Occupants(steady_state(schedule.stage(0)))
     if start == "repeating":
         return _repeating_state(schedule)
-    return State(np.append(np.zeros(start), 1.0))
+    return Occupants(np.append(np.zeros(start), 1.0))
 
 
 def steady_state(stage: Stage) -> Array:
     if not stage.arrival_rate:
         return np.ones(1)
     rates = stage.departure_rates(np.arange(1.0, min(2 * steady_size(stage), stage.capacity) + 1))
-    logs = np.append(0, np.cumsum(log(stage.arrival_rate) - np.log(np.maximum(rates, 1e-30 * stage.arrival_rate))))
-    weights = np.exp(logs - logs.max())
-    return np.asarray(trimmed(weights[None] / weights.sum())[0])
+    chances = birth_death(log(stage.arrival_rate) - np.log(np.maximum(rates, 1e-30 * stage.arrival_rate)))
+    return np.asarray(trimmed(chances[None])[0])
 
 
-def _repeating_state(schedule: Schedule) -> State:
+def _repeating_state(schedule: Schedule) -> Occupants:
     """Run the intervals again and again, until the changes still to come, as a geometric series, are negligible."""
     inside, before = steady_state(average_stage(schedule)), 0.0
     for _ in range(most := 10 * cycles_to_settle(schedule) + 50):
         following, overtime = _cycle(schedule, inside)
         change, inside = float(np.abs(added(-inside, following)).sum()), following
         if change < _ROUNDING or (change < before and change / (1 - change / before) < _SETTLED):
-            return State(inside, -overtime / expm1(-float(schedule.lengths @ schedule.service_rates)))
+            return Occupants(inside, -overtime / expm1(-float(schedule.lengths @ schedule.service_rates)))
         before = change
     raise TooCostlyError(f"The intervals had not settled after {most:,} repetitions. Give another start.")
 
 
-def _cycle(schedule: Schedule, inside: Array) -> State:
+def _cycle(schedule: Schedule, inside: Array) -> Occupants:
     overtime = 0.0
     for index in range(len(schedule)):
         stage = schedule.stage(index)
         at_end = advance(stage, inside[None], ONLY_INSIDE, stage.length)[0][0]
         inside, dismissed = after_change(at_end, stage.servers, int(schedule.servers[(index + 1) % len(schedule)]))
         overtime = overtime * exp(-stage.service_rate * stage.length) + dismissed
-    return State(inside, overtime)
+    return Occupants(inside, overtime)

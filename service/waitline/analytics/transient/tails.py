@@ -9,8 +9,8 @@ import numpy as np
 
 from waitline.analytics.transient.paths import Path
 from waitline.analytics.transient.schedule import Schedule, Stage
-from waitline.analytics.transient.virtual_waits import still_waiting
 from waitline.model.base import Array
+from waitline.numerics import yule
 from waitline.numerics.legendre import Indexes, Piecewise, integrate, interpolate
 
 _QUADRATURE = 1e-6
@@ -130,3 +130,11 @@ class Tails:
         count, changes = max(ceil(log(longest / self._quickest, 4)), 0), self._changes(longest)
         edges = [0, longest, *(self._quickest * 4.0 ** np.arange(count)), *changes, *(changes - self._stage.length)]
         return np.unique(np.clip(edges, 0, longest))
+
+
+def still_waiting(schedule: Schedule, row: int, path: Path, times: Array, waits: Array) -> Array:
+    """For one who arrives at each time in the interval: the chance of being admitted, and waiting longer than that."""
+    stop = int(schedule.edges.searchsorted(schedule.edges[row + 1] + waits.max())) + 2
+    later = schedule.lengths[row:stop], schedule.servers[row:stop], schedule.service_rates[row:stop]
+    line = path.edges, path.ahead, path.starts, path.shortest
+    return yule.expectations(times, waits, line, later, schedule.abandon_rate)

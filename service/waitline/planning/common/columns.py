@@ -118,7 +118,7 @@ def with_percentiles(options: Options, metrics: Iterable[str]) -> Options:
     )
 
 
-class Reading(NamedTuple):
+class ColumnValues(NamedTuple):
     """One queue's numbers, by column."""
 
     values: MetricValues
@@ -165,7 +165,7 @@ class Columns:
         tails = {curve: [f"{curve}_at_{time}" for time in times] for curve in ("wait_tail", "sojourn_tail")}
         return tails | {curve: [f"{curve}_{n}" for n in counts] for curve in ("in_system", "in_system_at_arrival")}
 
-    def read(self, system: Subject, solution: Solution) -> Reading:
+    def read(self, system: Subject, solution: Solution) -> ColumnValues:
         bounds: dict[str, Bounds] = {}
         values: MetricValues = {}
         remarks, parts = list(solution.warnings), {"": lambda: solution}
@@ -196,7 +196,7 @@ class Columns:
             for curve, names in self.curves.items():
                 values.update(zip(names, getattr(curves, curve) or (), strict=False))
             remarks += warnings
-        return Reading(values, bounds, remarks)
+        return ColumnValues(values, bounds, remarks)
 
 
 def _cost(costs: Costs | dict[str, float], system: Subject, metrics: MetricValues) -> float | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from waitline.model.analysis import Options
 from waitline.model.base import Json
 from waitline.model.errors import TooCostlyError, UnstableError
 from waitline.model.limits import Cost, Limits
-from waitline.model.work import Round
+from waitline.model.work import AnswerT, RequestT, Round, Sharded
 from waitline.planning.common.subjects import core_model
 from waitline.simulation import Estimates, RunSettings, Simulation
 from waitline.simulation.output.estimates import Estimation
@@ -45,9 +45,9 @@ class Simulations:
     only_done: bool = False
 
     @classmethod
-    def of(cls, system_at: Callable[[Any], Subject], options: Options, settings: RunSettings) -> "Simulations":
-        """Curves are left to the analysis."""
-        return cls(system_at, options.model_copy(update={"times": (), "max_n": None, "explain": False}), settings)
+    def of(cls, system_at: Callable[[Any], Subject], options: Options, settings: RunSettings | None) -> Self | None:
+        without_curves = options.model_copy(update={"times": (), "max_n": None, "explain": False})
+        return cls(system_at, without_curves, settings) if settings else None
 
     def knowing(self, done: Mapping[str, Json], only_done: bool = False) -> "Simulations":
         return replace(self, done=done, only_done=only_done)
@@ -116,6 +116,37 @@ class Simulations:
         if state["position"] == len(state["keys"]):
             return done
         return self._round(state | {"folds": carried, "done": done})
+
+
+def simulating_first(
+    simulations_of: Callable[[RequestT], Simulations | None],
+    known_keys: Callable[[RequestT, Limits], Sequence[Key]],
+    answer: Callable[[RequestT, Limits, Json], AnswerT],
+    usual_count: int = 0,
+) -> Sharded[RequestT, AnswerT]:
+    def start(request: RequestT, limits: Limits) -> Round:
+        simulations = simulations_of(request) if (keys := known_keys(request, limits)) else None
+        first = simulations.start(keys) if simulations else Round([None], {"done": {}}, progress=0.0)
+        return replace(first, state=first.state | {"limits": limits.model_dump()})
+
+    def work(request: RequestT, shard: Json, limits: Limits) -> Json:
+        simulations = simulations_of(request) if shard else None
+        return simulations and simulations.work(shard)
+
+    def advance(request: RequestT, state: Json, results: Iterable[Json]) -> Round | AnswerT:
+        simulations = simulations_of(request)
+        step = simulations.advance(state, results) if simulations and "keys" in state else state["done"]
+        if not isinstance(step, Round):
+            try:
+                return answer(request, Limits.model_validate(state["limits"]), step)
+            except NotSimulatedError as wanted:
+                assert simulations
+                step = simulations.start([wanted.key], step)
+        finished = len(step.state["done"]) + step.progress
+        progress = finished / (finished + usual_count / 2) if usual_count else step.progress
+        return Round(step.shards, step.state | {"limits": state["limits"]}, progress)
+
+    return Sharded(start, work, advance)
 
 
 def _answer(study: Study, folds: Folds, runs: int) -> Simulation:

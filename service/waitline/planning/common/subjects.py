@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
-from waitline.analytics.analyze import analysis_of
+from waitline.analytics.choice import Solved
 from waitline.analytics.networks import NetworkAnalysis
 from waitline.analytics.networks.operation import network_analysis_of
-from waitline.analytics.queue_solvers import Solved
+from waitline.analytics.operation import analysis_of
 from waitline.analytics.solver import Subject
 from waitline.model.analysis import Analysis, Options
 from waitline.model.core import Model

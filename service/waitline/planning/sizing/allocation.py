@@ -20,7 +20,7 @@ from waitline.model.errors import InvalidRequestError, TooCostlyError
 from waitline.model.laws import Exponential
 from waitline.model.network import Network
 from waitline.model.system import UNLIMITED
-from waitline.planning.sizing.decision_variables import DecisionVariable, ladder
+from waitline.planning.sizing.decision_variables import DecisionVariable, count_variable
 from waitline.simulation.effort import stations_in_isolation
 
 Allocation = tuple[int, ...]
@@ -106,11 +106,8 @@ class Allocations:
 
         def entry(index: int, count: int) -> tuple[float, int, int]:
             tier = self.tiers[index]
-            return (
-                (tier.waiting(count + 1) - tier.waiting(count)) / tier.price if count < tier.most else inf,
-                index,
-                count,
-            )
+            change = (tier.waiting(count + 1) - tier.waiting(count)) / tier.price if count < tier.most else inf
+            return change, index, count
 
         heap = sorted(entry(index, count) for index, count in enumerate(start))
         while heap[0][0] < inf:
@@ -134,38 +131,30 @@ class Allocations:
 
     @cached_property
     def variable(self) -> DecisionVariable:
-        """The total along the order of marginal analysis."""
-        least, most = sum(self.least), sum(self.least) + len(self._order)
-        first = min(
-            sum(min(max(ceil(tier.load + sqrt(tier.load) / 2), tier.least), tier.most) for tier in self.tiers), most
-        )
-        return DecisionVariable(
-            "servers",
-            lambda total: self.model_at(self.with_total(total)),
-            [first, *ladder(first, most)],
-            list(ladder(first, least)),
-            "the fewest servers that keep up",
-        )
+        usual = sum(min(max(ceil(tier.load + sqrt(tier.load) / 2), tier.least), tier.most) for tier in self.tiers)
+        span = sum(self.least), usual, sum(self.least) + len(self._order)
+        end = "the fewest servers that keep up"
+        return count_variable("servers", lambda total: self.model_at(self.with_total(total)), span, end)
 
     def in_order_of_price(self, best: Allocation | None) -> Iterator[Allocation]:
         """Yield every allocation, the cheapest first, or only those that are cheaper than `best`."""
         limit, heap = self.price(best) * _CHEAPER if best else inf, list[tuple[float, int, Allocation]]()
         order = sorted(range(len(self.tiers)), key=lambda index: self.tiers[index].price)
 
-        def consider(base: Allocation, rank: int) -> None:
+        def consider(base: Allocation, place: int) -> None:
             """Queue one more server at the tier of this rank. Ranks never fall, so each allocation comes once."""
-            if rank < len(order) and (price := self.price(base) + self.tiers[order[rank]].price) < limit:
-                heapq.heappush(heap, (price, rank, base))
+            if place < len(order) and (price := self.price(base) + self.tiers[order[place]].price) < limit:
+                heapq.heappush(heap, (price, place, base))
 
         if self.price(self.least) < limit:
             yield self.least
             consider(self.least, 0)
         while heap:
-            _, rank, base = heapq.heappop(heap)
-            consider(base, rank + 1)
-            if base[index := order[rank]] < self.tiers[index].most:
+            _, place, base = heapq.heappop(heap)
+            consider(base, place + 1)
+            if base[index := order[place]] < self.tiers[index].most:
                 yield (allocation := with_count(base, index, base[index] + 1))
-                consider(allocation, rank)
+                consider(allocation, place)
 
     def _cheaper(self, lows: Allocation, money: float) -> Iterator[Allocation]:
         """The allocations from `lows` up that cost at most so much more, and leave nothing for the last tier."""

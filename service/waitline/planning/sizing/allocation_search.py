@@ -6,7 +6,7 @@ cheaper allocations that were passed over.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -25,51 +25,47 @@ class Cheapest(NamedTuple):
 
 
 class _OutOfTimeError(Exception):
-    pass
+    """The search has used the time that it may spend on improving an answer."""
 
 
-class Improvement:
+@dataclass(frozen=True)
+class AllocationSearch:
     """`tried` starts with what the first search found. `attempt` is called only while `has_time`."""
 
-    def __init__(
-        self,
-        allocations: Allocations,
-        bounds: Sequence[Bound],
-        tried: dict[Allocation, Trial],
-        attempt: Callable[[Allocation], Trial],
-        has_time: Callable[[], bool],
-    ) -> None:
-        self._allocations, self._bounds, self._attempt, self._has_time = allocations, bounds, attempt, has_time
-        self.tried = tried
+    allocations: Allocations
+    bounds: Sequence[Bound]
+    tried: dict[Allocation, Trial]
+    attempt: Callable[[Allocation], Trial]
+    has_time: Callable[[], bool]
 
     def cheapest(self, best: Allocation) -> Cheapest:
-        tiers = self._allocations.tiers
+        tiers = self.allocations.tiers
         try:
             for index in sorted(range(len(best)), key=lambda each: -tiers[each].price):
                 best = with_count(best, index, self._fewest(best, index))
             is_simulated, ample = self.tried[best].is_simulated, tuple(tier.most for tier in tiers)
-            lows = self._allocations.least
+            lows = self.allocations.least
             if not is_simulated and self._meets(ample):
                 lows = tuple(self._fewest(with_count(ample, index, count), index) for index, count in enumerate(best))
-            while (cheaper := self._allocations.cheaper_than(best, lows)) is not None:
+            while (cheaper := self.allocations.cheaper_than(best, lows)) is not None:
                 if (found := next(filter(self._meets, cheaper), None)) is None:
                     return Cheapest(best, is_proven=True)
                 best = found
         except _OutOfTimeError:
             pass
-        met = (each for each, trial in self.tried.items() if trial.shortfall(self._bounds) <= 0)
-        return Cheapest(min(met, key=self._allocations.price), is_proven=False)
+        met = (each for each, trial in self.tried.items() if trial.shortfall(self.bounds) <= 0)
+        return Cheapest(min(met, key=self.allocations.price), is_proven=False)
 
     def enumerated(self, best: Allocation | None) -> Cheapest:
         """Try each allocation that is cheaper than the best so far, if there is one, and assume nothing."""
-        enumeration = Enumeration(self._bounds, self.trial, self._has_time)
-        found = next(enumeration.meeting(self._allocations.in_order_of_price(best)), best)
+        enumeration = Enumeration(self.bounds, self.trial, self.has_time)
+        found = next(enumeration.meeting(self.allocations.in_order_of_price(best)), best)
         return Cheapest(found, enumeration.is_complete)
 
     def safe(self, best: Allocation) -> Allocation | None:
         """The first on from the best that meets the targets even at the bad end of its bounds."""
-        additions = islice(self._allocations.additions(best), 3 * len(best))
-        while self.trial(best).shortfalls(self._bounds)[1] > 0:
+        additions = islice(self.allocations.additions(best), 3 * len(best))
+        while self.trial(best).shortfalls(self.bounds)[1] > 0:
             if (index := next(additions, None)) is None:
                 return None
             best = with_count(best, index, best[index] + 1)
@@ -77,19 +73,19 @@ class Improvement:
 
     def trial(self, allocation: Allocation) -> Trial:
         if allocation not in self.tried:
-            self.tried[allocation] = replace(self._attempt(allocation), value=sum(allocation))
+            self.tried[allocation] = replace(self.attempt(allocation), value=sum(allocation))
         return self.tried[allocation]
 
     def _meets(self, allocation: Allocation) -> bool:
         if allocation not in self.tried:
             for other, trial in self.tried.items():
-                if not trial.refusal and trial.shortfall(self._bounds) > 0 and all(map(int.__le__, allocation, other)):
+                if not trial.refusal and trial.shortfall(self.bounds) > 0 and all(map(int.__le__, allocation, other)):
                     return False
-            if not self._has_time():
+            if not self.has_time():
                 raise _OutOfTimeError
-        return self.trial(allocation).shortfall(self._bounds) <= 0
+        return self.trial(allocation).shortfall(self.bounds) <= 0
 
     def _fewest(self, allocation: Allocation, index: int) -> int:
         """At one tier, with the others as they are."""
-        least, now = self._allocations.least[index], allocation[index]
+        least, now = self.allocations.least[index], allocation[index]
         return least_integer(lambda count: self._meets(with_count(allocation, index, count)), least, now, guess=now)

@@ -36,7 +36,7 @@ class DecisionVariable:
     """Ever tighter values than that first one."""
     tight_end: str
     """Why there is nothing tighter, to follow `value is`."""
-    remarks: tuple[str, ...] = ()
+    remarks: Sequence[str] = ()
     """How the value is meant, where that is not plain."""
 
     @property
@@ -70,10 +70,8 @@ def _replicas(queue: Queue) -> DecisionVariable:
 
     pair = system_at(2)
     least = 1 if pair.limits_itself else min(pair.fewest_stable_replicas, _MOST_COUNT)
-    first = min(max(ceil(2 * pair.load), least), _MOST_COUNT)
     end = "the fewest replicas that keep up" if least > 1 else "the fewest replicas possible"
-    ladders = [first, *ladder(first, _MOST_COUNT)], list(ladder(first, least))
-    return DecisionVariable("replicas", system_at, *ladders, end)
+    return count_variable("replicas", system_at, (least, ceil(2 * pair.load), _MOST_COUNT), end)
 
 
 def _servers(queue: Queue) -> DecisionVariable:
@@ -94,14 +92,11 @@ def _servers(queue: Queue) -> DecisionVariable:
         least = queue.service_batch.min
     most = max(least, _MOST_COUNT if has_no_room else queue.capacity or _MOST_COUNT)
     busy = alone.load if alone.population == UNLIMITED else load_per_server(alone) / (1 + alone.load)
-    first = min(max(ceil(busy), least), most)
     remarks = ["The queue has no waiting room, so its capacity follows the servers."] if has_no_room else []
     if queue.capacity and not has_no_room:
         remarks.append(f"The capacity stays at {queue.capacity}, and there cannot be more servers than that.")
     end = "the fewest servers that keep up" if least > 1 and not alone.limits_itself else "the fewest servers possible"
-    return DecisionVariable(
-        "servers", system_at, [first, *ladder(first, most)], list(ladder(first, least)), end, tuple(remarks)
-    )
+    return count_variable("servers", system_at, (least, ceil(busy), most), end, remarks)
 
 
 def _capacity(queue: Queue) -> DecisionVariable:
@@ -115,7 +110,15 @@ def _capacity(queue: Queue) -> DecisionVariable:
         1 if queue.servers == "infinite" else queue.servers, queue.service_batch.min if queue.service_batch else 1
     )
     most = max(least, queue.population or _MOST_COUNT)
-    return DecisionVariable("capacity", system_at, [least, *ladder(least, most)], [], "the least capacity possible")
+    return count_variable("capacity", system_at, (least, least, most), "the least capacity possible")
+
+
+def count_variable(
+    find: Find, system_at: Callable[[float], Subject], span: tuple[int, int, int], end: str, remarks: Sequence[str] = ()
+) -> DecisionVariable:
+    least, usual, most = span
+    first = min(max(usual, least), most)
+    return DecisionVariable(find, system_at, [first, *ladder(first, most)], list(ladder(first, least)), end, remarks)
 
 
 def ladder(first: int, last: int) -> Iterator[int]:
@@ -159,7 +162,7 @@ def by_load(
 
     heavier = _LOADS_PAST_ONE if can_overflow else _LOADS_UP_TO_ONE + (1,) * keeps_up_at_one
     end = f"where the search ends, at a load of {heavier[-1]:,.10g}"
-    return DecisionVariable(find, system_at, values(_LOADS_BELOW), values(heavier), end, tuple(remarks))
+    return DecisionVariable(find, system_at, values(_LOADS_BELOW), values(heavier), end, remarks)
 
 
 def _population(queue: Queue) -> DecisionVariable:
@@ -181,7 +184,7 @@ def by_population(
     fewer = dict.fromkeys(max(written >> halvings, least) for halvings in range(written.bit_length() + 1))
     more = dict.fromkeys(min(written << doublings, most) for doublings in range(1, most.bit_length() + 1))
     tighter = [each for each in more if each > written]
-    return DecisionVariable("population", system_at, list(fewer), tighter, "where the search ends", tuple(remarks))
+    return DecisionVariable("population", system_at, list(fewer), tighter, "where the search ends", remarks)
 
 
 def _meaning(system: System, find: Find) -> Iterator[str]:

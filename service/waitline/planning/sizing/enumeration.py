@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 from waitline.model.errors import UnstableError
 from waitline.model.targets import COST, Bound
 from waitline.planning.sizing.decision_variables import DecisionVariable
-from waitline.planning.sizing.search import ROUNDING, Outcome, Search, Trial
+from waitline.planning.sizing.search import ROUNDING, Search, SearchResult, Trial
 
 Value = TypeVar("Value")
 
@@ -35,14 +35,14 @@ class Enumeration(Generic[Value]):
                 yield value
 
 
-class Counts(Enumeration[float]):
+class CountEnumeration(Enumeration[float]):
     """Enumerates a whole-numbered variable, after a search of it."""
 
     def __init__(self, search: Search, has_time: Callable[[], bool]) -> None:
         super().__init__(search.bounds, search.at, has_time)
         self._search, self._variable = search, search.variable
 
-    def tightest(self, outcome: Outcome) -> Outcome:
+    def tightest(self, outcome: SearchResult) -> SearchResult:
         """Try the values tighter than the outcome. If it misses a target, go on well past the end of the search."""
         variable, found = self._variable, outcome.trial
         is_met, step = found.shortfall(self._bounds) <= 0, 1 if variable.is_supply else -1
@@ -57,9 +57,9 @@ class Counts(Enumeration[float]):
         best = next(self.meeting(self._shortened(range(first, stop, step))), None)
         if best is None:
             if variable.is_supply and not is_met and self.is_complete and stop <= variable.generous[-1]:
-                self.is_complete = self._search.at(stop - 1).p_hindered < ROUNDING  # A larger count changes nothing.
+                self.is_complete = self._search.at(stop - 1).p_congested < ROUNDING  # A larger count changes nothing.
             return outcome
-        return Outcome(self._search.at(best), None if best == tight_end else self._search.at(best - step))
+        return SearchResult(self._search.at(best), None if best == tight_end else self._search.at(best - step))
 
     def cheapest(self, found: Trial, price: float) -> Trial:
         """Look among all counts whose servers alone, at this price for each, cost less than the trial does."""

@@ -19,20 +19,21 @@ from waitline.model.errors import (
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.queue import Queue, server_count
 from waitline.model.targets import COST, split_metric
+from waitline.model.work import Sharded
 from waitline.numerics.rounding import tidy
-from waitline.planning.common.budget import OverBudgetError, with_seconds
+from waitline.planning.common.budget import Budget, OverBudgetError, with_seconds
 from waitline.planning.common.columns import Columns, require_answerable, require_prices, with_percentiles
 from waitline.planning.common.options import Costs, station_prices, with_simulation_seed
-from waitline.planning.common.simulations import Key, Simulations
+from waitline.planning.common.simulations import Key, Simulations, simulating_first
 from waitline.planning.common.subjects import Outline, answer_of
 from waitline.planning.sizing import monotonicity
 from waitline.planning.sizing.allocation import Allocation, Allocations, with_count
-from waitline.planning.sizing.allocation_search import Improvement
+from waitline.planning.sizing.allocation_search import AllocationSearch
 from waitline.planning.sizing.decision_variables import DecisionVariable, decision_variable
-from waitline.planning.sizing.enumeration import Counts
+from waitline.planning.sizing.enumeration import CountEnumeration
 from waitline.planning.sizing.network_variables import network_variable
 from waitline.planning.sizing.schema import SizeRequest, Sizing
-from waitline.planning.sizing.search import Outcome, Search, Trial, caught
+from waitline.planning.sizing.search import Search, SearchResult, Trial
 from waitline.planning.sizing.trials import SHARES_OF_THE_BUDGET, Trials
 
 USUAL_SOLVES = 12
@@ -79,14 +80,14 @@ class Question:
     @cached_property
     def simulations(self) -> Simulations | None:
         options = with_percentiles(self.request, self.columns.metrics)
-        return Simulations.of(self.system_at, options, self.request.simulate) if self.request.simulate else None
+        return Simulations.of(self.system_at, options, self.request.simulate)
 
 
 class _Choice(NamedTuple):
     """What the search has settled on."""
 
     key: Key
-    outcome: Outcome
+    outcome: SearchResult
     in_doubt: bool
     fields: dict[str, Json]
     """Of the answer: `value`, `safe_value` and what goes with them."""
@@ -140,7 +141,7 @@ def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizin
     if simulations and simulated is not None:
         simulations = simulations.knowing(simulated, only_done=True)
     options = with_percentiles(request.beside_simulation, question.columns.metrics)
-    trials = Trials(question.system_at, bounds, question.columns, options, limits, simulations)
+    trials = Trials(question.system_at, bounds, question.columns, options, Budget(limits), simulations)
     search = Search(variable, bounds, trials.attempt)
     choice = (
         _allocated(question, question.allocations, search, trials)
@@ -165,15 +166,20 @@ def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizin
     )
 
 
+SHARDED_SIZING: Sharded[SizeRequest, Sizing] = simulating_first(
+    lambda request: Question(request).simulations, lambda request, limits: (), size_knowing, USUAL_SOLVES
+)
+
+
 def _chosen(question: Question, search: Search, trials: Trials) -> _Choice:
-    request, bounds, counts = question.request, question.bounds, Counts(search, lambda: trials.has_time)
+    request, bounds, counts = question.request, question.bounds, CountEnumeration(search, lambda: trials.has_time)
     outcome = counts.tightest(search.run()) if question.needs_enumeration else search.run()
     _require_found(search, outcome, counts.is_complete)
     if request.seeks_lowest_cost:
         cheapest = search.cheapest(outcome.trial)
         if question.needs_enumeration and (price := _price_of_one(request)):
             cheapest = counts.cheapest(cheapest, price)
-        outcome = outcome if cheapest.value == outcome.trial.value else Outcome(cheapest)
+        outcome = outcome if cheapest.value == outcome.trial.value else SearchResult(cheapest)
     _require_solved_beside(search.variable, outcome)
     (found, beside), safe = outcome, None
     with suppress(OverBudgetError):
@@ -207,34 +213,34 @@ def _allocated(question: Question, allocations: Allocations, search: Search, tri
         return tidy(allocations.price(allocation)) if question.request.costs else round(allocations.price(allocation))
 
     tried = {allocation: search.trials[total] for allocation, total in totals.items()}
-    improvement = Improvement(
-        allocations, bounds, tried, lambda each: caught(trials.attempt, key_of(each)), lambda: trials.has_time
+    allocating = AllocationSearch(
+        allocations, bounds, tried, lambda each: trials.attempt(key_of(each)), lambda: trials.has_time
     )
     best, is_proven, safe = None, True, None
     if outcome.trial.shortfall(bounds) <= 0:
         _require_solved_beside(search.variable, outcome)
-        best, is_proven = improvement.cheapest(allocations.with_total(outcome.trial.value))
+        best, is_proven = allocating.cheapest(allocations.with_total(outcome.trial.value))
     if question.needs_enumeration:
-        best, is_proven = improvement.enumerated(best)
+        best, is_proven = allocating.enumerated(best)
     if best is None:
         _require_found(search, outcome, is_proven)
     assert best
     if spare := [index for index, count in enumerate(best) if count > allocations.least[index]]:
         with suppress(OverBudgetError):  # One cheaper trial at least is needed, to tell which target binds.
             if not any(value_of(each) < value_of(best) for each in tried):
-                improvement.trial(with_count(best, spare[0], best[spare[0]] - 1))
+                allocating.trial(with_count(best, spare[0], best[spare[0]] - 1))
     cheaper = [trial for each, trial in tried.items() if value_of(each) < value_of(best)]
     found, beside = tried[best], min(cheaper, key=lambda trial: trial.shortfalls(bounds)[0], default=None)
     with suppress(OverBudgetError):
-        safe = improvement.safe(best)
+        safe = allocating.safe(best)
     fields: dict[str, Json] = {"value": value_of(best), "servers": allocations.by_name(best)}
     fields |= {"safe_value": safe and value_of(safe), "safe_servers": safe and allocations.by_name(safe)}
     in_doubt = safe != best or bool(beside and beside.shortfalls(bounds)[0] <= 0)
     warning = "Not every cheaper allocation could be tried within the limits, so one of them may meet the targets too."
-    return _Choice(key_of(best), Outcome(found, beside), in_doubt, fields, () if is_proven else (warning,))
+    return _Choice(key_of(best), SearchResult(found, beside), in_doubt, fields, () if is_proven else (warning,))
 
 
-def _require_found(search: Search, outcome: Outcome, is_proven: bool) -> None:
+def _require_found(search: Search, outcome: SearchResult, is_proven: bool) -> None:
     """Raise the refusal, if there is no value to give."""
     found, beside = outcome
     if found.refusal:
@@ -243,7 +249,7 @@ def _require_found(search: Search, outcome: Outcome, is_proven: bool) -> None:
         raise _unreachable(search, found, is_proven)
 
 
-def _require_solved_beside(variable: DecisionVariable, outcome: Outcome) -> None:
+def _require_solved_beside(variable: DecisionVariable, outcome: SearchResult) -> None:
     found, beside = outcome
     if beside and isinstance(beside.refusal, TooCostlyError):
         raise _cut_short(variable, beside, f"{found.value:.10g} meets the targets, but may not be the best. ")
@@ -304,7 +310,7 @@ def _unreachable(search: Search, best: Trial, is_proven: bool) -> UnreachableTar
     return UnreachableTargetError(" ".join(sentences), best={"value": best.value, "metrics": dict(best.metrics)})
 
 
-def _cautions(request: SizeRequest, variable: DecisionVariable, outcome: Outcome) -> Iterator[str]:
+def _cautions(request: SizeRequest, variable: DecisionVariable, outcome: SearchResult) -> Iterator[str]:
     found, beside = outcome
     if beside is None and not request.seeks_lowest_cost:
         yield f"No target binds: value is {variable.tight_end}."

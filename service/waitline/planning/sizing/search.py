@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scipy import optimize
 
@@ -19,7 +19,6 @@ from waitline.model.errors import UnstableError, WaitlineError
 from waitline.model.metrics import parse_percentile
 from waitline.model.targets import COST, Bound, split_metric
 from waitline.numerics.search import least_integer
-from waitline.planning.common.budget import OverBudgetError
 from waitline.planning.sizing.decision_variables import DIGITS, DecisionVariable
 
 ROUNDING = 1e-9
@@ -38,7 +37,7 @@ class Trial:
 
     value: float
     metrics: Mapping[str, float] = field(default_factory=dict)
-    p_hindered: float = 1.0
+    p_congested: float = 1.0
     """The share who wait or are turned away."""
     approximation: str | None = None
     refusal: WaitlineError | None = None
@@ -66,30 +65,20 @@ class Trial:
         return [bound for bound in bounds if self.shortfall([bound]) > 0]
 
 
-def _is_all_service(bound: Bound, tight: Trial, loose: Trial) -> bool:
+def _is_limited_by_service(bound: Bound, tight: Trial, loose: Trial) -> bool:
     """Whether a sojourn that misses its bound is down to the service time, which spares the dearest solves."""
     _, metric = split_metric(bound.target.metric)
     percentile = parse_percentile(metric)
     counted = 1 - percentile[1] / 100 if percentile else 1
     gain = tight.shortfall([bound]) - loose.shortfall([bound])
-    return "sojourn" in metric and loose.p_hindered < _FEW * counted and 0 <= gain < _FEW * loose.shortfall([bound])
+    return "sojourn" in metric and loose.p_congested < _FEW * counted and 0 <= gain < _FEW * loose.shortfall([bound])
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     trial: Trial
     """The tightest that meets every bound; or else the nearest to that, or the refusal that ended the search."""
     beside: Trial | None = None
     """The next tighter value, if there is one."""
-
-
-def caught(attempt: Callable[[Any], Trial], key: object) -> Trial:
-    """The trial, or one that holds its refusal. Running out of time for all ends the search."""
-    try:
-        return attempt(key)
-    except OverBudgetError:
-        raise
-    except WaitlineError as refusal:
-        return Trial(0.0, refusal=refusal)
 
 
 class Search:
@@ -97,12 +86,12 @@ class Search:
         self.variable, self.bounds, self._attempt = variable, bounds, attempt
         self.trials: dict[float, Trial] = {}
 
-    def run(self) -> Outcome:
+    def run(self) -> SearchResult:
         if not self.bounds:
-            return Outcome(self._tightest_solved())
+            return SearchResult(self._tightest_solved())
         steps = self._tight_steps()
         if self._meets(steps[0]):
-            return Outcome(steps[0])
+            return SearchResult(steps[0])
         tight, refusals = steps[0], 0
         for loose in chain(steps[1:], map(self.at, self.variable.generous[1:])):
             if self.variable.is_supply and isinstance(loose.refusal, UnstableError):
@@ -112,7 +101,7 @@ class Search:
                 return self._before_refusal(tight, loose)
             if found := self._between(tight, loose):
                 return found
-            if loose not in steps and self._is_spent(tight, loose):
+            if loose not in steps and self._cannot_improve(tight, loose):
                 break
             tight = loose
         return self._at_peak()
@@ -150,7 +139,7 @@ class Search:
 
     def at(self, value: float) -> Trial:
         if value not in self.trials:
-            self.trials[value] = replace(caught(self._attempt, value), value=value)
+            self.trials[value] = replace(self._attempt(value), value=value)
         return self.trials[value]
 
     def _meets(self, trial: Trial) -> bool:
@@ -168,11 +157,13 @@ class Search:
             for bound in after.missed(self.bounds)
         )
 
-    def _is_spent(self, tight: Trial, loose: Trial) -> bool:
+    def _cannot_improve(self, tight: Trial, loose: Trial) -> bool:
         """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
-        if self._stuck(tight, loose) and (loose.p_hindered < ROUNDING or self.variable.find == "capacity"):
+        if self._stuck(tight, loose) and (loose.p_congested < ROUNDING or self.variable.find == "capacity"):
             return True
-        return not tight.refusal and any(_is_all_service(bound, tight, loose) for bound in loose.missed(self.bounds))
+        return not tight.refusal and any(
+            _is_limited_by_service(bound, tight, loose) for bound in loose.missed(self.bounds)
+        )
 
     def _tightest_solved(self) -> Trial:
         values = [*self.variable.tighter[-1:], *self.variable.generous][: _MOST_REFUSALS_IN_A_ROW + 1]
@@ -187,7 +178,7 @@ class Search:
                 break
         return steps
 
-    def _between(self, tight: Trial, loose: Trial) -> Outcome | None:
+    def _between(self, tight: Trial, loose: Trial) -> SearchResult | None:
         """The first value past `tight`, and up to `loose`, that meets every bound."""
         while not loose.refusal:
             pending = tight.missed(self.bounds)
@@ -195,7 +186,7 @@ class Search:
                 return None
             beside, tight = self._edge(tight, loose, pending)
             if self._meets(tight):
-                return Outcome(tight, beside)
+                return SearchResult(tight, beside)
         return None
 
     def _edge(self, tight: Trial, loose: Trial, bounds: Sequence[Bound]) -> tuple[Trial, Trial]:
@@ -234,11 +225,11 @@ class Search:
         middle = self.variable.midway(one.value, other.value, _SIMULATED_DIGITS if is_simulated else DIGITS)
         return middle if (middle - one.value) * (middle - other.value) < 0 else None
 
-    def _before_refusal(self, tight: Trial, refused: Trial) -> Outcome:
+    def _before_refusal(self, tight: Trial, refused: Trial) -> SearchResult:
         """A step was too long for the solvers or the limits. The answer may still lie short of it."""
         known = self._known()
         if not known:
-            return Outcome(self.at(self.variable.generous[0]))
+            return SearchResult(self.at(self.variable.generous[0]))
         if len(known) > 1 and self._stuck(known[-2], known[-1]):
             return self._at_peak()
         while (value := self._midway(tight, refused)) is not None:
@@ -246,18 +237,18 @@ class Search:
                 refused = middle
             elif found := self._between(tight, middle):
                 return found
-            elif self._is_spent(tight, middle):
+            elif self._cannot_improve(tight, middle):
                 return self._at_peak()
             else:
                 tight = middle
-        return Outcome(refused, tight)
+        return SearchResult(refused, tight)
 
     def _known(self) -> list[Trial]:
         """The trials that were solved, tightest first."""
         solved = [trial for trial in self.trials.values() if not trial.refusal]
         return sorted(solved, key=lambda trial: trial.value, reverse=not self.variable.is_supply)
 
-    def _at_peak(self) -> Outcome:
+    def _at_peak(self) -> SearchResult:
         """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""
         while known := self._known():
             shortfalls = [trial.shortfall(self.bounds) for trial in known]
@@ -267,9 +258,9 @@ class Search:
                 return found
             gaps = [self._midway(known[at], beside, _PEAK_WIDTH) for beside in known[max(at - 1, 0) : at + 2]]
             fresh = [value for value in gaps if value is not None and value not in self.trials]
-            has_levelled_off = known[at].p_hindered < _FEW and shortfalls[-1] <= least * (1 + ROUNDING)
+            has_levelled_off = known[at].p_congested < _FEW and shortfalls[-1] <= least * (1 + ROUNDING)
             if has_levelled_off or not fresh:
-                return Outcome(known[at])
+                return SearchResult(known[at])
             for value in fresh:
                 self.at(value)
-        return Outcome(self.at(self.variable.generous[0]))
+        return SearchResult(self.at(self.variable.generous[0]))

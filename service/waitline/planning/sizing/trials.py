@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,9 @@ from waitline import solving
 from waitline.analytics import Solution, Solved
 from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options, Plan
-from waitline.model.errors import NoSolverError, TooCostlyError
-from waitline.model.limits import Limits
+from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
 from waitline.model.targets import Bound, split_metric
-from waitline.planning.common.budget import Budget, with_seconds
+from waitline.planning.common.budget import Budget, OverBudgetError, with_seconds
 from waitline.planning.common.columns import Columns
 from waitline.planning.common.simulations import Key, Simulations, as_solution
 from waitline.planning.common.subjects import name_of
@@ -27,99 +26,90 @@ _CLEAR = 1.6
 """A simulation ends early once its bounds, so much wider, are all on one side of the targets."""
 
 
+@dataclass
 class Trials:
     """`columns` are the targets' metrics alone, and `options` those of the analysis at the end."""
 
-    def __init__(
-        self,
-        system_at: Callable[[Any], Subject],
-        bounds: list[Bound],
-        columns: Columns,
-        options: Options,
-        limits: Limits,
-        simulations: Simulations | None,
-    ) -> None:
-        self._system_at, self._bounds, self._columns, self._options = system_at, bounds, columns, options
-        self._budget, self._simulations = Budget(limits), simulations
-        self._seconds_simulated, self.count = 0.0, 0
-        self._simulated: dict[Key, Solved] = {}
+    system_at: Callable[[Any], Subject]
+    bounds: list[Bound]
+    columns: Columns
+    options: Options
+    budget: Budget
+    simulations: Simulations | None
+    count: int = 0
+    _seconds_simulated: float = 0.0
+    _simulated: dict[Key, Solved] = field(default_factory=dict)
 
     def attempt(self, value: Key) -> Trial:
-        """Raises the refusal that the queue meets at this value."""
         self.count += 1
-        system = self._system_at(value)
-        if self._simulations:
-            with suppress(NoSolverError, TooCostlyError):
+        try:
+            system = self.system_at(value)
+            with suppress(*((NoSolverError, TooCostlyError) if self.simulations else ())):
                 return self._solved(value, system)
-            return self._trial(value, system, self._as_asked(value, system, self._simulations).solution)
-        return self._solved(value, system)
+            return self._trial(system, self._as_asked(value, system))
+        except OverBudgetError:
+            raise
+        except WaitlineError as refusal:
+            return Trial(0.0, refusal=refusal)
 
     @property
     def has_time(self) -> bool:
         """Whether solves that may only better an answer can go on, and leave enough for the analysis at the end."""
-        spent = self._budget.limits.seconds - self._budget.seconds_left + self._seconds_simulated
-        return spent < min(self._budget.limits.seconds * _SHARE_TO_SPARE, _MOST_SECONDS_TO_SPARE)
+        spent = self.budget.limits.seconds - self.budget.seconds_left + self._seconds_simulated
+        return spent < min(self.budget.limits.seconds * _SHARE_TO_SPARE, _MOST_SECONDS_TO_SPARE)
 
     def final(self, value: Key) -> Solved:
         """A simulation that decided the search is not run again, so that the answer agrees with the search."""
         if solved := self._simulated.get(value):
             return solved
-        system, limits = self._system_at(value), self._budget.limits
-        share = with_seconds(limits, max(self._budget.seconds_left, limits.seconds / SHARES_OF_THE_BUDGET))
-        return solving.solve(system, self._options, limits, solving.plan(system, self._options, share))
+        system, limits = self.system_at(value), self.budget.limits
+        share = with_seconds(limits, max(self.budget.seconds_left, limits.seconds / SHARES_OF_THE_BUDGET))
+        return solving.solve(system, self.options, limits, solving.plan(system, self.options, share))
 
-    def _as_asked(self, value: Key, system: Subject, simulations: Simulations) -> Solved:
-        solution = as_solution(simulations.result(value, system, self._budget.limits))
-        self._simulated[value] = Solved(replace(short.SOLVER, name="Simulation"), solution, simulations.cost(system))
-        self._seconds_simulated += self._simulated[value].cost.seconds
-        return self._simulated[value]
+    def _as_asked(self, value: Key, system: Subject) -> Solution:
+        assert self.simulations
+        solution = as_solution(self.simulations.result(value, system, self.budget.limits))
+        cost = self.simulations.cost(system)
+        self._simulated[value] = Solved(replace(short.SOLVER, name="Simulation"), solution, cost)
+        self._seconds_simulated += cost.seconds
+        return solution
 
     def _solved(self, value: Key, system: Subject) -> Trial:
-        share = with_seconds(self._budget.limits, self._budget.seconds_left / SHARES_OF_THE_BUDGET)
-        chosen = solving.plan(system, self._columns.options, share)
+        share = with_seconds(self.budget.limits, self.budget.seconds_left / SHARES_OF_THE_BUDGET)
+        chosen = solving.plan(system, self.columns.options, share)
         try:
             return self._following(chosen, value, system)
         except NoSolverError:  # A solver may not vouch for some percentile, which it learns only in solving.
-            if chosen.simulation_seconds or not (
-                other := solving.simulation_plan(system, self._columns.options, share)
-            ):
+            if chosen.simulation_seconds or not (other := solving.simulation_plan(system, self.columns.options, share)):
                 raise
             return self._following(other, value, system)
 
     def _following(self, chosen: Plan, value: Key, system: Subject) -> Trial:
         if not chosen.simulation_seconds:
-            return self._trial(value, system, self._budget.solve(system, self._columns.options, chosen).solution)
-        has_curves = self._options.times or self._options.max_n is not None
-        is_clear = partial(self._is_clear, value, system)
-        solved = self._budget.solve(system, self._columns.options if has_curves else self._options, chosen, is_clear)
+            return self._trial(system, self.budget.solve(system, self.columns.options, chosen).solution)
+        has_curves = self.options.times or self.options.max_n is not None
+        is_clear = partial(self._is_clear, system)
+        solved = self.budget.solve(system, self.columns.options if has_curves else self.options, chosen, is_clear)
         if not (has_curves or is_clear(solved.solution)):
             self._simulated[value] = solved
-        return self._trial(value, system, solved.solution)
+        return self._trial(system, solved.solution)
 
-    def _is_clear(self, value: Key, system: Subject, solution: Solution) -> bool:
+    def _is_clear(self, system: Subject, solution: Solution) -> bool:
         """The search for the lowest cost needs every value to be as close as it can be."""
         with suppress(NoSolverError):
-            least, most = self._trial(value, system, solution).shortfalls(self._bounds, _CLEAR)
-            return least > 0 or (most <= 0 and not self._columns.costs)
+            least, most = self._trial(system, solution).shortfalls(self.bounds, _CLEAR)
+            return least > 0 or (most <= 0 and not self.columns.costs)
         return False
 
-    def _trial(self, value: Key, system: Subject, solution: Solution) -> Trial:
-        values, bounds, remarks = self._columns.read(system, solution)
+    def _trial(self, system: Subject, solution: Solution) -> Trial:
+        values, bounds, remarks = self.columns.read(system, solution)
         p_wait, p_block = solution.metrics.get("p_wait"), solution.metrics.get("p_block") or 0.0
         metrics = {}
-        for name in self._columns.metrics:
+        for name in self.columns.metrics:
             found = values.get(name)
             if found is None and not (p_wait == 0 and split_metric(name)[1] == "mean_wait_if_delayed"):
                 system.require_stable()
                 raise NoSolverError(f"There is no {name} for this {name_of(system)}. {' '.join(remarks)}".strip())
             metrics[name] = found or 0.0
-        p_hindered = 1.0 if p_wait is None else p_wait + p_block
-        return Trial(
-            0.0 if isinstance(value, str) else value,
-            metrics,
-            p_hindered,
-            solution.approximation,
-            None,
-            bounds,
-            solution.customers > 0,
-        )
+        p_congested = 1.0 if p_wait is None else p_wait + p_block
+        return Trial(0.0, metrics, p_congested, solution.approximation, None, bounds, solution.customers > 0)

@@ -27,6 +27,7 @@ def applies(queue: Queue, fields: Sequence[str], columns: Columns) -> bool:
     has_erlang_service = isinstance(queue.service, ErlangDistribution) and queue.service.phase_rate is None
     return (
         is_plain
+        and not columns.costs
         and isinstance(queue.arrival, ExponentialDistribution)
         and (has_erlang_service or isinstance(queue.service, ExponentialDistribution))
         and set(fields) <= _FIELDS

@@ -30,7 +30,7 @@ _PARTS_REMEMBERED = 256
 _BUILT_APART = ("arrival", "service", "patience")
 
 
-class Points:
+class SweepPoints:
     """The values of a model's varied fields. Raises `InvalidRequestError` for a path or a value that fits no point."""
 
     def __init__(self, model: BaseModel, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
@@ -50,7 +50,7 @@ class Points:
         return {axis.field: value for axis, value in zip(self.axes, point, strict=True)}
 
 
-class Grid(Points):
+class Grid(SweepPoints):
     """A queue's points. Each stream's distributions and the patience are built apart from the rest, and remembered."""
 
     def __init__(self, queue: Queue, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
@@ -76,7 +76,7 @@ class Grid(Points):
         return system if self._load_at is None else _at_load(system, point[self._load_at])
 
 
-class NetworkGrid(Points):
+class NetworkGrid(SweepPoints):
     """A network's points."""
 
     def __init__(self, network: Network, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:

@@ -73,7 +73,7 @@ class Sweep(Answer):
     metric has its bounds in the columns `_low` and `_high`."""
 
 
-class _Table:
+class _SweepRows:
     """A request's rows, any stretch of which can be costed and filled by itself."""
 
     def __init__(self, request: SweepRequest) -> None:
@@ -85,9 +85,7 @@ class _Table:
         renamed = {UTILIZATION: _ACHIEVED_UTILIZATION} if UTILIZATION in self.fields else {}
         metrics = chosen_columns(request, request.metrics, Outline.of([written]))
         self.columns = Columns(request.beside_simulation, metrics, request.costs, renamed)
-        self.simulations = (
-            Simulations.of(self.system_at, self.columns.options, request.simulate) if request.simulate else None
-        )
+        self.simulations = Simulations.of(self.system_at, self.columns.options, request.simulate)
 
     def system_at(self, index: float) -> Subject:
         return self.grid.system(self.grid.point(int(index)))
@@ -122,14 +120,9 @@ class _Table:
 
     def _closed_forms(self, points: list[Point]) -> list[list[float] | None]:
         queue = self.request.queue
-        if (
-            not queue
-            or self.simulations
-            or self.columns.costs
-            or not closed_forms.applies(queue, self.fields, self.columns)
-        ):
-            return [None] * len(points)
-        return closed_forms.metrics_at(queue, self.fields, self.columns, points)
+        if queue and not self.simulations and closed_forms.applies(queue, self.fields, self.columns):
+            return closed_forms.metrics_at(queue, self.fields, self.columns, points)
+        return [None] * len(points)
 
     def rows(self, start: int, stop: int, solver: RowSolver, limits: Limits) -> list[Row]:
         headings, budget = [*self.fields, *solver.names], Budget(limits)
@@ -178,12 +171,12 @@ def settle_sweep(request: SweepRequest) -> SweepRequest:
 
 
 def sweep_cost(request: SweepRequest, limits: Limits = JOB_LIMITS) -> Cost:
-    return _Table(request).within(limits)[1]
+    return _SweepRows(request).within(limits)[1]
 
 
 def sweep(request: SweepRequest, limits: Limits) -> Sweep:
     """What if these inputs vary?"""
-    table = _Table(settle_sweep(request))
+    table = _SweepRows(settle_sweep(request))
     share, cost = table.within(limits)
     limits.require(cost)
     rows = table.rows(0, table.grid.size, table.solver(share), limits)
@@ -195,7 +188,7 @@ def _start(request: SweepRequest, limits: Limits) -> Round:
 
     A point with a long simulation gets rounds of shards of its own, before the last round, which makes the rows.
     """
-    table = _Table(request)
+    table = _SweepRows(request)
     share, whole = table.within(limits)
     limits.require(whole)
     layout = {"seconds": share.seconds, "has_bounds": table.solver(share).has_bounds}
@@ -209,7 +202,7 @@ def _start(request: SweepRequest, limits: Limits) -> Round:
     return Round(shards)
 
 
-def _is_long(table: _Table, start: int, stop: int) -> bool:
+def _is_long(table: _SweepRows, start: int, stop: int) -> bool:
     with suppress(WaitlineError):
         if table.simulations and stop == start + 1:
             cost = table.simulations.cost(table.system_at(start))
@@ -224,17 +217,17 @@ def _cut(start: int, stop: int, pieces: float) -> Iterator[tuple[int, int]]:
 
 def _work(request: SweepRequest, shard: Json, limits: Limits) -> Json:
     """A shard of format 1 is only a stretch. Its rows keep that format's columns, as the job's other rows have them."""
-    table = _Table(request)
+    table = _SweepRows(request)
     if table.simulations and isinstance(shard, dict):
         return table.simulations.work(shard)
-    start, stop, layout = shard if len(shard) == 3 else (*shard, {"seconds": limits.seconds, "has_bounds": False})
+    start, stop, layout = shard
     simulations = table.simulations and table.simulations.knowing(layout.get("simulated", {}))
     solver = RowSolver(table.columns, with_seconds(limits, layout["seconds"]), simulations, layout["has_bounds"])
     return table.rows(start, stop, solver, limits)
 
 
 def _advance(request: SweepRequest, state: Json, results: Iterable[Json]) -> Round | Sweep:
-    table = _Table(request)
+    table = _SweepRows(request)
     if not (state and table.simulations):
         return table.answer(chain.from_iterable(results))
     if isinstance(step := table.simulations.advance(state, results), Round):

@@ -16,12 +16,12 @@ import numpy as np
 
 from waitline.analytics.formulas.erlang import Calls, service
 from waitline.analytics.transient.backlog import in_queue
-from waitline.analytics.transient.cohorts import fates
+from waitline.analytics.transient.cohorts import arrival_means
 from waitline.analytics.transient.forward import added, after_change
 from waitline.analytics.transient.passages import Needs, Passage, passage
 from waitline.analytics.transient.schedule import Schedule, Stage
 from waitline.analytics.transient.sizes import average_stage, cycles_to_settle, steady_size
-from waitline.analytics.transient.solve import of_arrivals, time_averages
+from waitline.analytics.transient.solve import arrival_metrics, time_averages
 from waitline.analytics.transient.starts import Start, first_state
 from waitline.analytics.transient.tails import Tails
 from waitline.model.base import Array
@@ -40,7 +40,7 @@ def needs_of(targets: StaffingOptions) -> Needs:
     return Needs(has_waits, targets.answer_within if targets.service_level else None)
 
 
-class _Plan(NamedTuple):
+class _Roster(NamedTuple):
     agents: Array
     passages: list[Passage]
     """Of the intervals that have been solved with these agents, from the first on."""
@@ -88,17 +88,17 @@ class Day:
         steady = service(Calls(np.array([load]), np.zeros(1), patience), np.array([float(last.servers)]))
         return 1 + min(load * float(steady.mean_wait[0]), last.servers)
 
-    def _backlog(self, plan: _Plan) -> float:
+    def _backlog(self, plan: _Roster) -> float:
         return in_queue(self.schedule_with(plan.agents).stage(-1), plan.passages[-1].at_end)
 
-    def _finished(self, swept: _Plan, guess: Array) -> Array:
+    def _finished(self, swept: _Roster, guess: Array) -> Array:
         """Add agents until the backlog at the end is within its limit, and then remove all that are not needed."""
         is_free, unavoidable = np.isnan(self.given), 0.0
 
-        def if_cleared(plan: _Plan | None) -> _Plan | None:
+        def if_cleared(plan: _Roster | None) -> _Roster | None:
             return plan if plan and self._backlog(plan) <= self.max_backlog(plan.agents) + unavoidable else None
 
-        def raised(extra: int) -> _Plan | None:
+        def raised(extra: int) -> _Roster | None:
             return self._solved(np.where(is_free, np.maximum(swept.agents, guess + extra), self.given))
 
         if not (if_cleared(swept) or is_free[-1]):
@@ -106,7 +106,7 @@ class Day:
             ample = raised(int(guess.max()) + max(each.at_start.size for each in swept.passages))
             unavoidable = 0.0 if if_cleared(ample) else self._backlog(ample or swept)
         plan = if_cleared(swept) or _fewest(lambda extra: if_cleared(raised(extra)), 0, -int(guess.max()))
-        return self._pared(plan, if_cleared).agents
+        return self._pruned(plan, if_cleared).agents
 
     def require_settling(self, schedule: Schedule) -> None:
         if not self._settles(schedule):
@@ -122,11 +122,11 @@ class Day:
         stage = schedule.stage(0) if self.start == "steady" else average_stage(schedule)
         return steady_size(stage) - stage.servers < (inf if stage.abandon_rate else _LONGEST_STEADY_LINE)
 
-    def _unsolved(self, agents: Array) -> _Plan:
+    def _unsolved(self, agents: Array) -> _Roster:
         self.require_settling(schedule := self.schedule_with(agents))
-        return _Plan(agents, [], first_state(schedule, self.start).inside)
+        return _Roster(agents, [], first_state(schedule, self.start).inside)
 
-    def _swept(self, agents: Array, may_fall: bool) -> _Plan:
+    def _swept(self, agents: Array, may_fall: bool) -> _Roster:
         plan, change = self._unsolved(agents), 0
         for index, (guess, given) in enumerate(zip(agents.astype(int).tolist(), self.given.tolist(), strict=True)):
             if given == guess:
@@ -137,10 +137,10 @@ class Day:
             change = (int(plan.agents[index]) - guess) * may_fall
         return plan
 
-    def _pared(self, plan: _Plan, if_cleared: Callable[[_Plan | None], _Plan | None]) -> _Plan:
+    def _pruned(self, plan: _Roster, if_cleared: Callable[[_Roster | None], _Roster | None]) -> _Roster:
         """Take agents from each free interval in turn, until none can lose another."""
 
-        def tried(plan: _Plan, index: int, count: int) -> _Plan | None:
+        def tried(plan: _Roster, index: int, count: int) -> _Roster | None:
             if count >= plan.agents[index]:
                 return plan
             fewer = if_cleared(self._tried(plan, index, count, len(plan.agents)))
@@ -153,12 +153,12 @@ class Day:
             plan, turn, unchanged = fewer, turn + 1, unchanged + 1 if fewer is plan else 1
         return plan
 
-    def _solved(self, agents: Array) -> _Plan | None:
+    def _solved(self, agents: Array) -> _Roster | None:
         """Solve the whole day with these agents. Return None if it does not settle, or an interval misses a target."""
         settles = self._settles(self.schedule_with(agents))
         return self._tried(self._unsolved(agents), 0, agents[0], len(agents)) if settles else None
 
-    def _tried(self, plan: _Plan, index: int, count: int, stop: int, is_judged: bool = True) -> _Plan | None:
+    def _tried(self, plan: _Roster, index: int, count: int, stop: int, is_judged: bool = True) -> _Roster | None:
         """With so many agents in one interval, solved up to `stop`; None if an interval then misses a target."""
         agents = plan.agents.copy()
         agents[index] = count
@@ -177,7 +177,7 @@ class Day:
             rows = [row, *self._still_waiting(schedule, passages, row)] if row == index else [row]
             if is_judged and not all(self._meets(schedule, each, passages[each]) for each in rows):
                 return None
-        return _Plan(agents, passages, at_start)
+        return _Roster(agents, passages, at_start)
 
     def _still_waiting(self, schedule: Schedule, passages: Sequence[Passage], index: int) -> Iterator[int]:
         """The earlier intervals, latest first, whose targets the agents of this one can bear on."""
@@ -199,7 +199,7 @@ class Day:
         if found.path:
             achieved["service_level"] = Tails(schedule, row, found.path).service_level(self.targets.answer_within or 0)
         if found.cohort:
-            achieved |= of_arrivals(stage, found, fates(schedule, {row: found.cohort})[row])
+            achieved |= arrival_metrics(stage, found, arrival_means(schedule, {row: found.cohort})[row])
         return bool((shortfalls(achieved, self.targets) <= 0).all())
 
 
@@ -207,7 +207,7 @@ def _is_same(first: Array, second: Array) -> bool:
     return bool(np.abs(added(-first, second)).sum() < _SAME_STATE)
 
 
-def _fewest(tried: Callable[[int], _Plan | None], guess: int, least: int) -> _Plan:
+def _fewest(tried: Callable[[int], _Roster | None], guess: int, least: int) -> _Roster:
     """Return the plan of the least count for which `tried` gives one."""
     tried = cache(tried)
     count = least_integer(lambda each: tried(each) is not None, least, _MOST_AGENTS, guess)

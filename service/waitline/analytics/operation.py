@@ -2,52 +2,23 @@
 
 from collections.abc import Sequence
 
-from waitline.analytics.explanation.explain import explain, explain_seconds
-from waitline.analytics.queue_solvers import EXACT_SOLVERS, SOLVERS, Solved, candidates, no_solver, solve
+from waitline.analytics.choice import PLAIN_METRICS, Solved, wanted_by
+from waitline.analytics.explanation.explain import explain
+from waitline.analytics.queue_solvers import QUEUES, SOLVERS
 from waitline.analytics.report import report_bounds, report_distributions, report_metrics
-from waitline.analytics.solver import Solver, Subject, SubjectT, Wanted
+from waitline.analytics.solver import Solver, Wanted
 from waitline.model.analysis import Analysis, AnalyzeRequest, Options
 from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import Metrics
 from waitline.model.system import System
-from waitline.numerics.quantiles import EVALUATIONS_PER_PERCENTILE
-
-_SECONDS_PER_REPORTED_NUMBER = 3e-7
 
 
-def wanted_by(options: Options) -> Wanted:
-    """How much work the options add to a solution."""
-    points = 2 * (len(options.times) + EVALUATIONS_PER_PERCENTILE * len(options.percentiles))
-    max_n = 0 if options.max_n is None else options.max_n + 1
-    return Wanted(points + (options.answer_within is not None), max_n, options.explain)
+def solve(system: System, limits: Limits, wanted: Wanted = PLAIN_METRICS, table: Sequence[Solver] = SOLVERS) -> Solved:
+    return QUEUES.solve(system, limits, wanted, table)
 
 
 def system_cost(system: System, options: Options) -> Cost:
-    """What analysing a system would cost. Raises `UnstableError` or `NoSolverError` if it cannot be analysed."""
-    solver = next(candidates(system, _table(options)), None)
-    if solver is None:
-        raise no_solver(system)
-    return solver_cost(solver, system, wanted_by(options))
-
-
-def _table(options: Options) -> Sequence[Solver]:
-    return EXACT_SOLVERS if options.solve_by == "exact" else SOLVERS
-
-
-def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> Cost:
-    """Solving, and writing the answer."""
-    cost = solver.cost(system, wanted)
-    if wanted.explain and isinstance(system, System):
-        cost = cost._replace(seconds=cost.seconds + explain_seconds(system))
-    return with_answer(cost, system, wanted)
-
-
-def with_answer(cost: Cost, system: Subject, wanted: Wanted) -> Cost:
-    """With the writing of the distributions that `max_n` asks for."""
-    if not wanted.max_n:
-        return cost
-    values = 2 * wanted.max_n * (1 if isinstance(system, System) else len(system.stations))
-    return cost._replace(seconds=cost.seconds + values * _SECONDS_PER_REPORTED_NUMBER, answer_values=values)
+    return QUEUES.cost(system, options)
 
 
 def analysis_cost(request: AnalyzeRequest) -> Cost:
@@ -56,7 +27,7 @@ def analysis_cost(request: AnalyzeRequest) -> Cost:
 
 def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
     """How does this queue behave?"""
-    return analyze_system(request.system, request, limits, request.queue.stand_ins(), _table(request))
+    return analyze_system(request.system, request, limits, request.queue.stand_ins(), QUEUES.allowed_by(request))
 
 
 def analyze_system(
