@@ -1,8 +1,11 @@
-"""The one place that chooses between an exact method, a formula and a short simulation.
+"""The choice between an exact method, an approximation and a short simulation.
 
-`solve_by` says which may be used. Of those, the most accurate that is within the limits answers: exact methods, then
-formulas that are known to be close, then a short simulation, and last the rough formulas. The choice follows from the
-request and the limits alone, so the same request always gets the same answer.
+The option `solve_by` says which kinds of method may answer. Among those, the most accurate one that is within the
+limits is chosen: exact methods first, then approximations that are known to be close, then a short simulation, and last
+the rough approximations. If the chosen method fails its own accuracy check, the next one is tried.
+
+`plan` makes the choice and estimates its cost, and `solve` carries it out. The choice depends only on the request and
+the limits, so the same request always gets the same answer. `analytics.choice` says which solvers apply to a model.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -29,7 +32,7 @@ from waitline.simulation.effort import stations_in_isolation
 
 
 class Methods(NamedTuple):
-    """All that can solve a queue, or a network."""
+    """The analytical solvers and the short simulation for one kind of model, either queues or networks."""
 
     catalog: Catalog
     simulation: Solver[Any]
@@ -38,7 +41,7 @@ class Methods(NamedTuple):
 
     @property
     def in_order(self) -> list[Solver[Any]]:
-        """As `auto` prefers them, for the manual and the service's capabilities."""
+        """Return the methods in the order that `auto` prefers, for the manual and the service's capabilities."""
         return [*self.catalog.exact, *self.catalog.close, self.simulation, *self.catalog.rough]
 
 
@@ -49,7 +52,7 @@ _FILLED = "The metrics whose bounds have no width are exact; the method lacks th
 
 
 def analysis_cost(request: AnalyzeRequest, limits: Limits) -> Cost:
-    """That of the chosen method; or, if none is within the limits, that of the cheapest."""
+    """Return the cost of the chosen method, or of the cheapest if no method is within the limits."""
     return _plan_for(request, request.system, limits).cost
 
 
@@ -60,7 +63,7 @@ def analyze(request: AnalyzeRequest, limits: Limits) -> Analysis:
 
 
 def network_cost(request: NetworkRequest, limits: Limits) -> Cost:
-    """As `analysis_cost`."""
+    """Return the cost of the chosen method, or of the cheapest if no method is within the limits."""
     return _plan_for(request, request.core_model, limits).cost
 
 
@@ -71,6 +74,7 @@ def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
 
 
 def _plan_for(request: AnalyzeRequest | NetworkRequest, subject: Subject, limits: Limits) -> Plan:
+    """Return the plan for a request. The request keeps it, so that costing and solving choose only once."""
     key = (*vars(limits).values(), request.solve_by, request.percentiles, request.times, request.max_n, request.explain)
     if (chosen := request.plans.get(key)) is None:
         chosen = request.plans[key] = plan(subject, request, limits)
@@ -82,7 +86,10 @@ def methods_for(subject: Subject) -> Methods:
 
 
 def plan(subject: Subject, options: Options, limits: Limits) -> Plan:
-    """The best method within the limits, or else the cheapest. Raises `UnstableError` or `NoSolverError`."""
+    """Choose the most accurate method within the limits, or the cheapest if there is none.
+
+    Raises `UnstableError` if there is no steady state, and `NoSolverError` if no method applies.
+    """
     passed_over = []
     for each in _plans(subject, options, limits):
         if not limits.exceeded_by(each.cost):
@@ -94,7 +101,7 @@ def plan(subject: Subject, options: Options, limits: Limits) -> Plan:
 
 
 def simulation_plan(subject: Subject, options: Options, limits: Limits) -> Plan | None:
-    """A short simulation alone, if the options allow one."""
+    """Return the plan that uses only a short simulation, or None if the options or the model allow none."""
     return next(_with_simulation(Plan(None, Cost()), subject, options, limits), None)
 
 
@@ -105,7 +112,10 @@ def is_exact(subject: Subject, chosen: Plan) -> bool:
 def solve(
     subject: Subject, options: Options, limits: Limits, chosen: Plan | None = None, enough: short.Enough | None = None
 ) -> Solved:
-    """Solve by the plan, or by the next best if that method loses its accuracy. `enough` can end a simulation early."""
+    """Carry out a plan, and fall back on the next best method if the chosen one loses accuracy.
+
+    A simulation ends early once `enough` returns true for its estimates so far.
+    """
     chosen = chosen or plan(subject, options, limits)
     failures: list[str] = []
     too_costly = None
@@ -120,13 +130,17 @@ def solve(
 
 
 def _after(chosen: Plan, subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
+    """Yield the plans of the methods that rank below the chosen one."""
     plans = _plans(subject, options, limits)
     if any(each.solver == chosen.solver for each in plans):
         yield from (each for each in plans if each.solver != chosen.solver)
 
 
 def _plans(subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
-    """Every method that may answer, the most accurate first."""
+    """Yield a plan for every method that may answer, the most accurate first.
+
+    An exact solver that lacks the requested tails appears twice: first with a simulation for the tails, then alone.
+    """
     catalog, wanted, exact_seconds = methods_for(subject).catalog, wanted_by(options), None
     # In a network, `times` asks for tails by station, which every solver gives. Only percentiles are end to end.
     needs_tails = options.percentiles or (options.times and isinstance(subject, System))
@@ -148,6 +162,7 @@ def _plans(subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]
 
 
 def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Limits) -> Iterator[Plan]:
+    """Yield the plan with a short simulation added in the time that is left, if simulation is allowed."""
     methods = methods_for(subject)
     if options.solve_by == "auto" and methods.simulation.takes(subject, subject.features):
         cost = methods.simulation_cost(subject, options, limits.seconds - alone.cost.seconds, limits.customers)
@@ -160,6 +175,7 @@ def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Li
 def _follow(
     chosen: Plan, subject: Subject, options: Options, enough: short.Enough | None, failures: list[str]
 ) -> Solved | None:
+    """Run one plan. If its solver loses accuracy, add the reason to `failures` and return None."""
     methods, solution = methods_for(subject), None
     solver = methods.simulation if chosen.solver is None else methods.catalog.solvers[chosen.solver]
     if chosen.solver is not None and not (solution := attempt(solver, subject, failures)):
@@ -181,7 +197,10 @@ def _follow(
 
 
 def _with_tipping_points(solved: Solved, subject: Subject) -> Solved:
-    """A closed network's own population keeps its stations from a lasting overload."""
+    """Add a warning for each queue or station that is metastable.
+
+    Closed networks are skipped, because their fixed population prevents a lasting overload.
+    """
     if isinstance(subject, System):
         found = {"": metastability(subject)}
     else:

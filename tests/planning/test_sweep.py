@@ -140,7 +140,7 @@ def test_a_million_points_are_planned_without_being_built():
     shards = planning.SHARDED_SWEEP.start(request, JOB_LIMITS).shards
     assert 10 < len(shards) < 1000
     assert [0, *(stop for _, stop, _ in shards)] == [*(start for start, *_ in shards), 10**6]
-    (last,) = planning.SHARDED_SWEEP.work(request, [10**6 - 1, 10**6], JOB_LIMITS)
+    (last,) = planning.SHARDED_SWEEP.work(request, [10**6 - 1, 10**6, shards[-1][2]], JOB_LIMITS)
     assert last["p_wait"] == pytest.approx(erlang_c(1000, 900))
 
 

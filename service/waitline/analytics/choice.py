@@ -1,4 +1,10 @@
-"""The choice of a solver."""
+"""The choice of an analytical solver for a queue or a network.
+
+A `Catalog` lists solvers in order of preference. `candidates` keeps those that apply to a model, and `attempt` runs one
+and checks its result. Every choice of a solver goes through these two functions. `waitline.solving` adds simulation and
+the limits on time, which this layer cannot know. The callers that must never simulate use `Catalog.solve` or
+`solve_part`.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -23,10 +29,13 @@ _SECONDS_PER_REPORTED_NUMBER = 3e-7
 
 
 class Solved(NamedTuple):
+    """A solution, with the solver that gave it and its estimated cost."""
+
     solver: Solver[Any]
     solution: Solution
     cost: Cost
     exact_as_job: bool = False
+    """Whether an exact method exists that is over the request's limits but within a job's."""
 
     @property
     def method(self) -> Method:
@@ -42,10 +51,15 @@ def _exact_method(name: str) -> Method:
 
 @dataclass(frozen=True)
 class Catalog:
+    """The solvers for one kind of model. Within each group, earlier solvers are preferred."""
+
     why_uncovered: Callable[[Any, str], str]
+    """A function that explains, for a model and a word such as "formula", why no such method applies."""
     exact: Sequence[Solver[Any]]
     close: Sequence[Solver[Any]] = ()
+    """The approximations that are more accurate than a short simulation."""
     rough: Sequence[Solver[Any]] = ()
+    """The approximations that are less accurate than a short simulation."""
 
     @cached_property
     def solvers(self) -> tuple[Solver[Any], ...]:
@@ -53,17 +67,23 @@ class Catalog:
 
     @cached_property
     def positions(self) -> dict[str, int]:
+        """Map each solver's name to its index in `solvers`, which is how a `Plan` refers to it."""
         return {solver.name: position for position, solver in enumerate(self.solvers)}
 
     def allowed_by(self, options: Options) -> Sequence[Solver[Any]]:
         return self.exact if options.solve_by == "exact" else self.solvers
 
     def cost(self, subject: Subject, options: Options) -> Cost:
+        """Return the cost of the first solver that applies. Raises `UnstableError` or `NoSolverError`."""
         if solver := next(candidates(subject, self.allowed_by(options)), None):
             return solver_cost(solver, subject, wanted_by(options))
         raise self.refusal(subject)
 
     def solve(self, subject: Subject, limits: Limits, wanted: Wanted, solvers: Sequence[Solver[Any]]) -> Solved:
+        """Solve with the first of `solvers` that applies and keeps its accuracy.
+
+        Raises `TooCostlyError` if that solver is over the limits. It never changes to a cheaper, less accurate one.
+        """
         failures: list[str] = []
         for solver in candidates(subject, solvers):
             limits.require(cost := solver_cost(solver, subject, wanted))
@@ -74,12 +94,17 @@ class Catalog:
     def refusal(
         self, subject: Subject, failures: Sequence[str] = (), kind: str = "formula", advice: str = "Send"
     ) -> NoSolverError:
+        """Return the error for a model that no method solved.
+
+        If any class is overloaded, raise `UnstableError` instead, because the user must fix that first.
+        """
         subject.require_stable()
         reason, noun = " ".join(failures), "queue" if isinstance(subject, System) else "network"
         return NoSolverError(f"{reason or self.why_uncovered(subject, kind)} {advice} the same {noun} to simulate.")
 
 
 def candidates(subject: SubjectT, solvers: Sequence[Solver[SubjectT]]) -> Iterator[Solver[SubjectT]]:
+    """Return the solvers that apply to the model, in order. Raises `UnstableError` if no class has a steady state."""
     if not (isinstance(subject, System) and subject.stable_classes):
         subject.require_stable()
     features = subject.features
@@ -87,6 +112,10 @@ def candidates(subject: SubjectT, solvers: Sequence[Solver[SubjectT]]) -> Iterat
 
 
 def solve_part(system: System, solvers: Sequence[Solver], where: str) -> Solution:
+    """Solve a queue that is part of a larger model, whose solver has already accounted for the cost.
+
+    If every solver fails, raise `LostAccuracyError` with a message that starts with `where`.
+    """
     failures: list[str] = []
     for solver in candidates(system, solvers):
         if solution := attempt(solver, system, failures):
@@ -95,7 +124,10 @@ def solve_part(system: System, solvers: Sequence[Solver], where: str) -> Solutio
 
 
 def attempt(solver: Solver[SubjectT], system: SubjectT, failures: list[str]) -> Solution | None:
-    """The solution, with earlier failures among its warnings; or None, with the reason added to them."""
+    """Run a solver, and return its solution with the earlier `failures` among its warnings.
+
+    If the solver loses accuracy, add the reason to `failures` and return None.
+    """
     try:
         solution = solver.solve(system)
         _require_possible(solution, system)
@@ -106,7 +138,7 @@ def attempt(solver: Solver[SubjectT], system: SubjectT, failures: list[str]) -> 
 
 
 def _require_possible(solution: Solution, system: Subject) -> None:
-    """The last check of every solver: no negative time, no share above 1, nothing infinite without a cause."""
+    """Reject a solution with a negative metric, a probability above 1, or an unexplained infinity."""
     for name, value in solution.metrics.items():
         if value is None or -1e-12 < value < (1 + 1e-9 if name in SHARES else inf):
             continue
@@ -123,14 +155,14 @@ def _can_be_unbounded(system: Subject) -> bool:
 
 
 def wanted_by(options: Options) -> Wanted:
-    """How much work the options add to a solution."""
+    """Count the work that the options ask for beyond the plain metrics."""
     points = 2 * (len(options.times) + EVALUATIONS_PER_PERCENTILE * len(options.percentiles))
     max_n = 0 if options.max_n is None else options.max_n + 1
     return Wanted(points + (options.answer_within is not None), max_n, options.explain)
 
 
 def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> Cost:
-    """Solving, and writing the answer."""
+    """Estimate the cost of solving, explaining and writing the answer."""
     cost = solver.cost(system, wanted)
     if wanted.explain and isinstance(system, System):
         cost = cost._replace(seconds=cost.seconds + explain_seconds(system))
@@ -138,7 +170,7 @@ def solver_cost(solver: Solver[SubjectT], system: SubjectT, wanted: Wanted) -> C
 
 
 def with_answer(cost: Cost, system: Subject, wanted: Wanted) -> Cost:
-    """With the writing of the distributions that `max_n` asks for."""
+    """Add the cost of writing the distributions that `max_n` asks for."""
     if not wanted.max_n:
         return cost
     values = 2 * wanted.max_n * (1 if isinstance(system, System) else len(system.stations))

@@ -1,4 +1,9 @@
-"""Poisson classes, pooled into one whose service time is their mixture, and taken apart again."""
+"""Several customer classes with Poisson arrivals.
+
+Merged Poisson streams are one Poisson stream whose service time is the mixture of the classes' service times. If the
+order of service ignores the class, every class has the same wait, so a single-class solver is enough. `combine_classes`
+goes the other way, from the solutions of priority classes to the totals.
+"""
 
 from dataclasses import replace
 
@@ -20,7 +25,7 @@ def are_poisson(system: System) -> bool:
 
 
 def pooled(system: System) -> System:
-    """The system with its Poisson classes as one."""
+    """Return the queue with its Poisson classes merged into one."""
     if len(system.streams) == 1:
         return system
     rates = [stream.arrival.rate for stream in system.streams]
@@ -37,13 +42,13 @@ def class_metrics(
     var_wait: float | None,
     p_block: float = 0.0,
 ) -> MetricValues:
-    """One class's metrics. Its `utilization` is its share of the servers' time; it has no `p_empty` of its own."""
+    """Return the metrics of one class. Its `utilization` is its share of server time, and its `p_empty` is None."""
     alone = replace(system, streams=(stream,))
     return usual_metrics(alone, p_empty=None, p_wait=p_wait, mean_wait=mean_wait, var_wait=var_wait, p_block=p_block)
 
 
 def with_classes(solver: Solver) -> Solver:
-    """The solver, taking Poisson classes too. Every class waits alike, since no wait depends on one's own service."""
+    """Extend a single-class solver to Poisson classes. A customer's wait must not depend on its own service time."""
 
     def accepts(system: System) -> bool:
         if len(system.streams) > 1 and (not are_poisson(system) or system.features & _KEEP_CLASSES_APART):
@@ -68,7 +73,7 @@ def with_classes(solver: Solver) -> Solver:
 
 
 def _wanted_for_classes(system: System, wanted: Wanted) -> Wanted:
-    """Each class has its percentiles too."""
+    """Count the evaluations of a tail once for each class and once for the total."""
     classes = len(system.streams)
     return wanted if classes == 1 else wanted._replace(tail_points=wanted.tail_points * (classes + 1))
 
@@ -89,7 +94,7 @@ def _of_class(system: System, stream: Stream, whole: Solution) -> Solution:
 
 
 def combine_classes(classes: dict[str, Solution], p_empty: float | None) -> Solution:
-    """The solution over all customers, from each class's, where nobody is turned away."""
+    """Combine the solutions of the classes into one over all customers. No customer may be blocked."""
     parts = list(classes.values())
 
     def of_each(name: str) -> Array:

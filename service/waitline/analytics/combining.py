@@ -1,4 +1,8 @@
-"""One solution made of two."""
+"""Filling the gaps of an exact solution from a simulation.
+
+Some exact methods give means but no percentiles. The answer then keeps the exact values and takes only the rest from a
+short simulation.
+"""
 
 from dataclasses import replace
 
@@ -6,7 +10,10 @@ from waitline.analytics.solver import MetricValues, Solution
 
 
 def filled_from(exact: Solution, simulated: Solution) -> Solution:
-    """The exact solution, and from the simulated one whatever it lacks. What is exact has bounds of no width."""
+    """Return the exact solution with its missing values taken from the simulation.
+
+    Exact values get bounds of zero width.
+    """
     known = {name for name, value in exact.metrics.items() if value is not None}
     from_curves = [duration for duration, curve in (("wait_p", exact.wait), ("sojourn_p", exact.sojourn)) if curve]
     if exact.wait or exact.service_level:

@@ -1,4 +1,9 @@
-"""Whether a queue can tip into a lasting overload, which its long-run means would hide."""
+"""A warning for queues that can tip into a lasting overload, which long-run means would hide.
+
+One replica is modelled as a birth-death chain with its share of the arrivals. The queue is metastable if the stationary
+distribution has a second peak, which requires a throughput that falls with concurrency. Retries make the overloaded
+state worse but cannot cause it, because an attempt that is blocked or abandons uses no server time.
+"""
 
 from math import exp, log
 
@@ -10,18 +15,13 @@ from waitline.model.base import Array
 from waitline.model.system import System
 
 _LEAST_BARRIER = log(2)
-"""A state counts as stable of its own if the tipping point is at most half as likely."""
+"""A peak counts as a separate stable state if the tipping point is at most half as likely as the peak."""
 _RAREST = 1e15
 _PLACES_PAST_THE_FACTORS = 1000
 
 
 def metastability(system: System) -> str | None:
-    """A warning if the queue has a second, overloaded stable state; otherwise None.
-
-    One replica is taken as a birth-death chain with its share of the arrivals. The number inside rises where more
-    come than finish, so a second stable state needs throughput that falls with concurrency. Retries make that state
-    worse, but cannot cause one: an attempt that is turned away or gives up has used none of the servers' time.
-    """
+    """Return a warning if the queue has a second, overloaded stable state, and otherwise None."""
     if not system.slowdown:
         return None
     share = system.replicas if system.balancing != "all" else 1
@@ -49,14 +49,17 @@ def metastability(system: System) -> str | None:
 
 
 def _tipping_point(logs: Array, must_rise: bool) -> int | None:
-    """The first marked dip of a distribution. Without retries to hold it up, the peak past it must be marked too."""
+    """Return the first marked dip of a distribution that is given in logarithms, or None.
+
+    With `must_rise`, the peak after the dip must be marked too.
+    """
     fallen, to_rise = np.maximum.accumulate(logs) - logs, np.maximum.accumulate(logs[::-1])[::-1] - logs
     is_dip = (fallen >= _LEAST_BARRIER) & (to_rise >= must_rise * _LEAST_BARRIER) & np.append(np.diff(logs) > 0, False)
     return int(is_dip.argmax()) if is_dip.any() else None
 
 
 def _retry_storm(system: System, carried: float) -> str:
-    """In overload, the share of attempts that fail is that at which those who are served match the throughput."""
+    """Describe the attempts per customer under overload, when the fraction `carried` of the customers is served."""
     retry = system.retry
     if not retry or carried >= 1 or retry.never_ends:
         return ""

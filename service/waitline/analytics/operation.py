@@ -1,4 +1,7 @@
-"""Analysis by formulas alone, and the answer that is made of any solution. `waitline.solving` may simulate too."""
+"""The answer of the analyze operation, and entry points that analyze a queue without simulation.
+
+The service itself calls `waitline.solving`, which may also simulate, and then `analysis_of`.
+"""
 
 from collections.abc import Sequence
 
@@ -14,10 +17,15 @@ from waitline.model.system import System
 
 
 def solve(system: System, limits: Limits, wanted: Wanted = PLAIN_METRICS, table: Sequence[Solver] = SOLVERS) -> Solved:
+    """Solve with the first solver in `table` that applies and keeps its accuracy.
+
+    Raises `TooCostlyError` if that solver is over the limits.
+    """
     return QUEUES.solve(system, limits, wanted, table)
 
 
 def system_cost(system: System, options: Options) -> Cost:
+    """Estimate the cost of analyzing a queue. Raises `UnstableError` or `NoSolverError` if it cannot be analyzed."""
     return QUEUES.cost(system, options)
 
 
@@ -37,12 +45,12 @@ def analyze_system(
     stand_ins: dict[str, str] | None = None,
     table: Sequence[Solver] = SOLVERS,
 ) -> Analysis:
-    """Everything that the options ask about a system."""
+    """Solve a queue, and report everything that the options ask for."""
     return analysis_of(system, options, solve(system, limits, wanted_by(options), table), stand_ins)
 
 
 def analysis_of(system: System, options: Options, solved: Solved, stand_ins: dict[str, str] | None = None) -> Analysis:
-    """What the options ask, read off a solution."""
+    """Build the answer from a solution, with the metrics and distributions that the options ask for."""
     solution = solved.solution
     values, warnings = report_metrics(solution, options)
     metrics = Metrics.model_validate(values)

@@ -1,4 +1,8 @@
-"""Which solver takes which queue: the first row that accepts it."""
+"""The catalog of solvers for a single queue, in order of preference.
+
+Special cases come before the general methods that also cover them, because they are faster. `with_classes` extends a
+solver to several Poisson classes, and `with_replicas` extends it to random and round-robin load balancing.
+"""
 
 from waitline.analytics.approximate import gg1, ggc, ggck
 from waitline.analytics.choice import Catalog

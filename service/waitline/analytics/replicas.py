@@ -1,4 +1,8 @@
-"""Replicas behind a balancer that does not look at them, solved as one replica with its share of the arrivals."""
+"""Replicas behind a load balancer that ignores their state.
+
+Under random or round-robin balancing, each replica is a queue of its own with a known arrival process: the original
+process thinned at random, or every n-th arrival of it. One replica is solved, and its numbers are scaled up.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,14 +19,14 @@ from waitline.model.system import Stream, System
 from waitline.numerics.qbd import kron
 
 MOST_PHASES = 1000
-"""Of the arrivals at one replica, unless they are Poisson, Erlang, gamma or fixed."""
+"""The most phases of one replica's arrival process, where it must be written as a matrix."""
 
 _SUMMED = frozenset({"offered_load", "throughput", "mean_in_queue", "mean_in_system"})
 _TIES_REPLICAS_TOGETHER = frozenset({"retry", "population", "arrival_batch"})
 
 
 def with_replicas(solver: Solver) -> Solver:
-    """The solver, taking replicas under random or round-robin balancing too."""
+    """Extend a solver to replicas under random or round-robin balancing."""
 
     def accepts(system: System) -> bool:
         if system.replicas == 1:
@@ -51,7 +55,7 @@ def with_replicas(solver: Solver) -> Solver:
 
 @lru_cache(4)
 def one_replica(system: System) -> System | None:
-    """None where one replica's arrivals depend on the others, or are no process that a solver knows."""
+    """Return the queue at one replica, or None if its arrivals depend on the others or have no known form."""
     in_turn = system.balancing == "round_robin"
     if system.features & _TIES_REPLICAS_TOGETHER or not (
         system.balancing == "random" or (in_turn and len(system.streams) == 1)
@@ -66,7 +70,7 @@ def one_replica(system: System) -> System | None:
 
 
 def _thinned(stream: Stream, count: int) -> Law | ArrivalProcess | None:
-    """Each arrival is kept with the probability 1 / `count`."""
+    """Return the process that keeps each arrival with probability 1 / `count`, or None if it has no known form."""
     if isinstance(process := stream.arrival, MarkovianArrivals):
         return MarkovianArrivals.of(process.d0 + (1 - 1 / count) * process.d1, process.d1 / count)
     if isinstance(law := stream.process.marginal, Exponential):
@@ -78,7 +82,7 @@ def _thinned(stream: Stream, count: int) -> Law | ArrivalProcess | None:
 
 
 def _every_nth(stream: Stream, count: int) -> Law | ArrivalProcess | None:
-    """The phases count the arrivals that go to other replicas."""
+    """Return the process of every `count`-th arrival, or None. Its phases count the arrivals at the other replicas."""
     if isinstance(process := stream.arrival, MarkovianArrivals):
         if count * process.phase_count > MOST_PHASES:
             return None
@@ -98,8 +102,11 @@ def _every_nth(stream: Stream, count: int) -> Law | ArrivalProcess | None:
 
 
 def of_all_replicas(system: System, one: Solution) -> Solution:
-    """Times and shares are those of one replica, and numbers add up. Only Poisson arrivals, split at random, leave
-    the replicas independent, which `p_empty` and the distribution of the number inside need."""
+    """Scale one replica's solution to all replicas: times and probabilities stay, and rates and numbers add up.
+
+    `p_empty` and the distribution of the number in system need independent replicas, so they are given only for Poisson
+    arrivals that are split at random.
+    """
     count = system.replicas
     are_independent = system.balancing == "random" and all(isinstance(s.arrival, Exponential) for s in system.streams)
 
@@ -127,7 +134,7 @@ def of_all_replicas(system: System, one: Solution) -> Solution:
 
 
 def _summed(counts: Callable[[int], Array], copies: int) -> Callable[[int], Array]:
-    """The distribution of the sum of so many independent copies, by repeated squaring."""
+    """Return the distribution of the sum of `copies` independent counts, by repeated squaring."""
 
     def of_sum(max_n: int) -> Array:
         one, total = counts(max_n), np.eye(1, max_n + 1)[0]

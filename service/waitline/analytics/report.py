@@ -1,4 +1,8 @@
-"""Reading what was asked for off a solution. Whatever the method cannot give is null, with a warning."""
+"""Reading the requested metrics and distributions from a `Solution`.
+
+Values are rounded and clipped to their valid range here. A value that is infinite, or that the method cannot give to
+its stated accuracy, becomes null with a warning.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,9 +27,10 @@ class Report(NamedTuple):
 
 
 def parts_of(subject: Subject, solution: Solution) -> dict[tuple[str, ...], Callable[[], Solution]]:
-    """The whole and each of its parts by the path of its metrics, such as `("stations", "app")`.
+    """Map the path of each part of an answer, such as `("stations", "app")`, to a function that returns its solution.
 
-    A simulation works a station out only when it is asked for, so each is a function. An only class is the whole.
+    They are functions because a simulation estimates a station only on demand. If there is only one class, its solution
+    is the whole solution.
     """
 
     def at(station: str | None, name: str | None) -> Solution:
@@ -53,7 +58,7 @@ def _cannot_vouch(what: str) -> str:
 
 
 def report_metrics(solution: Solution, options: Options, only: Sequence[str] | None = None) -> Report:
-    """The metrics with the percentiles and service level that the options ask for; or `only` those named."""
+    """Return the metrics, with the percentiles and service level that the options ask for, or `only` those named."""
     if only is None:
         only = list(solution.metrics)
         if options.answer_within is not None:
@@ -74,7 +79,7 @@ def report_metrics(solution: Solution, options: Options, only: Sequence[str] | N
 
 
 def report_bounds(solution: Solution, values: MetricValues) -> dict[str, Bounds]:
-    """The bounds of each reported value. An exact solution has none."""
+    """Return the bounds of each reported value. An exact solution has none."""
     found = {}
     for name, value in values.items() if solution.bounds else ():
         if value is not None and solution.bounds:
@@ -85,7 +90,10 @@ def report_bounds(solution: Solution, values: MetricValues) -> dict[str, Bounds]
 
 
 def _from_curves(solution: Solution, name: str, options: Options, report: Report) -> float | None:
-    """A percentile, or the service level."""
+    """Compute a metric that the solution does not list, such as a percentile or the service level.
+
+    If that is impossible, return None, and add any warning to the report.
+    """
     if percentile := parse_percentile(name):
         duration, percent = percentile
         if curve := solution.wait if duration == "wait" else solution.sojourn:
@@ -111,7 +119,7 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
 
 
 def _tail_at(curve: Curve, times: Array, mean: float | None) -> Array:
-    """By Markov's inequality, nothing that counts is left at 1e13 times the mean."""
+    """Evaluate a tail. Beyond 1e13 times the mean it is reported as 0, which Markov's inequality justifies."""
     tail, within_reach = np.zeros(times.size), times <= 1e13 * (mean or np.inf)
     if within_reach.any():
         tail[within_reach] = curve.tail(times[within_reach])
@@ -119,7 +127,7 @@ def _tail_at(curve: Curve, times: Array, mean: float | None) -> Array:
 
 
 def report_distributions(solution: Solution, options: Options) -> tuple[Distributions | None, list[str]]:
-    """The tails at `times` and the distributions up to `max_n`, and the warnings about them."""
+    """Return the tails at `times` and the distributions up to `max_n`, with any warnings about them."""
     if not options.times and options.max_n is None:
         return None, []
     curves: dict[str, object] = {}

@@ -1,4 +1,8 @@
-"""What a solver declares, and what it hands back."""
+"""The interface of every solver.
+
+A `Solver` declares which models it accepts and what they cost. It returns a `Solution`, which holds the plain metrics
+as numbers and the distributions as functions, so that a distribution is computed only if the request asks for it.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,44 +20,51 @@ from waitline.model.system import UNLIMITED, Feature, System
 from waitline.numerics.curve import Curve
 
 Subject: TypeAlias = System | Model
-"""A lone queue, or a network."""
+"""The model that is solved: a single queue or a network."""
 SubjectT = TypeVar("SubjectT", bound=Subject, default=System)
 
 MetricValues: TypeAlias = dict[str, float | None]
 BoundsOf: TypeAlias = Callable[[MetricValues, str, float], tuple[float, float]]
-"""From a solution's metrics, and the name and value of one that is reported, the ends of its 95% interval."""
+"""A function that returns a metric's 95% interval, given all the solution's metrics and that metric's name and value.
+"""
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A solved queue. Whatever is dear is a function, called only if asked for; None is what the method cannot give."""
+    """The steady state of a queue or a network. A field is None if the method cannot give it."""
 
     metrics: MetricValues
-    """Named as in `model.metrics`; most solvers get them from `usual_metrics`. An unbounded one is `inf`."""
+    """The metrics, named as in `model.metrics`. Most solvers use `usual_metrics`. An unbounded metric is `inf`."""
     wait: Curve | None = None
     sojourn: Curve | None = None
     sojourn_with: Callable[[Law], Curve] | None = None
-    """The sojourn of a customer with this service time, for classes that share one wait."""
+    """A function that returns the sojourn time distribution for a given service time.
+
+    Classes that share a wait use it.
+    """
     service_level: Callable[[float], float | None] | None = None
-    """Needed only under abandonment, sharing or preemption; otherwise it follows from `wait` and `p_block`."""
+    """The service level as a function of its threshold.
+
+    Only abandonment, processor sharing and preemption need it. Otherwise it follows from `wait` and `p_block`.
+    """
     in_system: Callable[[int], Array] | None = None
-    """P(N = 0), ..., P(N = max_n) over time."""
+    """A function of max_n that returns the time-average probabilities P(N = 0), ..., P(N = max_n)."""
     in_system_at_arrival: Callable[[int], Array] | None = None
     explain: Callable[[int], dict[str, Any]] | None = None
-    """Fields of `model.analysis.Explanation` other than `stability`, with lists from 0 to max_n."""
+    """A function of max_n that returns fields of `model.analysis.Explanation`, other than `stability`."""
     classes: Mapping[str, "Solution"] = field(default_factory=dict)
     approximation: str | None = None
     """What was assumed and how far off it can be. A solution without this is called exact."""
     warnings: tuple[str, ...] = ()
     bounds: BoundsOf | None = None
-    """Every approximation has them, for each class too."""
+    """The error bounds. Every approximation has them, and so do its classes."""
     customers: int = 0
-    """How many were simulated for it."""
+    """The number of customers that were simulated, which is 0 for an analytical solution."""
     stations: Mapping[str, "Solution"] = field(default_factory=dict)
-    """In a network, each station per visit, with its own classes. The rest is then from end to end."""
+    """In a network, the solution of each station, per visit. The other fields are then end to end."""
 
     def started_within(self, time: float) -> float | None:
-        """The service level, if the method can give it."""
+        """Return the fraction of arrivals whose service starts within `time`, or None if it is unknown."""
         if self.service_level:
             return self.service_level(time)
         p_block = self.metrics["p_block"]
@@ -63,10 +74,10 @@ class Solution:
 
 
 class Wanted(NamedTuple):
-    """How much beyond the plain metrics will be asked of a solution."""
+    """The work that a request asks for beyond the plain metrics, from which a solver estimates its cost."""
 
     tail_points: int = 0
-    """Evaluations of a tail, those of the searches for percentiles included."""
+    """The number of evaluations of a tail, including those in the searches for percentiles."""
     max_n: int = 0
     """The length of the distributions of the number in the system."""
     explain: bool = False
@@ -74,7 +85,7 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class Solver(Generic[SubjectT]):
-    """A method and the queues that it takes. The words are its row in the manual and in the service's capabilities."""
+    """A method, and the models that it applies to. The five text fields appear in the manual and the capabilities."""
 
     name: str
     models: str
@@ -82,14 +93,17 @@ class Solver(Generic[SubjectT]):
     outputs: str
     size_limit: str
     features: frozenset[Feature]
-    """What it understands beyond G/G/1. It is never shown a queue with any other feature."""
+    """The extensions of G/G/1 that the method handles. It is never given a model with any other feature."""
     accepts: Callable[[SubjectT], bool]
-    """Whether the families fit, and the size is within `size_limit`."""
+    """A function that tells whether the distributions suit the method and the size is within `size_limit`."""
     cost: Callable[[SubjectT, Wanted], Cost]
     solve: Callable[[SubjectT], Solution]
-    """Given only systems that it accepts, which are stable unless it declares `overloaded_class`."""
+    """The method itself.
+
+    It is given only models that it accepts, which are stable unless it declares `overloaded_class`.
+    """
     has_tails: Callable[[SubjectT], bool] = lambda system: True
-    """Whether it gives the distributions of the wait and the sojourn, for every class."""
+    """A function that tells whether the method gives the wait and sojourn distributions of every class."""
 
     def takes(self, system: SubjectT, features: frozenset[Feature]) -> bool:
         return features <= self.features and self.accepts(system)
@@ -106,10 +120,10 @@ def usual_metrics(
     p_admit: float | None = None,
     arrival_rate: float | None = None,
 ) -> MetricValues:
-    """Every metric from these few, by Little's law, for one class served singly with nobody abandoning.
+    """Derive all metrics from a few by Little's law, for one class without batch service or abandonment.
 
-    The variance of the sojourn takes a customer's wait and service to be independent. Give `p_admit` where
-    1 - p_block would cancel, and `arrival_rate` where it depends on the state, as with a population.
+    The variance of the sojourn assumes that a customer's wait and service time are independent. Pass `p_admit` where 1
+    - p_block would lose digits, and `arrival_rate` where it depends on the state, as with a finite population.
     """
     service = system.service
     arriving = system.arrival_rate if arrival_rate is None else arrival_rate
@@ -134,6 +148,7 @@ def usual_metrics(
 
 
 def by_littles_law(throughput: float, in_service: float, waiting: float) -> MetricValues:
+    """Return the mean times and numbers, given the mean numbers in service and waiting. Nobody may abandon."""
     times = dict.fromkeys(["mean_wait", "mean_wait_if_served"], waiting / throughput)
     inside = in_service + waiting
     return {**times, "mean_sojourn": inside / throughput, "mean_in_queue": waiting, "mean_in_system": inside}

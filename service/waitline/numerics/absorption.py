@@ -1,4 +1,8 @@
-"""The time until a large, sparse Markov chain is absorbed: moments by linear solves, and tails by uniformization."""
+"""The time to absorption of a large, sparse Markov chain.
+
+Moments come from sparse linear solves, and tails from uniformization (Jensen, 1953). Solvers use this to follow a
+tagged customer until it starts service or leaves.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -17,7 +21,7 @@ from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.transitions import Incoming, Transitions
 
 MOST_SECONDS = 20.0
-"""What one curve may cost. Times further out than that reaches are NaN."""
+"""The time budget for one tail. The tail is NaN at times that the budget cannot reach."""
 
 _MOST_JUMPS = 10_000_000
 _MOST_STATES_TO_SQUARE = 600
@@ -25,18 +29,21 @@ _NEGLIGIBLE = 1e-22
 
 
 def factoring_seconds(states: float) -> float:
-    """About what the moments take for a chain on a grid of two dimensions, where some moves lead back."""
+    """Estimate the time for the moments of a chain on a two-dimensional grid that has backward transitions."""
     return 1e-3 + 1e-6 * float(states**1.1)
 
 
 def jump_seconds(transitions: float) -> float:
-    """About what one step of uniformization takes."""
+    """Estimate the time for one step of uniformization."""
     return 1e-7 + 1e-9 * transitions
 
 
 @dataclass(frozen=True)
 class AbsorbingChain:
-    """Transient states, with the rates between them and out of them. It is quickest where all moves lead forward."""
+    """Transient states, with the rates between them and the rates of absorption.
+
+    It is fastest if every transition leads to a later state.
+    """
 
     moves: Transitions
     exits: Array
@@ -48,12 +55,12 @@ class AbsorbingChain:
 
     @cached_property
     def acyclic(self) -> int:
-        """How many of the first states are never entered from a later one."""
+        """Return the number of leading states that are never entered from a later state."""
         return int(self.moves.targets[self.moves.sources > self.moves.targets].min(initial=self.exits.size))
 
     @cached_property
     def _inflows(self) -> sparse.csr_array:
-        """The rates into the other states, a row for each."""
+        """Return the rates into the states after the acyclic ones, with a row for each."""
         pointers, sources, rates, leaving = self.incoming
         rows = rates[: pointers[-1]], sources[: pointers[-1]].astype(np.int32), pointers[:-1].astype(np.int32)
         return sparse.csr_array(rows, (leaving.size, leaving.size))[self.acyclic :]
@@ -67,7 +74,10 @@ class AbsorbingChain:
             raise LostAccuracyError("its rates are too far apart") from singular
 
     def times(self, start: Array) -> Array:
-        """The mean time in each state, from this start. Applied n times, it sums to the nth moment over n!."""
+        """Return the mean time spent in each state, given the initial distribution.
+
+        Applied n times, the result sums to the n-th moment of the time to absorption, divided by n!.
+        """
         from waitline.numerics import chain_kernels
 
         times, first = np.zeros(start.size), self.acyclic
@@ -78,13 +88,19 @@ class AbsorbingChain:
         return times
 
     def moments(self, start: Array) -> tuple[float, float]:
-        """The mean and the variance of the time until absorption. What `start` lacks of 1 is absorbed at once."""
+        """Return the mean and variance of the time to absorption.
+
+        Any mass missing from `start` is absorbed at time 0.
+        """
         times = self.times(start)
         mean = float(times.sum())
         return mean, 2 * float(self.times(times).sum()) - mean**2
 
     def curve(self, start: Array, weights: Array | None = None) -> Curve:
-        """At each time, the chance of not yet being absorbed; or the states' chances times `weights`."""
+        """Return the tail of the time to absorption.
+
+        With `weights`, it is the weighted sum of the state probabilities.
+        """
         stepwise = _Uniformization(self, start, np.ones(start.size) if weights is None else weights)
         if weights is not None or not 0 < start.size <= _MOST_STATES_TO_SQUARE:
             return Curve(stepwise.at)
@@ -96,7 +112,7 @@ class AbsorbingChain:
             return PhaseType(start, rates)
 
         def tail(times: Array) -> Array:
-            """Where the rates are far apart, squaring the dense matrix is quicker than all those steps."""
+            """Use the dense matrix exponential if the chain is so stiff that uniformization would take longer."""
             steps = float(times.max(initial=0)) * stepwise.rate
             is_stiff = steps * jump_seconds(self.moves.rates.size) > 5e-3 + 2e-9 * start.size**3
             return dense().tail(times) if is_stiff else stepwise.at(times)
@@ -104,7 +120,7 @@ class AbsorbingChain:
         return Curve(tail)
 
     def _between(self, sources: NDArray[np.bool_], targets: NDArray[np.bool_]) -> Transitions:
-        """The moves from some states to some others, with each set numbered afresh."""
+        """Return the transitions from one set of states to another, with each set renumbered from 0."""
         chosen = sources[self.moves.sources] & targets[self.moves.targets]
         return Transitions(
             (np.cumsum(sources) - 1)[self.moves.sources[chosen]],
@@ -113,12 +129,15 @@ class AbsorbingChain:
         )
 
     def until_leaving(self, kept: NDArray[np.bool_]) -> "AbsorbingChain":
-        """The chain on these states, absorbed as soon as it leaves them."""
+        """Return the chain on the `kept` states, which is absorbed as soon as it leaves them."""
         exits = self.exits[kept]
         return AbsorbingChain(self._between(kept, kept), exits + self._between(kept, ~kept).totals(exits.size))
 
     def censored(self, kept: NDArray[np.bool_], start: Array) -> tuple["AbsorbingChain", Array]:
-        """The chain watched only while it is in these states, and its start. Few states should lead out and back."""
+        """Return the chain observed only while it is in the `kept` states, and its initial distribution.
+
+        This is efficient only if few states lead out of that set and back.
+        """
         away, back, elsewhere = self._between(kept, ~kept), self._between(~kept, kept), self.until_leaving(~kept)
         size, (entries, entry_of) = elsewhere.exits.size, np.unique(away.targets, return_inverse=True)
         returns, return_of = np.unique(back.targets, return_inverse=True)
@@ -134,9 +153,9 @@ class AbsorbingChain:
 
 
 class _Uniformization:
-    """The chain moves at the events of one Poisson process, and is followed for as many of them as is asked.
+    """The chain as a discrete one that steps at the events of a Poisson process. Steps are computed on demand.
 
-    Once the shape of what remains has settled, all later steps follow from its rate of decay.
+    Once the distribution of the surviving mass stops changing shape, all later steps follow from its decay rate.
     """
 
     def __init__(self, chain: AbsorbingChain, start: Array, weights: Array) -> None:

@@ -1,7 +1,7 @@
-"""The stationary distribution of a large, sparse QBD, by Takahashi's iterative aggregation and disaggregation.
+"""The stationary distribution of a large, sparse QBD, by iterative aggregation and disaggregation (Takahashi, 1975).
 
-A sweep costs one step for each transition, where eliminating a level costs the cube of its states. The sweeps are many
-where the phases forget their past slowly, and there `qbd.steady_state` is the better way.
+A sweep costs one operation per transition, whereas eliminating a level costs the cube of its states. Many sweeps are
+needed if the phases change slowly, and `qbd.steady_state` is then the better method.
 """
 
 from dataclasses import dataclass
@@ -27,11 +27,11 @@ class GeometricLevels:
     decay: float
 
     def beyond(self, weighted: bool = False) -> Array:
-        """The sum of the levels past the last; if `weighted`, each times its distance from the last."""
+        """Return the sum of the levels after the last. If `weighted`, multiply each by its distance from the last."""
         return self.levels[-1] * (self.decay / (1 - self.decay) ** (1 + weighted))
 
     def first(self, count: int) -> list[Array]:
-        """So many levels, or fewer where the rest are empty."""
+        """Return the first `count` levels, or fewer if the rest underflow."""
         levels = self.levels[:count]
         while len(levels) < count and self.decay * levels[-1].max() > 1e-300:
             levels.append(self.decay * levels[-1])
@@ -42,9 +42,9 @@ class Modulation(NamedTuple):
     """Phases that change slowly, at rates that do not depend on the rest of the state."""
 
     within: Array
-    """Their rates of change within a level."""
+    """The rates of phase changes within a level."""
     landing: Array
-    """The chance of each phase after a rise, by the phase before it."""
+    """The probability of each phase after the level rises (a column), given the phase before (a row)."""
 
 
 UNMODULATED = Modulation(np.zeros((1, 1)), np.ones((1, 1)))
@@ -53,13 +53,14 @@ UNMODULATED = Modulation(np.zeros((1, 1)), np.ones((1, 1)))
 def stationary(
     transitions: Transitions, starts: Indices, rising: Array, modulation: Modulation, most_sweeps: int
 ) -> Array:
-    """The probability of each state. Level n has the states from `starts[n]` up to `starts[n + 1]`, among which the
-    modulation's phase runs fastest. `rising` is each state's rate of rising, which at the last level changes only
-    the phase.
+    """Return the probability of each state.
 
-    Gauss-Seidel sweeps find the shape of each level in each phase, and the small chain of levels and phases finds
-    their weights. Nothing is subtracted, so every level is accurate in proportion to itself. Transitions within a
-    level should mostly lead to later states.
+    Level n has the states from `starts[n]` up to `starts[n + 1]`, among which the modulating phase varies fastest.
+    `rising` is each state's rate of rising. At the last level, a rise changes only the phase.
+
+    Gauss-Seidel sweeps find the conditional distribution within each level and phase, and the small aggregated chain
+    finds their weights. Nothing is subtracted, so every level has a small relative error. Convergence is best if most
+    transitions within a level lead to later states.
     """
     from waitline.numerics import aggregation_kernels
 

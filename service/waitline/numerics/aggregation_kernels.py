@@ -1,4 +1,4 @@
-"""The compiled loops of `aggregation`. It imports this where it uses it, as others do `chain_kernels`."""
+"""The compiled loops of `aggregation`, which imports this module only when needed so that numba loads late."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +8,14 @@ from waitline.numerics.chain_kernels import Places
 from waitline.numerics.compiling import kernel, step
 
 MASS, UP, DOWN = range(3)
-"""The rows of `sums`: by level and phase, the chance and its flows to the levels above and below."""
+"""The rows of `sums`. For each level and phase they hold the probability, and its flows up and down."""
 
 
 @kernel
 def prepare_sweeps(
     pointers: Places, sources: Places, rates: Array, leaving: Array, starts: NDArray[np.int64], falling: Array
 ) -> None:
-    """Add up each state's rates to the level below, and then divide each rate by its target's rate of leaving."""
+    """Sum each state's rates to the level below, and divide each rate by the total rate out of its target."""
     for level in range(starts.size - 1):
         for state in range(starts[level], starts[level + 1]):
             stay = 1 / leaving[state]
@@ -27,7 +27,10 @@ def prepare_sweeps(
 
 @step
 def _eliminate(rates: Array, leaving: Array) -> None:
-    """Grassmann, Taksar and Heyman's elimination, from the last phase. The diagonal gets the pivots."""
+    """Apply the elimination of Grassmann, Taksar and Heyman (1985), from the last phase.
+
+    Store the pivots on the diagonal.
+    """
     for last in range(leaving.size - 1, -1, -1):
         pivot = leaving[last]
         for column in range(last):
@@ -42,7 +45,7 @@ def _eliminate(rates: Array, leaving: Array) -> None:
 
 @step
 def _times(factors: Array, row: Array, first: int) -> None:
-    """Turn the rates of entering each phase into the times in it. Before `first`, they are times already."""
+    """Turn the rates of entering each phase into the mean times in it. The entries before `first` are times already."""
     for last in range(row.size - 1, first - 1, -1):
         row[last] /= factors[last, last]
         for column in range(last):
@@ -54,7 +57,7 @@ def _times(factors: Array, row: Array, first: int) -> None:
 
 @step
 def _fold(within: Array, landing: Array, sums: Array, factors: Array, shares: Array) -> None:
-    """In the chain of levels and phases alone, fold each level into the one below. `shares` is room to work in."""
+    """Eliminate the levels of the aggregated chain from the top down. `shares` is scratch space."""
     levels, phases = shares.shape
     for level in range(levels - 1, -1, -1):
         here, spare = factors[level], shares[level]
@@ -74,7 +77,11 @@ def _fold(within: Array, landing: Array, sums: Array, factors: Array, shares: Ar
 
 @step
 def _unfold(landing: Array, sums: Array, factors: Array, shares: Array, ratios: Array) -> None:
-    """`shares` gets that chain's chances within each level, and `ratios` each level's chance over the one before."""
+    """Solve the aggregated chain from level 0 up.
+
+    `shares` receives the distribution within each level, and `ratios` the ratio of each level's probability to the
+    last.
+    """
     levels, phases = shares.shape
     for level in range(levels):
         row, total = shares[level], 0.0
@@ -138,9 +145,10 @@ def sweep(
     chances: Array,
     count: int,
 ) -> float:
-    """Aggregate and sweep `count` times, and give the last sweep's largest change, as a share of its level.
+    """Aggregate and sweep `count` times. Return the last sweep's largest change, relative to the probability of its
+    level.
 
-    Only neighbouring levels are kept to one scale, so that none underflows.
+    Only adjacent levels share a scale, so that no level underflows.
     """
     (levels, phases), largest = shares.shape, 0.0
     for _ in range(count):

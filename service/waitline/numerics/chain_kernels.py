@@ -24,7 +24,7 @@ def sort_by_target(
     sorted_rates: Array,
     leaving: Array,
 ) -> None:
-    """A counting sort."""
+    """Sort the transitions by target with a counting sort, and sum the rates out of each state."""
     for entry in range(rates.size):
         if sources[entry] != targets[entry] and rates[entry] > 0:
             pointers[targets[entry] + 2] += 1
@@ -41,7 +41,7 @@ def sort_by_target(
 
 @kernel
 def substitute(pointers: Places, sources: Places, rates: Array, leaving: Array, times: Array) -> None:
-    """Turn the starting chances in `times` into mean times, where every transition leads forward."""
+    """Turn the initial probabilities in `times` into mean times, for a chain whose transitions all lead forward."""
     for state in range(times.size):
         inflow = times[state]
         for entry in range(pointers[state], pointers[state + 1]):
@@ -63,7 +63,10 @@ def jump(
     spare: Array,
     values: Array,
 ) -> None:
-    """Take one step for each of `values`. The first `acyclic` states are dropped in turn, once they are negligible."""
+    """Take one uniformization step for each entry of `values`, and store the weighted sum of the probabilities there.
+
+    The first `acyclic` states are dropped one by one as they become negligible.
+    """
     now, later, first = chances, spare, 0
     for jump in range(values.size):
         while first < acyclic and now[first] <= negligible:

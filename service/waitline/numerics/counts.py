@@ -1,4 +1,4 @@
-"""Small tools for distributions on 0, 1, 2, ..."""
+"""Distributions on the non-negative integers: tail sums, and Poisson probabilities that stay accurate at any size."""
 
 import math
 from math import ceil, exp, expm1, floor, lgamma, log, pi, sqrt
@@ -18,17 +18,17 @@ _STIRLING_FROM = 100
 
 
 def masses_from_tail(tail: Array) -> Array:
-    """P(N = n) from P(N > n)."""
+    """Return P(N = n), given P(N > n)."""
     return -np.diff(tail, prepend=1.0)
 
 
 def sums_beyond(values: Array, rest: float = 0.0) -> Array:
-    """For each position, the sum of the later values and of `rest`, which stands for those past the end."""
+    """Return, for each position, the sum of the later values plus `rest`, which stands for those past the end."""
     return np.cumsum(np.append(values[1:], rest)[::-1])[::-1]
 
 
 def padded(values: Array, max_n: int, first: int = 0) -> Array:
-    """The values, which start at `first`, from 0 to max_n with zeros around them."""
+    """Return an array for 0 to `max_n` that holds the values from index `first` on, and zeros elsewhere."""
     whole = np.zeros(max_n + 1)
     whole[first : first + values.size] = values[: max(max_n + 1 - first, 0)]
     return whole
@@ -41,7 +41,10 @@ def log_poisson_mass(count: float, mean: float) -> float: ...
 @overload
 def log_poisson_mass(count: Array | float, mean: Array | float) -> Array | float: ...
 def log_poisson_mass(count: Any, mean: Any) -> Any:
-    """By Stirling's series for large counts, where the plain formula cancels. Plain numbers skip NumPy, for speed."""
+    """Return the log of a Poisson probability.
+
+    Large counts use Stirling's series, because the plain formula cancels. Scalars bypass NumPy for speed.
+    """
     if not isinstance(mean, np.ndarray):
         if count < _STIRLING_FROM or mean < count / 2:
             return count * log(mean) - mean - lgamma(count + 1)
@@ -59,7 +62,7 @@ def _by_stirling(count: Any, mean: Any, library: ModuleType) -> Any:
 
 
 def poisson_masses(mean: float, start: int, stop: int) -> Array:
-    """P(N = start), ..., P(N = stop - 1), from the likeliest of them outward."""
+    """Return P(N = start), ..., P(N = stop - 1), computed outward from the largest."""
     if mean == 0 or stop <= start:
         return np.asarray(np.arange(start, stop) == 0, np.float64)
     anchor = min(max(floor(mean), start), stop - 1)
@@ -68,7 +71,7 @@ def poisson_masses(mean: float, start: int, stop: int) -> Array:
 
 
 def outward_sums(steps: Array, anchor: int) -> Array:
-    """The sequence with these steps that is 0 at position `anchor`, summed from there to keep rounding small."""
+    """Return the sequence with these differences that is 0 at `anchor`. Summing outward from there limits rounding."""
     sums = np.zeros(steps.size + 1)
     np.add.accumulate(-steps[:anchor][::-1], out=sums[:anchor][::-1])
     np.add.accumulate(steps[anchor:], out=sums[anchor + 1 :])
@@ -76,12 +79,12 @@ def outward_sums(steps: Array, anchor: int) -> Array:
 
 
 def poisson_reach(mean: float) -> float:
-    """A Poisson count is further than this from its mean with a probability under about 1e-25."""
+    """Return the distance from its mean that a Poisson count exceeds with a probability below about 1e-25."""
     return 11 * sqrt(mean) + 25
 
 
 def poisson_window(mean: float, stop: int) -> tuple[NDArray[np.int64], Array]:
-    """The likely counts below `stop`, and their probabilities."""
+    """Return the counts below `stop` that are not negligible, and their probabilities."""
     reach = poisson_reach(mean)
     start, stop = min(max(floor(mean - reach), 0), stop), min(ceil(mean + reach), stop)
     return np.arange(start, stop), poisson_masses(mean, start, stop)
@@ -94,7 +97,7 @@ class CountTail(NamedTuple):
     decay: float
 
     def at(self, levels: NDArray[np.int64] | Array) -> Array:
-        """For whole levels, negative ones too."""
+        """Return P(N > m) for each integer m, which may be negative."""
         within = np.minimum(levels, self.head.size - 1)
         tail = self.head.take(within.astype(np.int64, copy=False), mode="clip")
         tail *= np.exp(min(self.decay, 1e3) * (within - levels))
@@ -102,7 +105,7 @@ class CountTail(NamedTuple):
         return tail
 
     def outlasts(self, mean: float, more: int = 0) -> float:
-        """The chance that N + `more` exceeds a Poisson count: that so many exponential phases outlast a time."""
+        """Return the probability that N + `more` exponential phases of rate 1 take longer than the time `mean`."""
         stop, tilted = self.head.size + more, mean * exp(-self.decay)
         if tilted - poisson_reach(tilted) > stop:
             return float(self.head[-1]) * exp(self.decay * (stop - 1) + mean * expm1(-self.decay))

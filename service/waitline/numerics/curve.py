@@ -1,4 +1,7 @@
-"""A distribution that is known through its tail."""
+"""A distribution that is represented by its tail function, P(X > t).
+
+Solvers return waits and sojourns as a `Curve`, whatever their method. `quantiles` finds percentiles from it.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from waitline.model.base import Array
 
 
 class TailEstimate(NamedTuple):
-    """A tail at one time, by a method that can be refined."""
+    """The value of a tail at one time, with its error, from a method that can be refined."""
 
     value: float
     error: float = 0.0
@@ -21,20 +24,20 @@ class Curve(NamedTuple):
     """The distribution of a time, such as the wait or the sojourn of admitted customers."""
 
     tail: Callable[[Array], Array]
-    """P(X > t) for times from 0 to 1e18, in any order. NaN at a time where the method cannot vouch for it."""
+    """A function that gives P(X > t) for times from 0 to 1e18, in any order. It gives NaN where it is not accurate."""
     quantile: Callable[[float], float] | None = None
-    """Only where there is a better way than a search on the tail."""
+    """The quantile function, given only where it is better than a search on the tail."""
     refinable: Callable[[float, int], TailEstimate] | None = None
-    """The tail at a time with an effort of 0, 1, 2, ..., so that a search pays only for the accuracy that it needs."""
+    """A function that gives the tail at one time with an effort of 0, 1, 2, ..., so that a search can start cheaply."""
     jumps: Array | None = None
-    """Rising times at which the tail may jump, where they are known."""
+    """The times at which the tail may jump, in increasing order, if they are known."""
 
     def estimate(self, time: float, effort: int) -> TailEstimate:
         return self.refinable(time, effort) if self.refinable else TailEstimate(float(self.tail(np.array([time]))[0]))
 
 
 def deferred(build: Callable[[], Curve]) -> Curve:
-    """A curve that is built when it is first used, since most requests want none."""
+    """Return a curve that is built on first use, because most requests never use it."""
     built: list[Curve] = []
 
     def curve() -> Curve:
@@ -46,11 +49,12 @@ def deferred(build: Callable[[], Curve]) -> Curve:
 
 
 def pointwise(tail: Callable[[float], float]) -> Curve:
+    """Return the curve of a tail function that takes one time at a time."""
     return Curve(lambda times: np.array([tail(time) for time in times.tolist()]))
 
 
 def joined(early: Curve, until: float, late: Curve) -> Curve:
-    """One distribution, by one method up to a time and by another beyond."""
+    """Return a curve that uses one method up to the time `until`, and another beyond it."""
 
     def tail(times: Array) -> Array:
         tails, is_early = np.empty(times.size), times <= until
@@ -61,7 +65,7 @@ def joined(early: Curve, until: float, late: Curve) -> Curve:
 
 
 def mixed(shares: Sequence[float] | Array, curves: Sequence[Curve]) -> Curve:
-    """The distribution of a time that follows each curve with its share as the probability."""
+    """Return the mixture of the curves, with `shares` as their probabilities."""
     weights = np.asarray(shares)
 
     def refinable(time: float, effort: int) -> TailEstimate:

@@ -1,4 +1,7 @@
-"""Markov chains on a grid of two dimensions, written as steps to neighbouring points."""
+"""Markov chains on a two-dimensional grid, described by steps to neighbouring points.
+
+One list of steps can give either the levels of a QBD or the sparse transitions of the whole grid.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,16 +15,19 @@ from waitline.numerics.transitions import Indices, Transitions
 
 
 class Step(NamedTuple):
-    """A change of level by -1, 0 or 1, and one of phase. The phase stops at the grid's edge."""
+    """A transition that changes the level by -1, 0 or 1 and the phase by any amount.
+
+    The phase stops at the grid's edge.
+    """
 
     levels: int
     phases: int
     rates: ArrayLike
-    """By the state that it is taken from."""
+    """The rate of the transition from each state."""
 
 
 def grid_level(size: int, steps: Iterable[Step]) -> Level:
-    """One level of a QBD with `size` phases."""
+    """Build one level of a QBD with `size` phases."""
     (down, within, up), phases = (matrices := np.zeros((3, size, size))), np.arange(size)
     for step in steps:
         matrices[step.levels + 1, phases, np.minimum(np.maximum(phases + step.phases, 0), size - 1)] += step.rates
@@ -30,7 +36,7 @@ def grid_level(size: int, steps: Iterable[Step]) -> Level:
 
 
 def grid_transitions(shape: tuple[int, int], steps: Iterable[Step]) -> Transitions:
-    """The whole grid, numbered level by level. Here the level stops at the edge too."""
+    """Build the transitions of the whole grid, numbered level by level. Here the level also stops at the edge."""
     (levels, phases), parts = np.indices(shape), []
     for step in steps:
         targets = np.ravel_multi_index((levels + step.levels, phases + step.phases), shape, mode="clip").ravel()
@@ -41,5 +47,5 @@ def grid_transitions(shape: tuple[int, int], steps: Iterable[Step]) -> Transitio
 
 
 def distribution_of(numbers: Indices, chances: Array) -> Array:
-    """The chance of 0, 1, 2, ..., from each state's number and chance."""
+    """Return the distribution of an integer function of the state, given each state's value and probability."""
     return np.bincount(numbers.ravel(), chances.ravel()).astype(np.float64)

@@ -1,4 +1,7 @@
-"""A hidden Markov model of Poisson counts, fitted by the Baum-Welch (EM) algorithm."""
+"""A hidden Markov model of Poisson counts.
+
+It is fitted by the Baum-Welch form of the EM algorithm (Baum, Petrie, Soules and Weiss, 1970).
+"""
 
 from typing import NamedTuple
 
@@ -9,20 +12,23 @@ from waitline.model.base import Array
 from waitline.numerics.compiling import kernel, step
 
 _LEAST = 1e-12
-"""The least chance of any move and the least mean, so that no count is impossible and all states communicate."""
+"""The smallest transition probability and mean, so that no count is impossible and all states communicate."""
 _TOLERANCE = 2e-5
-"""Iterations end once one gains less than this in the log-likelihood of the mean count."""
+"""Iteration stops once it raises the log-likelihood by less than this for each observation."""
 
 
 class PoissonHmm(NamedTuple):
     means: Array
     """The mean count in each state."""
     transitions: Array
-    """The chance of each state at the next step (a column), from each (a row)."""
+    """The transition probabilities, from each state (a row) to each state (a column)."""
 
 
 def fit_poisson_hmm(counts: NDArray[np.intp], start: PoissonHmm, most_iterations: int) -> PoissonHmm:
-    """A local maximum of the likelihood, reached from `start`. States that no count needs are dropped."""
+    """Return the local maximum of the likelihood that is reached from `start`.
+
+    States that are never visited are dropped.
+    """
     values, places = np.unique(counts, return_inverse=True)
     (means, transitions), size, before = start, start.means.size, -np.inf
     forward, spare = np.empty((counts.size, size)), np.empty((2, size))
@@ -56,10 +62,10 @@ def _expectations(
     moves: Array,
     weights: Array,
 ) -> float:
-    """The scaled forward-backward pass, from equally likely states. Gives the log-likelihood.
+    """Run the scaled forward-backward pass from equally likely states, and return the log-likelihood.
 
-    It adds the expected moves, each divided by its chance, to `moves`, and the expected visits to each state with each
-    value of the count to `weights`.
+    It adds the expected transitions, each divided by its probability, to `moves`. It adds the expected visits to each
+    state, by observed count, to `weights`.
     """
     likelihood, (length, size) = _forward(places, chances, transitions, forward), forward.shape
     backward, ahead = spare[0], spare[1]
@@ -87,7 +93,7 @@ def _expectations(
 
 @step
 def _forward(places: NDArray[np.intp], chances: Array, transitions: Array, forward: Array) -> float:
-    """Fills in each state's chance given the counts so far, and gives the log-likelihood."""
+    """Fill `forward` with each state's probability given the counts so far, and return the log-likelihood."""
     likelihood, (length, size) = 0.0, forward.shape
     for time in range(length):
         total = 0.0

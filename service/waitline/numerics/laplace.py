@@ -1,4 +1,9 @@
-"""Tails from their Laplace transforms, each with an estimate of its own error."""
+"""Numerical inversion of Laplace transforms, with an error estimate for each value.
+
+This is the Fourier-series method (Abate and Whitt, 1992): the trapezoidal rule along a vertical line in the complex
+plane. A smooth filter speeds up the convergence of the series, and comparing filters of different widths gives the
+error.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
@@ -24,24 +29,25 @@ MOST_TERMS = 1 << 20
 LINES_KEPT = 8
 
 _DAMPING = 20.0
-"""Aliasing adds exp(-20) of the tail one period later, and rounding grows by about exp(7)."""
+"""With this damping, aliasing adds exp(-20) times the tail one period later, and rounding grows by about exp(7)."""
 _ROUNDING = 4e-16
 _UNDERFLOWS = 700.0
 _PASSED = 0.4
-"""The share of the terms that the filter leaves whole."""
+"""The fraction of the terms that the filter leaves unchanged."""
 _SAFETY = 3.0
 _CHEAP_TERMS = 4096
 _SECONDS_PER_TRANSFORM = 1.5
 
 
 class Inversion(NamedTuple):
-    """How to invert a family of transforms: the Fourier series along a Bromwich line, through a smooth filter.
+    """The settings for inverting a family of transforms.
 
-    One line serves all times within a factor of sqrt(2), so a percentile takes few. Each effort has 4 times the terms.
+    One line serves all times within a factor of sqrt(2), so a percentile needs few lines. Each further level of effort
+    uses four times as many terms.
     """
 
     conditioning: float
-    """How many roundings deep the transform's relative error is."""
+    """The relative error of the transform, as a multiple of the rounding error."""
     most_terms: int
     decay: float = 0.0
     """A tail that falls as exp(-decay * t) is inverted without that factor, which keeps its accuracy far out."""
@@ -50,9 +56,10 @@ class Inversion(NamedTuple):
     def curve(
         self, mass: float, transform: Transform, known: Callable[[Array], Array] = np.zeros_like, longest: float = inf
     ) -> Curve:
-        """The tail `known`, plus the tail of a part that has this mass and E[exp(-s X); that part].
+        """Return the tail `known` plus the tail of a part with this mass, whose transform is E[exp(-s X); that part].
 
-        It is NaN at a time where it is not sure to 1e-5. Atoms belong in `known`, because at a jump no series is sure.
+        The result is NaN where it is not accurate to 1e-5. Atoms belong in `known`, because no series converges at a
+        jump.
         """
         terms = lru_cache(LINES_KEPT)(partial(_filtered_terms, mass, transform))
 
@@ -97,7 +104,7 @@ class Inversion(NamedTuple):
 
 
 def _refined(refinable: Callable[[float, int], TailEstimate], time: float) -> float:
-    """While terms are cheap, it goes well beyond the accuracy that is promised."""
+    """Raise the effort until the tail is accurate. While terms are cheap, go well beyond the promised accuracy."""
     found = nan
     for effort in count():
         value, error, is_final = refinable(time, effort)
@@ -109,8 +116,11 @@ def _refined(refinable: Callable[[float, int], TailEstimate], time: float) -> fl
 
 
 def _filtered_terms(mass: float, transform: Transform, line: Line) -> ComplexArray:
-    """The terms of four series, each folded into a square: the tail; what the later half of its terms changes; what
-    they change after Richardson's extrapolation; and the tail's slope."""
+    """Return the terms of four series, each reshaped into a square.
+
+    They give the tail, the change due to the later half of its terms, that change after Richardson extrapolation, and
+    the slope of the tail.
+    """
     points = line.points
     terms = (mass - transform(line)) / points * _filters(line.size)
     terms[3] *= points
@@ -126,7 +136,7 @@ def _filters(size: int) -> Array:
 
 
 def affordable_terms(laws: Iterable[Law], seconds_besides: float = 0.0) -> int:
-    """The longest series whose transforms take about a second at most."""
+    """Return the largest number of terms whose transforms take at most about a second."""
     seconds, terms = sum(map(seconds_per_point, laws)) + seconds_besides, MOST_TERMS
     while terms > 4 * FEWEST_TERMS and terms * seconds > _SECONDS_PER_TRANSFORM:
         terms //= 4

@@ -1,6 +1,8 @@
-"""Power series in several variables, cut off at a given degree in each, and their products with a series in one sum.
+"""Truncated power series in several variables, for the convolution algorithm of closed networks.
 
-The coefficients stand flat, in C order. Every operation only adds and multiplies positive numbers, so no digit is lost.
+Each variable stands for a class, and is truncated at its population. A series is multiplied by a function of one
+weighted sum of the variables. Coefficients are stored flat, in C order. Every operation only adds and multiplies
+positive numbers, so no digits cancel.
 """
 
 from dataclasses import dataclass
@@ -19,7 +21,7 @@ Integers = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Lattice:
-    """The powers from 0 to `degrees` of each variable."""
+    """The set of exponents, which run from 0 to `degrees` in each variable."""
 
     degrees: tuple[int, ...]
 
@@ -35,6 +37,7 @@ class Lattice:
 
     @cached_property
     def _present(self) -> Integers:
+        """Return, for each point, a bit mask of the variables whose exponent is positive."""
         bits = [(np.arange(degree + 1) > 0) << axis for axis, degree in enumerate(self.degrees)]
         return self._summed(bits).astype(np.int64)
 
@@ -52,20 +55,21 @@ class Lattice:
         return np.eye(1, self.size).ravel()
 
     def times(self, series: Array, shares: Array, weights: Array, ratio: float) -> Array:
-        """The series times the sum of w(k) y ** k, by Horner's rule. y is the variables' sum, weighted by `shares`.
+        """Multiply the series by the sum of w(k) y ** k, by Horner's rule. Here y is the sum of the variables, weighted
+        by `shares`.
 
-        w(k) is `weights[k]`, and past their end each is `ratio` times the last. The product is scaled to a largest
-        coefficient of 1.
+        w(k) is `weights[k]`, and beyond their end each is `ratio` times the one before. The product is scaled so that
+        its largest coefficient is 1.
         """
         product = np.empty(self.size)
         _horner(series, shares, weights, ratio, self._strides, self._present, product)
         return product / float(product.max())
 
     def split_of_last(self, series: Array, shares: Array, log_weights: Array) -> Array:
-        """How the last coefficient of that product is made up, where `log_weights` has every k.
+        """Split the last coefficient of the product in `times` by the power k of y. `log_weights` must cover every k.
 
-        Row r, column k is the part that comes from y ** k, times the mean power of variable r within it. The last
-        row is the part itself.
+        The last row holds the contribution of each k. Row r holds that contribution times the mean exponent of variable
+        r in it.
         """
         powers = [np.arange(degree + 1) for degree in self.degrees]
         by_axis = [
@@ -88,7 +92,7 @@ def warm_up() -> None:
 
 @step
 def _shifted(series: Array, index: int, shares: Array, strides: Integers, present: int) -> float:
-    """The coefficient of y times the series."""
+    """Return one coefficient of y times the series."""
     total = 0.0
     for axis in range(len(shares)):
         if present >> axis & 1:

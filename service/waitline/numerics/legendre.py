@@ -1,7 +1,7 @@
 """Adaptive quadrature and interpolation on panels of Gauss-Legendre nodes, for many panels at once.
 
-A panel is halved until the last Legendre coefficients of the function on it are small, and the polynomial meets the
-function next to both ends, where a thin layer would otherwise lie unseen beyond the outermost nodes.
+A panel is bisected until the last Legendre coefficients of the function are small. The polynomial must also match the
+function next to both ends, where a thin boundary layer could hide beyond the outermost nodes.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,9 +19,9 @@ Indexes: TypeAlias = NDArray[np.intp]
 ORDER = 16
 _POINTS, _WEIGHTS = legendre.leggauss(ORDER)
 NODES: Array = (_POINTS + 1) / 2
-"""Between 0 and 1."""
+"""The Gauss-Legendre nodes on the interval from 0 to 1."""
 TO_COEFFICIENTS: Array = legendre.legvander(_POINTS, ORDER - 1) * _WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
-"""Values at the nodes, times this, are Legendre coefficients. The first of those is the mean."""
+"""The matrix that turns values at the nodes into Legendre coefficients. The first coefficient is the mean."""
 
 _NEAR_THE_ENDS = np.array([1e-7, 1 - 1e-7])
 _TO_THE_ENDS = legendre.legvander(2 * _NEAR_THE_ENDS - 1, ORDER - 1).T
@@ -49,7 +49,7 @@ def is_resolved(coefficients: Array, tolerance: float) -> NDArray[np.bool_]:
 
 
 def interpolate(function: Callable[[Array], Array], edges: Array, tolerance: float) -> Piecewise:
-    """Of a function that is smooth between the rising edges."""
+    """Interpolate a function that is smooth between the increasing edges."""
     panels = zip(*_resolved(lambda points, _: function(points), edges[None], tolerance), strict=True)
     lows, _, _, coefficients = map(np.concatenate, panels)
     order = lows.argsort()
@@ -57,7 +57,7 @@ def interpolate(function: Callable[[Array], Array], edges: Array, tolerance: flo
 
 
 def integrate(function: Callable[[Array, Indexes], Array], edges: Array, tolerance: float) -> Array:
-    """One integral for each row of rising edges. The function takes points, and the row that each belongs to.
+    """Return one integral for each row of increasing edges. The function receives points, and the row of each.
 
     Gauss's rule has twice the degree of the interpolation, so its error is far below the tolerance.
     """
@@ -70,7 +70,7 @@ def integrate(function: Callable[[Array, Indexes], Array], edges: Array, toleran
 def _resolved(
     function: Callable[[Array, Indexes], Array], edges: Array, tolerance: float
 ) -> Iterator[tuple[Array, Array, Indexes, Array]]:
-    """The starts, widths, rows and coefficients of the panels that each round of halving settles."""
+    """Yield the starts, widths, rows and coefficients of the panels that each round of bisection completes."""
     widths = edges[:, 1:] - edges[:, :-1]
     rows, columns = np.nonzero(widths > 0)
     lows, widths = edges[rows, columns], widths[rows, columns]

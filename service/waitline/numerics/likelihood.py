@@ -1,4 +1,4 @@
-"""Maximum likelihood for the two-parameter families, from positive values that each have a weight."""
+"""Maximum-likelihood fits of the exponential, gamma, lognormal and Weibull families to weighted positive values."""
 
 from collections.abc import Callable
 from math import exp, expm1, log, sqrt
@@ -43,7 +43,7 @@ def weibull(values: Array, weights: Array) -> Weibull:
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    """Where a rising function is 0, or the nearer bound."""
+    """Return the root of an increasing function, or the nearer bound if the root lies outside them."""
     if rising(low) >= 0 or rising(high) <= 0:
         return low if rising(low) >= 0 else high
     return exp(optimize.brentq(lambda x: rising(exp(x)), log(low), log(high), xtol=1e-10))

@@ -1,4 +1,4 @@
-"""Making the largest of some errors small, with very few evaluations: at least one more than there are variables."""
+"""Minimizing the largest of several errors, when each evaluation of them is expensive."""
 
 from collections.abc import Callable
 
@@ -8,17 +8,18 @@ from scipy import optimize
 from waitline.model.base import Array
 
 _NORM = 6
-"""The norm that stands in for the largest error, and unlike it is smooth."""
+"""The order of the smooth norm that stands in for the largest error."""
 _DIFFERENCE = 0.1
 _FIRST_RADIUS = 0.7
 _LEAST_GAIN = 0.01
 
 
 def least_largest(errors: Callable[[Array], Array], prices: Array, evaluations: int) -> Array:
-    """The variables, from zeros on, that lessen the largest error plus the squared length of `prices * variables`.
+    """Starting from zeros, reduce the largest error plus the squared length of `prices * variables`.
 
-    A trust-region method on a linear model of the errors. Its Jacobian comes from differences, and then from Broyden's
-    updates until a step fails. The variables should be of order 1.
+    This is a trust-region method on a linear model of the errors. The Jacobian comes from finite differences, and then
+    from Broyden updates until a step fails. The variables should be of order 1, and `evaluations` must exceed their
+    number.
     """
 
     def cost(found: Array, variables: Array) -> float:

@@ -1,4 +1,7 @@
-"""Functions as piecewise polynomials, through their values at the Chebyshev points of each panel."""
+"""Functions as piecewise polynomials, represented by their values at the Chebyshev points of each panel.
+
+This form makes running integrals and exponential convolutions cheap, which the offered wait of M/M/c+G needs.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -23,7 +26,7 @@ class Rule(NamedTuple):
     to_series: Array
     to_integral_series: Array
     to_integrals: Array
-    """From 0 to each node. The last column holds the weights of Clenshaw and Curtis."""
+    """The matrix of integrals from 0 to each node. Its last column holds the Clenshaw-Curtis weights."""
 
 
 @cache
@@ -37,9 +40,10 @@ def chebyshev_rule(degree: int) -> Rule:
 
 @dataclass(frozen=True)
 class Panels:
-    """The stretches between rising edges. A function's `values` have a row for each, and a column for each node.
+    """The intervals between increasing edges. A function's `values` have a row for each panel and a column for each
+    node.
 
-    The nodes include both ends, so no step of a monotone function can fall between them unseen.
+    The nodes include both ends of a panel, so no jump of a monotone function can go unnoticed.
     """
 
     edges: Array
@@ -55,7 +59,7 @@ class Panels:
 
     @cached_property
     def nodes(self) -> Array:
-        """All lie before their panel's end, so that a function may jump at an edge."""
+        """Return the nodes. Each lies strictly before the end of its panel, so that a function may jump at an edge."""
         nodes = self.edges[:-1, None] + self.widths[:, None] * self.rule.nodes
         return np.minimum(nodes, np.nextafter(self.edges[1:], 0)[:, None])
 
@@ -64,11 +68,11 @@ class Panels:
         return self.widths[:, None] * self.rule.to_integrals[:, -1]
 
     def roughness(self, values: Array) -> Array:
-        """For each panel, about how far the polynomial is from the function."""
+        """Estimate the interpolation error on each panel."""
         return np.asarray(np.abs(values @ self.rule.to_series[:, -2:]).sum(axis=1))
 
     def split(self, pieces: NDArray[np.intp]) -> "Panels":
-        """With each panel cut into so many equal pieces."""
+        """Split each panel into this many equal pieces."""
         positions = np.append(0, np.cumsum(pieces))
         return Panels(np.unique(np.interp(np.arange(positions[-1] + 1), positions, self.edges)), self.degree)
 
@@ -76,20 +80,20 @@ class Panels:
         return float(np.vdot(self.weights, values))
 
     def integrals_until(self, values: Array) -> Array:
-        """From the first edge to each node."""
+        """Return the integral from the first edge to each node."""
         within = self.widths[:, None] * (values @ self.rule.to_integrals)
         within[1:] += np.cumsum(within[:-1, -1])[:, None]
         return np.asarray(within)
 
     def integrals_beyond(self, values: Array) -> Array:
-        """From each node to the last edge."""
+        """Return the integral from each node to the last edge."""
         within = self.widths[:, None] * (values @ self.rule.to_integrals[::-1, ::-1])
         return np.asarray(within + sums_beyond(within[:, 0])[:, None])
 
 
 @dataclass(frozen=True)
 class PanelFunction:
-    """A function that is nowhere negative and is 0 past the last edge."""
+    """A non-negative function that is 0 beyond the last edge."""
 
     panels: Panels
     values: Array
@@ -110,7 +114,7 @@ class PanelFunction:
 
 @dataclass(frozen=True)
 class Discounted(PanelFunction):
-    """A function's convolution with exp(-rate * t)."""
+    """A function whose method `at` gives its convolution with exp(-rate * t)."""
 
     rate: float
 
@@ -121,7 +125,7 @@ class Discounted(PanelFunction):
         return np.asarray(earlier + self._within(at, ends) * np.exp(-self.rate * (times - ends)))
 
     def _within(self, at: NDArray[np.intp], ends: Array) -> Array:
-        """The part that comes from these panels, up to these times in them."""
+        """Return the part of the convolution that comes from the panels `at`, up to the times `ends` within them."""
         panels = self.panels
         elapsed = ends - panels.edges[at]
         reach = np.minimum(elapsed, _FORGOTTEN / self.rate)
@@ -131,7 +135,7 @@ class Discounted(PanelFunction):
 
     @cached_property
     def _log_until_panel(self) -> Array:
-        """The logarithm of the integral of the function times exp(rate * t), up to each panel."""
+        """Return the log of the integral of the function times exp(rate * t), up to the start of each panel."""
         panels, ends = self.panels, self.panels.edges[1:]
         each = (panels.weights * self.values * np.exp(self.rate * (panels.nodes - ends[:, None]))).sum(axis=1)
         wide = np.flatnonzero(self.rate * panels.widths > (panels.degree / 20) ** 4)
@@ -140,6 +144,6 @@ class Discounted(PanelFunction):
 
 
 def _series_at(series: Array, shares: Array) -> Array:
-    """Each row's Chebyshev series at that row's positions from 0 to 1."""
+    """Evaluate each row's Chebyshev series at that row's positions, which run from 0 to 1."""
     angles = np.arccos(np.minimum(np.maximum(2 * shares - 1, -1), 1))
     return np.asarray((np.cos(angles[:, :, None] * np.arange(series.shape[1])) @ series[:, :, None])[:, :, 0])

@@ -1,4 +1,9 @@
-"""The stationary distribution of a quasi-birth-death process (QBD), whose rates may depend on the level."""
+"""The stationary distribution of a quasi-birth-death process (QBD), whose rates may depend on the level.
+
+A QBD is a Markov chain whose generator is block tridiagonal. Finitely many levels are solved by block elimination. If
+infinitely many identical levels follow, their probabilities are matrix-geometric (Neuts, 1981; Latouche and Ramaswami,
+1999), and cyclic reduction finds the matrix.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,42 +22,45 @@ _LARGE = 64
 
 
 class Level(NamedTuple):
-    """The rates out of one level. Rising is `rise @ land`, whose narrow middle is what makes large chains quick."""
+    """The rates out of one level.
+
+    The upward rates are factored as `rise @ land`, whose small inner dimension saves work.
+    """
 
     down: Array
     within: Array
-    """Its diagonal is ignored, and found from the other rates without subtracting."""
+    """The rates within the level. The diagonal is ignored, and is rebuilt from the other rates without subtraction."""
     rise: Array
     land: Array
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    """The probabilities of the first levels. With `onward`, the last of them is the first of endless like levels."""
+    """The probabilities of the first levels. If `onward` is given, infinitely many matrix-geometric levels follow."""
 
     levels: list[Array]
     rise: Array
     onward: Array | None
     """The next level's probabilities are `(level @ rise) @ onward`."""
     down: Array | None = None
-    """The rates down from each of the endless levels."""
+    """The downward rates of each repeating level."""
 
     @property
     def descents(self) -> Array:
-        """`land @ G`: from landing in one of the endless levels, where the chain first enters the level below."""
+        """Return `land @ G`, where G gives the phase of first passage down from a repeating level."""
         assert self.onward is not None
         assert self.down is not None
         return self.onward @ self.down
 
     @cached_property
     def ratio(self) -> Array:
-        """What rises out of the next level, for each unit that rises out of this one."""
+        """Return the matrix that maps the upward flow out of one repeating level to that out of the next."""
         assert self.onward is not None
         return self.onward @ self.rise
 
     @cached_property
     def rising(self) -> Array:
-        """What rises out of the last level and all beyond it."""
+        """Return the total upward flow out of the last level and all later ones."""
         return self._summed(self.levels[-1] @ self.rise)
 
     def _summed(self, row: Array) -> Array:
@@ -63,20 +71,22 @@ class SteadyState:
         return linalg.lu_factor(np.eye(len(self.ratio)) - self.ratio.T, check_finite=False)
 
     def beyond(self, weighted: bool = False) -> Array:
-        """The sum of the levels past the last; if `weighted`, each times its distance from the last."""
+        """Return the sum of the levels after the last. If `weighted`, multiply each by its distance from the last."""
         if self.onward is None:
             return np.zeros_like(self.levels[-1])
         return (self._summed(self.rising) if weighted else self.rising) @ self.onward
 
     def first(self, count: int) -> list[Array]:
-        """So many levels, or fewer where the rest are empty."""
+        """Return the first `count` levels, or fewer if the rest are empty or underflow."""
         levels = self.levels[:count]
         while len(levels) < count and self.onward is not None and levels[-1].max() > 1e-300:
             levels.append(levels[-1] @ self.rise @ self.onward)
         return levels
 
     def levels_until(self, share: float, most: int) -> int:
-        """How many levels leave out no more than this share of the last one and all past it; 0 if over `most`."""
+        """Return the number of levels that omits at most `share` of the matrix-geometric tail, or 0 if it exceeds
+        `most`.
+        """
         assert self.onward is not None
         later = linalg.lu_solve(self._factors, self.onward.sum(axis=1), trans=1, check_finite=False)
         rising = self.levels[-1] @ self.rise
@@ -88,22 +98,22 @@ class SteadyState:
         return 0
 
     def until_negligible(self, most: int) -> list[Array]:
-        """The levels until the rest hardly count; none if that takes over `most` more than the first ones."""
+        """Return levels until the rest is negligible, or an empty list if that takes over `most` further levels."""
         return self.first(self.levels_until(1e-17, len(self.levels) + most))
 
 
 def kron(outer: Array, inner: Array) -> Array:
-    """The Kronecker product of two matrices, without `np.kron`'s overhead, which small chains would feel."""
+    """Return the Kronecker product of two matrices, without the overhead of `np.kron`, which slows small chains."""
     shape = len(outer) * len(inner), outer.shape[1] * inner.shape[1]
     return (outer[:, None, :, None] * inner[None, :, None, :]).reshape(shape)
 
 
 def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> SteadyState:
-    """Solve levels 0 to `last`. If `endless`, all later ones are like `level_at(last + 1)`, and the last
-    rises as they do.
+    """Solve levels 0 to `last`. If `endless`, all later levels equal `level_at(last + 1)`, and level `last` rises as
+    they do.
 
-    From the top down, each level is folded into the one below it; then the probabilities unfold from level 0 up,
-    rescaled as they go so that no load overflows them.
+    The levels are eliminated from the top down. The probabilities are then computed from level 0 up, and rescaled at
+    each level so that no load can overflow them.
     """
     level, onwards = level_at(last), []
     folded, onward, down = level.within, None, None
@@ -128,25 +138,31 @@ def steady_state(level_at: Callable[[int], Level], last: int, endless: bool) -> 
 
 
 def elimination_seconds(states: float, narrow: float) -> float:
-    """About what folding one level into the next takes, beyond what any small level does."""
+    """Estimate the time to eliminate one level, beyond the fixed overhead.
+
+    `narrow` is the inner dimension of `rise @ land`.
+    """
     return states**2 * (2e-8 + 2.5e-11 * states + 1.2e-10 * narrow)
 
 
 def reduction_seconds(states: float, narrow: float, load: float) -> float:
-    """About what the endless levels take. `load` is their mean rate of rising over that of falling."""
+    """Estimate the time for cyclic reduction. `load` is the mean upward rate divided by the mean downward rate."""
     steps = 4 + min(-log(1 - load), 3)
     return 3e-4 * steps + steps * states**2 * (4e-8 + 8e-11 * states + 2.5e-10 * narrow)
 
 
 def _risen(rise: Array, then: Array) -> Array:
-    """`rise @ then`. Without batches each state rises in one way, and the product is just a choice of rows."""
+    """Return `rise @ then`.
+
+    Without batches each row of `rise` has one entry, so the product only selects and scales rows.
+    """
     if len(rise) < _LARGE or np.count_nonzero(rise, axis=1).max() > 1:
         return rise @ then
     return np.asarray(rise.max(axis=1)[:, None] * then[rise.argmax(axis=1)])
 
 
 def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
-    """Minus the generator that has these rates off its diagonal, and loses `leaving` from each state."""
+    """Return minus the generator that has these off-diagonal rates and the exit rates `leaving`."""
     matrix = -rates
     np.fill_diagonal(matrix, 0)
     np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
@@ -154,12 +170,12 @@ def _with_diagonal(rates: Array, leaving: Array | float) -> Array:
 
 
 def _time_above(land: Array, folded: Array, down: Array) -> Array:
-    """The mean time in each state of a level, from landing in it until the chain first falls below it."""
+    """Return the mean time in each state of a level, from entering it until the chain first falls below it."""
     return np.asarray(np.maximum(np.linalg.solve(_with_diagonal(folded, down.sum(axis=1)).T, land.T).T, 0))
 
 
 def stationary(rates: Array) -> Array:
-    """Of a small chain, by Grassmann, Taksar and Heyman's method, which never subtracts."""
+    """Solve a small chain by the method of Grassmann, Taksar and Heyman (1985), which never subtracts."""
     rates = rates.copy()
     for state in range(len(rates) - 1, 0, -1):
         rates[:state, state] /= max(rates[state, :state].sum(), 1e-300)
@@ -173,10 +189,10 @@ def stationary(rates: Array) -> Array:
 
 
 def _returns(level: Level) -> Array:
-    """`rise @ land @ G`, for the matrix G of where the chain first enters the level below.
+    """Return `rise @ land @ G`, where G gives the phase in which the chain first enters the level below.
 
-    Cyclic reduction, with G's eigenvalue 1 shifted to 0: that speeds it up, and keeps it accurate at the critical
-    load. Only the rows and columns in which `down` has rates, and the narrow middle of rising, are carried along.
+    This is cyclic reduction with the eigenvalue 1 of G shifted to 0, which speeds it up and keeps it accurate at the
+    critical load. It carries only the nonzero rows and columns of `down`, and the inner dimension of `rise @ land`.
     """
     rows, columns = np.flatnonzero(level.down.any(axis=1)), np.flatnonzero(level.down.any(axis=0))
     rise, land = level.rise, level.land

@@ -1,4 +1,4 @@
-"""Percentiles, by a search on a tail."""
+"""Percentiles of a distribution that is known only by its tail, found by bracketing and Brent's method."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -15,16 +15,16 @@ from waitline.numerics.errors import LostAccuracyError
 
 EVALUATIONS_PER_PERCENTILE = 10
 RELATIVE_ERROR = 1e-5
-"""Of a percentile, or a tail, that comes from a method that is refined until it is close enough."""
+"""The relative error allowed in a percentile or a tail that comes from a refinable method."""
 
 _MOST_WIDENINGS = 60
 
 
 def quantile(curve: Curve, probability: float, mean: float, variance: float | None = None) -> float:
-    """The least t with P(X <= t) >= probability, or NaN where the tail cannot be trusted.
+    """Return the least t with P(X <= t) >= probability, or NaN if the tail is not accurate enough.
 
-    The search starts from the gamma time with the same moments. A refinable tail is refined until, errors included,
-    it is above its target just before the answer and below it just after.
+    The search starts from the gamma distribution with the same moments. A refinable tail is refined until, even with
+    its errors, it is above the target just before the answer and below it just after.
     """
     if curve.quantile:
         return curve.quantile(probability)
@@ -50,20 +50,23 @@ def quantile(curve: Curve, probability: float, mean: float, variance: float | No
 
 
 def _log_ratio(curve: Curve, effort: int, beyond: float) -> Callable[[float], float]:
-    """The logarithm of the tail over its target, which is nearly straight in time."""
+    """Return the function log(tail / target), which is nearly linear in time."""
 
     @cache
     def at(time: float) -> float:
         tail = curve.estimate(time, effort).value
         if isnan(tail):
             raise LostAccuracyError("the tail is unknown here")
-        return log(max(tail, 1e-300) / beyond) or -1e-300  # Level stretches end at their left edge.
+        return log(max(tail, 1e-300) / beyond) or -1e-300  # A flat stretch resolves to its left edge.
 
     return at
 
 
 def _search(falling: Callable[[float], float], start: float, step: float, jumps: Array | None) -> float:
-    """Where a falling function passes 0: widen until that is bracketed, and close in."""
+    """Return the point at which a decreasing function crosses 0.
+
+    Widen a bracket until it holds that point, then narrow it.
+    """
     low = high = start
     for widening in range(_MOST_WIDENINGS):
         factor = 1 + min(step * 3**widening, 1 + widening / 3)
@@ -85,7 +88,7 @@ def _search(falling: Callable[[float], float], start: float, step: float, jumps:
 
 
 def _guess(beyond: float, p_positive: float, mean: float, variance: float | None) -> tuple[float, float]:
-    """Where to start, and by what share of that to step away. Only the positive part counts."""
+    """Return a starting time and a relative step, from a gamma fit to the positive part of the distribution."""
     if not 0 < mean < inf:
         return 1.0, 1.0
     scv = p_positive * (1 + variance / mean**2) - 1 if variance and mean**2 else 1.0

@@ -1,7 +1,8 @@
-"""A bound on the ripples that fixed or nearly fixed times leave in the tail of a sum of such times.
+"""A bound on the ripples that deterministic or nearly deterministic times leave in the tail of a sum of such times.
 
-A sum of many fixed times has a kink at each multiple. Its spectrum is empty up to the frequency of those kinks, so a
-Fourier series that stops short of it seems to have converged. Only the times themselves can say what lies beyond.
+A sum of many fixed times has a kink at each multiple. Its spectrum is empty below the frequency of those kinks, so a
+Fourier series that stops short of it appears to have converged. The missing terms are therefore bounded from the
+distributions themselves.
 """
 
 from collections.abc import Sequence
@@ -25,18 +26,18 @@ _PEAKS: WeakKeyDictionary[Law, dict[int, float]] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class Ripples:
-    """For a delay that is the rest of one time and any number of whole ones."""
+    """The ripples of a delay that consists of one residual time and any number of whole times."""
 
     rates: Sequence[tuple[float, Law]]
-    """The times, each with how often it comes."""
+    """The arrival rate and the distribution of each kind of time."""
     is_busy_period: bool = True
-    """Whether the delay lasts only while these times fill it, so that short ones alone seldom make a long one."""
+    """Whether the delay is a busy period, in which short times alone seldom add up to a long delay."""
     whole: Sequence[Law] = ()
-    """Times that can make up a delay with no rest to smooth it, and so give it jumps where others give kinks."""
+    """The times that can form a delay without a residual to smooth it. They cause jumps where others cause kinks."""
     p_whole: float = 0.0
-    """The chance of such a delay."""
+    """The probability of a delay without a residual."""
     most_density: float = inf
-    """Of the part of the delay that can ripple at all."""
+    """An upper bound on the density of the part of the delay that can ripple."""
 
     @cached_property
     def _branches(self) -> list[tuple[float, Law]]:
@@ -44,12 +45,14 @@ class Ripples:
 
     @cached_property
     def _sources(self) -> list[tuple[Law, float, float]]:
-        """Each time that can cause ripples, about its longest value, and the load of all that are no longer."""
+        """Return each distribution that can ripple, with about its largest value and the load of all that are no
+        longer.
+        """
         laws = [(law, _nearly_longest(law), rate * law.mean) for rate, law in self._branches if can_ripple(law)]
         return [(law, most, sum(load for _, other, load in laws if other <= most)) for law, most, _ in laws]
 
     def beyond(self, frequency: float, time: float, density: float, negligible: float) -> float:
-        """About the largest ripple above this angular frequency, in a tail that has this density at this time."""
+        """Estimate the largest ripple above this angular frequency, in a tail that has this density at this time."""
         worst, density, depth = 0.0, min(density, self.most_density), cache(self._depth)
         for law, most, load in self._sources:
             filled, cap = time - 2 * most, 1.0
@@ -64,14 +67,16 @@ class Ripples:
         return worst
 
     def _depth(self, frequency: float) -> float:
-        """By what share a density can swing at this frequency, once the first part of the delay has smoothed it."""
+        """Return the relative amplitude that the density can have at this frequency, after the first time has smoothed
+        it.
+        """
         loads = [(rate * law.mean, 4 * rate / frequency) for rate, law in self._branches]
         of_rest = sum(map(min, loads)) / sum(load for load, _ in loads)
         return max([of_rest, *(2 * self.p_whole * _peak(law, floor(log2(frequency))) for law in self.whole)])
 
 
 def can_ripple(law: Law) -> bool:
-    """All but the smooth families can, and those too where they are nearly fixed."""
+    """Tell whether a distribution can cause ripples. Only the smooth families with enough variability cannot."""
     smooth = (Gamma, Lognormal, Weibull, PhaseType)
     return not all(isinstance(each, smooth) and each.scv > _SMOOTH_FROM_CV**2 for _, each in branches_of(law))
 
@@ -81,13 +86,13 @@ def _nearly_longest(law: Law) -> float:
 
 
 def _is_on_lattice(law: Law, frequency: float) -> bool:
-    """Whether all its values are multiples of a step that is at least one wave long."""
+    """Tell whether all values are multiples of a step that is at least one wavelength long."""
     step = common_step(law.atoms[0]) if isinstance(law, Discrete) else None
     return step is not None and step * frequency >= 2 * pi
 
 
 def _peak(law: Law, octave: int) -> float:
-    """The most that |E[exp(i w X)]| reaches for w from 2 ** octave to twice that."""
+    """Return the maximum of |E[exp(i w X)]| for w from 2 ** octave to twice that."""
     if not can_ripple(law):
         return min(4 / (2.0**octave * law.mean), 1)
     peaks = _PEAKS.setdefault(law, {})

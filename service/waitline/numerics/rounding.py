@@ -1,4 +1,4 @@
-"""Numbers as answers give them."""
+"""Preparing numbers for an answer: rounding off noise, and replacing non-finite values with None."""
 
 from math import isfinite
 
@@ -8,7 +8,7 @@ _FORMATS = [f".{digits}g" for digits in range(18)]
 
 
 def tidy(value: float, digits: int = 13) -> float:
-    """The value without its rounding noise: 18, not 17.999999999999982."""
+    """Round to `digits` significant digits, so that 17.999999999999982 is reported as 18."""
     return float(format(value, _FORMATS[digits]))
 
 

@@ -1,7 +1,8 @@
-"""A distribution's Laplace transform at many complex points, in a few microseconds each whatever its family.
+"""The Laplace transform of any distribution at many complex points, in a few microseconds each.
 
-Where there is no closed form, time is cut into equal panels, on each of which exp(-s t) is a polynomial to rounding.
-The distribution is moved once to the panels' Chebyshev points, and each transform is then a matrix product.
+Where there is no closed form, time is split into equal panels, on each of which exp(-s t) is a polynomial up to
+rounding. The distribution's mass is moved once to the panels' Chebyshev points, and each transform is then a matrix
+product.
 """
 
 from math import ceil, inf, isqrt, log2
@@ -18,7 +19,7 @@ from waitline.numerics.counts import sums_beyond
 from waitline.numerics.panels import chebyshev_rule
 
 _TABLE_SECONDS = 2.5e-6
-"""About what a point takes by a table. A family that is quicker by itself gets none."""
+"""The approximate time per point with a table. A family that is faster on its own gets no table."""
 
 _DEGREE = 30
 _RADIANS_PER_PANEL = 16.0
@@ -30,18 +31,18 @@ _MOST_ENTRIES = 1 << 24
 
 class _Table(NamedTuple):
     weights: Array
-    """A row for each panel, and a column for each node."""
+    """The mass at each node, with a row for each panel."""
     beyond: Array
-    """The weight in later panels."""
+    """For each panel, the mass in all later panels."""
     left_out: float
-    """The weight of the times that add nothing to E[exp(-s X)]."""
+    """The mass of the times that contribute nothing to E[exp(-s X)]."""
 
 
 _TABLES: WeakKeyDictionary[Law, dict[tuple[float, int], _Table]] = WeakKeyDictionary()
 
 
 def branches_of(law: Law) -> list[tuple[float, Law]]:
-    """The distributions that it mixes, none a mixture itself, with their probabilities."""
+    """Return the components of a mixture with their probabilities, with nested mixtures flattened."""
     if not isinstance(law, Mixture):
         return [(1.0, law)]
     parts = zip(law.weights, law.branches, strict=True)
@@ -49,21 +50,21 @@ def branches_of(law: Law) -> list[tuple[float, Law]]:
 
 
 def longest(law: Law) -> float:
-    """The least time that is never exceeded, or infinity."""
+    """Return the largest possible value, or infinity."""
     corners = law.corners[-1:]
     is_bounded = corners.size and law.tail(corners)[0] == 0 and all(b.corners.size for _, b in branches_of(law))
     return float(corners[0]) if is_bounded else inf
 
 
 def seconds_per_point(law: Law) -> float:
-    """About what `tail_transform_at` takes for each point."""
+    """Estimate the time that `tail_transform_at` takes for each point."""
     return sum(
         min(_direct_seconds(each), _TABLE_SECONDS if _needs_table(each) else inf) for _, each in branches_of(law)
     )
 
 
 def seconds_for_tables(law: Law) -> float:
-    """About what is spent once, on the tables that a few inversions use."""
+    """Estimate the one-off time to build the tables that a few inversions use."""
     return sum(6e-3 + 4e-6 * each.corners.size for _, each in branches_of(law) if _needs_table(each))
 
 
@@ -76,24 +77,27 @@ def _needs_table(law: Law) -> bool:
 
 
 def transform_at(law: Law, points: ComplexArray) -> ComplexArray:
-    """E[exp(-s X)], to the right of the imaginary axis."""
+    """Return E[exp(-s X)] at points to the right of the imaginary axis."""
     return 1 - points * tail_transform_at(law, points)
 
 
 def transform_along(law: Law, line: Line) -> ComplexArray:
-    """E[exp(-s X)] at the points of a line."""
+    """Return E[exp(-s X)] at the points of a line."""
     return 1 - line.points * tail_transform_along(law, line)
 
 
 def tail_transform_along(law: Law, line: Line) -> ComplexArray:
-    """For a line to the left of the imaginary axis too."""
+    """Return the transform of the tail along a line, which may lie to the left of the imaginary axis."""
     if line.real > 0 or isinstance(law, Discrete):
         return tail_transform_at(law, line.points)
     return law.tail_transform_along(line)
 
 
 def tail_transform_at(law: Law, points: ComplexArray) -> ComplexArray:
-    """`Law.tail_transform`, to the right of the imaginary axis. Raises `FloatingPointError` if it would take long."""
+    """Return the transform of the tail at points to the right of the imaginary axis.
+
+    Raises `FloatingPointError` if that would take too long.
+    """
     if isinstance(law, Mixture):
         return sum((weight * tail_transform_at(each, points) for weight, each in branches_of(law)), 0 * points)
     if not isinstance(law, SummedLaw) or not _needs_table(law):
@@ -113,7 +117,10 @@ def tail_transform_at(law: Law, points: ComplexArray) -> ComplexArray:
 
 
 def _taper(law: Law, width: float) -> tuple[float, float]:
-    """Between which times a density may be faded out. From there on it is so smooth that the waves cancel."""
+    """Return the times between which the density may be faded out.
+
+    Beyond them it is so smooth that the oscillations cancel.
+    """
     if isinstance(law, Discrete):
         return inf, inf
     radian = 2 * width / _RADIANS_PER_PANEL
@@ -136,7 +143,7 @@ def _table(law: SummedLaw, width: float, panels: int) -> _Table:
 
 
 def _lagrange_basis(shares: Array) -> Array:
-    """By the barycentric formula: a row for each node."""
+    """Evaluate the Lagrange basis by the barycentric formula, with a row for each node."""
     signs = (-1.0) ** np.arange(_DEGREE + 1)
     signs[[0, -1]] /= 2
     distances = shares - chebyshev_rule(_DEGREE).nodes[:, None]
@@ -146,7 +153,7 @@ def _lagrange_basis(shares: Array) -> Array:
 
 
 def _complement(table: _Table, points: ComplexArray) -> ComplexArray:
-    """1 - E[exp(-s X)], with s per panel width. It is summed by parts, so that nothing cancels near 0."""
+    """Return 1 - E[exp(-s X)], with s in units of 1 / panel width. Summation by parts avoids cancellation near 0."""
     columns = np.column_stack([table.weights[:, 1:], table.beyond]).T
     nodes = np.append(chebyshev_rule(_DEGREE).nodes[1:], 1)
     parts = []
@@ -157,7 +164,7 @@ def _complement(table: _Table, points: ComplexArray) -> ComplexArray:
 
 
 def polynomial_at(coefficients: Array, points: ComplexArray) -> ComplexArray:
-    """A long polynomial, lowest power first, at points in the unit disc, through two short tables of powers."""
+    """Evaluate a long polynomial, lowest power first, at points in the unit disc, using two short tables of powers."""
     side = isqrt(coefficients.size) + 1
     square = np.append(coefficients, np.zeros(side * side - coefficients.size)).reshape(side, side)
     short = powers_of(points, side + 1)
@@ -165,7 +172,7 @@ def polynomial_at(coefficients: Array, points: ComplexArray) -> ComplexArray:
 
 
 def powers_of(points: ComplexArray, count: int) -> ComplexArray:
-    """A row for each power from 0 on, by doubling."""
+    """Return the powers 0 to `count` - 1 of the points, with a row for each power."""
     powers, done, factor = np.empty((count, points.size), np.complex128), 1, points
     powers[0] = 1
     while done < count:

@@ -32,13 +32,13 @@ class Transitions(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Array) -> Self:
-        """The positive entries, which leaves out the diagonal of a generator."""
+        """Take the positive entries of a dense matrix, which leaves out the diagonal of a generator."""
         sources, targets = np.nonzero(matrix > 0)
         return cls(sources, targets, matrix[sources, targets])
 
     @classmethod
     def steps(cls, sources: Indices, step: int, rates: ArrayLike = 1.0) -> Self:
-        """From each of these states to the one `step` further on."""
+        """Build a transition from each of these states to the state `step` further on."""
         return cls(sources, sources + step, np.full(sources.size, rates, np.float64))
 
     @classmethod
@@ -46,7 +46,7 @@ class Transitions(NamedTuple):
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def kron(self, inner: "Transitions", size: int) -> "Transitions":
-        """The Kronecker product with a matrix of `size` states, whose index then runs fastest."""
+        """Return the Kronecker product with a matrix of `size` states, whose index then varies fastest."""
         outer = Transitions(size * self.sources, size * self.targets, self.rates)
         few, many = (outer, inner) if outer.rates.size < inner.rates.size else (inner, outer)
         return Transitions(
@@ -63,11 +63,11 @@ class Transitions(NamedTuple):
         return entries.astype(np.float64, copy=False).reshape(rows, columns)
 
     def totals(self, size: int) -> Array:
-        """The rate out of each state."""
+        """Return the total rate out of each state."""
         return np.bincount(self.sources, self.rates, size).astype(np.float64, copy=False)
 
     def incoming(self, size: int) -> Incoming:
-        """Sorted by target, without those that change nothing."""
+        """Sort the transitions by target, and drop self-loops and zero rates."""
         from waitline.numerics import chain_kernels
 
         into = Incoming(

@@ -1,6 +1,7 @@
-"""Transient solutions of birth-death equations, by uniformization on a moving window of the states that matter.
+"""Transient solutions of birth-death equations, by uniformization (Jensen, 1953).
 
-Several layers are solved together. Each is a vector over the same states, and may be fed by an earlier layer.
+Several vectors over the same states, called layers, are solved together, and a layer may be fed by an earlier one. Each
+is computed only on a moving window of the states that are not negligible.
 """
 
 from collections.abc import Sequence
@@ -20,17 +21,17 @@ _LAYER = record_type("feed", "kind source first stop low high")
 
 
 class Rates(NamedTuple):
-    """By state. Nothing moves down from the first state or up from the last."""
+    """The rates out of each state. The first state must have no downward rate, and the last no upward rate."""
 
     up: Array
     down: Array
     out: Array
-    """Of leaving the layer."""
+    """The rate of leaving the layer altogether."""
 
 
 class Layer(NamedTuple):
     kind: int
-    """Which of the rates it follows."""
+    """The index of the `Rates` that the layer follows."""
     source: int = 0
     """An earlier layer, whose states from `first` up to `stop` feed the same states here at the rate `feed`."""
     first: int = 0
@@ -39,7 +40,10 @@ class Layer(NamedTuple):
 
 
 def solve(values: Array, layers: Sequence[Layer], kinds: Sequence[Rates], times: Array) -> tuple[Array, Array]:
-    """From the values by layer and state: those at each of the rising times, and their integral up to the last."""
+    """Advance `values`, indexed by layer and state.
+
+    Return them at each of the increasing times, and their integral up to the last.
+    """
     size, rates = values.shape[1], np.array(kinds)
     leaving = rates.sum(axis=1)
     uniform_rate = max(float(leaving.max()), 1 / times[-1])
@@ -60,7 +64,10 @@ def solve(values: Array, layers: Sequence[Layer], kinds: Sequence[Rates], times:
 
 
 def _poisson_weights(means: Array) -> Array:
-    """The chance of each number of steps at each mean; and in a last row, that of more steps at the last mean."""
+    """Return the Poisson probabilities of each number of steps, with a row for each mean.
+
+    An extra last row holds the tail probabilities at the last mean, which weight the integral.
+    """
     steps = np.arange(int(means[-1] + 7.5 * sqrt(means[-1])) + 14)
     weights = np.zeros((means.size + 1, steps.size))
     logs = np.log(means)[:, None] * steps - means[:, None] - special.gammaln(steps + 1)
@@ -72,7 +79,10 @@ def _poisson_weights(means: Array) -> Array:
 
 @kernel
 def _iterate(iterates: Array, chances: Array, layers: Any, weights: Array, sums: Array) -> None:
-    """Both iterates are zero outside a layer's window, and so is a state of padding at each end."""
+    """Take the steps, and accumulate their weighted sums.
+
+    Both iterates are zero outside a layer's window and in the padding.
+    """
     last = iterates.shape[2] - 1
     for step in range(weights.shape[1]):
         for index in range(len(layers) - 1, -1, -1):

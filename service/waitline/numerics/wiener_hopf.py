@@ -1,9 +1,9 @@
-"""The highest point that a random walk on the integers ever reaches, which is what Lindley's recursion settles to.
+"""The maximum of a random walk on the integers, which is the stationary solution of Lindley's recursion.
 
-By Spitzer's identity the maximum is compound Poisson, and its jump rates are the coefficients of the positive powers
-of x in -log(1 - E[x ** step]). One FFT on a circle through the saddle point gives them all, with their relative
-accuracy intact however rarely the walk rises. Under heavy load the zeros at x = 1 and just outside it crowd the
-circle, so they are divided out first; the outer one comes back as a geometric term.
+By the identity of Spitzer (1956), the maximum is compound Poisson, and its jump rates are the coefficients of the
+positive powers of x in -log(1 - E[x ** step]). One FFT on a circle through the saddle point gives them all, with their
+relative accuracy intact however rarely the walk rises. Under heavy load the zeros at x = 1 and just outside it come
+close to the circle, so they are divided out first. The outer one comes back as a geometric term.
 """
 
 from collections.abc import Callable
@@ -32,22 +32,24 @@ class Walk(NamedTuple):
     """A walk whose steps have a negative mean."""
 
     log_mgf: Callable[[float], float]
-    """log E[exp(tilt * step)]."""
+    """A function of the tilt that returns log E[exp(tilt * step)]."""
     log_gap: Callable[[float, int], ComplexArray]
-    """log(1 - E[x ** step]) at x = exp(`circle(tilt, size)`)."""
+    """A function of the tilt and the size that returns log(1 - E[x ** step]) at x = exp(`circle(tilt, size)`)."""
     least_size: int
     """The shortest FFT worth trying."""
     tolerance: float
-    """How small the jump rates must have become halfway round, against their scale, for the FFT to be long enough."""
+    """The FFT is long enough once the coefficients in its middle are below this, relative to their scale."""
 
 
 def circle(tilt: float, size: int) -> ComplexArray:
-    """The logarithms of the points at which a real FFT of this size evaluates a series, on the radius exp(tilt)."""
+    """Return the logs of the points at which a real FFT of this size evaluates a series, on the circle of radius
+    exp(tilt).
+    """
     return np.asarray(tilt - 2j * np.pi / size * np.arange(size // 2 + 1))
 
 
 def closed_form_walk(log_mgf: Callable[[ComplexArray], ComplexArray], least_size: int) -> Walk:
-    """The walk with this log E[exp(z * step)]."""
+    """Return the walk whose steps have this log E[exp(z * step)]."""
 
     def log_gap(tilt: float, size: int) -> ComplexArray:
         logs = log_mgf(circle(tilt, size))
@@ -60,7 +62,7 @@ def closed_form_walk(log_mgf: Callable[[ComplexArray], ComplexArray], least_size
 
 
 def tabulated_walk(up: Array, down: Array, tolerance: float) -> Walk:
-    """The walk that rises by j with probability up[j] and then falls by j with probability down[j]."""
+    """Return the walk that rises by j with probability up[j], and then falls by j with probability down[j]."""
     with np.errstate(divide="ignore"):
         sides = (np.log(up), np.arange(up.size)), (np.log(down), -np.arange(down.size))
 
@@ -81,7 +83,7 @@ def tabulated_walk(up: Array, down: Array, tolerance: float) -> Walk:
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """The sum of a compound Poisson count and a geometric count."""
+    """The distribution of the maximum, as the sum of a compound Poisson count and a geometric count."""
 
     jump_rates: Array
     """The rate of jumps of size 0, 1, ...; some are negative where the geometric term has taken more than its share."""
@@ -102,12 +104,12 @@ class Maximum:
 
     @property
     def excess_variance(self) -> float:
-        """The variance less the mean, which is what it has beyond a Poisson count."""
+        """Return the variance less the mean, which would be 0 for a Poisson count."""
         sizes = np.arange(self.jump_rates.size, dtype=np.float64)
         return float((sizes * (sizes - 1)) @ self.jump_rates) + self._odds**2
 
     def _head(self) -> Array:
-        """P(maximum > m) for m = 0, 1, ..., up to where it goes on as exp(-decay * m)."""
+        """Return P(maximum > m) for m = 0, 1, ..., up to where it continues as exp(-decay * m)."""
         size = 2 * self.jump_rates.size
         masses = exp(-self.jump_rates.sum()) * fft.irfft(special.expm1(fft.rfft(self.jump_rates, size)), size)
         beyond = np.cumsum(masses[:0:-1])[::-1]
@@ -120,7 +122,7 @@ class Maximum:
         return CountTail(self._head(), self.decay)
 
     def mean_tail(self, starts: NDArray[np.int64], width: int) -> Array:
-        """The mean of `tail` over `width` levels from each start on."""
+        """Return the mean of `tail` over the `width` levels from each start."""
         head = self.tail.head
         last = head.size - 1
         sums = np.append(np.cumsum(head[::-1])[::-1], 0)
@@ -134,7 +136,10 @@ NEVER_RISES = Maximum(np.zeros(2), inf)
 
 
 def maximum(walk: Walk) -> Maximum:
-    """The law of the walk's maximum. Raises `LostAccuracyError` if no FFT of `MOST_FFT_POINTS` is long enough."""
+    """Return the distribution of the walk's maximum.
+
+    Raises `LostAccuracyError` if it needs over `MOST_FFT_POINTS` points.
+    """
     tilt, lowest = _saddle(walk)
     if lowest <= _UNDERFLOWS:
         return NEVER_RISES
@@ -155,7 +160,7 @@ def maximum(walk: Walk) -> Maximum:
 
 
 def _saddle(walk: Walk) -> tuple[float, float]:
-    """The tilt at which log_mgf is least, to about 1%, and its value there."""
+    """Return the tilt that minimizes `log_mgf`, to about 1%, and the value there."""
     tilt = 1 / walk.least_size
     while not (value := walk.log_mgf(tilt)) < 0:
         if (tilt := tilt / 16) < _LEAST_TILT:
@@ -169,7 +174,7 @@ def _saddle(walk: Walk) -> tuple[float, float]:
 
 
 def _outer_zero(walk: Walk, saddle: float) -> float:
-    """The tilt beyond the saddle at which log_mgf is 0 again; infinite for a walk that never rises."""
+    """Return the tilt beyond the saddle point at which `log_mgf` is 0 again, or infinity if the walk never rises."""
     low = saddle
     while walk.log_mgf(2 * low) < 0:
         if (low := 2 * low) > _MOST_TILT:

@@ -1,9 +1,9 @@
-"""Expectations over a Yule process with immigration, whose rates of immigration change from interval to interval.
+"""Expectations over a Yule process with immigration, whose immigration rate changes from interval to interval.
 
-Y counts the descendants of those who immigrate during a span of time. Each source sends immigrants at its interval's
-rate, and each new source brings one more. Time runs backward: Y is counted at the span's start. Without births, Y is
-Poisson. With them, its generating function is a product of negative binomials', whose coefficients follow from a
-recursion like Panjer's that never subtracts.
+Y counts the immigrants of a span of time and their descendants. Each source sends immigrants at its interval's rate,
+and each new source brings one more. Time runs backward, so Y is counted at the start of the span. Without births, Y is
+Poisson. With births, its generating function is a product of negative binomial ones, whose coefficients follow from a
+Panjer-like recursion that never subtracts.
 """
 
 from math import exp, expm1, log, sqrt
@@ -16,8 +16,11 @@ from waitline.numerics.compiling import kernel, step
 from waitline.numerics.legendre import ORDER
 
 _OPENS, _CLOSES, _IMMIGRANTS, _NEWCOMERS, _ONCE, _TWICE = range(6)
-"""Of each piece of a span: the chance of a birth before its start and its end, the weights of its immigrants and of the
-sources that are new at its start, and Y's chances filtered once and twice by those chances of a birth."""
+"""The columns that describe each piece of a span.
+
+They are the probabilities of a birth before its start and before its end, the weights of its immigrants and of its new
+sources, and the probabilities of Y after one and two recursive filters with those birth probabilities.
+"""
 _RESCALE = 1e100
 
 
@@ -28,11 +31,12 @@ def expectations(
     intervals: tuple[Array, NDArray[np.int64], Array],
     birth_rate: float,
 ) -> Array:
-    """The mean of f(time, Y) for the span that starts at each time, in the first of the intervals.
+    """Return E[f(time, Y)] for the span that starts at each time. All times lie in the first interval.
 
-    `function` gives f on panels of time: their edges, rows of Legendre coefficients with one row for each Y, where each
-    panel's rows start, and the Y of its first row. Below that Y, f is as in the first row, and past the last it is 0.
-    `intervals` gives lengths, numbers of sources, and each source's rate. The last interval has no end.
+    `function` gives f on panels of time: the edges, rows of Legendre coefficients with one row for each Y, the first
+    row of each panel, and the Y of that row. For smaller Y, f is as in the first row, and beyond the last row it is 0.
+
+    `intervals` gives the lengths, the numbers of sources, and the rate of each source. The last interval never ends.
     """
     found, pieces = np.empty(times.size), np.empty((len(intervals[0]), 6))
     _expectations(times, spans, *function, *intervals, float(birth_rate), pieces, np.empty(ORDER), found)
@@ -98,8 +102,11 @@ def _cut(
     birth_rate: float,
     pieces: Array,
 ) -> tuple[int, float, float, float]:
-    """Cut a span where intervals end. Gives the number of pieces, the mean number of immigrants, the new sources,
-    and the log of the chance that Y is no more than those."""
+    """Split a span at the ends of intervals.
+
+    Return the number of pieces, the mean number of immigrants, the number of new sources, and the log probability that
+    Y equals that last number.
+    """
     opens, end, count, immigrants, newcomers, log_none = 0.0, -time, 0, 0.0, 0.0, 0.0
     for index in range(len(lengths)):
         end += lengths[index]
@@ -124,7 +131,7 @@ def _cut(
 
 @step
 def _summed_over_y(function: Array, sure: int, terms: Array, pieces: Array, log_scale: float) -> float:
-    """Here Y leaves out the new sources, and the function is constant up to `sure`."""
+    """Sum the function over the distribution of Y less the new sources. The function is constant up to `sure`."""
     chance, scale, total, mass = 1.0, exp(log_scale), 0.0, 0.0
     for y in range(sure + len(function)):
         mass += chance * scale

@@ -1,4 +1,8 @@
-"""Questions that take many solves: comparing queues, sweeping their fields, sizing to targets and staffing a day."""
+"""The operations that solve many models to answer one question.
+
+`comparison` sets scenarios side by side, `sweeps` varies fields, `sizing` searches for a value that meets targets,
+`workforce` staffs the intervals of a day, and `timelines` follows a queue through time. `common` holds what they share.
+"""
 
 from waitline.planning.common.options import with_simulation_seed
 from waitline.planning.comparison import SHARDED_COMPARISON, CompareRequest, Comparison, compare, compare_cost

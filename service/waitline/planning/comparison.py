@@ -1,4 +1,7 @@
-"""The compare operation: several queues side by side, which is also the batch call."""
+"""The compare operation, which solves several queues or networks and ranks them by one metric.
+
+A scenario that is invalid or cannot be solved fails only in its own row, so this also serves as the batch call.
+"""
 
 import json
 import re
@@ -52,7 +55,7 @@ class Scenario(Frozen):
     @field_validator("queue", "network")
     @classmethod
     def _spell_out_infinities(cls, written: Json) -> Json:
-        """A stored job would hold them as null, and so turn a `capacity` of 1e999 into a valid one."""
+        """Turn infinities into text. A stored job would hold them as null, which makes a `capacity` of 1e999 valid."""
         if not isinstance(written, dict):
             return written
         return json.loads(json.dumps(written, default=to_jsonable_python), parse_constant=str)
@@ -65,12 +68,12 @@ class Scenario(Frozen):
         return self
 
     def valid_queue(self, unit: TimeUnit) -> Queue:
-        """Raises `InvalidRequestError` with whatever is wrong with it."""
+        """Return the validated queue, or raise `InvalidRequestError`."""
         with reading_in(unit):
             return validate(Queue, self.queue)
 
     def valid(self, unit: TimeUnit) -> Written:
-        """The same for whichever it has."""
+        """Return the validated queue or network, or raise `InvalidRequestError`."""
         if self.network is None:
             return self.valid_queue(unit)
         with reading_in(unit):
@@ -129,7 +132,7 @@ def _simulations(request: CompareRequest) -> Simulations | None:
 
 
 def _within(request: CompareRequest, limits: Limits) -> tuple[RowSolver, Cost]:
-    """How the rows can be solved within the limits, and what that costs."""
+    """Return the row solver that keeps all scenarios within the limits, and the total cost."""
     columns, count = _columns(request), len(request.scenarios)
     simulations = _simulations(request) if request.simulate else None
     sample = [partial(_system_at, request, index) for index in range(0, count, 1 + count // _SCENARIOS_SAMPLED)]
@@ -150,6 +153,7 @@ def compare(request: CompareRequest, limits: Limits) -> Comparison:
 
 
 def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Comparison:
+    """Solve and rank the scenarios. `simulated` holds the simulations that a job has already run."""
     solver, cost = _within(request, limits)
     limits.require(cost)
     solver = replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated))
@@ -191,6 +195,7 @@ def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Compar
 
 
 def _scenarios_to_simulate(request: CompareRequest, limits: Limits) -> list[int]:
+    """Check the cost of a job, and return the positions of the scenarios that it should simulate first."""
     limits.require(compare_cost(request, limits))
     keys = []
     if simulations := _simulations(request):
@@ -214,7 +219,7 @@ def _columns(request: CompareRequest) -> Columns:
 
 
 def _rank(rows: list[Row], metric: str, prefer: Preference) -> str | None:
-    """Write each row's rank, which equals share, and give the name of the first at the top."""
+    """Write each row's rank, and return the name of the first best row. Equal values share a rank."""
     sign = -1 if prefer == "highest" else 1
     scored = [(sign * value, row) for row in rows if isinstance(value := row[metric], float)]
     scores = sorted(score for score, _ in scored)
@@ -224,7 +229,7 @@ def _rank(rows: list[Row], metric: str, prefer: Preference) -> str | None:
 
 
 def _too_close(rows: list[Row], metric: str, best: str | None) -> Iterator[str]:
-    """The scenarios whose bounds overlap the best one's."""
+    """Yield a warning if the bounds of any other scenario overlap those of the best."""
     ends = {}
     for row in rows:
         low, high = (

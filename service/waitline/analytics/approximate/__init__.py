@@ -1,1 +1,1 @@
-"""Approximate solvers, one file for each model. Each exports a `SOLVER`, as the exact ones do."""
+"""Approximate solvers, one module for each model. Each solution carries error bounds and a note on its assumptions."""

@@ -1,4 +1,9 @@
-"""Bounds on every metric of an approximation, from how far off it can be in a few."""
+"""Error bounds for the approximations.
+
+An approximation states the factors by which a few basic quantities can be wrong, and `ErrorFactors` derives the bounds
+of every other metric from them. The factors of the G/G/c and G/G/c/K approximations were measured against simulation by
+`benchmarks.accuracy`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,20 +26,20 @@ _FOLLOWS_THE_THROUGHPUT = ("throughput", "utilization", "mean_in_system")
 
 
 class ErrorFactors(NamedTuple):
-    """The factors by which an approximation can be off, either way, 19 times in 20."""
+    """The factors by which an approximation can be too high or too low, in 95% of cases."""
 
     mean_wait: float
     var_wait: float
     p_wait: float
     tail: float
-    """Of the time at which the wait's tail falls to a given share of `p_wait`."""
+    """The factor for the time at which the tail of the wait falls to a given fraction of `p_wait`."""
     p_block: float = 1.0
     p_empty: float = 1.0
     step: float = 0.0
-    """Not a factor, but a time: how finely the tails are resolved."""
+    """The resolution of the tails. It is a time, and not a factor."""
 
     def bounds(self, metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
-        """Each metric is a part that is known, and parts that are in doubt by some factor."""
+        """Return the bounds of a metric, by applying the error factors to its uncertain terms."""
         known = {metric: each or 0.0 for metric, each in metrics.items()}
         if percentile := parse_percentile(name):
             return self._of_percentile(known, *percentile, value)
@@ -45,7 +50,7 @@ class ErrorFactors(NamedTuple):
         return value + below, value + above
 
     def _parts_in_doubt(self, known: dict[str, float], name: str, value: float) -> list[tuple[float, float]]:
-        """A part that is taken away, as those turned away are from the throughput, is negative."""
+        """Return each uncertain term of a metric with its factor. A term that is subtracted is negative."""
         if name in ("p_wait", "p_block", "p_empty"):
             return [(value, getattr(self, name))]
         if name in ("var_wait", "var_sojourn"):
@@ -64,7 +69,10 @@ class ErrorFactors(NamedTuple):
     def _of_percentile(
         self, known: dict[str, float], duration: str, percent: float, value: float
     ) -> tuple[float, float]:
-        """An error in `p_wait` shifts a tail that is about exponential by so many mean delays."""
+        """Return the bounds of a percentile.
+
+        The tail is nearly exponential, so an error of a factor f in `p_wait` shifts it by log(f) mean delays.
+        """
         beyond, delay = 1 - percent / 100, known["mean_wait_if_delayed"]
         shift = delay * log(self.p_wait) + self.step
         if duration == "sojourn":
@@ -86,7 +94,7 @@ _OUTSIDE = ErrorFactors(mean_wait=3, var_wait=10, p_wait=2.5, tail=2.5, p_block=
 
 
 def with_measured_bounds(system: System, solution: Solution) -> Solution:
-    """Outside the range where the formulas are known to be close, the bounds are wide and a warning says why."""
+    """Attach the measured bounds. Outside the measured range they are wide, and a warning says why."""
     reasons = list(_beyond_range(system, solution))
     if not reasons:
         return replace(solution, bounds=_INSIDE.bounds)

@@ -1,4 +1,12 @@
-"""G/G/1 for any two families: Lindley's recursion, solved on ever finer grids."""
+"""G/G/1, by solving Lindley's recursion numerically.
+
+Successive waits satisfy W' = max(W + S - A, 0), for the service time S and the interarrival time A (Lindley, 1952).
+Both times are rounded to a grid, on which `numerics.wiener_hopf` finds the stationary wait. The step is halved until
+the moments converge, and they are then extrapolated to a step of zero.
+
+Both times need a finite third moment. The solver gives up if the mean wait stays uncertain by more than 5%, and it does
+not give the distribution of the number in system.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,9 +30,9 @@ from waitline.numerics.grids import common_step, on_grid
 _FEWEST_POINTS = 256
 _MOST_POINTS = 1 << 18
 _SETTLED = np.array([1e-4, 1e-3, 1e-3])
-"""How little the mean wait, its variance and the chance of waiting must change from one grid to the next."""
+"""The relative changes between grids at which the mean wait, its variance and `p_wait` count as converged."""
 _STILL_TO_COME = 6
-"""How many times the last change the error is taken to be, since a singular density converges slowly."""
+"""The error is taken as this multiple of the last change, because a singular density converges slowly."""
 _WORST_ERROR = 0.05
 _FFT_TOLERANCE = 1e-10
 _LADDER = 2.0 ** np.arange(-20, 60, 0.25)
@@ -32,7 +40,7 @@ _LADDER = 2.0 ** np.arange(-20, 60, 0.25)
 
 @dataclass(frozen=True)
 class _Grid:
-    """The queue with its times on a grid, service times cut off at `longest`."""
+    """The queue with its times rounded to a grid, and service times truncated at `longest`."""
 
     system: System
     step: float
@@ -57,7 +65,7 @@ class _Grid:
         return float(self.service @ self.wait.tail.at(level - np.arange(self.service.size, dtype=np.float64)))
 
     def moments(self, is_exact: bool) -> Array:
-        """The mean wait, its variance and the chance of waiting."""
+        """Return the mean wait, its variance and the probability of waiting."""
         wait = self.wait
         # A level's tail is the true tail's mean over one step, so the value at 0 lies half a step further back.
         first, second = wait.tail.at(np.arange(2))
@@ -66,10 +74,11 @@ class _Grid:
 
 
 def solve(system: System) -> Solution:
-    """Halves the step until the answer settles, extrapolates to a step of 0, and says how much it last changed.
+    """Solve on ever finer grids, and report the last change as the error.
 
-    Fixed and empirical times that share a step need one grid only. The far tail of a heavy service time is cut off
-    and put back by formula: it leaves the idle periods as they are, and they fix the moments of the wait.
+    Deterministic and empirical times that share a step need only one grid. A heavy tail of the service time is
+    truncated and then restored by formula. That works because the far tail does not change the distribution of the idle
+    periods, which determines the moments of the wait.
     """
     negligible, far = _where_service_ends(system), _far_from_idle(system)
     longest = negligible if isinstance(system.service, Discrete) else min(negligible, far)
@@ -102,7 +111,7 @@ def solve(system: System) -> Solution:
 
 
 def _where_service_ends(system: System) -> float:
-    """Beyond this the service's tail no longer matters."""
+    """Return the service time beyond which the tail has no noticeable effect on the wait."""
     arrival, service = system.arrival, system.service
     if isinstance(service, Discrete):
         return float(service.samples[-1])
@@ -113,9 +122,9 @@ def _where_service_ends(system: System) -> float:
 
 
 def _far_from_idle(system: System) -> float:
-    """After a service this long, the next idle period no longer depends on just how long it was.
+    """Return a service time so long that the next idle period does not depend on its exact length.
 
-    The cut lies further out still, as far as the grid affords, because tails can be given only short of it.
+    The value is as large as the grid allows, because tails can be reported only well below the truncation.
     """
     arrival, service = system.arrival, system.service
     usual_waits = service.mean * (arrival.scv + service.scv) / (1 - system.load)
@@ -123,7 +132,10 @@ def _far_from_idle(system: System) -> float:
 
 
 def _coarsest_grid(system: System, longest: float) -> _Grid:
-    """Cuts interarrival times off where longer ones are very rare, or would find the queue empty all the same."""
+    """Return the first grid.
+
+    It truncates interarrival times where longer ones are rare or find the queue empty anyway.
+    """
     arrival = system.arrival
     spare, longest_interarrival = arrival.mean - system.service.mean, min(longest, 2 * arrival.mean)
     while (cut_off := arrival.stop_loss(np.array([longest_interarrival]))[0]) > 1e-6 * spare:
@@ -145,7 +157,7 @@ def _shared_step(grid: _Grid) -> float | None:
 
 
 def _refined(grid: _Grid) -> tuple[_Grid, Array, Array]:
-    """The finest grid, the moments extrapolated from it, and their relative errors."""
+    """Return the finest grid, the moments extrapolated from it, and their relative errors."""
     arrival, service = grid.system.arrival, grid.system.service
     smallest = (grid.longest + grid.longest_interarrival) / _MOST_POINTS
     resolved = min(service.mean, (arrival.variance + service.variance) ** 0.5)
@@ -167,12 +179,15 @@ def _refined(grid: _Grid) -> tuple[_Grid, Array, Array]:
 
 
 def _tail_scale(moments: Array) -> float:
-    """E[wait ** 2] / E[wait]. A grid adds variance and so stretches the tail; this tells by how much."""
+    """Return E[wait ** 2] / E[wait], which shows how much the grid's added variance stretches the tail."""
     return float(moments[1] / moments[0] + moments[0]) if moments[0] else 1.0
 
 
 def _far_tail(system: System, longest: float) -> tuple[Array, float]:
-    """What service beyond `longest` adds to the mean wait, its variance and p_wait; and the share of no-waits kept."""
+    """Return what service times beyond `longest` add to the mean wait, its variance and `p_wait`.
+
+    The second result is the factor by which they scale the probability of not waiting.
+    """
     arrival, service = system.arrival, system.service
     times, widths = gauss_panels(longest * 2.0 ** np.arange(60, dtype=np.float64))
     beyond = widths * service.tail(times)
@@ -183,7 +198,10 @@ def _far_tail(system: System, longest: float) -> tuple[Array, float]:
 
 
 def _step_terms(arrival: Law, service: Array) -> Array:
-    """The parts of the wait's mean and variance that do not depend on the idle periods, by Marshall's formulas."""
+    """Return the terms of the wait's mean and variance that do not depend on the idle periods.
+
+    They follow from taking the second and third moments of both sides of Lindley's recursion.
+    """
     first, second, third = (arrival.moment(order) for order in (1, 2, 3))
     spare = first - service[0]
     squared = service[1] - 2 * service[0] * first + second
@@ -193,7 +211,10 @@ def _step_terms(arrival: Law, service: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Restored:
-    """Tails off the grid. Well short of the cut, the far tail only scales the chance of having finished."""
+    """The tails of the true queue, interpolated from the grid.
+
+    Well below the truncation, the far tail of the service time only scales the distribution function by `kept`.
+    """
 
     grid: _Grid
     kept: float
@@ -207,7 +228,7 @@ class _Restored:
         return tail if self.is_exact else first_half_step
 
     def sojourn_tail(self, times: Array) -> Array:
-        """Those who do not wait stay for just their service, whose tail needs no grid."""
+        """Return P(sojourn > t). Customers who do not wait contribute the exact tail of the service time."""
         p_prompt = (1 - self.p_wait) / self.kept
 
         def delayed_beyond(levels: Array) -> Array:

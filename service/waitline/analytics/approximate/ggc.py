@@ -1,7 +1,12 @@
-"""G/G/c, approximately: one server that is c times as fast, times the gain from pooling in queues that are solved.
+"""G/G/c, approximated by scaling the wait at a single server that is c times as fast.
 
-The constants were tuned on simulated queues other than those that `benchmarks.accuracy` measures. It fails on
-two-humped and heavy-tailed times, so it answers only where a short simulation may not or cannot.
+The single-server queue is solved with the true distributions. The ratio of the two waits, called the pooling gain, is
+taken from a similar phase-type queue that can be solved exactly (see `stand_ins`). It is carried over to the true queue
+by Hayward's rule, which is Erlang C with the servers divided by the peakedness of the arrivals.
+
+The combination is our own, and has no published source. Its constants were tuned on simulated queues other than those
+that `benchmarks.accuracy` measures. It fails for bimodal and heavy-tailed times, so it answers only where a short
+simulation is not allowed or not possible.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,21 +45,24 @@ MATCHED_NOTE = f"{_METHOD} with the same means and variances. {_MEASURED}"
 SMOOTHED_NOTE = f"{_METHOD} that varies more, corrected by peakedness. {_MEASURED}"
 
 _DISCRETENESS = 3.0
-"""The variance that whole customers add to the number busy, however regular they are."""
+"""A correction for the variance that the number of busy servers has even under regular arrivals."""
 _NEARNESS_POWER = 0.4
-"""Below 1, because the first bit of variability in a service changes the most, and more so under regular arrivals."""
+"""The exponent for interpolating between deterministic service and the stand-in's.
+
+It is below 1 because the first bit of variability changes the wait most, above all under regular arrivals.
+"""
 _AGES = np.geomspace(1e-5, 1e4, 800)
 
 Solve = Callable[[System], Solution]
 
 
 class _Pooling(NamedTuple):
-    """How a queue compares with its one fast server."""
+    """The comparison of a multi-server queue with its single fast server."""
 
     exponent: float
-    """The logarithm of the ratio of their mean waits, less `_ripple`, as a multiple of `_rough_gain`."""
+    """The log ratio of their mean waits, less `_regularity_correction`, as a multiple of `_rough_gain`."""
     delay: float
-    """The ratio of the mean waits of those who wait."""
+    """The ratio of their mean waits among the customers who wait."""
 
 
 def _one_fast_server(system: System) -> System:
@@ -62,20 +70,25 @@ def _one_fast_server(system: System) -> System:
 
 
 def _peakedness(system: System) -> float:
-    """The variance over the mean of the number that infinite servers would hold."""
+    """Approximate the ratio of the variance to the mean of the number in system, if servers were infinite."""
     overlap = float(np.trapezoid(system.service.tail(system.service.mean * _AGES) ** 2, _AGES))
     return 1 + (system.arrival.scv - 1) * min(overlap, 1)
 
 
 def _regularity_correction(system: System) -> float:
-    """What regular arrivals lose at many servers, whose endings are rougher together than one fast server's."""
+    """Return the log factor by which regular arrivals wait longer at many servers than the gain predicts.
+
+    The merged completions of many servers are more variable than those of one fast server.
+    """
     added = max(_peakedness(system) - system.arrival.scv, 0) / (system.arrival.scv + system.service.scv + 1e-9)
     return float(1.1 * (1 - 1 / system.servers) * (1 - system.load) ** 0.2 * log(1 + added))
 
 
 def _rough_gain(system: System) -> float:
-    """The logarithm of that ratio by Hayward's rule: M/M/c, with the servers divided by the peakedness. It is larger
-    where, of several services under way, one tends to end soon."""
+    """Estimate the log ratio of the mean waits at c servers and at one fast server, by Hayward's rule.
+
+    The gain is larger for service times of which, among several in progress, one tends to end soon.
+    """
     service, load = system.service, system.load
     servers = 1 + (system.servers - 1) / (_peakedness(system) + _DISCRETENESS / system.servers)
     gain = log_erlang_c(servers, servers * load) - log(load)
@@ -83,7 +96,7 @@ def _rough_gain(system: System) -> float:
 
 
 def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling | None:
-    """None where next to nobody waits."""
+    """Compare a solved queue with its single fast server. Return None if almost nobody waits."""
     ours, fast = solution.metrics, solve_known(_one_fast_server(system)).metrics
     waits, delays = ([each[name] or 0.0 for each in (ours, fast)] for name in ("mean_wait", "mean_wait_if_delayed"))
     if min(*waits, *delays) <= 0:
@@ -93,7 +106,10 @@ def _pooling(system: System, solution: Solution, solve_known: Solve) -> _Pooling
 
 
 def _with_fixed_service(system: System) -> tuple[System, System]:
-    """G/D/c with gamma arrivals, and the G/D/1 that waits the same, since each server takes every c-th customer."""
+    """Return G/D/c with gamma arrivals, and the G/D/1 that has the same wait.
+
+    With deterministic service, each server takes every c-th customer.
+    """
     interarrival, service = system.arrival, Deterministic(system.service.mean)
     every_cth: Law = gamma(system.servers / interarrival.scv, system.servers * interarrival.mean)
     return System.of(gamma(1 / interarrival.scv, interarrival.mean), service, system.servers), System.of(
@@ -102,7 +118,10 @@ def _with_fixed_service(system: System) -> tuple[System, System]:
 
 
 def _solve(system: System, solve_known: Solve) -> Solution:
-    """Where the stand-in's service varies more than the true one, the gain lies between its gain and G/D/c's."""
+    """Scale the fast server's wait by the stand-in's gain.
+
+    If the stand-in's service time varies more than the true one, the gain is interpolated towards that of G/D/c.
+    """
     fitted = stand_in(system)
     solution = ph_ph_c.solve(fitted)
     note = MATCHED_NOTE if has_same_variability(fitted, system) else SMOOTHED_NOTE
@@ -124,7 +143,7 @@ def _solve(system: System, solve_known: Solve) -> Solution:
 
 
 def solver_using(known: Sequence[Solver]) -> Solver:
-    """The solver, given a table that takes every G/G/1."""
+    """Return the G/G/c solver. `known` must contain a solver for every G/G/1 queue."""
 
     solve_known = partial(solve_part, solvers=known, where="for its single server")
 

@@ -1,4 +1,10 @@
-"""G/G/c/K, approximately, through phase-type stand-ins."""
+"""G/G/c/K, approximated by phase-type queues with the same capacity.
+
+If a small phase-type queue can match the means and variances, its exact solution is used. Otherwise the result is
+extrapolated from two phase-type queues that vary more. The method has no published source: the form of the
+extrapolation comes from the diffusion approximation, and its errors were measured against simulation. It does not apply
+where both times are nearly constant.
+"""
 
 from math import exp, log
 
@@ -24,7 +30,7 @@ MATCHED_NOTE = f"A phase-type queue with the same means and variances stands in.
 EXTRAPOLATED_NOTE = f"Extrapolated from two phase-type queues that vary more. {_MEASURED}"
 
 _MOST_EXCESS = 0.5
-"""The largest share of a stand-in's variability that may be extrapolated away."""
+"""The largest fraction of a stand-in's variability that extrapolation may remove."""
 
 
 def _variability(system: System) -> float:
@@ -40,10 +46,10 @@ def _figures(solution: Solution) -> list[float]:
 
 
 def solve(system: System) -> Solution:
-    """Where no small stand-in varies as little as the queue, a second one twice as far off gives the trend.
+    """Solve the stand-in. If it varies too much, solve a second one with twice the excess, and extrapolate.
 
-    The logarithms of the chances of waiting and of blocking are taken as linear in 1 / variability, as they are in
-    a diffusion, and that of the delayed wait as linear in the logarithm of the variability.
+    The logarithms of the probabilities of waiting and blocking are taken as linear in 1 / variability, as in a
+    diffusion. The logarithm of the mean wait of delayed customers is taken as linear in log(variability).
     """
     fitted = stand_in(system)
     solution = ph_ph_c.solve(fitted)

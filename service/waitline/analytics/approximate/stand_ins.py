@@ -1,4 +1,9 @@
-"""Small phase-type queues that stand in for those which no exact method takes, and the curves borrowed from them."""
+"""Small phase-type queues that stand in for queues which no exact method solves.
+
+A stand-in has the same means as the true queue. It also has the same variances and a similar shape, as far as that can
+be solved quickly. The approximations correct its mean wait and borrow the shape of its waiting-time distribution. Here
+scv means the squared coefficient of variation.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +23,7 @@ from waitline.model.system import UNLIMITED, System
 from waitline.numerics.curve import Curve
 
 _SECONDS = 0.25, 2.0, 30.0
-"""What a stand-in may cost: the first of these that is enough for two phases of service, if it needs them."""
+"""The time budgets for solving a stand-in. The smallest one that admits any usable stand-in applies."""
 _ERLANG_LENGTHS = 1, 2, 3, 4, 6, 8, 12, 16, 24, 32
 _SAME_SCV = 1e-6
 _LEAST_SCV = 1e-3
@@ -27,11 +32,11 @@ _SHAPE_IS_WORTH = 0.15
 _AGES = np.geomspace(1e-6, 1e6, 600)
 _WAIT_EDGES = np.append(0, np.geomspace(2e-3, 200, 500))
 _TAIL_POINTS = 100
-"""What the tail at all those edges costs, in points asked for one by one."""
+"""The cost of evaluating the tail at all of `_WAIT_EDGES`, as a number of separate evaluations."""
 
 
 def stand_in(system: System) -> System:
-    """The nearest phase-type queue among those that are quick to solve. There must be a `rough_stand_in`."""
+    """Return the closest phase-type queue that is quick to solve. `rough_stand_in` must not be None."""
     fitted = _nearest(system, _shaped_interarrival(system), _shaped(system.service, mean_first_completion))
     assert fitted
     return fitted
@@ -39,14 +44,14 @@ def stand_in(system: System) -> System:
 
 @lru_cache(4)
 def rough_stand_in(system: System) -> System | None:
-    """The same without the search for shapes, which is too slow for choosing a solver. None if there is none."""
+    """Return a stand-in without fitting shapes, which is too slow while choosing a solver, or None if there is none."""
     if max(system.arrival.moment(3), system.service.moment(3)) == inf:
         return None
     return _nearest(system, None, None)
 
 
 def stand_in_cost(system: System, wanted: Wanted) -> Cost:
-    """Shapes take more phases, as far as the budget lets them."""
+    """Estimate the cost of fitting and solving the stand-in, which may have more phases than the rough one."""
     rough = rough_stand_in(system)
     assert rough
     cost = ph_ph_c.cost(rough, Wanted(_TAIL_POINTS if wanted.tail_points else 0, wanted.max_n))
@@ -70,7 +75,7 @@ def _nearest(system: System, shaped_interarrival: Law | None, shaped_service: La
 
 
 def excess_variability(fitted: System, system: System) -> float:
-    """How far the stand-in's scvs are from the queue's. A stand-in can only be the more variable."""
+    """Return the total by which the stand-in's scvs exceed the true ones. They are never lower."""
     return sum(abs(ours.scv - theirs.scv) for ours, theirs in _sides(fitted, system))
 
 
@@ -83,8 +88,10 @@ def _sides(fitted: System, system: System) -> list[tuple[Law, Law]]:
 
 
 def _forms(law: Law, shaped: Law | None) -> dict[Law, float]:
-    """The law itself, one with its shape, one with just its two moments, and Erlangs that vary more. With each goes
-    its excess variability, and what its lack of shape is worth in the same terms."""
+    """Map each phase-type candidate for a distribution to a penalty for its excess scv and its wrong shape.
+
+    The candidates are the distribution itself, the shaped fit, a two-moment fit, and Erlangs that vary more.
+    """
     plain: list[Law] = [erlang(length, law.mean) for length in _ERLANG_LENGTHS if length * law.scv < 1 - _SAME_SCV]
     plain += [match_two_moments(law.mean, law.scv)] if law.scv > _LEAST_SCV else []
     forms = {form: form.scv - law.scv + _SHAPE_IS_WORTH * law.scv for form in plain} | (
@@ -94,7 +101,7 @@ def _forms(law: Law, shaped: Law | None) -> dict[Law, float]:
 
 
 def _shaped_interarrival(system: System) -> Law | None:
-    """Arrivals are felt through their Laplace transform, near the rate at which the wait's tail falls."""
+    """Fit the interarrival time so that its Laplace transform is right near the decay rate of the wait's tail."""
     interarrival, pace = system.arrival, system.servers / system.service.mean
     slack = max(2 * (1 - system.load) / (interarrival.scv + max(system.service.scv, 0.2)), 2 / system.capacity, 0.05)
     point = np.array([pace * min(slack, 1)], np.complex128)
@@ -102,13 +109,18 @@ def _shaped_interarrival(system: System) -> Law | None:
 
 
 def mean_first_completion(service: Law) -> float:
-    """The mean time until the first of two services under way ends, in mean services. Many servers feel this."""
+    """Return the mean of the lesser of two residual service times, in units of the mean service time.
+
+    The wait at many servers is sensitive to this.
+    """
     return float(np.trapezoid((service.stop_loss(service.mean * _AGES) / service.mean) ** 2, _AGES))
 
 
 def _shaped(law: Law, felt: Callable[[Law], float]) -> Law | None:
-    """The shortest mixture of two Erlangs with the law's two moments that is felt as the law is. That matters more
-    to a queue than the third moment, which a far tail can own."""
+    """Return the shortest mixture of two Erlangs that matches two moments and the statistic `felt`, or None.
+
+    That statistic matters more to a queue than the third moment, which a far tail can dominate.
+    """
     if law.scv < 1 / _LONGEST_SHAPED:
         return None
     wanted = felt(law)
@@ -124,7 +136,10 @@ def _shaped(law: Law, felt: Callable[[Law], float]) -> Law | None:
 
 
 def adjusted(system: System, fitted: Solution, note: str, mean_wait: float, p_wait: float, p_block: float) -> Solution:
-    """The queue's solution from three figures. The delayed wait keeps the shape that it has in the stand-in."""
+    """Build a solution from the mean wait, `p_wait` and `p_block`.
+
+    Positive waits keep the shape that they have in `fitted`.
+    """
     their_p_wait, their_mean, their_variance = (
         fitted.metrics[name] or 0.0 for name in ("p_wait", "mean_wait", "var_wait")
     )
@@ -152,13 +167,13 @@ def adjusted(system: System, fitted: Solution, note: str, mean_wait: float, p_wa
 
 
 def _longest_wait(system: System) -> float:
-    """With finite room and a bounded service, the last place in the line waits for so many rounds of service."""
+    """Return the longest possible wait, which is the time for the last place in a full queue to reach a server."""
     rounds, longest_service = ceil(system.capacity / system.servers) - 1, system.service.quantile(1 - 1e-12)
     return rounds * longest_service if system.capacity < UNLIMITED else inf
 
 
 def with_numbers_of(fitted: Solution, solution: Solution) -> Solution:
-    """A stand-in with the queue's own variability lends it the numbers inside too."""
+    """Copy `p_empty` and the distributions of the number in system from a stand-in with the true variances."""
     metrics = solution.metrics | {"p_empty": fitted.metrics["p_empty"]}
     return replace(
         solution, metrics=metrics, in_system=fitted.in_system, in_system_at_arrival=fitted.in_system_at_arrival
@@ -166,7 +181,7 @@ def with_numbers_of(fitted: Solution, solution: Solution) -> Solution:
 
 
 def _sum_tail(edges: Array, wait_tail: Array, service: Law, time: float) -> float:
-    """P(wait + service > time) with the true service, and the wait spread evenly between each two edges."""
+    """Return P(wait + service > time) for the true service time, with the wait uniform between adjacent edges."""
     left = time - edges
     beyond = service.stop_loss(np.maximum(left, 0)) - np.minimum(left, 0)
     outlasts = np.clip(np.diff(beyond) / np.diff(edges), 0, 1)

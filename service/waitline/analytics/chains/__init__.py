@@ -1,1 +1,5 @@
-"""The birth-death and quasi-birth-death (QBD) chains of queues: their rates, and the waits that follow from them."""
+"""The Markov chains from which the exact solvers are built.
+
+Most are quasi-birth-death processes (QBDs). A state has a level, which changes by at most one at a time, and a phase.
+These modules build the rates, decide where to truncate, and derive waits. `numerics.qbd` solves the chains.
+"""

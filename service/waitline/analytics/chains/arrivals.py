@@ -1,4 +1,8 @@
-"""Phase-type or Markovian arrivals, in batches or not, as moves that bring one customer each."""
+"""Phase-type and Markovian arrival processes, with or without batches, as the transitions of a QBD.
+
+A QBD rises one level at a time, so a batch enters one customer at a time, through auxiliary phases. Nobody is served in
+those phases, and the time spent in them is discarded afterwards.
+"""
 
 from typing import NamedTuple
 
@@ -11,18 +15,18 @@ from waitline.numerics.qbd import kron
 
 
 class ArrivalMoves(NamedTuple):
-    """A batch comes in one by one, through extra phases in which time stands still and nobody is served."""
+    """The rates of an arrival process. `within` holds the phase changes without an arrival."""
 
     within: Array
     rise: Array
     land: Array
-    """A customer comes at the rates `rise @ land`."""
+    """The rates of phase changes with an arrival are `rise @ land`."""
     real: Array
-    """1 for each phase in which time passes, and 0 for the extra ones."""
+    """An indicator that is 1 for the true phases and 0 for the auxiliary ones."""
 
 
 def arrival_phases(system: System) -> tuple[int, int]:
-    """The phases between arrivals, or 0 where they have none, and in how many ways they begin after an arrival."""
+    """Return the number of arrival phases, or 0 if it is not phase-type, and the number of rows of `land`."""
     process = system.streams[0].arrival
     if isinstance(process, MarkovianArrivals):
         return process.phase_count, process.phase_count
@@ -30,7 +34,7 @@ def arrival_phases(system: System) -> tuple[int, int]:
 
 
 def arrival_events(system: System) -> ArrivalMoves:
-    """The moves if every batch were one customer."""
+    """Return the transitions with each batch counted as one arrival."""
     process = system.streams[0].arrival
     if isinstance(process, MarkovianArrivals):
         return ArrivalMoves(process.d0, process.d1, np.eye(process.phase_count), np.ones(process.phase_count))
@@ -39,6 +43,7 @@ def arrival_events(system: System) -> ArrivalMoves:
 
 
 def arrival_moves(system: System) -> ArrivalMoves:
+    """Return the transitions with each customer counted as one arrival."""
     events = arrival_events(system)
     if not system.arrival_batch:
         return events
@@ -46,7 +51,7 @@ def arrival_moves(system: System) -> ArrivalMoves:
     extra = ways * (sizes[-1] - 1)
     within, rise = np.zeros((phases + extra, phases + extra)), np.zeros((phases + extra, ways + extra))
     within[:phases, :phases] = events.within
-    land = np.zeros((ways + extra, phases + extra))  # Rows go by how many more of this batch are to come.
+    land = np.zeros((ways + extra, phases + extra))  # A row says how many of the batch are yet to enter.
     land[:ways, :phases], land[ways:, phases:] = events.land, np.eye(extra)
     to_come = np.zeros((1, sizes[-1]))
     to_come[0, np.array(sizes) - 1] = chances

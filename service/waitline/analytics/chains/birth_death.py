@@ -1,4 +1,8 @@
-"""The number inside an exponential queue, in logarithms, over just the states that do not underflow."""
+"""The number in system of M/M/c with finite capacity, a finite population or exponential patience.
+
+It is a birth-death process, so P(n + 1) / P(n) is the birth rate at n over the death rate at n + 1. The products are
+taken in logarithms, and only over the states whose probability does not underflow.
+"""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -15,7 +19,10 @@ _SMALL = 1000
 
 @dataclass(frozen=True)
 class BirthDeath:
-    """Rates are per mean service time. Births never rise and deaths never fall, so the weights have one peak."""
+    """The chain, with rates per mean service time.
+
+    Birth rates never rise and death rates never fall, so it has one mode.
+    """
 
     system: System
 
@@ -29,19 +36,19 @@ class BirthDeath:
         return self.system.offered_load * (sources - inside if sources < UNLIMITED else np.ones_like(inside))
 
     def _log_ratios(self, inside: Array) -> Array:
-        """log P(n + 1) / P(n)."""
+        """Return log(P(n + 1) / P(n)) for each n."""
         servers = float(self.system.servers)
         deaths = np.minimum(inside + 1, servers) + self.impatience * np.maximum(inside + 1 - servers, 0)
         return np.log(self.births(inside) / deaths)
 
     @cached_property
     def span(self) -> range:
-        """The numbers inside whose probability does not underflow."""
+        """Return the range of states whose probability does not underflow."""
         top = min(self.system.capacity, self.system.population, 10**15)
         if top <= _SMALL:
             return range(top + 1)
         peak = bisect_left(range(top), True, key=lambda n: bool(self._log_ratios(np.array([float(n)]))[0] <= 0))
-        # Halfway out the slope is at most what it is over the outer half, so the weight has fallen at least so far.
+        # The log probability is concave, so its slope at a distance bounds its fall at twice that distance.
         reach = 2.0 ** np.arange(52)
         above = reach * -self._log_ratios(np.minimum(peak + reach, top - 1)) > UNDERFLOWS
         below = reach * self._log_ratios(np.maximum(peak - reach, 0)) > UNDERFLOWS
@@ -54,6 +61,7 @@ class BirthDeath:
 
     @cached_property
     def over_time(self) -> Array:
+        """Return the stationary probability of each state in `span`."""
         ratios = self._log_ratios(self.inside[:-1])
         weights = np.exp(outward_sums(ratios, int((ratios > 0).sum())))
         return weights / float(weights.sum())

@@ -1,4 +1,9 @@
-"""Two exponential classes on several servers, under priority without preemption."""
+"""The QBD of M/M/c with two classes of different service rates, under non-preemptive priority.
+
+The level counts the busy servers and then the low-priority customers who wait. The phase is the number of servers that
+serve the high class and, once all are busy, the length of the high class's queue, truncated where the rest is
+negligible.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,14 +32,13 @@ _MOST_STATES_OVERLOADED = 5_000_000
 
 @dataclass(frozen=True)
 class NonPreemptive:
-    """The servers' arrangement is how many serve the high class. The levels count the busy servers, and then the low
-    class's line. Once all are busy, the high class's line is part of the phase, as far as it is not negligible."""
+    """The chain of one queue, with its solution and its cost."""
 
     system: System
 
     @cached_property
     def _servers(self) -> tuple[Servers, Servers]:
-        """As they take a customer of the high class, and of the low class."""
+        """Return the servers' transitions for starting a high-priority and a low-priority customer."""
         high, low = self.system.streams[:2]
         generator = -np.diag([low.service.rate, high.service.rate])
         for_high, for_low = (Servers(Phases(start, generator), self.system.servers) for start in np.eye(2)[::-1])
@@ -48,15 +52,17 @@ class NonPreemptive:
 
     @cached_property
     def _saturated(self) -> SteadyState:
-        """The high class's line while the low class always has somebody waiting."""
+        """Solve the high class's queue for the case in which low-priority customers are always waiting."""
         (for_high, for_low), same = self._restarts, np.eye(self.system.servers + 1)
         level = Level(for_high, 0 * same, same / self.system.streams[0].arrival.mean, same)
         return steady_state(lambda waiting: level if waiting else level._replace(within=for_low), 0, endless=True)
 
     @cached_property
     def _places(self) -> int:
-        """The places of the high class's line that matter, with all servers on that class or with the low one
-        overloaded; or more than any chain may have."""
+        """Return the length at which the high class's queue is truncated, or a huge number if it is too long.
+
+        It covers two extremes: all servers serve the high class, or the low class is overloaded.
+        """
         high, servers = self.system.streams[0], self.system.servers
         most = (MOST_STATES_A_LEVEL if self.system.is_stable else _MOST_STATES_OVERLOADED) // (servers + 1)
         most = min(most, _MOST_PLACES)
@@ -88,7 +94,7 @@ class NonPreemptive:
         return self._of_class(self.system.streams[0], TaggedWait(found, self._servers[0].all_busy).waiting_time)
 
     def solve(self) -> Solution:
-        """The low class's wait is that of a fluid queue, and is checked against the length of its line."""
+        """Solve the chain. The low class's wait comes from a fluid queue, and is checked by Little's law."""
         (high, low), servers = self.system.streams, self.system.servers
         steady, filling, full = steady_state(self._level, servers, True), self._level(servers - 1), self._level(servers)
         found = (steady.levels[-1] + steady.beyond()).reshape(self._places, -1)

@@ -1,4 +1,9 @@
-"""How many may be waiting to try again, and how many inside, estimated before the chain of retries is solved."""
+"""Where to truncate the chain of a retrial queue.
+
+The orbit is the set of customers who wait to try again. Its size and the number in system are estimated from two
+birth-death approximations, one for slow retries and one for fast retries. The solver enlarges the truncation if its
+solution shows that the estimate was too small.
+"""
 
 from dataclasses import replace
 from math import ceil, sqrt
@@ -19,13 +24,13 @@ _MOST_WAITING = 4096
 
 
 class Truncation(NamedTuple):
-    """The part of the chain that is not negligible."""
+    """The part of the state space whose probability is not negligible."""
 
     orbit: int
-    """The most who wait to try again."""
+    """The largest size of the orbit."""
     least: int
     most: int
-    """The fewest and the most inside."""
+    """The number in system runs from `least` to `most`."""
 
     @property
     def inside(self) -> Array:
@@ -33,8 +38,11 @@ class Truncation(NamedTuple):
 
 
 def likely_truncation(system: System) -> Truncation:
-    """Retries only add to the number inside, which bounds it from below. The upper ends take the servers at their
-    overloaded speed, so that they cover a second stable state, and the larger of what slow and quick retries give."""
+    """Estimate the truncation.
+
+    Retries only raise the number in system, so the queue without them gives its lower end. The upper ends use the
+    servers' speed under overload, to cover a second stable state, and take the larger of the two approximations.
+    """
     assert system.retry
     room = min(system.capacity, system.servers + _MOST_WAITING)
     least = likely(_inside(system, np.array([system.arrival_rate]), 0, room)[0], _NEGLIGIBLE).start
@@ -42,7 +50,7 @@ def likely_truncation(system: System) -> Truncation:
     slowed = replace(system, streams=(system.streams[0]._replace(service=service),), slowdown=())
     orbit = _with_slow_retries(slowed, least, room)
     if not system.patience:
-        # In a long room blocking comes in clusters, while the line stays near its end.
+        # With a large capacity, blocking comes in bursts while the queue stays nearly full.
         cluster = min(2 * (system.capacity - system.servers), 25 / max(1 - system.load, 0.01))
         return Truncation(likely(orbit, _NEGLIGIBLE).stop + 2 + ceil(cluster), least, system.capacity)
     usual = int(orbit.argmax())
@@ -57,13 +65,13 @@ def likely_truncation(system: System) -> Truncation:
 
 
 def _inside(system: System, attempt_rates: Array, least: int, most: int) -> Array:
-    """For each rate of Poisson attempts, the distribution of the number inside."""
+    """Return the distribution of the number in system for each rate of Poisson attempts."""
     inside = np.arange(least + 1.0, most + 1)
     return birth_death(np.log(attempt_rates)[:, None] - np.log(finishing(system, inside) + giving_up(system, inside)))
 
 
 def _with_slow_retries(system: System, least: int, most: int) -> Array:
-    """The distribution of the orbit, if the queue settled after each change of it."""
+    """Return the distribution of the orbit size, if the queue reached its steady state between changes of it."""
     assert system.retry
     again, rate, sizes = system.retry.probability, system.retry.delay.rate, np.geomspace(1, 2 * MOST_IN_ORBIT, 40) - 1
     inside = _inside(system, system.arrival_rate + rate * sizes, least, most)
@@ -79,7 +87,7 @@ def _with_slow_retries(system: System, least: int, most: int) -> Array:
 
 
 def _with_quick_retries(system: System) -> tuple[int, int]:
-    """The most in the line and in the orbit, if those not in service were always spread between the two."""
+    """Return the largest likely queue and orbit, if customers moved very quickly between the two."""
     assert system.retry
     assert system.patience
     again, rate, impatience = system.retry.probability, system.retry.delay.rate, system.patience.rate

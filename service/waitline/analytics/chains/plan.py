@@ -1,4 +1,8 @@
-"""The choice between eliminating a queue's levels and iterating over them, by what each would cost."""
+"""The size and cost of the PH/PH/c chain, and the choice between its two numerical methods.
+
+Block elimination costs the cube of a level's states. Iterative aggregation costs one step per transition for each
+sweep, but needs many sweeps if the phases change slowly. The method with the lower estimated time is used.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -22,10 +26,10 @@ from waitline.numerics import absorption
 from waitline.numerics.qbd import elimination_seconds, reduction_seconds
 
 MOST_STATES_A_LEVEL = 5000
-"""Of a chain whose levels are eliminated."""
+"""The most states in one level of a chain that is solved by elimination."""
 MOST_NUMBERS_HELD = 2e8
 MOST_STATES = 5_000_000
-"""Of a chain that is solved by iteration."""
+"""The most states in a chain that is solved by iteration."""
 MOST_LEVELS_FOR_WAITS = 20_000
 MOST_SECONDS = 600
 
@@ -33,30 +37,36 @@ _FEWEST_STATES_TO_ITERATE = 60
 _MOST_PHASES_TO_ITERATE = 100
 _HIGHEST_LOAD_TO_ITERATE = 1 - 1e-5
 _SLOWEST_UNDER_BURSTS = 2.0
-"""The servers' relaxation time, in mean services. Where it and the bursts are both long, the sweeps may not settle."""
+"""The longest relaxation time of a server, in mean service times, at which iteration is used with correlated arrivals.
+
+Beyond it, the sweeps may not converge.
+"""
 
 
 @dataclass(frozen=True)
 class ChainPlan:
-    """The size of a queue's chain. Seconds are within a factor of 2 or 3 of those measured on one core."""
+    """The size of a queue's chain.
+
+    The estimated seconds are within a factor of 2 or 3 of those measured on one core.
+    """
 
     system: System
 
     @cached_property
     def spread(self) -> int:
-        """The arrangements of all servers."""
+        """Return the number of ways to distribute all the servers over the service phases."""
         return arrangements(self.system.servers, self.system.service.phase_count)
 
     @cached_property
     def _size(self) -> tuple[int, int]:
-        """The states of a full level, and the narrow middle of rising from it."""
+        """Return the states in a level with all servers busy, and the inner dimension of `rise @ land`."""
         (phases, ways), batch = arrival_phases(self.system), self.system.arrival_batch
         extra = ways * (batch.sizes[-1] - 1) if batch else 0
         return self.spread * (phases + extra), self.spread * (ways + extra)
 
     @cached_property
     def top(self) -> int:
-        """The last level, or `UNLIMITED`."""
+        """Return the last level, or `UNLIMITED`."""
         return last_level(self.system)
 
     @cached_property
@@ -65,19 +75,23 @@ class ChainPlan:
 
     @cached_property
     def has_geometric_tail(self) -> bool:
-        """Whether iteration ends with a level that stands for all later ones. Bursts take too long to settle so."""
+        """Tell whether iteration can let one level stand for all later ones. Correlated arrivals do not allow it."""
         return self.top == UNLIMITED and self.system.streams[0].is_renewal
 
     @cached_property
     def iterated_top(self) -> int:
-        """The last level that iteration holds."""
+        """Return the last level that iteration keeps."""
         if self.has_geometric_tail:
             return self.system.servers + places_until_geometric(self.system, self._relaxation)
         return self.top if self.top < UNLIMITED else last_level_of_endless(self.system)
 
     @cached_property
     def sweeps(self) -> int:
-        """A sweep moves on by about one departure, and must outlast the memory of the servers and of the arrivals."""
+        """Estimate the number of sweeps.
+
+        One sweep advances the chain by about one departure, and the sweeps must outlast the relaxation times of the
+        servers and the arrivals.
+        """
         system, arrivals = self.system, self.system.streams[0].arrival
         if isinstance(arrivals, MarkovianArrivals):
             switches = float(arrivals.switching.sum(axis=1).max()) * system.service.mean
@@ -86,7 +100,7 @@ class ChainPlan:
         return round(40 + 20 * busy * self._relaxation + 20 * max(1 / system.arrival.scv - 1, 0))
 
     def _levels(self, top: int, power: int) -> float:
-        """As how many full levels those up to `top` count, for work that goes as this power of a level's states."""
+        """Return the number of full levels that equals levels 0 to `top`, for work that grows as states ** `power`."""
         servers, degree = self.system.servers, power * (self.system.service.phase_count - 1)
         return top - servers + max((servers + self.system.service.phase_count / 2) / (degree + 1) + 0.5, 1)
 
@@ -160,7 +174,10 @@ class ChainPlan:
         )
 
     def _line_seconds(self, places: float, wanted: Wanted) -> float:
-        """Uniformization runs until the wait is over or its tail is geometric, and drops the places that empty."""
+        """Estimate the time for the waiting-time distribution of a queue with this many places.
+
+        Uniformization runs until the wait is over or its tail is geometric, and drops places as they empty.
+        """
         system = self.system
         moves = places * self.spread * (1 + self._moves_per_state)
         if not wanted.tail_points or not places:
@@ -176,9 +193,11 @@ class ChainPlan:
 
 
 plan_for = lru_cache(8)(ChainPlan)
-"""A request asks for the same plan to choose its solver, to estimate its cost and to solve."""
+"""The plan is cached, because a request needs it to choose its solver, to estimate its cost and to solve."""
 
 
 def fluid_tail_seconds(size: int, wanted: Wanted) -> float:
-    """What the tails of `waits.fluid_waits` cost: some fifty matrix products, and thirty with a vector for each."""
+    """Estimate the time for the tails of `waits.fluid_waits`: about 50 matrix products, and 30 matrix-vector products a
+    point.
+    """
     return 2.5e-9 * size**3 + wanted.tail_points * (1.5e-4 + 8e-9 * size**2) if wanted.tail_points else 0.0

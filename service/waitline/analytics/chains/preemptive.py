@@ -1,4 +1,8 @@
-"""Two exponential classes on several servers, under preemptive priority."""
+"""The QBD of M/M/c with two classes of different service rates, under preemptive priority.
+
+The high class never sees the low class, so it is an M/M/c queue of its own. Its number in system is the phase, and the
+low class's number in system is the level.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,12 +26,12 @@ from waitline.numerics.qbd import Level, SteadyState, elimination_seconds, reduc
 
 _NEGLIGIBLE = 1e-15
 _MOST_STATES_FOLLOWED = 300_000
-"""Beyond this, the low class has only its means."""
+"""With more states than this, the low class gets only its means."""
 
 
 @dataclass(frozen=True)
 class Preemptive:
-    """The high class is an M/M/c of its own. Its number inside is the phase, and the low class's is the level."""
+    """The chain of one queue, with its solution and its cost."""
 
     system: System
 
@@ -38,7 +42,9 @@ class Preemptive:
 
     @cached_property
     def _phases(self) -> int:
-        """Enough that the high class's further numbers are negligible beside the chance that all servers are busy."""
+        """Return the number of phases, such that the rest is negligible beside the probability that all servers are
+        busy.
+        """
         assert self.high_class.in_system
         chances = self.high_class.in_system(MOST_STATES_A_LEVEL)
         least = _NEGLIGIBLE * (solve_equivalent_mmc(self.system).metrics["p_wait"] or 0.0) * chances.max()
@@ -50,7 +56,7 @@ class Preemptive:
 
     @cached_property
     def _free(self) -> Array:
-        """The servers that the high class leaves, in each phase."""
+        """Return the number of servers that the high class leaves free in each phase."""
         return np.maximum(self.system.servers - np.arange(self._phases), 0).astype(np.float64)
 
     def _level(self, inside: int) -> Level:
@@ -60,8 +66,10 @@ class Preemptive:
 
     @cached_property
     def _levels_followed(self) -> int:
-        """About how many levels are not negligible. The low class's work is at most all work, whose tail is that of
-        one server that is c times as fast."""
+        """Estimate how many levels are not negligible.
+
+        The low class's work is at most the total work, whose tail is that of one server that is c times as fast.
+        """
         system, (high, low) = self.system, self.system.streams
         pace = [system.servers * stream.service.rate for stream in (high, low)]
         spare = sum(pace) - high.arrival.rate - low.arrival.rate
@@ -97,8 +105,11 @@ class Preemptive:
         return replace(whole, in_system=counts, in_system_at_arrival=counts)
 
     def _followed(self, steady: SteadyState, mean_wait: float) -> Solution:
-        """One low customer's way, by how many of its class are ahead. The last to come is the first preempted, so
-        those behind do not matter."""
+        """Find the low class's distributions by following a tagged customer.
+
+        Its state is the phase and the number of low-priority customers ahead of it. Those behind it do not matter,
+        because the last to arrive is the first to be preempted.
+        """
         low = self.system.streams[1]
         found = np.array(steady.first(steady.levels_until(_NEGLIGIBLE, 10 * self._levels_followed)))
         if not found.size:

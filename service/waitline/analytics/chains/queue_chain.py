@@ -1,6 +1,7 @@
-"""The chain of a queue served in order of arrival. Level n holds the states with n inside.
+"""The QBD of a first-come-first-served queue with phase-type times.
 
-Finite room, patience and a population only change the rates of a level, and Markovian arrivals its phases.
+Level n holds the states with n customers in the system. Finite capacity, patience and a finite population change only
+the rates of a level, and Markovian arrivals change only its phases.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,10 @@ from waitline.numerics.transitions import Transitions
 
 @dataclass(frozen=True)
 class QueueChain:
-    """Within a level, a state is the arrivals' phase and then the arrangement of the busy servers."""
+    """The chain of one queue.
+
+    The phase is the arrival phase and the arrangement of busy servers, which varies fastest.
+    """
 
     system: System
 
@@ -38,18 +42,18 @@ class QueueChain:
         return self.system.patience.rate if self.system.patience else 0.0
 
     def sources(self, top: int) -> Array:
-        """What multiplies the rate of arrivals with 0, 1, ..., `top` inside."""
+        """Return the factor on the arrival rate with 0, 1, ..., `top` in the system: the idle sources, or 1."""
         population = self.system.population
         return population - np.arange(top + 1.0) if population < UNLIMITED else np.ones(top + 1)
 
     def levels(self, top: int) -> Callable[[int], Level]:
-        """Each level's rates as dense matrices, where arrivals are turned away at `top`."""
+        """Return a function that builds each level's rates as dense matrices. Arrivals are blocked at level `top`."""
         servers, arrivals, population = self.system.servers, self.arrivals, self.system.population
         serving, busy_with = np.diag(arrivals.real), lru_cache(3)(self.servers.busy)
 
         @lru_cache(3)
         def of_servers(inside: int) -> tuple[Level, Array]:
-            """The level without patience or arrivals, and the arrivals' changes of phase."""
+            """Return the level without patience or population, and the matrix that leaves each true phase unchanged."""
             busy = busy_with(min(inside, servers))
             same = np.eye(len(busy.within))
             level = Level(
@@ -71,13 +75,15 @@ class QueueChain:
         return level_at
 
     def by_elimination(self, top: int) -> SteadyState:
-        """The levels up to `top`, which may be `UNLIMITED`."""
+        """Solve levels 0 to `top`, which may be `UNLIMITED`, by block elimination."""
         endless = top == UNLIMITED
         return steady_state(self.levels(top), self.system.servers if endless else top, endless)
 
     def by_iteration(self, top: int, decay: float, most_sweeps: int) -> GeometricLevels:
-        """The levels up to `top`, without batches. With `decay`, each later one is that times the one before, and the
-        last level of the chain stands for them all."""
+        """Solve levels 0 to `top` by iterative aggregation. Batch arrivals are not supported.
+
+        If `decay` is positive, each later level is `decay` times the one before, and level `top` stands for them all.
+        """
         servers, phases = self.system.servers, self.arrivals.real.size
         starts = np.append(
             self.servers.starts, self.servers.starts[-1] + self.servers.all_busy.size * np.arange(1, top - servers + 1)
@@ -98,7 +104,7 @@ class QueueChain:
         return GeometricLevels([*levels[:-1], (1 - decay) * levels[-1]], decay)
 
     def _server_moves(self, top: int, decay: float) -> tuple[Transitions, Transitions]:
-        """Over the number inside and the servers' arrangement: the moves between arrivals, and where arrivals lead."""
+        """Return the transitions between arrivals, and those at an arrival, ignoring the arrival phase."""
         count, (size, within, restart) = self.system.servers, self.servers.all_busy
         changes, finish, start = self.servers.moves(1, count)
         waiting, same = np.arange(top - count + 1), Transitions.steps(np.arange(size), 0)

@@ -1,4 +1,8 @@
-"""Identical phase-type servers, described by how many are in each phase and not by each one's phase."""
+"""The state space of identical servers with phase-type service times.
+
+The servers are interchangeable, so a state records only how many are in each phase. We call that an arrangement. With n
+busy servers and k phases there are C(n + k - 1, n) arrangements, where tracking each server would take k ** n states.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,33 +17,33 @@ from waitline.numerics.transitions import Indices, Transitions
 
 
 def arrangements(busy: int, phases: int) -> int:
-    """How many ways there are to spread the busy servers over the phases; a huge number stands for anything larger."""
+    """Count the ways to distribute the busy servers over the phases. A huge count is returned as 10 ** 18."""
     return comb(busy + phases - 1, busy) if min(busy, phases - 1) < 32 else 10**18
 
 
 class Busy(NamedTuple):
-    """The moves of n busy servers, as dense matrices. Rows and columns are arrangements."""
+    """The transitions of n busy servers, as dense matrices whose rows and columns are arrangements."""
 
     within: Array
-    """Changes of phase, with minus all rates of leaving on the diagonal. From n to n."""
+    """The rates of phase changes. The diagonal holds minus the total rate out of each arrangement."""
     finish: Array
-    """Rates of finishing. From n to n - 1."""
+    """The rates of service completions, from n busy servers to n - 1."""
     start: Array
-    """Where one more service starts, as probabilities. From n - 1 to n."""
+    """The probabilities of the arrangement after one more service starts, from n - 1 busy servers to n."""
 
 
 class AllBusy(NamedTuple):
-    """The moves of the servers while customers wait."""
+    """The transitions of the servers while customers are waiting."""
 
     size: int
     within: Transitions
-    """Changes of phase."""
+    """The rates of phase changes."""
     restart: Transitions
-    """Rates of finishing and at once starting the next."""
+    """The rates at which a service ends and the next one starts at once."""
 
     @property
     def generator(self) -> Array:
-        """`within`, with minus all rates of leaving on the diagonal."""
+        """Return `within` as a dense matrix, with minus the total rate out of each arrangement on the diagonal."""
         leaving = self.within.totals(self.size) + self.restart.totals(self.size)
         return self.within.dense(self.size, self.size) - np.diag(leaving)
 
@@ -48,8 +52,8 @@ class AllBusy(NamedTuple):
 class Servers:
     """The arrangements of 0 to `count` busy servers, numbered in the combinatorial number system.
 
-    Fewer busy come first, and a move to a later phase leads to a later arrangement. Every move is that of one server
-    beside an arrangement of the others.
+    Arrangements with fewer busy servers come first, and a move to a later phase leads to a later arrangement. Each
+    transition is built as one server's transition together with an arrangement of the others.
     """
 
     service: Phases
@@ -57,7 +61,7 @@ class Servers:
 
     @cached_property
     def _ways(self) -> Indices:
-        """Row k has the ways to spread 0, 1, ..., `count` servers over k + 1 phases."""
+        """Return a table whose row k counts the ways to distribute 0, 1, ..., `count` servers over k + 1 phases."""
         ways = np.ones((self.service.initial.size + 1, self.count + 1), np.int64)
         for phases in range(1, len(ways)):
             np.add.accumulate(ways[phases - 1], out=ways[phases])
@@ -65,13 +69,15 @@ class Servers:
 
     @cached_property
     def starts(self) -> Indices:
-        """The first arrangement with 0, 1, ..., `count` + 1 busy."""
+        """Return the number of the first arrangement with 0, 1, ..., `count` + 1 busy servers."""
         return np.append(0, self._ways[-1])
 
     @cached_property
     def _joining(self) -> tuple[Indices, Indices]:
-        """For each arrangement with a free server, and each phase: the arrangement with one more in that phase, and
-        how many are then in it."""
+        """Tabulate what happens when one more server enters each phase, for each arrangement with a free server.
+
+        The first table holds the new arrangement, and the second the new number of servers in that phase.
+        """
         ways, numbers = self._ways, np.arange(self.starts[-2])
         phases, rest = len(ways) - 1, numbers.copy()
         from_phase_on, gains = (
@@ -90,7 +96,7 @@ class Servers:
 
     @cached_property
     def _one_server(self) -> tuple[Transitions, Transitions, Transitions]:
-        """Its changes of phase, its ends and its starts. The idle state is 0."""
+        """Return one server's phase changes, completions and starts. Its idle state is numbered 0."""
         service = self.service
         return (
             Transitions.of(service.generator),
@@ -104,7 +110,7 @@ class Servers:
         return Transitions(joined[:, move.sources].ravel(), joined[:, move.targets].ravel(), rates.ravel())
 
     def moves(self, least: int, most: int) -> tuple[Transitions, Transitions, Transitions]:
-        """With `least` to `most` busy: the changes of phase, the rates of finishing, and the chances of starting."""
+        """Return the phase changes, completion rates and start probabilities with `least` to `most` busy servers."""
         within, ends, begins = self._one_server
         others = slice(self.starts[least - 1], self.starts[most])
         joined, counts = (table[others] for table in self._joining)
@@ -119,7 +125,7 @@ class Servers:
         )
 
     def busy(self, count: int) -> Busy:
-        """The moves with so many busy."""
+        """Return the transitions with `count` busy servers."""
         if not count:
             return Busy(np.zeros((1, 1)), np.zeros((1, 0)), np.zeros((0, 1)))
         below, first, stop = self.starts[count - 1 : count + 2].tolist()

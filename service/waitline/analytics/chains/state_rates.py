@@ -1,4 +1,4 @@
-"""The rates of one replica by the number inside, as exponential times would make them."""
+"""The birth and death rates of one replica with exponential times, as functions of the number in system."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from waitline.model.system import UNLIMITED, System
 
 
 def arriving(system: System, inside: Array) -> Array:
-    """The rate of first attempts, admitted or not."""
+    """Return the rate of first attempts, whether or not they are admitted."""
     sources = np.maximum(system.population - inside, 0) if system.population < UNLIMITED else np.ones_like(inside)
     return system.arrival_rate * sources
 
 
 def finishing(system: System, inside: Array) -> Array:
-    """The rate at which services end, slowdown included."""
+    """Return the rate of service completions, including any slowdown."""
     busy = np.minimum(inside, system.servers)
     rates = np.asarray(busy * (system.arrival_rate / system.offered_load))
     if not system.slowdown:
@@ -24,17 +24,18 @@ def finishing(system: System, inside: Array) -> Array:
 
 
 def giving_up(system: System, inside: Array) -> Array:
+    """Return the rate at which waiting customers abandon."""
     return np.maximum(inside - system.servers, 0) * (system.patience.rate if system.patience else 0.0)
 
 
 def birth_death(log_ratios: Array) -> Array:
-    """The distribution with these logarithms of P(n + 1) / P(n), along the last axis."""
+    """Return the stationary distribution, given log(P(n + 1) / P(n)) along the last axis."""
     logs = np.cumsum(np.insert(log_ratios, 0, 0, axis=-1), axis=-1)
     weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 def likely(chances: Array, negligible: float) -> range:
-    """From the first to the last whose chance is more than this share of the largest."""
+    """Return the range from the first to the last state whose probability exceeds `negligible` times the largest."""
     found = np.flatnonzero(chances > negligible * chances.max())
     return range(int(found[0]), int(found[-1]) + 1)

@@ -1,6 +1,7 @@
-"""How many levels of a queue's chain matter, estimated before it is solved from the theory of large deviations.
+"""Where to truncate the levels of a queue's chain.
 
-Solvers check these estimates against the solution, and go further where they fall short.
+The estimates come from large-deviations and diffusion approximations of the queue length. Solvers check them against
+the solution, and add levels if they were too small.
 """
 
 from math import ceil, cos, log, pi, sqrt
@@ -14,7 +15,7 @@ from waitline.model.laws import Erlang, Law
 from waitline.model.system import UNLIMITED, System
 
 NEGLIGIBLE = 1e-13
-"""The share of the waiting that the last level of a truncated chain may have."""
+"""The largest probability of the last level of a truncated chain, relative to that of all servers being busy."""
 
 _FALL = 3 - log(NEGLIGIBLE)
 _SLOPES = np.geomspace(1e-7, 6, 64)
@@ -22,10 +23,11 @@ _MOST_PHASES_FOR_EIGENVALUES = 24
 
 
 def last_level(system: System) -> int:
-    """The most inside that is not negligible: all the room there is, unless patience or a population keep it empty.
+    """Return the highest level that matters: the capacity, unless patience or a finite population keeps the queue
+    shorter.
 
-    At each length of the line, the probabilities fall as exp(-slope * n), for the slope at which the cumulants of
-    arriving and of leaving cancel. Those falls are added up until they are deep enough.
+    Near each queue length, the probabilities fall as exp(-slope * n), at the slope where the cumulant generating
+    functions of arrivals and departures sum to zero. These slopes are accumulated until the total fall is large enough.
     """
     room, servers = min(system.capacity, system.population), system.servers
     if room <= servers + 30 or not (system.patience or system.population < UNLIMITED):
@@ -46,7 +48,7 @@ def last_level(system: System) -> int:
 
 
 def last_level_of_endless(system: System) -> int:
-    """The same where nothing limits the line, whose probabilities then fall at one slope."""
+    """Return the highest level that matters in an unlimited queue, whose probabilities fall at a single slope."""
     cumulants = _arrival_cumulants(system) + system.servers * _renewal_cumulants(system.service, np.exp(-_SLOPES))
     if not (falling := int(np.count_nonzero(cumulants < 0))):
         return UNLIMITED
@@ -55,7 +57,7 @@ def last_level_of_endless(system: System) -> int:
 
 
 def _arrival_cumulants(system: System) -> Array:
-    """For each slope s, the rate at which log E[exp(s * customers who have come)] grows."""
+    """Return, for each slope s, the growth rate in time of log E[exp(s * number of arrivals)]."""
     sizes, chances = system.arrival_batch or ((1,), (1.0,))
     factors = np.exp(np.minimum(np.outer(_SLOPES, sizes), 100)) @ np.array(chances)
     if system.streams[0].is_renewal:
@@ -67,7 +69,10 @@ def _arrival_cumulants(system: System) -> Array:
 
 
 def _renewal_cumulants(law: Law, factors: Array) -> Array:
-    """For each factor z, the rate at which log E[z ** renewals] grows. Many phases are taken as Poisson."""
+    """Return, for each factor z, the growth rate in time of log E[z ** number of renewals].
+
+    A distribution with many phases is treated as exponential.
+    """
     if not 1 < law.phase_count <= _MOST_PHASES_FOR_EIGENVALUES:
         return law.rate * (factors - 1)
     phases = law.as_phases()
@@ -79,14 +84,15 @@ def _largest_eigenvalues(silent: Array, counted: Array, factors: Array) -> Array
 
 
 def geometric_decay(system: System) -> float:
-    """In PH/PH/c, the ratio of each level's probability to the one before, far out.
+    """Return the limiting ratio of each level's probability to that of the level before, in PH/PH/c.
 
-    It is A(r), where A(r) S(-r / c) = 1 for the transforms of the interarrival and the service time (Takahashi).
+    It is A(r), where r solves A(r) S(-r / c) = 1 for the Laplace transforms A and S of the interarrival and service
+    times.
     """
     servers = system.servers
 
     def excess(rate: float) -> float:
-        """(A(r) S(-r / c) - 1) / r, which has no root at 0."""
+        """Return (A(r) S(-r / c) - 1) / r. The division removes the root at 0."""
         point = np.array([rate], np.complex128)
         serving = system.service.tail_transform(-point / servers)[0].real / servers
         arriving = system.arrival.tail_transform(point)[0].real
@@ -103,7 +109,7 @@ def geometric_decay(system: System) -> float:
 
 
 def _variance_rate(system: System) -> float:
-    """How fast the variance of the line's length grows, in mean service times."""
+    """Return the growth of the variance of the queue length per mean service time."""
     return system.servers * (min(system.load, 1) * system.arrival.scv + system.service.scv)
 
 
@@ -112,7 +118,7 @@ def _diffusion_slope(system: System) -> float:
 
 
 def relaxation_time(service: Law) -> float:
-    """In mean service times, how long a busy server takes to forget its phase."""
+    """Return the time that a busy server takes to forget its phase, in mean service times."""
     if isinstance(service, Erlang):
         return 1 / (service.shape * (1 - cos(2 * pi / service.shape))) if service.shape > 1 else 0.0
     if service.phase_count == 1:
@@ -123,9 +129,9 @@ def relaxation_time(service: Law) -> float:
 
 
 def places_until_geometric(system: System, relaxation: float) -> int:
-    """After how many places in the line the levels of PH/PH/c differ only by `geometric_decay`, or are negligible.
+    """Return the queue length beyond which the levels of PH/PH/c are geometric or negligible.
 
-    The next slowest mode is that of a diffusion in which one server has yet to forget its phase.
+    The estimate uses the second slowest mode of a diffusion in which one server has not yet forgotten its phase.
     """
     half = _diffusion_slope(system) / 2
     spread = sqrt(half**2 + 2 / (max(relaxation, 0.05) * _variance_rate(system)))

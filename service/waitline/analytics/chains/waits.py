@@ -1,4 +1,9 @@
-"""The wait of one who finds all servers busy: the time until enough of those ahead have finished or given up."""
+"""Waiting-time distributions in first-come-first-served queues with phase-type service.
+
+A customer who finds all servers busy waits until enough of those ahead have finished or abandoned. `TaggedWait` follows
+that customer through an absorbing Markov chain, which needs a finite list of queue lengths. For an unlimited queue,
+`fluid_waits` gives the wait in matrix-exponential form.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,14 +27,14 @@ class WaitingTime(NamedTuple):
     variance: float
     wait: Curve
     sojourn_with: Callable[[Law], Curve]
-    """For a phase-type service."""
+    """A function that returns the sojourn time distribution for a given phase-type service time."""
 
 
 def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
-    """The wait whose density is `entering @ expm(growth * t) @ arriving`, as it is where room is unlimited.
+    """Return the wait whose density is `entering @ expm(growth * t) @ arriving`.
 
-    The virtual wait is a fluid queue, which rises through the phases of a service and falls through those of the
-    arrivals (Ramaswami). `entering` is its rate of rising from 0, and `growth` is its matrix K.
+    The virtual wait is treated as a Markov-modulated fluid queue, which rises through the phases of a service and falls
+    through the phases of the arrivals. `entering` is its rate of rising from 0, and `growth` is its matrix K.
     """
     factors = linalg.lu_factor(-growth, check_finite=False)
     delayed = linalg.lu_solve(factors, arriving, check_finite=False)
@@ -57,16 +62,19 @@ def fluid_waits(entering: Array, growth: Array, arriving: Array) -> WaitingTime:
 
 @dataclass(frozen=True)
 class TaggedWait:
-    """One admitted customer's way through the line, as an absorbing chain. A state is the number waiting ahead, from
-    the most down to none, and the servers' arrangement. State 0 stands for all the places past those."""
+    """The wait of a tagged customer, as the time to absorption of a Markov chain.
+
+    A state is the number waiting ahead, from the most down to none, and the arrangement of the servers. State 0 stands
+    for all queue lengths beyond those in `found`.
+    """
 
     found: Array
-    """`found[j]` is the chance, by the servers' arrangement, of finding all busy and j waiting."""
+    """`found[j]` is the probability of finding all servers busy and j customers waiting, for each arrangement."""
     servers: AllBusy
     impatience: float = 0.0
-    """The rate at which each one who waits gives up."""
+    """The rate at which each waiting customer abandons."""
     decay: float = 0.0
-    """Past the end of `found`, each row is this times the one before. Only without impatience."""
+    """Beyond the end of `found`, each row is this multiple of the one before. It must be 0 with impatience."""
 
     @cached_property
     def _start(self) -> Array:
@@ -74,7 +82,7 @@ class TaggedWait:
 
     @cached_property
     def _starting(self) -> Array:
-        """The rate at which the customer's service starts, from each state."""
+        """Return the rate at which the tagged customer's service starts, from each state."""
         rates, size = np.zeros(self._start.size), self.servers.size
         if len(self.found):
             rates[-size:] = self.servers.restart.totals(size)
@@ -88,7 +96,7 @@ class TaggedWait:
             giving_up = Transitions.steps(places[:-1], 1, self.impatience * places[:0:-1])
             parts.append(giving_up.kron(Transitions.steps(np.arange(size), 0), size))
         exits = self._starting + self.impatience
-        if self._start[0]:  # The places past the end keep their shape as they empty, so they do so at one rate.
+        if self._start[0]:  # A geometric tail keeps its shape as it drains, so it drains at a constant rate.
             rates = (1 - self.decay) * self.found[-1, restart.sources] * restart.rates / self.found[-1].sum()
             parts.append(Transitions(np.full(rates.size, -1), restart.targets, rates))
         else:
@@ -102,7 +110,7 @@ class TaggedWait:
 
     @cached_property
     def waiting_time(self) -> WaitingTime:
-        """Until service starts or patience ends."""
+        """Return the time until service starts or the customer abandons."""
         mean, half_square = (float(times.sum()) for times in self._times)
         wait = deferred(lambda: self._chain.curve(self._start))
         return WaitingTime(
@@ -115,12 +123,12 @@ class TaggedWait:
 
     @property
     def served(self) -> tuple[float, float]:
-        """The chance of waiting and then being served, and the mean of the wait with 0 for those who give up."""
+        """Return P(waits and is served) and E[wait; served]."""
         once, twice = self._times
         return float(once @ self._starting), float(twice @ self._starting)
 
     def served_within(self, time: float) -> float:
-        """The chance of waiting, and being served within this time."""
+        """Return the probability that the customer waits, and starts service within `time`."""
         later = self._chain.curve(self._times[0], self._starting).tail(np.array([time]))
         return self.served[0] - float(later[0])
 

@@ -1,4 +1,8 @@
-"""D/D/c with servers enough: nobody ever waits."""
+"""D/D/c and D/D/c/K with enough servers, in which no customer ever waits.
+
+The result follows directly from the schedule: the number in system alternates between the two integers around the
+offered load. The solver applies only if the servers and the capacity cover the larger of them.
+"""
 
 from math import ceil
 
@@ -13,12 +17,12 @@ from waitline.numerics.curve import Curve
 
 
 def _most_inside(system: System) -> int:
-    """A departure goes before an arrival at the same instant, so an offered load of exactly 3 never has 4 inside."""
+    """Return the largest number in system. A departure precedes a simultaneous arrival, so a load of 3 gives 3."""
     return ceil(system.offered_load * CRITICAL_LOAD)
 
 
 def solve(system: System) -> Solution:
-    """The number inside steps between the two whole numbers around the offered load."""
+    """Split the time between the two numbers in system so that their mean is the offered load."""
     most = _most_inside(system)
     share_at_most = min(system.offered_load - (most - 1), 1.0)
 

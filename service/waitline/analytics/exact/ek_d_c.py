@@ -1,4 +1,12 @@
-"""M/D/c and Ek/D/c, by counting the phases of arrival that pass during a wait."""
+"""M/D/c and Ek/D/c, by counting the arrival phases that pass during a wait.
+
+Deterministic services end in the order in which they start, so each server takes every c-th customer and sees Erlang
+arrivals with k c phases. The number of phases that pass during a wait obeys Lindley's recursion on the integers, which
+`numerics.wiener_hopf` solves. Given the wait, that number is Poisson, so its moments give those of the wait.
+
+The tail of the wait is the sum of Franx (2001), extended to Erlang arrivals. Its terms are all positive, whereas the
+classical sum for M/D/1 alternates and cancels. The product k c may be at most `MOST_PHASES`.
+"""
 
 from functools import cache
 from math import floor, sqrt
@@ -19,12 +27,7 @@ MOST_PHASES = 2_000_000
 
 
 def solve(system: System) -> Solution:
-    """Fixed services end in the order they began, so each server takes every c-th customer and has Erlang arrivals.
-
-    The phases of arrival that pass during a wait follow Lindley's recursion on the integers. That count is Poisson
-    with the wait as its clock, so its moments give the wait's. Its tail gives the wait's tail by Franx's sum, which
-    has positive terms only, where Erlang's own sum for M/D/1 alternates and cancels.
-    """
+    """Solve the recursion for the count of phases, and derive every distribution from it."""
     each, servers, service = system.arrival.phase_count, system.servers, system.service.mean
     phases, rate = each * servers, each / system.arrival.mean
     count = wiener_hopf.maximum(
@@ -41,7 +44,7 @@ def solve(system: System) -> Solution:
 
     @cache
     def during_sojourn(size: int) -> Array:
-        """The chance that at most 0, 1, ... phases pass during a sojourn, by customers (rows) and phases."""
+        """Return P(at most j phases pass during a sojourn), for j = 0, 1, ..., with one row for each customer."""
         waited = 1 - count.tail.at(np.arange(size * each))
         return signal.convolve(waited, poisson_masses(rate * service, 0, size * each))[: size * each].reshape(
             size, each

@@ -1,4 +1,13 @@
-"""Ek/El/1 and D/El/1, by counting the phases of service that an arrival finds."""
+"""Ek/El/1 and D/El/1, by counting the service phases that an arrival finds.
+
+Each arrival adds l phases of work, and the server completes phases as a Poisson process. The number of phases that an
+arrival finds therefore obeys the recursion of Lindley (1952) on the integers, which `numerics.wiener_hopf` solves
+without any discretization. The wait is an Erlang time with that many phases.
+
+Interarrival times may also be gamma with any shape, and either time may be a mixture of Erlangs with one rate. If the
+service time is a mixture, the phases do not determine the number of customers, so its distributions are not given. The
+service time may have at most `MOST_PHASES` phases.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,11 +33,7 @@ _MATRICES_ARE_QUICK_UP_TO = 60
 
 @dataclass(frozen=True)
 class PhasesFound:
-    """The phases of service still to do, as an arrival finds them.
-
-    Each arrival adds its own phases, and until the next one they are worked off as a Poisson stream. So the count
-    follows Lindley's recursion on the integers, and the wait is an Erlang time with that many phases.
-    """
+    """The distribution of the unfinished service phases that an arrival finds, and what follows from it."""
 
     system: System
 
@@ -81,14 +86,16 @@ class PhasesFound:
         return masses_from_tail(self.count.tail.at(self.system.service.phase_count * np.arange(max_n + 1)))
 
     def phases_in_system(self, max_n: int) -> Array:
-        """Over time. The count falls past each level as often as arrivals lift it past."""
+        """Return the time-average distribution of the number of phases, by equating up- and down-crossings of each
+        level.
+        """
         phases, below = self.system.service.phase_count, np.arange(max_n)
         crossings = self.count.tail.at(below - phases) - self.count.tail.at(below)
         return np.append(1 - self.system.load, self.system.load / phases * crossings)
 
 
 def _log_transform(law: Law, points: ComplexArray) -> ComplexArray:
-    """log E[exp(-s X)], which for many phases is far below what the transform itself can hold."""
+    """Return log E[exp(-s X)] directly, because with many phases the transform itself underflows."""
     if isinstance(law, Gamma):
         return -law.shape * special.log1p(points / law.phase_rate)
     if isinstance(law, ErlangMixture):
@@ -101,17 +108,13 @@ def _log_transform(law: Law, points: ComplexArray) -> ComplexArray:
 
 
 def _fft_size(system: System) -> int:
-    """About what the count needs: 128 times the standard deviation of one step near the critical load."""
+    """Estimate the FFT length as 128 standard deviations of one step of the walk near the critical load."""
     phases = system.service.phase_count
     return int(128 * sqrt(phases * (1 + phases * min(system.arrival.scv, 1))))
 
 
 def solve(system: System) -> Solution:
-    """The Wiener-Hopf factors of the count of phases, by FFT; exact because that walk is on the integers.
-
-    Takes gamma arrivals of any shape too, and mixtures of Erlangs with one rate on either side. With a mixture as
-    the service, the phases do not tell the number of customers, so those two distributions are not given.
-    """
+    """Solve for the phases that an arrival finds. With Poisson arrivals, the metrics come from the M/G/1 formulas."""
     found = PhasesFound(system)
     counts_customers = isinstance(system.service, Erlang)
     return Solution(

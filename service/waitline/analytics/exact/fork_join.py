@@ -1,4 +1,9 @@
-"""Two M/M/1 replicas that each do a task of every customer, who leaves when both are done."""
+"""The fork-join queue with two M/M/1 servers. Each customer sends a task to both, and leaves when both are done.
+
+The numbers of tasks at the two servers are the level and the phase of a QBD, truncated where the rest is negligible.
+The mean sojourn is checked against (12 - rho) / (8 mu (1 - rho)), from Nelson and Tantawi (1988). The load rho may be
+at most `HIGHEST_LOAD`.
+"""
 
 from math import ceil, log
 
@@ -22,12 +27,12 @@ _NEGLIGIBLE = 1e-14
 
 
 def _size(system: System) -> int:
-    """Each replica on its own is an M/M/1, whose number inside is geometric."""
+    """Return the number of tasks at which to truncate. Each server alone is M/M/1, with a geometric queue length."""
     return ceil(log(_NEGLIGIBLE) / log(system.load)) + 2
 
 
 def _tasks_found(system: System) -> Array:
-    """The joint distribution of the tasks at the two replicas: a chain with one as its level and one as its phase."""
+    """Return the joint distribution of the numbers of tasks at the two servers."""
     size, rate = _size(system), system.service.rate
 
     def level_at(tasks: int) -> Level:
@@ -37,12 +42,11 @@ def _tasks_found(system: System) -> Array:
 
 
 def solve(system: System) -> Solution:
-    """A customer waits until both replicas have done the tasks that it finds, and leaves after one more at each.
-
-    The mean sojourn is checked against Nelson and Tantawi's formula, which follows from Flatto and Hahn's solution.
+    """Follow a tagged customer, who waits until both servers have done the tasks found, and leaves after one more at
+    each.
     """
     found, rate = _tasks_found(system), system.service.rate
-    shape = len(found) + 1, found.shape[1] + 1  # The tasks to do, counted from the most down to none.
+    shape = len(found) + 1, found.shape[1] + 1  # Each axis counts the tasks left, down to none.
     unfinished = np.arange(shape[0] * shape[1]) < shape[0] * shape[1] - 1
     moves = grid_transitions(shape, [Step(1, 0, rate), Step(0, 1, rate)])
     way = AbsorbingChain(moves, np.zeros(unfinished.size)).until_leaving(unfinished)

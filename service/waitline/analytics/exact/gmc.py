@@ -1,4 +1,11 @@
-"""G/M/c, for any time between arrivals."""
+"""G/M/c with any interarrival distribution, from the Markov chain embedded at arrivals (Kendall, 1953).
+
+The wait of a delayed customer is exponential with rate c mu (1 - s), where s solves s = A(c mu (1 - s)) for the Laplace
+transform A of the interarrival time. The probability of waiting is Takacs's sum, whose terms are all positive.
+
+The corresponding sums for the states below c alternate and cancel. With several servers, `p_empty` and the distribution
+of the number in system are therefore not given. There may be at most `MOST_SERVERS` servers.
+"""
 
 from functools import partial
 
@@ -18,10 +25,7 @@ _CLOSE = 1e-5
 
 
 def solve(system: System) -> Solution:
-    """Takacs's formula for the chance of waiting, whose terms are all positive, summed in logarithms.
-
-    His formulas for the numbers below c alternate and cancel, so with several servers those are not given.
-    """
+    """Find the root, which is c (1 - s), and sum the probability of waiting in logarithms."""
     servers, arrival, own = system.servers, system.arrival, system.service.rate
 
     def balance(busy: ComplexArray) -> ComplexArray:

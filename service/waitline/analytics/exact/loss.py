@@ -1,4 +1,9 @@
-"""Queues in which nobody waits: loss systems and infinite servers."""
+"""Queues in which no customer waits: M/G/c/c, the Engset model, and infinite servers.
+
+With Poisson arrivals or exponential sources, the number in system depends on the service time only through its mean
+(Erlang, 1917; Sevastyanov, 1957), so the exponential queue gives it. With other arrivals at infinite servers, the means
+follow from Little's law, and the distribution of the number in system is not given.
+"""
 
 from dataclasses import replace
 
@@ -17,10 +22,7 @@ def _is_insensitive(system: System) -> bool:
 
 
 def solve(system: System) -> Solution:
-    """With Poisson arrivals or sources, the numbers inside depend on the mean service time alone.
-
-    With other arrivals at infinite servers, the means follow from Little's law, and the numbers are not given.
-    """
+    """Solve the equivalent exponential queue if there is one, and use the true service time as the sojourn."""
     if _is_insensitive(system):
         solution = solve_equivalent_mmc(system)
     else:
@@ -29,7 +31,7 @@ def solve(system: System) -> Solution:
 
 
 def with_own_service(solution: Solution, service: Law) -> Solution:
-    """Where nobody waits, the sojourn is the service."""
+    """Set the wait to zero and the sojourn to the service time."""
     return replace(
         solution,
         metrics=solution.metrics | {"var_sojourn": service.variance},

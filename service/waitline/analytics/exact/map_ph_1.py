@@ -1,4 +1,12 @@
-"""MAP/PH/1, from a matrix equation that is only as large as the arrival process."""
+"""MAP/PH/1, from a matrix equation that is only as large as the arrival process.
+
+For arrivals (D0, D1) and a service time S, the matrix G of arrival phases at the end of a busy period solves G =
+E[expm((D0 + D1 G) S)]. Newton's method finds G. The workload is then a fluid queue, which gives the wait in
+matrix-exponential form. See Latouche and Ramaswami (1999) for matrix-analytic methods.
+
+The solver is a faster way to the answer of `ph_ph_c`, for `_FEWEST_STATES` to `MOST_STATES_A_LEVEL` combinations of
+arrival and service phases.
+"""
 
 from contextlib import suppress
 from functools import cache
@@ -20,16 +28,15 @@ from waitline.numerics.errors import LostAccuracyError
 from waitline.numerics.qbd import kron, stationary
 
 _FEWEST_STATES = 60
-"""Below this, the general chain is as quick."""
+"""With fewer states than this, the general chain is just as fast."""
 _MOST_NEWTON_STEPS = 40
 _TOLERANCE = 1e-9
 
 
 def solve(system: System) -> Solution:
-    """The workload is a fluid queue, whose matrix of returns follows from the arrivals' state after a busy period.
+    """Solve through the workload.
 
-    That is found by Newton's method. The general chain gives the numbers inside, and takes over where the rates are
-    too far apart for this to keep its accuracy.
+    The general chain gives the number in system, and takes over if this loses accuracy.
     """
     with suppress(LostAccuracyError, np.linalg.LinAlgError):
         return _by_workload(system)
@@ -64,10 +71,10 @@ def _by_workload(system: System) -> Solution:
 
 
 def _returns(arrivals: MarkovianArrivals, service: Phases) -> Array:
-    """For each phase of service, E[expm(Q * rest of the service)], where Q = D0 + D1 G and G = E[expm(Q * service)].
+    """Return E[expm(Q * remaining service time)] for each service phase, where Q = D0 + D1 G.
 
-    G stays stochastic throughout, which removes the double root at the critical load. In the Schur basis of Q every
-    function of Q is triangular, so each Newton step is solved column by column.
+    G is kept stochastic, which removes the double root at the critical load. In the Schur basis of Q every function of
+    Q is triangular, so each Newton step is solved column by column.
     """
     size, before = arrivals.phase_count, inf
     passage, ones_first = np.tile(arrivals.stationary, (size, 1)), linalg.qr(np.ones((size, 1)))[0]
@@ -93,7 +100,7 @@ def _returns(arrivals: MarkovianArrivals, service: Phases) -> Array:
 
 
 def _integrals(resolvents: ComplexArray, upper: ComplexArray, vector: Array) -> ComplexArray:
-    """The integral over x of (expm(S x) @ vector)[j] * expm(upper * x)[i, k], at [k, j, i].
+    """Return, at [k, j, i], the integral over x of (expm(S x) @ vector)[j] * expm(upper * x)[i, k].
 
     `resolvents[k]` is the inverse of -S - upper[k, k].
     """
@@ -107,7 +114,7 @@ def _integrals(resolvents: ComplexArray, upper: ComplexArray, vector: Array) -> 
 
 
 def _newton_step(left: Array, right: ComplexArray, residual: ComplexArray) -> ComplexArray:
-    """The X, with 0 as its first column, for which X - sum over j of left[j] @ X @ right[:, j].T is `residual`."""
+    """Solve X - sum over j of left[j] @ X @ right[:, j].T = `residual`, for an X whose first column is 0."""
     size, factors = len(residual), left.astype(np.complex128)
     on_diagonal = np.tensordot(right.diagonal(0, 0, 2).T[1:], factors, 1)
     inverses, side_by_side = np.linalg.inv(np.eye(size) - on_diagonal), factors.transpose(1, 0, 2).reshape(size, -1)

@@ -1,4 +1,10 @@
-"""M/G/1, first come first served."""
+"""M/G/1, first come first served.
+
+The mean wait is lambda E[S ** 2] / (2 (1 - rho)), and the wait is the sum of a geometric number of residual service
+times (Pollaczek, 1930; Khinchine, 1932). With phase-type service the wait is phase-type too. Otherwise its tail comes
+from inverting its transform, to a relative error of 1e-5. The number in system comes from the Markov chain embedded at
+departures. There is no limit on size.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,7 +31,10 @@ _NO_TIME = Deterministic(0.0)
 
 
 def metrics(system: System, second_moment_factor: float = 1.0) -> MetricValues:
-    """Another order of service leaves the mean wait alone and multiplies its second moment by a factor."""
+    """Return the metrics.
+
+    Another order of service keeps the mean wait, and multiplies its second moment by a factor.
+    """
     rate, service, load = system.arrival.rate, system.service, system.load
     mean_wait, var_wait = pollaczek_khinchine(load, rate * service.moment(2), rate * service.moment(3))
     if second_moment_factor != 1:
@@ -34,7 +43,7 @@ def metrics(system: System, second_moment_factor: float = 1.0) -> MetricValues:
 
 
 def in_system(system: System, max_n: int) -> Array:
-    """The chain at departures, by the recursion that balances the flow across each level and never subtracts."""
+    """Return the distribution of the number in system, by a level-crossing recursion that never subtracts."""
     counts = system.service.poisson_counts(system.arrival.rate, max_n + 1)
     more_than = sums_beyond(counts)[:-1]
     feedback = np.trim_zeros(np.where(more_than[1:] > 1e-40, more_than[1:], 0), "b")
@@ -44,7 +53,7 @@ def in_system(system: System, max_n: int) -> Array:
 
 @dataclass(frozen=True)
 class _Tails:
-    """The wait, which is the sum of a geometric number of residual service times, and a service time on top of it."""
+    """The distributions of the wait and the sojourn."""
 
     system: System
 
@@ -52,14 +61,15 @@ class _Tails:
         return Curve(self._as_chain.tail) if self._as_chain else self._inverted(_NO_TIME)
 
     def sojourn(self, own: Law) -> Curve:
-        """For a customer whose own service is `own`, which differs from the queue's where there are classes."""
+        """Return the sojourn of a customer whose service time is `own`, which may be that of one class."""
         is_chain = self._as_chain and own is self.system.service
         return Curve(self._sojourn_as_chain.tail) if is_chain else self._inverted(own)
 
     def _inverted(self, own: Law) -> Curve:
-        """The jumps and kinks are in the cases of no residual, and of one with a discrete time on top.
+        """Return the distribution of the wait plus `own`, by numerical inversion.
 
-        Those are summed directly, and only the rest, which is smooth, is inverted.
+        Jumps and kinks come only from the terms with no residual service time, or with one residual and a discrete
+        `own`. Those terms are summed directly, and only the smooth remainder is inverted.
         """
         load, rate, service = self.system.load, self.system.arrival.rate, self.system.service
         discrete = [(share, law) for share, law in branches_of(own) if isinstance(law, Discrete)]
@@ -85,7 +95,7 @@ class _Tails:
 
     @cached_property
     def _as_chain(self) -> PhaseType | None:
-        """With phase-type service the wait is phase-type too, and needs no inversion."""
+        """Return the wait as a phase-type distribution, or None if the service time is not a small phase-type one."""
         service = self.system.service
         if not 0 < service.phase_count <= MOST_PHASES_AS_MATRIX:
             return None
@@ -100,7 +110,7 @@ class _Tails:
 
     @cached_property
     def decay_rate(self) -> float:
-        """The r for which the wait's tail falls as exp(-r t); 0 where the service time's tail is heavier than that."""
+        """Return the rate r at which the wait's tail falls as exp(-r t), or 0 if the service time is heavy-tailed."""
         service, rate = self.system.service, self.system.arrival.rate
 
         def log_growth(decay: float) -> float:
@@ -120,7 +130,7 @@ class _Tails:
 
 
 def solve(system: System) -> Solution:
-    """Moments in closed form. Tails from the phase-type form, or else by inverting the transform, to 1e-5."""
+    """Return the moments in closed form, and distributions that are computed on demand."""
     waits, counts = _Tails(system), partial(in_system, system)
     return Solution(
         metrics(system),
@@ -134,7 +144,7 @@ def solve(system: System) -> Solution:
 
 
 def counts_seconds(service: Law, size: int) -> float:
-    """About what the Poisson counts up to this size take."""
+    """Estimate the time to compute the probabilities of 0 to `size` arrivals during a service."""
     return 1e-6 * size + service.transform_seconds * (50 + min(size, 3000) / 10) if size else 0.0
 
 

@@ -1,4 +1,11 @@
-"""M/G/1 served last come first served, or in random order."""
+"""M/G/1 under non-preemptive last come first served (LCFS), or service in random order.
+
+The number in system and the mean wait are the same as under first come first served. The second moment of the wait is
+larger by the factor 1 / (1 - rho) under LCFS, and 1 / (1 - rho / 2) in random order.
+
+Under LCFS, a wait is the busy period that a residual service time starts (for busy periods, see Takacs, 1962). Its tail
+comes from numerical inversion, to 1e-5. Random order has no such form, so its tails are not given.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -17,11 +24,7 @@ from waitline.numerics.ripples import Ripples
 
 
 def solve(system: System) -> Solution:
-    """The numbers inside and the mean wait are those of first come first served; the second moment is Takacs's.
-
-    Under last come first served a wait is the rest of one service, stretched by all who come meanwhile, and its
-    tail is by inversion, to 1e-5. Random order has no such form, so its tails are not given.
-    """
+    """Adjust the first-come-first-served solution for the order of service."""
     in_order, load, work = mg1.solve(system), system.load, Work(system.streams)
     counts = Solution({}, in_system=in_order.in_system, in_system_at_arrival=in_order.in_system_at_arrival)
     if system.discipline == "random":

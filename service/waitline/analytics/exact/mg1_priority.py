@@ -1,4 +1,10 @@
-"""M/G/1 with priority classes, with or without preemption."""
+"""M/G/1 with priority classes, either non-preemptive or preemptive-resume.
+
+Without preemption, class k has the mean wait W0 / ((1 - s[k - 1]) (1 - s[k])), where W0 is the mean residual work in
+service and s[k] is the load of the classes up to k (Cobham, 1954). Variances and tails come from the delay cycles of
+`priorities.delay_cycles`. Tails are inverted numerically, to 1e-5. If lower classes are overloaded, the classes above
+them still have a steady state.
+"""
 
 from collections.abc import Sequence
 
@@ -25,7 +31,7 @@ def _uninterrupted(system: System, cycle: DelayCycle) -> Solution:
 
 
 def _interrupted(system: System, cycle: DelayCycle) -> Solution:
-    """The service is stretched too, and what it gains counts as waiting."""
+    """Solve a class that can be preempted. The interruptions of its service count as waiting."""
     service, higher = cycle.own.service, cycle.higher
     delay_mean, delay_variance = cycle.delay_moments()
     gain = higher.moment(1) / (1 - higher.moment(1))
@@ -46,10 +52,7 @@ def _interrupted(system: System, cycle: DelayCycle) -> Solution:
 
 
 def solve(system: System) -> Solution:
-    """Means are Cobham's, and variances and tails come from the same delay cycles; tails by inversion, to 1e-5.
-
-    Where lower classes are overloaded, those above them still have a steady state.
-    """
+    """Solve each stable class, and combine them."""
     classes = {}
     for index, stream in enumerate(system.streams[: system.stable_classes]):
         solve_class = _interrupted if index and system.discipline == "preemptive_priority" else _uninterrupted
@@ -60,13 +63,19 @@ def solve(system: System) -> Solution:
 
 
 def _terms_under(preempting: Sequence[Law]) -> int:
-    """The typical length of a series. A dozen unrounded samples make atoms too many to list, too large to ignore."""
+    """Estimate the number of terms that an inversion needs, given the service times that can preempt.
+
+    About a dozen unrounded samples are the worst case: their atoms are too many to list and too large to ignore.
+    """
     values = np.concatenate([[], *(law.atoms[0] for law in preempting)])
     return 200_000 if 4 < values.size < 20 and common_step(values) is None else 8000
 
 
 def cost(system: System, wanted: Wanted) -> Cost:
-    """The totals use the classes' own lines. Under preemption, each term takes more transforms."""
+    """Add up the classes' inversions.
+
+    The totals reuse their transforms, and preemption needs more transforms for each term.
+    """
     services, tails = [stream.service for stream in system.streams], 0.0
     for index in range(system.stable_classes if wanted.tail_points else 0):
         stretching = Work(system.streams[:index]).seconds_to_stretch

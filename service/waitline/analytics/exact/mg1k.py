@@ -1,4 +1,12 @@
-"""M/G/1/K, from the chain of the numbers that departures leave behind."""
+"""M/G/1/K, from the Markov chain embedded at departures (Kendall, 1953).
+
+An admitted arrival finds the same distribution that a departure leaves behind. It waits for the rest of the current
+service and for the full services ahead of it. For the j-th arrival during a service, the moments of that rest are
+repeated tail sums of the number of arrivals in a service. Tails are inverted numerically, to 1e-5.
+
+The method holds at any load. It adds only positive terms, so a blocking probability of 1e-30 keeps its digits. The
+capacity may be at most `MOST_CAPACITY`.
+"""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -30,19 +38,16 @@ _ENTRIES_PER_BLOCK = 1 << 17
 
 
 def solve(system: System) -> Solution:
-    """Holds at any load, and adds only positive terms, so a blocking of 1e-30 keeps its digits.
-
-    An admitted arrival finds what a departure leaves. If it is the j-th to arrive during a service, it waits for the
-    rest of that service and for all ahead of it; the moments of that rest are repeated tail sums of the number of
-    arrivals during a service. Tails are by inversion, to 1e-5.
-    """
+    """Solve the embedded chain, and derive the waits and the time averages from it."""
     rate, service, capacity = system.arrival.rate, system.service, system.capacity
     counts, more_than, rest, rest_squared = _arrivals_in_a_service(service, rate, capacity + _SPARE_COUNTS)
     left = _left_behind(counts[0], more_than, capacity)
-    at_start = np.append(left[:2].sum(), left[2:])  # 1, 2, ... inside as a service starts; at 0, one must first come.
+    at_start = np.append(left[:2].sum(), left[2:])  # P(1, 2, ... in system as a service starts).
 
     def over_admitted(per_arrival: Array) -> Array:
-        """By the number found, from 1, given a quantity for each arrival of a service, from the first."""
+        """Turn a quantity for the 1st, 2nd, ... arrival in a service into one for arrivals that find 1, 2, ...
+        customers.
+        """
         return np.convolve(at_start, per_arrival[: at_start.size])[: capacity - 1]
 
     lost = float(at_start @ (more_than + rest)[capacity - 1 :: -1][: at_start.size])
@@ -83,9 +88,9 @@ def solve(system: System) -> Solution:
 
 
 def _arrivals_in_a_service(service: Law, rate: float, size: int) -> Array:
-    """Four rows of this size: P(A = j), P(A > j), and the sums of P(A > j) beyond j, once and twice over.
+    """Return four rows for the number A of arrivals in a service: P(A = j), P(A > j), and its first two tail sums.
 
-    The last two are E[rate * R] and E[(rate * R) ** 2 / 2] for the rest R of the service after arrival j + 1.
+    The tail sums are E[rate * R] and E[(rate * R) ** 2 / 2], where R is the rest of the service after arrival j + 1.
     """
     if isinstance(service, Mixture):
         return np.asarray(
@@ -99,8 +104,9 @@ def _arrivals_in_a_service(service: Law, rate: float, size: int) -> Array:
 
 
 def _past_the_end(service: Law, rate: float, order: int, row: Array) -> float:
-    """The sum of the row's terms that are not in it. It is a difference only where the tail is too heavy to cancel,
-    or so light that the sum is nothing.
+    """Return the sum of the terms beyond the end of the row.
+
+    It is found by subtraction only where the tail is so heavy that nothing cancels, or so light that the sum is zero.
     """
     if isinstance(service, SummedLaw) and service.moment(order + 1) < inf:
         size = row.size
@@ -115,7 +121,10 @@ def _past_the_end(service: Law, rate: float, order: int, row: Array) -> float:
 
 
 def _left_behind(p_no_arrival: float, more_than: Array, capacity: int) -> Array:
-    """The flow down across each level balances the flow up. Under overload it rescales as it goes."""
+    """Return the distribution that departures leave, by balancing the flow across each level.
+
+    It rescales to avoid overflow.
+    """
     left = np.zeros(capacity)
     left[0] = 1
     backwards = more_than[:capacity][::-1].copy()
@@ -130,7 +139,7 @@ def _left_behind(p_no_arrival: float, more_than: Array, capacity: int) -> Array:
 
 
 def _likely(more_than: Array, capacity: int) -> int:
-    """How many of the arrivals during one service can find room, and have any chance of coming."""
+    """Return the largest number of arrivals in one service that is not negligible and fits within the capacity."""
     return min(int((more_than > 1e-20 * more_than[0]).sum()), capacity - 1)
 
 
@@ -146,7 +155,7 @@ class _Delays:
     counts: Array = field(default_factory=lambda: np.empty(0))
 
     def transform(self, line: Line) -> ComplexArray:
-        """E[exp(-s wait); wait > 0]."""
+        """Return E[exp(-s wait); wait > 0] at the points of a line."""
         arrivals = _likely(self.more_than, self.system.capacity)
         block = max(_ENTRIES_PER_BLOCK // (arrivals + isqrt(self.at_start.size)), FEWEST_TERMS)
         points, service = line.points, transform_along(self.system.service, line)
@@ -154,17 +163,17 @@ class _Delays:
         return np.concatenate([self._at(points[i : i + block], service[i : i + block], arrivals) for i in starts])
 
     def _at(self, points: ComplexArray, service: ComplexArray, arrivals: int) -> ComplexArray:
-        """Summed over the number inside as a service starts, and over those of its arrivals who find room."""
+        """Sum the transform over the number in system as a service starts, and over the arrivals admitted during it."""
         powers, room_for_all = powers_of(service, arrivals), self.at_start.size - arrivals
         admitted = np.cumsum(self._rests(points, service, arrivals) * powers, axis=0)
         nearly_full = self.at_start[room_for_all:] @ (powers * admitted[::-1]) * service**room_for_all
         return np.asarray(nearly_full + admitted[-1] * polynomial_at(self.at_start[:room_for_all], service))
 
     def _rests(self, points: ComplexArray, service: ComplexArray, arrivals: int) -> ComplexArray:
-        """E[exp(-s R); arrival j + 1 comes], with a row for each j.
+        """Return E[exp(-s R); arrival j + 1 occurs] in row j, where R is the rest of the service after that arrival.
 
-        Each is P(A = j + 1) plus z times the next, z = 1 - s / rate. That runs forward from the service's transform
-        where errors do not grow that way, and otherwise backward from far enough out.
+        Each row is P(A = j + 1) plus z times the next row, with z = 1 - s / rate. The recursion runs forward from the
+        service time's transform where that is stable, and otherwise backward from far enough out.
         """
         factors = 1 - points / self.system.arrival.rate
         shrinking = -np.log(np.maximum(np.abs(factors), 1e-300))

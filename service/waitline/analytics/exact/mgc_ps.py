@@ -1,4 +1,9 @@
-"""M/G/c under processor sharing: with n inside, each is served at min(1, c / n) of full speed."""
+"""M/G/c under processor sharing. With n customers in the system, each is served at min(1, c / n) of full speed.
+
+The number in system depends on the service time only through its mean, so it is that of M/M/c (see Baskett, Chandy,
+Muntz and Palacios, 1975). A customer's mean sojourn is proportional to its service time. The variance of the sojourn is
+not insensitive, so variances and tails are not given. Classes, finite capacity and a finite population are allowed.
+"""
 
 import numpy as np
 
@@ -10,10 +15,7 @@ from waitline.model.system import System
 
 
 def solve(system: System) -> Solution:
-    """The numbers inside are those of M/M/c, and each customer's mean sojourn is in proportion to its service time.
-
-    The spread of the sojourn is not insensitive in that way, so variances and tails are not given.
-    """
+    """Solve the equivalent M/M/c queue, and divide its wait among the classes in proportion to their service times."""
     equivalent = solve_equivalent_mmc(system)
     service = pooled(system).service
     slowdown = (equivalent.metrics["mean_wait"] or 0.0) / service.mean
@@ -48,7 +50,10 @@ def solve(system: System) -> Solution:
 
 
 def _p_shares(system: System, own: Law) -> float | None:
-    """At one server, a customer who needs any service shares it unless nobody is there and nobody comes."""
+    """Return the probability that a customer ever shares the server, or None for anything but plain M/G/1.
+
+    A customer avoids sharing only if it finds the system empty and nobody arrives during its service.
+    """
     if system.features - {"processor_sharing", "classes"}:
         return None
     coming = sum(stream.arrival.rate * stream.service.tail(np.zeros(1))[0] for stream in system.streams)

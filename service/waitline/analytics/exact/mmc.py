@@ -1,4 +1,8 @@
-"""M/M/c with unlimited room."""
+"""M/M/c with unlimited capacity: the Erlang C model (Erlang, 1917).
+
+The probability of waiting is Erlang's C formula. The wait of a delayed customer is exponential with rate c mu - lambda.
+The number in system has Poisson probabilities up to c, and geometric ones beyond. There is no limit on size.
+"""
 
 from collections.abc import Callable
 from math import exp, log
@@ -21,7 +25,7 @@ Counts = Callable[[int], Array] | None
 def exponential_delay(
     system: System, p_empty: float | None, p_wait: float, rate: float, in_system: Counts, at_arrival: Counts
 ) -> Solution:
-    """The solution where those who wait do so for an exponential time of this rate, as in every G/M/c."""
+    """Build the solution of a queue whose delayed customers wait an exponential time of this rate, as in any G/M/c."""
     mean_wait, own = p_wait / rate, system.service.rate
 
     def sojourn_tail(times: Array) -> Array:
@@ -44,7 +48,7 @@ def exponential_delay(
 
 
 def solve(system: System) -> Solution:
-    """Erlang's C formula. The number inside is Poisson up to the servers, and geometric beyond."""
+    """Apply Erlang's C formula."""
     servers, offered = system.servers, system.offered_load
     chance, scale = erlang_c(servers, offered)
     load, p_wait, normalizer = offered / servers, float(chance), float(scale)
@@ -58,6 +62,7 @@ def solve(system: System) -> Solution:
 
 
 def is_exponential(system: System) -> bool:
+    """Tell whether both the interarrival and the service times are exponential."""
     return isinstance(system.arrival, Exponential) and isinstance(system.service, Exponential)
 
 

@@ -1,4 +1,12 @@
-"""M/M/c+G: any patience, timeouts included, with finite room or a finite population too."""
+"""M/M/c+G: impatient customers with any patience distribution, including a fixed timeout.
+
+Below c customers, the state probabilities are proportional to those of the loss system. All other quantities are
+integrals over the offered wait (Baccelli and Hebuterne, 1981; Brandt and Brandt, 1999), which `waits.offered_wait`
+evaluates to 1e-8. Finite capacity and a finite population are allowed.
+
+There may be at most `MOST_SERVERS` servers and `MOST_SOURCES` sources. The solver gives up under an overload so heavy
+that about a hundred million customers arrive during one wait.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -26,12 +34,13 @@ _ENTRIES_PER_BLOCK = 1 << 20
 
 @dataclass(frozen=True)
 class _Waits:
-    """The wait of an admitted customer, which is the lesser of the offered wait and the patience."""
+    """The wait of an admitted customer, which is the lesser of its offered wait and its patience."""
 
     offered: OfferedWait
     p_prompt: float
+    """The probability of finding a free server."""
     density: Array
-    """Of the offered wait. With `p_prompt`, it sums to 1."""
+    """The density of the offered wait. Its integral is 1 - `p_prompt`."""
     service_rate: float
 
     @cached_property
@@ -40,7 +49,7 @@ class _Waits:
 
     @cached_property
     def served(self) -> Discounted:
-        """The density of the waits that end in service."""
+        """Return the density of the waits that end in service."""
         return Discounted(self.offered.panels, self.density * self.offered.stays, self.service_rate)
 
     @cached_property
@@ -49,9 +58,9 @@ class _Waits:
         return self.offered.patience.cdf(nodes.ravel()).reshape(nodes.shape)
 
     def moments(self) -> tuple[float, float, float]:
-        """The mean and the variance, and the covariance with being served.
+        """Return the mean and variance of the wait, and its covariance with the indicator of being served.
 
-        They are integrated outward from an edge near the mean, since under overload all wait almost equally long.
+        The integrals are centred near the mean, because under overload all waits are nearly equal and would cancel.
         """
         panels, stays = self.offered.panels, self.offered.stays
         mean = panels.integral(self.density * self.offered.held)
@@ -75,10 +84,7 @@ class _Waits:
 
 
 def solve(system: System) -> Solution:
-    """Below c inside, the weights are the loss system's. The rest are integrals over the offered wait, to 1e-8.
-
-    It gives up where so overloaded that some hundred million arrive during one wait.
-    """
+    """Weigh the states with a free server against the integral of the offered wait's density."""
     offered = offered_wait(system)
     panels, waiting, serving = offered.panels, offered.waiting, offered.serving
     first, idle, idle_seen, log_at_servers = _loss_system(system)
@@ -135,8 +141,11 @@ def solve(system: System) -> Solution:
 
 
 def _loss_system(system: System) -> tuple[int, Array, Array, float]:
-    """The first likely number inside; from there to c - 1, the probabilities and the rates of arrivals who find them;
-    and the logarithm of the probability of c."""
+    """Solve M/M/c/c.
+
+    Return the first state n that does not underflow, the probabilities of states n to c - 1, the rates of arrivals that
+    find those states, and the log probability of state c.
+    """
     chain = BirthDeath(replace(system, capacity=system.servers, patience=None))
     below = system.servers - chain.span.start
     idle, at_servers = chain.over_time[:below], float(chain.over_time[below:].sum())
@@ -145,7 +154,7 @@ def _loss_system(system: System) -> tuple[int, Array, Array, float]:
 
 
 def _numbers_waiting(offered: OfferedWait, log_factor: float, most: int) -> Array:
-    """The weights of 0 to `most` waiting, each from the nodes at which that number is likely."""
+    """Return the unnormalized probabilities of 0 to `most` waiting. Each uses only the nodes at which it is likely."""
     if most < 0:
         return np.empty(0)
     offered = offered.refined(most + 1)

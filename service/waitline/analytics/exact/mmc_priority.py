@@ -1,4 +1,12 @@
-"""M/M/c with priority classes that share one service rate."""
+"""M/M/c with priority classes that all have the same service rate.
+
+The total number in system is that of M/M/c. While all servers are busy they act as one server that is c times as fast.
+Without preemption, a delayed customer therefore waits as in the single-server priority queue (Cobham, 1954).
+
+With preemption, the first k classes form an M/M/c queue of their own for every k. Differences between those queues give
+the means, but no distributions below the first class. If lower classes are overloaded, the classes above them still
+have a steady state.
+"""
 
 from dataclasses import replace
 
@@ -17,11 +25,7 @@ _MOST_CANCELLATION = 1e6
 
 
 def solve(system: System) -> Solution:
-    """The numbers inside are those of M/M/c. While all servers are busy they act as one that is c times as fast.
-
-    Under preemption the classes down to any rank form an M/M/c of their own, which gives the means only. Where lower
-    classes are overloaded, those above them still have a steady state.
-    """
+    """Solve each stable class, and combine them."""
     whole = solve_equivalent_mmc(system) if system.is_stable else None
     p_wait = whole.metrics["p_wait"] or 0.0 if whole else 1.0
     classes = {

@@ -1,4 +1,10 @@
-"""M/M/c with two priority classes whose mean service times differ."""
+"""M/M/c with two priority classes whose mean service times differ, with or without preemption.
+
+The queue is a QBD whose level counts the low class, solved by matrix-geometric methods (Neuts, 1981). The high class's
+queue is part of the phase, and is truncated where the rest is negligible. `chains.nonpreemptive` and
+`chains.preemptive` build the chains. Further classes are allowed only if they are overloaded and cannot affect these
+two. A level may have at most `MOST_STATES_A_LEVEL` states.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -13,12 +19,14 @@ from waitline.model.laws import Exponential
 from waitline.model.system import System
 
 MOST_RATIO = 1e6
-"""Of the two mean service times."""
+"""The largest ratio of the two mean service times."""
 
 
 def relevant_classes(system: System) -> System:
-    """The system without those overloaded classes that the stable ones never meet. Without preemption they meet the
-    first of them, which holds every server that they leave."""
+    """Drop the overloaded classes that cannot affect the stable ones.
+
+    Without preemption the first overloaded class stays, because it occupies every server that the stable classes leave.
+    """
     return replace(system, streams=system.streams[: system.stable_classes + (system.discipline == "priority")])
 
 
@@ -28,8 +36,7 @@ def _chain(system: System) -> NonPreemptive | Preemptive:
 
 
 def solve(system: System) -> Solution:
-    """A quasi-birth-death chain whose level is the low class's number. The high class's is cut off where the rest is
-    negligible. Further classes are allowed where they are overloaded and have no influence."""
+    """Solve the chain of the first two classes, and add any overloaded classes."""
     chain = _chain(system)
     if isinstance(chain, NonPreemptive) and not system.is_stable:
         return with_overloaded_classes(system, {system.streams[0].name: chain.high_class_under_overload()})

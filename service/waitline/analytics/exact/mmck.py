@@ -1,4 +1,9 @@
-"""M/M/c with any of finite room, a finite population and exponential patience."""
+"""M/M/c with any of finite capacity, a finite population and exponential patience.
+
+This covers M/M/c/K, Erlang A and the machine repair model, at any load. The number in system is a birth-death process,
+solved from its balance equations. Given its place in the queue, a customer's wait is a sum of exponential stages. At
+most `MOST_STATES` states may have a probability that does not underflow.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -26,13 +31,16 @@ MOST_STATES = 20_000_000
 
 @dataclass(frozen=True)
 class _Waits:
-    """What an admitted arrival faces. From place i, one moves up at the rate of all servers and of those ahead
-    giving up, and gives up oneself at one more such rate."""
+    """The wait and the sojourn of an admitted customer.
+
+    From place i in the queue, it moves up at the rate c mu + (i - 1) theta, and abandons at the rate theta.
+    """
 
     system: System
     chances: Array
-    """Of taking place 1, 2, ... in the line."""
+    """The probabilities of joining the queue at place 1, 2, and so on."""
     p_prompt: float
+    """The probability of finding a free server."""
 
     @cached_property
     def places(self) -> Array:
@@ -52,13 +60,16 @@ class _Waits:
 
     @cached_property
     def served(self) -> Array:
-        """The chance of taking each place and being served in the end."""
+        """Return the probability of joining at each place and eventually being served."""
         return self.chances * self.serving / self.rates
 
     @cached_property
     def _in_ticks(self) -> tuple[CountTail, CountTail]:
-        """Without patience, the wait and the sojourn in ticks of all servers, each of which ends one's own service
-        with probability 1 / servers."""
+        """Return the wait and the sojourn as numbers of events of a Poisson process at the total service rate.
+
+        Once the customer is in service, each event ends its service with probability 1 / c. This needs infinite
+        patience.
+        """
         servers, masses = self.system.servers, np.append(self.p_prompt, self.chances)
         waiting = sums_beyond(masses)
         in_service = signal.lfilter([1], [1, 1 / servers - 1], masses)
@@ -74,7 +85,10 @@ class _Waits:
         return self.p_prompt + float(self.served.sum()) - later
 
     def _not_through(self, weights: Array, slowest: float, time: float) -> float:
-        """Stages whose rates rise evenly from `slowest` take a time whose exponential is a beta variable."""
+        """Return the weighted probability that the stages ahead of each place take longer than `time`.
+
+        For a sum T of stages whose rates rise from `slowest` in steps of r, exp(-r T) has a beta distribution.
+        """
         counted = weights > 1e-30 * weights.max(initial=0)
         gone = -expm1(-self.leaving * time)
         return float(weights[counted] @ special.betaincc(self.places[counted], slowest / self.leaving, gone))
@@ -92,7 +106,7 @@ class _Waits:
 
 
 def solve(system: System) -> Solution:
-    """A birth-death chain, at any load. Sources that are idle arrive, so with a population arrivals see fewer."""
+    """Solve the birth-death chain. With a finite population, arrivals see the states weighted by the idle sources."""
     chain = BirthDeath(system)
     coming = chain.births(chain.inside) * chain.over_time
     arrival_rate = float(coming.sum()) * system.service.rate
@@ -103,7 +117,7 @@ def solve(system: System) -> Solution:
 
 
 def _sojourn_at_any_length(system: System, solution: Solution) -> Curve:
-    """The chain's sum overflows where a few servers face a very long line. The integrals for any patience do not."""
+    """Return the sojourn, from `mmc_patience` if the sum here overflows, as it does for a very long queue."""
     assert solution.sojourn
     if np.isnan(solution.sojourn.tail(np.zeros(1))[0]):
         with suppress(LostAccuracyError):
@@ -112,7 +126,10 @@ def _sojourn_at_any_length(system: System, solution: Solution) -> Curve:
 
 
 def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:
-    """Exponential servers with `first`, `first` + 1, ... inside for these shares of time and of arrivals."""
+    """Build the solution for exponential servers from the distribution of the number in system.
+
+    `over_time` is the time average and `seen` is what arrivals find. Both start at the number `first`.
+    """
     admitted = seen[: system.capacity - first]
     p_admit, free = float(admitted.sum()), max(system.servers - first, 0)
     places = np.append(np.zeros(max(first - system.servers, 0)), admitted[free:]) / p_admit
@@ -148,7 +165,7 @@ def _with_abandonment(metrics: MetricValues, line: _Waits, p_admit: float) -> Me
 
 
 def states(system: System) -> int:
-    """How many numbers are held: the states that count, and every place in the line up to them."""
+    """Count the values that the solver holds: the states that matter, and every place in the queue below them."""
     span = BirthDeath(system).span
     return span.stop - min(span.start, system.servers)
 

@@ -1,4 +1,9 @@
-"""PH/PH/1, from a Riccati equation of size arrival phases x service phases."""
+"""PH/PH/1, from a Riccati equation whose size is the arrival phases times the service phases.
+
+The wait is phase-type (Neuts, 1981). It runs through the service phases, and after each completion it starts again with
+a defective probability vector. That vector comes from the minimal solution of a matrix Riccati equation, found by the
+doubling algorithm of Wang, Wang and Li (2012). Each time may have at most `MOST_PHASES` phases.
+"""
 
 from functools import cache, partial
 
@@ -22,10 +27,10 @@ _TOLERANCE = 1e-9
 
 
 def solve(system: System) -> Solution:
-    """The wait is phase-type: it runs through the service's phases, and on ending starts again from `restart`.
+    """Find the restart vector, and build the distributions from it.
 
-    `restart[j]` is the chance that the work an arrival finds ever climbs back to the level it started from, in
-    service phase j. It is accurate entry by entry when waits are rare, and to rounding near the critical load.
+    `restart[j]` is the probability that the random walk of service less interarrival times ever rises above its start,
+    and does so in service phase j. Each entry is accurate when waits are rare, and so is their sum near a load of 1.
     """
     arrival, service = (law.scaled(system.service.rate).as_phases() for law in (system.arrival, system.service))
     restart = arrival.initial @ _return_probabilities(arrival, service)
@@ -58,10 +63,11 @@ def _time_in_phases(phases: Phases) -> Array:
 
 
 def _return_probabilities(arrival: Phases, service: Phases) -> Array:
-    """The least X >= 0 with T X + X S + X s a X + t b = 0, for arrivals (a, T, t) and service (b, S, s).
+    """Return the least X >= 0 with T X + X S + X s a X + t b = 0, for arrivals (a, T, t) and service (b, S, s).
 
-    The true X carries the time in the arrival's phases into the time in the service's. That is the check when waits
-    are rare. Otherwise it is added to the equation, which removes the double root at the critical load.
+    The true X maps the mean times in the arrival phases to the mean times in the service phases. When waits are rare,
+    that identity is the accuracy check. Otherwise it is added to the equation, which removes the double root at the
+    critical load, and two Newton steps refine X.
     """
     returns = _doubling(arrival, service)
     in_arrival, in_service = _time_in_phases(arrival), _time_in_phases(service)
@@ -87,7 +93,7 @@ def _return_probabilities(arrival: Phases, service: Phases) -> Array:
 
 
 def _doubling(arrival: Phases, service: Phases) -> Array:
-    """The alternating-directional doubling algorithm of Wang, Wang and Li, which only adds positive terms."""
+    """Solve the Riccati equation by alternating-directional doubling, which adds only positive terms."""
     size = service.initial.size
     fastest_arrival, fastest_service = -arrival.generator.diagonal().min(), -service.generator.diagonal().min()
     rates = np.block(
@@ -113,7 +119,7 @@ def _doubling(arrival: Phases, service: Phases) -> Array:
 
 
 def _over_one_interarrival(arrival: Phases, generator: Array) -> Array:
-    """E[expm(generator * A)] for the time A between arrivals, through the Schur form of the arrival's phases."""
+    """Return E[expm(generator * A)] for the interarrival time A, using the Schur form of its generator."""
     upper, basis = linalg.schur(arrival.generator, output="complex")
     exits, identity = basis.conj().T @ arrival.exits, np.eye(len(generator))
     from_phase = np.zeros((exits.size, *generator.shape), np.complex128)

@@ -1,4 +1,12 @@
-"""PH/PH/c and MAP/PH/c, with any of finite room, exponential patience, batch arrivals and a finite population."""
+"""PH/PH/c and MAP/PH/c, with any of finite capacity, exponential patience, batch arrivals and a finite population.
+
+The queue is a level-dependent QBD (Neuts, 1981; Latouche and Ramaswami, 1999). Small levels are solved by block
+elimination, with cyclic reduction if the capacity is unlimited. Large levels are solved by iterative aggregation
+(Takahashi, 1975). `chains.plan` chooses between the two, and holds the limits on size.
+
+With batches and unlimited capacity, the variance and the tails of the wait are not given if the queue can be longer
+than `MOST_LEVELS_FOR_WAITS`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,7 +41,7 @@ _SPARE_SWEEPS = 10
 
 @dataclass(frozen=True)
 class _Solved:
-    """The chain with its probabilities, as time and as arrivals see them."""
+    """The chain with its stationary probabilities, as time averages and as arrivals see them."""
 
     chain: QueueChain
     steady: SteadyState | GeometricLevels
@@ -41,11 +49,11 @@ class _Solved:
 
     @cached_property
     def coming(self) -> Array:
-        """The rate of arrivals from each of their phases."""
+        """Return the arrival rate in each arrival phase."""
         return np.asarray(self.chain.arrivals.rise.sum(axis=1))
 
     def by_phase(self, levels: list[Array]) -> Array:
-        """Each level's probability of each phase of the arrivals."""
+        """Return the probability of each level (a row) and arrival phase (a column)."""
         phases = self.coming.size
         sizes = np.array([level.size // phases for level in levels]).repeat(phases)
         return np.add.reduceat(np.concatenate(levels), np.cumsum(sizes) - sizes).reshape(-1, phases)
@@ -56,12 +64,12 @@ class _Solved:
 
     @cached_property
     def time(self) -> Array:
-        """In proportion to the time at each level, and last at all that follow."""
+        """Return the unnormalized time at each level. The last entry covers all later levels."""
         return self._table @ self.chain.arrivals.real
 
     @cached_property
     def seen(self) -> Array:
-        """The same for the arrivals."""
+        """Return the unnormalized rate of arrivals at each level. The last entry covers all later levels."""
         return self._table @ self.coming * self.chain.sources(len(self._table) - 1)
 
     @property
@@ -74,13 +82,13 @@ class _Solved:
         )
 
     def at_arrival(self, max_n: int) -> Array:
-        """The members of a batch all see what its first one does."""
+        """Return the distribution that arrivals find. Every member of a batch sees what its first member sees."""
         first, table = self.coming * self.chain.arrivals.real, self.by_phase(self.steady.first(max_n + 1))
         whole = float(self._table @ first @ self.chain.sources(len(self._table) - 1))
         return padded(table @ first * self.chain.sources(len(table) - 1), max_n) / whole
 
     def is_deep_enough(self) -> bool:
-        """Whether the last level is negligible, or has the shape that all later ones are taken to have."""
+        """Tell whether the last level is negligible, or already has the geometric form assumed for later levels."""
         system, levels = self.chain.system, self.steady.levels
         if isinstance(self.steady, GeometricLevels) and self.endless:
             last, before, decay = levels[-1], levels[-2], self.steady.decay
@@ -92,8 +100,10 @@ class _Solved:
 
 
 def _solved(system: System) -> _Solved:
-    """By the cheaper method, with more levels until the rest do not matter. If iteration fails, elimination follows
-    unless it would take far longer than the request was allowed for.
+    """Solve by the cheaper method, and add levels until the truncation does not matter.
+
+    If iteration fails, elimination is tried, unless it would take far longer than the estimate that admitted the
+    request.
     """
     plan, chain, servers = plan_for(system), QueueChain(system), system.servers
     iterates = plan.iterates
@@ -118,11 +128,9 @@ def _solved(system: System) -> _Solved:
 
 
 def solve(system: System) -> Solution:
-    """A level-dependent quasi-birth-death chain. Small levels are eliminated one by one, with cyclic reduction where
-    room is unlimited, and large ones are solved by iterative aggregation.
+    """Solve the chain, and derive the waits.
 
-    The mean wait is found twice, from the line's length and from the services that must end first, and the two
-    must agree. With batches and unlimited room, waits that span over 20,000 places have no variance and no tails.
+    The mean wait is found twice, by Little's law and from the waiting-time distribution, and the two must agree.
     """
     solved, servers = _solved(system), system.servers
     time, seen, admitted = solved.time / solved.time.sum(), solved.seen, solved.admitted
@@ -166,7 +174,7 @@ def solve(system: System) -> Solution:
 
 
 def _line(solved: _Solved) -> TaggedWait | None:
-    """The line as admitted customers find it, where its places can be listed."""
+    """Return the chain of a tagged customer's wait, or None if the queue lengths cannot be listed."""
     chain, steady, system, decay = solved.chain, solved.steady, solved.chain.system, 0.0
     if not solved.endless:
         levels = steady.levels[:-1]
@@ -180,7 +188,9 @@ def _line(solved: _Solved) -> TaggedWait | None:
 
 
 def _endless_waits(solved: _Solved) -> WaitingTime:
-    """The fluid's matrix of returns is the chain's matrix G, of where it first enters the level below."""
+    """Return the wait in an unlimited queue as a fluid queue, whose first-return matrix follows from the QBD's matrix
+    G.
+    """
     chain, steady = solved.chain, solved.steady
     assert isinstance(steady, SteadyState)
     busy, ways = chain.servers.all_busy, len(chain.arrivals.land)
@@ -191,7 +201,7 @@ def _endless_waits(solved: _Solved) -> WaitingTime:
 
 
 def warm_up() -> None:
-    """Load or compile the loops that the chains use, by solving a small one with each."""
+    """Load or compile the loops that the chains use, by solving a small chain."""
     chain = QueueChain(System.of(Exponential(1), erlang(2, 1), servers=2, capacity=4))
     line = _line(_Solved(chain, chain.by_iteration(4, 0.0, 1000), endless=False))
     assert line

@@ -1,4 +1,11 @@
-"""PH/PH[a,b]/c: a free server starts once a are waiting, and takes up to b."""
+"""PH/PH[a,b]/c: a free server starts once `a` customers wait, and serves up to `b` of them together.
+
+This is the general bulk service rule of Neuts (1967). The queue is a QBD, solved by cyclic reduction, with at most
+`MOST_STATES_A_LEVEL` states in a level.
+
+If a > 1, a wait also depends on later arrivals, so only its mean is given. The chain does not record the sizes of the
+batches in service, so the distribution of the number in system is given only if a = b.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,8 +31,10 @@ _MOST_LEVELS_FOR_WAITS = 20_000
 
 
 def _level(system: System, bounds: BatchBounds, busy: list[Busy], index: int) -> Level:
-    """Levels count the busy servers, and then the full batches that wait. A state is the rest of the line, the
-    arrival's phase and the servers' arrangement."""
+    """Build one level. Levels count the busy servers, and then the full batches that wait.
+
+    The phase is the number of further waiting customers, the arrival phase and the arrangement of the servers.
+    """
     servers, interarrival = system.servers, system.arrival.as_phases()
     line, level = bounds.least if index < servers else bounds.most, busy[min(index, servers)]
     phases, same = np.eye(interarrival.initial.size), np.eye(len(level.within))
@@ -49,11 +58,7 @@ def _level(system: System, bounds: BatchBounds, busy: list[Busy], index: int) ->
 
 
 def solve(system: System) -> Solution:
-    """A quasi-birth-death chain, by cyclic reduction.
-
-    With a above 1 a wait depends on later arrivals too, so only its mean is given. The chain does not remember how
-    large the batches in service are, so the number inside has a distribution only where a = b.
-    """
+    """Solve the chain, and find the mean wait by Little's law."""
     assert system.service_batch
     bounds, servers, interarrival = system.service_batch, system.servers, system.arrival.as_phases()
     pool = Servers(system.service.as_phases(), servers)
@@ -61,7 +66,7 @@ def solve(system: System) -> Solution:
     steady = steady_state(lambda index: _level(system, bounds, busy, index), servers, endless=True)
 
     def by_line(level: Array, index: int, by_phase: Array) -> Array:
-        """Shape (rest of the line, arrangements)."""
+        """Sum a level over the arrival phases with these weights, leaving the axes (further customers, arrangement)."""
         return np.asarray(by_phase @ level.reshape(bounds.least if index < servers else bounds.most, by_phase.size, -1))
 
     always, coming = np.ones(interarrival.initial.size), interarrival.exits / system.arrival_rate

@@ -1,4 +1,12 @@
-"""M/M/c whose customers try again, after an exponential delay, when they are turned away or give up."""
+"""The M/M/c retrial queue: customers who are blocked or abandon try again after an exponential delay.
+
+Customers who wait to try again form the orbit (Falin and Templeton, 1997). The size of the orbit is the level of a
+level-dependent QBD, and the number in system is its phase. The orbit is truncated where the rest is negligible. An
+attempt waits as in M/M/c/K, according to the number that it finds.
+
+The chain does not count a customer's attempts, so `max_attempts`, `backoff` and `max_delay` are not supported. There
+may be at most `MOST_SERVERS` servers and `MOST_IN_ORBIT` customers in the orbit.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -29,7 +37,7 @@ _truncation = lru_cache(4)(likely_truncation)
 
 
 def _steps(system: System, inside: Array, orbit: Array | int) -> list[Step]:
-    """The level is the orbit: the number who wait to try again. The phase is the number inside."""
+    """Return the transitions out of the states with these numbers in system and in the orbit."""
     assert system.retry
     again, is_full, leaving = system.retry.probability, inside == system.capacity, giving_up(system, inside)
     retrying = orbit * system.retry.delay.rate
@@ -43,7 +51,7 @@ def _steps(system: System, inside: Array, orbit: Array | int) -> list[Step]:
 
 
 def _solved(system: System, cut: Truncation) -> Array:
-    """The probabilities by orbit and number inside. At the last level, nobody more joins the orbit."""
+    """Return the stationary probabilities by orbit size and number in system. No customer joins a full orbit."""
     inside = cut.inside
 
     def level_at(orbit: int) -> Level:
@@ -56,6 +64,7 @@ def _solved(system: System, cut: Truncation) -> Array:
 
 
 def _solved_far_enough(system: System) -> tuple[Truncation, Array]:
+    """Solve the chain, and enlarge the truncation until the probability at its edges is negligible."""
     cut = _truncation(system)
     for _ in range(_MOST_EXTENSIONS):
         chances = _solved(system, cut)
@@ -72,10 +81,10 @@ def _solved_far_enough(system: System) -> tuple[Truncation, Array]:
 
 
 def solve(system: System) -> Solution:
-    """A level-dependent quasi-birth-death chain. An attempt waits as in M/M/c/K, by the number that it finds.
+    """Solve the chain, and check that its flows balance.
 
-    `mean_total_time` is given where nobody gives up, or nobody is lost. Otherwise it would depend on each waiting
-    customer's place, which the chain does not hold.
+    `mean_total_time` is given if nobody abandons or nobody is lost. Otherwise it depends on each waiting customer's
+    place in the queue, which the chain does not record.
     """
     assert system.retry
     cut, chances = _solved_far_enough(system)
@@ -110,7 +119,7 @@ def _follows_one_customer(system: System, cut: Truncation) -> bool:
 
 
 def _delay_if_served(system: System, cut: Truncation, chances: Array) -> float:
-    """A new customer's mean time in the orbit, with 0 for those who are lost. The chain is that of the others."""
+    """Return E[time in the orbit; served] for a new customer, by following it beside the chain of the others."""
     assert system.retry
     again, rate = system.retry.probability, system.retry.delay.rate
     is_full = np.broadcast_to(cut.inside == system.capacity, chances.shape).ravel()

@@ -1,4 +1,9 @@
-"""Two M/M/c replicas, where each arrival joins the one with fewer inside."""
+"""Two M/M/c replicas, where each arrival joins the one with fewer customers.
+
+The queue is a QBD, solved by matrix-geometric methods (Neuts, 1981). The level is the number at the emptier replica,
+and the phase is the difference between the two, truncated at `_MOST_DIFFERENCE`. Finite capacity and exponential
+patience are allowed, and at most `MOST_LEVELS` levels may matter.
+"""
 
 from dataclasses import replace
 from math import ceil, log
@@ -22,16 +27,20 @@ from waitline.numerics.qbd import Level, steady_state
 MOST_LEVELS = 200_000
 
 _MOST_DIFFERENCE = 36
-"""Each further customer of difference between the two is about a third as likely, or less."""
+"""The largest difference between the replicas.
+
+Each further customer of difference is about a third as likely, or less.
+"""
 
 
 def _one(system: System) -> System:
+    """Return one replica with half of the arrivals."""
     stream = system.streams[0]._replace(arrival=system.arrival.scaled(2))
     return replace(system, streams=(stream,), replicas=1, balancing="random")
 
 
 def _level(system: System, shorter: int) -> Level:
-    """The level is the number at the emptier replica, and the phase is how many more the other has."""
+    """Build the level at which the emptier replica has `shorter` customers."""
     inside = shorter + np.arange(min(_MOST_DIFFERENCE, system.capacity) + 1.0)
     leaving, is_tie = finishing(system, inside) + giving_up(system, inside), inside == shorter
     arriving = system.arrival_rate * (inside <= system.capacity) * (shorter < system.capacity)
@@ -45,7 +54,7 @@ def _level(system: System, shorter: int) -> Level:
 
 
 def solve(system: System) -> Solution:
-    """A quasi-birth-death chain. A customer then waits as in M/M/c/K, by the number at the emptier replica."""
+    """Solve the chain. A customer then waits as in M/M/c/K, according to the number at the emptier replica."""
     top = last_level(_one(system))
     steady = steady_state(
         lambda shorter: _level(system, shorter), system.servers if top == UNLIMITED else top, top == UNLIMITED
@@ -68,7 +77,7 @@ def solve(system: System) -> Solution:
 
 
 def _levels(system: System) -> tuple[int, int]:
-    """Those that are eliminated one by one, and those that follow from the endless ones."""
+    """Return the number of levels that are eliminated one by one, and the number in the matrix-geometric tail."""
     top = last_level(_one(system))
     return (top, 0) if top < UNLIMITED else (system.servers, ceil(-20 / log(system.load)))
 

@@ -1,4 +1,13 @@
-"""Servers that slow down with the number in service: a birth-death chain."""
+"""M/M/c whose service times grow with the number of customers in service.
+
+The number in system is a birth-death process with state-dependent service rates, solved from its balance equations.
+While any customer waits, all servers are busy and keep one speed, so the waits are those of M/M/c/K at that speed. The
+sojourn also depends on later arrivals, so it comes from the absorbing chain of a tagged customer, for queues of up to
+`MOST_PLACES_FOR_SOJOURNS` places.
+
+Under processor sharing, or if nobody waits, the number in system depends only on the mean service time, and any service
+distribution is allowed.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -22,7 +31,7 @@ MOST_STATES = 2_000_000
 MOST_PLACES_FOR_SOJOURNS = 600
 
 _FALL = 45
-"""The chain ends where the logarithm of its probabilities has fallen so far, for good."""
+"""The chain is truncated where its log probability has fallen by this much and cannot rise again."""
 _NEGLIGIBLE = 1e-14
 
 
@@ -32,7 +41,10 @@ class _Chain:
 
     @cached_property
     def over_time(self) -> Array | None:
-        """None if it has too many states. Past the last factor of the slowdown, there is at most one more peak."""
+        """Return the stationary distribution, or None if it has too many states.
+
+        Beyond the last slowdown factor, the distribution has at most one more peak.
+        """
         system, room = self.system, min(self.system.capacity, self.system.population)
         settled = min(max(len(system.slowdown), system.servers if system.servers < MOST_STATES / 2 else 0), room)
         for further in (64 << doublings for doublings in range(15)):
@@ -50,7 +62,7 @@ class _Chain:
 
     @property
     def places(self) -> int:
-        """The places in the line that matter."""
+        """Return the number of places in the queue that are not negligible."""
         return max(min(self.span.stop, self.system.capacity, self.system.population) - self.system.servers, 0)
 
     @property
@@ -59,8 +71,11 @@ class _Chain:
         return is_exponential and self.system.discipline == "fcfs" and self.places <= MOST_PLACES_FOR_SOJOURNS
 
     def sojourn(self, admitted: Array) -> tuple[AbsorbingChain, Array]:
-        """One customer's way and its start. Those who come later slow its service, so a state has the numbers ahead
-        and behind while it waits, and the number inside once it is served."""
+        """Return the absorbing chain of a tagged customer's sojourn, and its initial distribution.
+
+        Later arrivals slow its service. A state therefore holds the numbers ahead and behind while the customer waits,
+        and the number in system once it is in service.
+        """
         system, places = self.system, self.places
         top = min(self.span.stop, system.capacity, system.population)
         inside = np.arange(min(self.span.start, system.servers - 1) + 1.0, top + 1)
@@ -90,10 +105,7 @@ _chain = lru_cache(4)(_Chain)
 
 
 def solve(system: System) -> Solution:
-    """While anybody waits, the servers keep one speed, so waits are those of M/M/c/K at that speed.
-
-    Under processor sharing, or where nobody waits, the numbers inside depend on the mean service time alone.
-    """
+    """Solve the birth-death chain, and add the sojourn time distribution where it is affordable."""
     chain = _chain(system)
     assert chain.over_time is not None
     coming = arriving(system, np.arange(float(chain.over_time.size))) * chain.over_time
@@ -111,7 +123,7 @@ def solve(system: System) -> Solution:
 
 
 def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Array, first: int = 0) -> Solution:
-    """`mmck.from_numbers` under slowdown, which leaves only the mean of the sojourn."""
+    """Extend `mmck.from_numbers` to slowdown. The result has the mean of the sojourn, but not its distribution."""
     stream, inside = system.streams[0], first + np.arange(float(over_time.size))
     slowed = stream._replace(service=Exponential(stream.service.mean * system.saturated_slowdown))
     solution = mmck.from_numbers(replace(system, streams=(slowed,), slowdown=()), arrival_rate, over_time, seen, first)

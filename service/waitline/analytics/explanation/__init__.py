@@ -1,1 +1,1 @@
-"""The working behind an answer: the stability condition, characteristic roots, and a small chain's states."""
+"""The working that `explain` shows: the stability condition, characteristic roots, and the states of a small chain."""

@@ -1,4 +1,7 @@
-"""The working behind an answer."""
+"""The explanation of an answer, in the terms of a textbook.
+
+It is derived from the model, so most of it is the same whichever solver gave the answer.
+"""
 
 from waitline.analytics.explanation import roots, states
 from waitline.analytics.solver import Solution
@@ -12,7 +15,7 @@ _KEEPS_THE_CHAIN_AT_DEPARTURES = frozenset({"capacity", "lcfs", "random"})
 
 
 def explain(system: System, solution: Solution, max_n: int | None) -> Explanation:
-    """The stability condition, M/G/1's chain at departures where there is one, and what the solver has to add."""
+    """Collect the stability condition, the solver's own working, and any roots, states or embedded chain that apply."""
     max_n = DEFAULT_MAX_N if max_n is None else max_n
     working = solution.explain(max_n) if solution.explain else {}
     if roots.has_roots(system):
@@ -30,7 +33,7 @@ def explain(system: System, solution: Solution, max_n: int | None) -> Explanatio
 
 
 def explain_seconds(system: System) -> float:
-    """About what the working takes. Nearly all goes to the roots, one for each phase, or to a small chain's levels."""
+    """Estimate the time for the explanation. Nearly all of it goes to the roots, or to the levels of a small chain."""
     if states.is_small_chain(system):
         return 2e-3 + 2e-4 * system.capacity
     return 1.5e-3 + (8e-5 * system.service.phase_count if roots.has_roots(system) else 0)

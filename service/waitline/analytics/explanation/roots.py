@@ -1,4 +1,7 @@
-"""The textbook working of the Erlang queues: characteristic roots and the phases in the system."""
+"""The textbook solution of the Erlang queues, by characteristic roots.
+
+The solvers do not use these roots. They are computed only so that a user can compare the answer with a textbook.
+"""
 
 from math import expm1
 from typing import Any
@@ -16,16 +19,17 @@ _MOST_NEWTON_STEPS = 100
 
 
 def has_roots(system: System) -> bool:
-    """Whether this is Ek/El/1 or D/El/1."""
+    """Tell whether the queue is Ek/El/1 or D/El/1."""
     if system.features or not isinstance(system.arrival, Erlang | Deterministic):
         return False
     return isinstance(system.service, Erlang) and system.service.shape <= MOST_PHASES
 
 
 def working(system: System, max_n: int) -> dict[str, Any]:
-    """The l roots of z ** l = A(r (1 - z)), for the arrivals' transform A and service phases of rate r.
+    """Return the l roots of z ** l = A(r (1 - z)) inside the unit circle, and what follows from them.
 
-    Ek/M/1 is by tradition written in phases of arrival, so there the root given is the k-th root of that one.
+    A is the transform of the interarrival time, and r is the rate of a service phase. Textbooks write Ek/M/1 in arrival
+    phases, so for that queue the k-th root of the single root is given.
     """
     phases, load = system.service.phase_count, system.load
     logs = _root_logarithms(system)
@@ -42,7 +46,7 @@ def working(system: System, max_n: int) -> dict[str, Any]:
 
 
 def _root_logarithms(system: System) -> ComplexArray:
-    """Largest first: one root for each l-th root of unity, by Newton's method from the origin."""
+    """Return the logarithms of the roots, largest first. Newton's method finds one for each l-th root of unity."""
     phases, load = system.service.phase_count, system.load
     spread = phases * system.arrival.scv
 

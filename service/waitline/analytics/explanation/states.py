@@ -1,4 +1,4 @@
-"""A small single-server chain, written out state by state."""
+"""The Markov chain of a small PH/PH/1/K queue, listed state by state so that a user can draw or check it."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ MOST_STATES_LISTED = 500
 
 
 def is_small_chain(system: System) -> bool:
-    """PH/PH/1/K, with few enough states to list."""
+    """Tell whether the queue is PH/PH/1/K with few enough states to list."""
     if system.features != {"capacity"}:
         return False
     arrival, service = system.arrival.phase_count, system.service.phase_count
@@ -22,7 +22,7 @@ def is_small_chain(system: System) -> bool:
 
 
 def listed_chain(system: System) -> dict[str, Any]:
-    """The `states` and `transitions` of an explanation, whichever solver gave the answer."""
+    """Return the `states` and `transitions` of an explanation, whichever solver gave the answer."""
     chain = QueueChain(system)
     try:
         probabilities = chain.by_elimination(system.capacity).levels

@@ -1,1 +1,1 @@
-"""The closed formulas, each written once and on arrays: Erlang A, B and C, and Pollaczek-Khinchine."""
+"""Closed-form results that several solvers share: Erlang A, B and C, and Pollaczek-Khinchine. They work on arrays."""

@@ -1,4 +1,8 @@
-"""The exponential queue with the same load, whose numbers inside several other queues share."""
+"""The exponential queue with the same load as a given queue.
+
+Loss systems, processor sharing and priorities with one service rate all have the same distribution of the number in
+system as this queue.
+"""
 
 from dataclasses import replace
 
@@ -11,7 +15,7 @@ from waitline.model.system import System
 
 
 def _equivalent(system: System) -> tuple[Solver, System]:
-    """The first come first served queue with the same load and exponential service, and the solver for it."""
+    """Return the solver and the first-come-first-served queue with the same load and exponential times."""
     rate = system.arrival_rate
     equivalent = System.of(
         Exponential(1 / rate), Exponential(system.offered_load / rate), system.servers, system.capacity

@@ -1,6 +1,7 @@
-"""Erlang A, and what agents achieve under it or Erlang C, for many intervals at once.
+"""The performance of M/M/c (Erlang C) and M/M/c+M (Erlang A), for many intervals of a day at once.
 
-Times are in units of each interval's handle time.
+Staffing needs these for thousands of intervals, so they are computed on arrays. Times are in units of each interval's
+mean handle time.
 """
 
 from itertools import pairwise
@@ -21,6 +22,8 @@ _INTERVALS_AT_ONCE = 2048
 
 
 class Calls(NamedTuple):
+    """The demand in each interval: the offered load in erlangs, and the mean patience, or None if nobody abandons."""
+
     load: Array
     within: Array
     """The threshold of the service level."""
@@ -32,7 +35,7 @@ class Calls(NamedTuple):
 
 
 class Performance(NamedTuple):
-    """What the agents achieve. Where they cannot keep up, the waits are infinite."""
+    """The steady-state metrics of each interval. The waits are infinite where the agents cannot keep up."""
 
     service_level: Array
     utilization: Array
@@ -43,6 +46,7 @@ class Performance(NamedTuple):
 
 
 def service(calls: Calls, agents: Array) -> Performance:
+    """Return the performance of this many agents in each interval."""
     table = np.empty((len(Performance._fields), agents.size))
     if calls.patience is None:
         table.T[:] = 0, 1, 1, 0, np.inf, np.inf
@@ -69,10 +73,11 @@ def _without_abandonment(agents: Array, load: Array, within: Array) -> Performan
 
 
 def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Performance:
-    """From the wait v that a caller would have with endless patience, by Gauss's quadrature, which never subtracts.
+    """Evaluate Erlang A by Gaussian quadrature over the offered wait, which never subtracts.
 
-    Its density is proportional to exp(load * patience * (1 - exp(-v / patience)) - agents * v), after Baccelli and
-    Hebuterne, and the caller is still there at its end with the chance exp(-v / patience).
+    The offered wait v is the wait of a caller with unlimited patience. Its density is proportional to exp(load *
+    patience * (1 - exp(-v / patience)) - agents * v) (Baccelli and Hebuterne, 1981). The caller is still there after v
+    with probability exp(-v / patience).
     """
     busy = np.minimum(load, agents)
     peak = np.log(load / busy)
@@ -102,7 +107,7 @@ def erlang_a(agents: Array, load: Array, within: Array, patience: Array) -> Perf
 
 
 def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience: Array) -> Array:
-    """The edges of stretches on which the density is smooth, in units of patience and counted from its peak."""
+    """Return the edges of the quadrature panels, in units of the mean patience and measured from the density's peak."""
     depth = _DEPTH / (agents * patience)
     first = -np.minimum(peak, np.log1p(depth + np.sqrt(2 * depth)))
     last = (depth + np.sqrt(depth * (depth + 8))) / 2
@@ -112,5 +117,5 @@ def _panels(agents: Array, busy: Array, peak: Array, threshold: Array, patience:
 
 
 def _exp_remainder(x: Array) -> Array:
-    """exp(-x) - 1 + x."""
+    """Return exp(-x) - 1 + x, without cancellation near 0."""
     return np.where(np.abs(x) < 1e-4, x * x * (1 / 2 - x * (1 / 6 - x / 24)), np.expm1(-x) + x)

@@ -1,6 +1,7 @@
-"""Erlang's B and C formulas, through the incomplete gamma function, which takes the same time at any size.
+"""Erlang's B and C formulas (Erlang, 1917).
 
-The load is the offered load in erlangs, and the servers need not be a whole number.
+They are computed from the incomplete gamma function, which takes the same time at any size. The load is the offered
+load in erlangs, and the number of servers need not be an integer.
 """
 
 from math import log
@@ -16,7 +17,7 @@ _UNDERFLOWS = 1e-280
 
 
 def log_erlang_b(servers: Array, load: Array) -> Array:
-    """The logarithm of the share that M/G/c/c blocks, at any load and from 0 servers on."""
+    """Return the log of the blocking probability of M/G/c/c, for any load and any number of servers from 0."""
     at_most = special.gammaincc(servers + 1, load)
     logs: Array = log_poisson_mass(servers, load) - np.log(np.maximum(at_most, _UNDERFLOWS))
     if (overloaded := at_most < _UNDERFLOWS).any():
@@ -30,9 +31,9 @@ def log_erlang_b(servers: Array, load: Array) -> Array:
 
 
 def erlang_c(servers: Array | float, load: Array | float) -> tuple[Any, Any]:
-    """The chance of waiting in M/M/c and a normalizer, for numbers or arrays, at a load below the servers.
+    """Return the probability of waiting in a stable M/M/c queue, and a normalizing constant.
 
-    Up to c inside, P(n inside) is the Poisson probability of n at the offered load, divided by the normalizer.
+    For n up to c, P(n in system) is the Poisson probability of n at the offered load, divided by that constant.
     """
     all_busy = np.exp(log_poisson_mass(servers, load)) * (servers / (servers - load))
     normalizer = special.gammaincc(servers, load) + all_busy
@@ -40,5 +41,5 @@ def erlang_c(servers: Array | float, load: Array | float) -> tuple[Any, Any]:
 
 
 def log_erlang_c(servers: float, load: float) -> float:
-    """The logarithm of that chance, which stays finite where the chance underflows."""
+    """Return the log of the probability of waiting, which stays finite where the probability underflows."""
     return log_poisson_mass(servers, load) - log((1 - load / servers) * erlang_c(servers, load)[1])

@@ -1,4 +1,4 @@
-"""Every plain metric of M/M/c and M/Ek/1, for many queues at once."""
+"""The moments of the wait in M/G/1, and from them the metrics of M/M/c and M/Ek/1 for many queues at once."""
 
 from typing import TypeVar
 
@@ -9,9 +9,9 @@ from waitline.model.base import Array
 
 
 def mean_values(rate: Array, mean: Array, phases: Array, servers: Array, within: float) -> dict[str, Array]:
-    """For stable queues, each with one server or one phase of service. NaN is what these formulas do not give.
+    """Return the metrics of stable queues, each of which has one server or one service phase. NaN means not available.
 
-    Erlang C says who waits, and they wait as at one server that is c times as fast.
+    Erlang C gives the probability of waiting, and a delayed customer waits as at one server that is c times as fast.
     """
     load, scv, fast = rate * mean, 1 / phases, mean / servers
     utilization = load / servers
@@ -45,7 +45,7 @@ Values = TypeVar("Values", float, Array)
 
 
 def pollaczek_khinchine(load: Values, second: Values, third: Values) -> tuple[Values, Values]:
-    """The mean wait by Pollaczek and Khinchine's formula, and its variance by Takacs's.
+    """Return the mean and variance of the wait in M/G/1 (Pollaczek, 1930; Khinchine, 1932).
 
     `second` and `third` are the arrival rate times those moments of the service time. They may be infinite.
     """

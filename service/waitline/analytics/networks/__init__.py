@@ -1,4 +1,8 @@
-"""Networks of queues. Each station of an open one goes to the table of solvers."""
+"""Solvers for networks of queues.
+
+Product-form networks are solved exactly, by `jackson` or `convolution`. `amva` approximates large closed networks, and
+`decomposition` approximates open networks without product form.
+"""
 
 from waitline.analytics.networks.operation import (
     NetworkAnalysis,

@@ -1,8 +1,10 @@
-"""Closed and mixed networks in product form, by approximate mean value analysis.
+"""Closed and mixed product-form networks, by approximate mean value analysis (Schweitzer, 1979).
 
-Schweitzer's fixed point takes an arrival to see the time average less its own share. At a station with several
-servers, the chance that all are busy is Erlang's C. It is exact far below and far above the population at which the
-bottleneck saturates, and worst near it.
+An arriving customer is assumed to see the time-average queue, less its own share of it. That gives a fixed point, which
+is found by damped iteration. At a station with several servers, Erlang C gives the probability that all are busy.
+
+The method gives only means, and has no limit on size. It is exact far below and far above the population at which the
+bottleneck saturates, and least accurate near it.
 """
 
 from dataclasses import replace
@@ -33,18 +35,18 @@ _THROUGHPUT = 1.04
 
 class MeanValues(NamedTuple):
     throughputs: Array
-    """By class."""
+    """The throughput of each class."""
     waiting: Array
-    """The number waiting, by class and station."""
+    """The mean number waiting, by class and station."""
 
 
 def works(model: Model) -> Array:
-    """By class and station, the service time for each customer or cycle."""
+    """Return the service demand by class and station: the total service time per customer or per cycle."""
     return np.array([each.visited * each.visits * [law.mean for law in each.services] for each in model.classes])
 
 
 def mean_values(model: Model, tolerance: float = _SETTLED) -> MeanValues:
-    """A slowed station is taken at the speed that it has under overload."""
+    """Iterate to the fixed point. A station with slowdown is given the speed that it has under overload."""
     work = works(model) * [each.saturated_slowdown for each in model.isolated]
     servers = np.array([min(station.servers, 10**9) for station in model.stations], np.float64)
     is_closed = np.array([each.is_closed for each in model.classes])
@@ -56,7 +58,7 @@ def mean_values(model: Model, tolerance: float = _SETTLED) -> MeanValues:
         busy = throughputs[:, None] * work
         seen_busy = np.clip(busy.sum(axis=0) - own * busy, 1e-300, servers * (1 - 1e-12))
         all_busy = erlang_c(servers + 0 * seen_busy, seen_busy)[0]
-        # The open classes' line is in proportion to what everybody sees, which gives the division by `spare`.
+        # The open classes' queue is proportional to the wait, and solving for it divides by `spare`.
         stretch = (waiting[is_closed].sum(axis=0) - own * waiting + all_busy) / servers / spare
         rates = np.where(is_closed, sizes / (work * (1 + stretch)).sum(axis=1), throughputs)
         lines = rates[:, None] * work * stretch

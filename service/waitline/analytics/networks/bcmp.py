@@ -1,5 +1,8 @@
-"""The conditions of Baskett, Chandy, Muntz and Palacios, under which a network has product form, and what each of its
-stations then is: a birth-death queue whose rate depends on the number inside."""
+"""The conditions under which a network has product form (Baskett, Chandy, Muntz and Palacios, 1975), known as BCMP.
+
+In such a network the joint distribution of the numbers at the stations is a product with one factor for each station.
+Each factor is that of a birth-death queue whose service rate depends on the number present.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,15 +19,20 @@ from waitline.model.system import UNLIMITED, Feature
 FEATURES: frozenset[Feature] = frozenset(
     {"routing", "many_servers", "infinite_servers", "lcfs", "random", "processor_sharing"}
 )
-"""What every method for networks understands."""
+"""The features that every network solver handles."""
 
 
 def most_visitors(model: Model, index: int) -> int:
+    """Return the most customers that can be at a station at once, or `UNLIMITED` if an open class visits it."""
     return min(sum(each.population for each in model.classes if each.visited[index]), UNLIMITED)
 
 
 def is_bcmp_station(model: Model, index: int) -> bool:
-    """Poisson arrivals from outside; and sharing, or a server for everybody, or one exponential service for all."""
+    """Tell whether a station meets the conditions.
+
+    External arrivals must be Poisson, and the station must have one queue with unlimited capacity and no priorities. It
+    also needs processor sharing, or a server for every customer, or the same exponential service for every class.
+    """
     station, visitors = model.stations[index], [each for each in model.classes if each.visited[index]]
     processes = [process for each in visitors if (process := each.arrivals[index])]
     if not all(isinstance(each, Renewal) and isinstance(each.interarrival, Exponential) for each in processes):
@@ -44,32 +52,33 @@ def has_product_form(model: Model) -> bool:
 
 @dataclass(frozen=True)
 class LoadDependent:
-    """How fast a station works through mean service times with each number inside."""
+    """A station's speed, in units of work per unit of time, as a function of the number present."""
 
     station: Station
 
     @cached_property
     def saturation(self) -> int:
-        """From so many inside on, the speed stays the same."""
+        """Return the number present from which the speed stays constant."""
         shares = self.station.discipline == "processor_sharing"
         return max(self.station.servers, len(self.station.slowdown) * shares)
 
     def speeds(self, inside: Array) -> Array:
-        """For 1 or more inside."""
+        """Return the speed for each number present, which must be at least 1."""
         station, busy = self.station, np.minimum(inside, float(self.station.servers))
         in_service = inside if station.discipline == "processor_sharing" else busy
         factors = np.array(station.slowdown or (1.0,))
         return np.asarray(busy / factors[np.minimum(in_service, factors.size).astype(int) - 1])
 
     def log_weights(self, count: int) -> Array:
-        """Of 0 to `count` - 1 inside, at a load of 1."""
+        """Return the logs of the product-form factors for 0 to `count` - 1 present, at a load of 1."""
         return np.append(0, -np.cumsum(np.log(self.speeds(np.arange(1.0, count)))))
 
 
 def under_discipline(solution: Solution, station: Station) -> Solution:
-    """An arrival sees the station's time average, which settles a wait that later arrivals cannot change.
+    """Remove the results that hold only under first come first served.
 
-    Where they can, feedback makes those arrivals other than Poisson, and only the means are kept.
+    Under that discipline, the state that an arrival finds determines its wait. Under the others, later arrivals matter
+    too, and feedback makes them other than Poisson, so only the means remain valid.
     """
     if station.discipline == "fcfs":
         return solution

@@ -1,4 +1,4 @@
-"""The metrics of one station of a BCMP network, from the distribution of the numbers there."""
+"""The metrics of one station of a BCMP network, from the distribution of the number of customers there."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,17 +15,20 @@ from waitline.model.system import Stream, System
 
 
 class Occupancy(NamedTuple):
-    """By the number inside, of all classes together."""
+    """The state of a station, indexed by the total number n of customers present."""
 
     over_time: Array
-    """Its probability."""
+    """The probability of each n."""
     numbers: Array
-    """For each class (a row), that probability times the mean number of the class among them."""
+    """For each class (a row), E[number of that class; n are present]."""
 
 
 def station_solution(model: Model, index: int, occupancy: Occupancy) -> Solution:
-    """Everybody inside is as likely to be the next whose work is done, so a class leaves from n + 1 in proportion to
-    its numbers there. As many arrivals find n."""
+    """Build the solution of a station and of each class that visits it.
+
+    A class departs from state n + 1 at a rate proportional to its number there, over its mean service time. By level
+    crossing, the same rate of its arrivals finds n.
+    """
     station, inside = model.stations[index], np.arange(1.0, occupancy.over_time.size)
     visitors = {each.name: row for row, each in enumerate(model.classes) if each.visited[index]}
     services = [model.classes[row].services[index] for row in visitors.values()]
@@ -49,7 +52,7 @@ def station_solution(model: Model, index: int, occupancy: Occupancy) -> Solution
 def _part(
     station: Station, service: Law, over_time: Array, numbers: Array, leaving: Array, nobody_waits: bool
 ) -> Solution:
-    """Of some customers, from their numbers and their rate of leaving with 1, 2, ... inside."""
+    """Solve for one class, or for all, given its mean number and departure rate with 1, 2, ... present."""
     flow, inside = float(leaving.sum()), np.arange(1.0, over_time.size)
     system = System((Stream("", Exponential(1 / flow), service),), **station_fields(station))
     solution = (slowdown if station.slowdown else mmck).from_numbers(system, flow, over_time, leaving / flow)

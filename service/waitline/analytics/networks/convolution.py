@@ -1,9 +1,12 @@
-"""Open, closed and mixed BCMP networks with any classes, by Buzen's convolution over the closed classes' populations.
+"""Open, closed and mixed BCMP networks with several classes, by the convolution algorithm of Buzen (1973).
 
-Mean value analysis subtracts to find the chance of an idle station, and with many servers that loses every digit.
-Here all terms are positive. They are kept within the range of a float by scaling each class to about its throughput.
-The open classes are summed out at each station, where they only change the weight of each number of closed customers.
-The work grows with the product of the populations.
+Exact mean value analysis subtracts to find the probability of an idle station, which loses every digit with many
+servers. Convolution adds only positive terms. Scaling each class by its approximate throughput keeps them within the
+range of a float. The open classes are summed out at each station, where they only change the weight of each number of
+closed customers.
+
+The work grows with the product of the closed classes' populations, which may be at most `_MOST_POINTS`. There are no
+end-to-end distributions.
 """
 
 from collections.abc import Iterator
@@ -26,13 +29,16 @@ from waitline.numerics.lattice import Lattice
 
 _MOST_POINTS = 20_000_000
 _NEGLIGIBLE = -660.0
-"""The logarithm of a weight, beside the largest, that a float can hardly hold."""
+"""The log of the smallest weight, relative to the largest, that a float can safely hold."""
 _LEAST_CONSTANT = 1e-200
 
 
 @dataclass(frozen=True)
 class _Station:
-    """One factor of the product form. Loads are by class, in erlangs; those of the closed classes are only a scale."""
+    """One station's factor in the product form.
+
+    Loads are in erlangs by class, and the closed ones have an arbitrary scale.
+    """
 
     rates: bcmp.LoadDependent
     open_loads: Array
@@ -45,17 +51,17 @@ class _Station:
 
     @cached_property
     def _spare_speed(self) -> float:
-        """What the open classes leave of the speed at saturation."""
+        """Return the speed at saturation, less the load of the open classes."""
         return float(self.rates.speeds(np.array([float(self.rates.saturation)]))[0] - self.open_loads.sum())
 
     @property
     def ratio(self) -> float:
-        """Of each weight to the one before, past saturation."""
+        """Return the ratio of successive weights beyond saturation."""
         return float(self.closed_loads.sum()) / self._spare_speed
 
     @cached_property
     def open_counts(self) -> int:
-        """How many numbers of open customers are not negligible."""
+        """Return how many values of the number of open customers are not negligible."""
         if not (load := float(self.open_loads.sum())):
             return 1
         slowed = load * max(self.rates.station.slowdown or (1,))
@@ -65,7 +71,7 @@ class _Station:
 
     @cached_property
     def _joint(self) -> Array:
-        """The logarithm of the weight of k closed customers (a row) beside j open ones."""
+        """Return the log weight of k closed customers (a row) together with j open customers (a column)."""
         closed, opened = np.arange(self.population + 1)[:, None], np.arange(self.open_counts)
         orders = special.gammaln(closed + opened + 1) - special.gammaln(closed + 1) - special.gammaln(opened + 1)
         loads = special.xlogy(closed, self.closed_loads.sum()) + special.xlogy(opened, self.open_loads.sum())
@@ -73,19 +79,19 @@ class _Station:
 
     @cached_property
     def log_weights(self) -> Array:
-        """Of each number of closed customers, the largest being 0."""
+        """Return the log weight of each number of closed customers, shifted so that the largest is 0."""
         logs = special.logsumexp(self._joint, axis=1)
         return np.asarray(logs - logs.max())
 
     def multiplied(self, lattice: Lattice, series: Array) -> Array:
-        """Past saturation the weights are geometric, and cost one pass over the lattice for all."""
+        """Convolve a series with this station's factor. The geometric weights beyond saturation take a single pass."""
         last = int(np.flatnonzero(self.log_weights > _NEGLIGIBLE)[-1])
         is_geometric = self.rates.saturation <= last
         weights = np.exp(self.log_weights[: min(last, self.rates.saturation - 1) + 1])
         return lattice.times(series, self.shares, weights, self.ratio if is_geometric else 0.0)
 
     def occupancy(self, lattice: Lattice, others: Array, is_closed: Array) -> Occupancy:
-        """From the product of all the other stations."""
+        """Return this station's occupancy, given the convolution of all the other stations."""
         *by_class, chances = parts = lattice.split_of_last(others, self.shares, self.log_weights)
         if not (total := float(chances.sum())) > _LEAST_CONSTANT:
             raise LostAccuracyError("its normalizing constant is too small for a float")
@@ -112,7 +118,10 @@ def _lattice(model: Model) -> Lattice:
 
 
 def _without_each(lattice: Lattice, stations: list[_Station], outside: Array) -> Iterator[Array]:
-    """For each station in turn, `outside` times all the others. By halves, that takes n log n products."""
+    """Yield, for each station, `outside` convolved with all the other stations.
+
+    Bisection needs n log n convolutions.
+    """
     if len(stations) == 1:
         yield outside
         return

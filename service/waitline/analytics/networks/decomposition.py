@@ -1,4 +1,10 @@
-"""Open networks with general times, approximately: each flow is known by its rate and its variability alone."""
+"""Open single-class networks with general times, approximated by two-moment decomposition.
+
+Each flow is described by its rate and its squared coefficient of variation (scv). Linear equations in the manner of
+Whitt (1983) give the scv of each station's arrivals, and each station is then solved alone with renewal arrivals. The
+method ignores the correlation between arrivals, so a wait deep in a network can be wrong by a factor of three. All
+times need a finite third moment.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -26,10 +32,11 @@ _LEAST_SCV = 0.02
 
 
 def _arrival_variability(model: Model) -> Array:
-    """The scv that each station feels, by linear equations in the manner of Whitt's network analyser.
+    """Return the scv of the arrivals at each station.
 
-    A station passes on a blend of its arrivals' variability and its service's. The blend depends on who is looking:
-    a downstream station under heavier load averages over a longer time, and so sees more of the arrivals'.
+    A station's departures blend the variability of its arrivals with that of its service. The blend depends on the
+    station downstream: under a heavier load it averages over a longer time, and so sees more of the arrivals'
+    variability.
     """
     customers = model.only_class
     flows, routing, entering = customers.flows, customers.routing, customers.entering
@@ -39,7 +46,7 @@ def _arrival_variability(model: Model) -> Array:
     service = np.where(is_shared, 1.0, [law.scv for law in customers.services])
     own = np.array([process.marginal.scv if process else 1.0 for process in customers.arrivals])
     smoothing = _smoothing(loads, servers)
-    shares = flows[:, None] * routing / flows  # Of the arrivals at each station (a column), those from each other.
+    shares = flows[:, None] * routing / flows  # The fraction of each station's arrivals (a column) by source.
     merged = 1 / (1 + 4 * (1 - loads) ** 2 * (1 / ((shares**2).sum(axis=0) + (entering / flows) ** 2) - 1))
     through = merged * shares * routing
     known = merged * entering / flows * (own - 1) + (through * smoothing * (service - 1)[:, None]).sum(axis=0)
@@ -47,7 +54,7 @@ def _arrival_variability(model: Model) -> Array:
 
 
 def _smoothing(loads: Array, servers: Array) -> Array:
-    """How much of its own service's variability a station (a row) shows to another (a column)."""
+    """Return the weight of a station's service variability (a row) in the flow that another (a column) sees."""
     upstream, downstream = loads[:, None], loads[None, :]
     shown = upstream**2 / np.sqrt(servers)[:, None]
     return np.asarray(shown * np.minimum((1 - downstream) / (1 - upstream), 1) ** 2)
@@ -55,7 +62,7 @@ def _smoothing(loads: Array, servers: Array) -> Array:
 
 @lru_cache(1)
 def isolated_stations(model: Model) -> list[System]:
-    """Each station as a queue of its own. One that is reached only from outside keeps its true arrivals."""
+    """Return each station as a separate queue. A station with only external arrivals keeps its true arrival process."""
     customers, systems = model.only_class, []
     is_fed_from_inside = customers.routing.sum(axis=0) > 0
     for index, (flow, scv) in enumerate(
@@ -63,7 +70,7 @@ def isolated_stations(model: Model) -> list[System]:
     ):
         own = None if is_fed_from_inside[index] else customers.arrivals[index]
         system = model.in_isolation(index, [own or match_two_moments(1 / flow, max(round(scv, 6), _LEAST_SCV))])
-        if system.discipline == "processor_sharing":  # Sharing all but hides the shape of the service time.
+        if system.discipline == "processor_sharing":  # It is nearly insensitive to the service distribution.
             system = System.of(system.arrival, Exponential(system.service.mean), system.servers)
         systems.append(replace(system, discipline="fcfs"))
     return systems

@@ -1,6 +1,8 @@
-"""Open networks of one class whose stations are solved one by one, by the table of solvers.
+"""Open single-class networks with product form (Jackson, 1957).
 
-In Jackson's network each behaves just as it would alone with Poisson arrivals.
+The traffic equations give the arrival rate at each station, which then behaves as it would alone with Poisson arrivals
+at that rate. Each station goes to the solvers for single queues. End-to-end means follow from Little's law, and there
+are no end-to-end distributions.
 """
 
 from dataclasses import replace
@@ -20,7 +22,7 @@ from waitline.model.system import System
 
 @lru_cache(1)
 def isolated_stations(model: Model) -> list[System]:
-    """Each station as a queue of its own. The order of service does not change the means, which are all it keeps."""
+    """Return each station as a separate queue. LCFS and random order become FCFS, which has the same means."""
     flows = enumerate(model.only_class.flows.tolist())
     systems = [model.in_isolation(index, [Exponential(1 / flow)]) for index, flow in flows]
     return [each if each.discipline == "processor_sharing" else replace(each, discipline="fcfs") for each in systems]

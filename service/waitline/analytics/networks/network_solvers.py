@@ -1,4 +1,4 @@
-"""Which method takes which network."""
+"""The catalog of solvers for networks, in order of preference."""
 
 from waitline.analytics.choice import Catalog
 from waitline.analytics.networks import amva, bcmp, convolution, decomposition, jackson
@@ -6,7 +6,7 @@ from waitline.model.core import Model
 
 
 def _why_uncovered(model: Model, kind: str) -> str:
-    """Why none of that kind takes the network."""
+    """Explain why no method of this kind applies to the network."""
     odd = [each.name for index, each in enumerate(model.stations) if not bcmp.is_bcmp_station(model, index)]
     if not odd:
         return f"This network has product form, but is too large for any {kind} here."

@@ -1,4 +1,7 @@
-"""The request and the answer of the network operation, and its analysis by formulas. `solving` may simulate too."""
+"""The request and the answer of the network operation, and entry points that solve a network without simulation.
+
+The service itself calls `waitline.solving`, which may also simulate, and then `network_analysis_of`.
+"""
 
 from functools import cached_property
 
@@ -29,17 +32,17 @@ class NetworkRequest(Options):
 
     @cached_property
     def core_model(self) -> Model:
-        """Built, and its flows solved, once for both the estimate of cost and the answer."""
+        """Return the model. It is cached, so that costing and solving share its traffic equations."""
         return self.network.core_model()
 
     @cached_property
     def plans(self) -> dict[tuple[object, ...], Plan]:
-        """The method under each set of limits, chosen once for both."""
+        """Return the cache of the method chosen under each set of limits."""
         return {}
 
     @cached_property
     def graph(self) -> Graph:
-        """A network without classes, station by station."""
+        """Return a network without classes as a list of stations."""
         return self.network.graph()
 
 
@@ -76,7 +79,7 @@ class NetworkAnalysis(Answer):
 
 
 def is_exact(graph: Graph) -> bool:
-    """Whether the network has product form, and so an exact answer."""
+    """Tell whether the network has product form, and therefore an exact solution."""
     return bcmp.has_product_form(graph.model)
 
 
@@ -90,11 +93,12 @@ def network(request: NetworkRequest, limits: Limits) -> NetworkAnalysis:
 
 
 def analyze_graph(graph: Graph, options: Options, limits: Limits) -> NetworkAnalysis:
-    """`analyze_model` for a network written station by station."""
+    """Apply `analyze_model` to a network that is given as a list of stations."""
     return analyze_model(graph.model, options, limits)
 
 
 def analyze_model(model: Model, options: Options, limits: Limits) -> NetworkAnalysis:
+    """Analyze a network with the first solver that applies and keeps its accuracy."""
     solved = NETWORKS.solve(model, limits, wanted_by(options), NETWORKS.allowed_by(options))
     return network_analysis_of(model, options, solved)
 
@@ -102,7 +106,7 @@ def analyze_model(model: Model, options: Options, limits: Limits) -> NetworkAnal
 def network_analysis_of(
     model: Model, options: Options, solved: Solved, stand_ins: dict[str, str] | None = None
 ) -> NetworkAnalysis:
-    """What the options ask, read off a solution. Tails and service levels are by station."""
+    """Build the answer from a solution. Tails at `times` and service levels are reported by station."""
     solution, warnings, bounds = solved.solution, list(solved.solution.warnings), dict[str, Bounds]()
     of_trips = options.model_copy(update={"answer_within": None})
     metrics: dict[tuple[str, ...], Metrics] = {}

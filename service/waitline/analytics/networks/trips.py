@@ -1,4 +1,4 @@
-"""A network's means from end to end, by Little's law on its stations' numbers."""
+"""The end-to-end means of a network, by applying Little's law to the sum of the numbers at its stations."""
 
 from collections.abc import Mapping, Sequence
 from math import fsum
@@ -8,7 +8,7 @@ from waitline.model.core import Model
 
 
 def end_to_end(model: Model, stations: Mapping[str, Solution], throughputs: Sequence[float]) -> Solution:
-    """`throughputs` are by class: customers or cycles. With several classes, each station has those that visit it."""
+    """Combine the stations' solutions. `throughputs` holds each class's rate of customers or cycles."""
 
     def means(parts: list[Solution], throughput: float) -> MetricValues:
         waiting, inside = (
@@ -26,6 +26,6 @@ def end_to_end(model: Model, stations: Mapping[str, Solution], throughputs: Sequ
 
 
 def reporting_seconds(model: Model) -> float:
-    """What it takes to find the flows and to write the answer, whatever the method."""
+    """Estimate the time to solve the traffic equations and write the answer, whatever the method."""
     count = len(model.stations)
     return len(model.classes) * (count * 1e-4 + 5e-11 * count**3)

@@ -1,4 +1,8 @@
-"""The time until a priority class first starts service in M/G/1."""
+"""The time until a customer of a priority class first starts service in M/G/1.
+
+The customer must wait for the work that it finds and cannot overtake, and for all higher-priority work that arrives
+meanwhile. That is a delay cycle: a busy period of the higher classes, started by the work found.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -17,12 +21,12 @@ from waitline.numerics.ripples import Ripples
 
 @dataclass(frozen=True)
 class DelayCycle:
-    """One class's view. It finds work that it cannot pass, and that is stretched by higher classes who come later."""
+    """The delay of one class, given the work of the classes above and below it."""
 
     own: Stream
     higher: Work
     lower: Work
-    """Those who can hold it up by being in service already: nobody, under preemption."""
+    """The lower classes, which can delay this one by being in service already. Under preemption there are none."""
 
     @classmethod
     def of(cls, system: System, index: int) -> "DelayCycle":
@@ -38,7 +42,7 @@ class DelayCycle:
         return min(self.ahead.moment(1) + self.lower.moment(1), 1.0)
 
     def delay_moments(self) -> tuple[float, float]:
-        """The mean and variance of the time until service first starts."""
+        """Return the mean and variance of the time until service first starts."""
         load, third = self.ahead.moment(1), self.ahead.moment(3) + self.lower.moment(3)
         mean, variance = pollaczek_khinchine(load, self.ahead.moment(2), third)
         lower = self.lower.moment(2) / (2 * (1 - load))
@@ -50,7 +54,7 @@ class DelayCycle:
 
     @cached_property
     def delayed(self) -> Transform:
-        """E[exp(-s D); D > 0] for the time D until service first starts."""
+        """Return the transform E[exp(-s D); D > 0] of the time D until service first starts."""
 
         @lru_cache(LINES_KEPT)
         def transform(line: Line) -> ComplexArray:
@@ -61,7 +65,7 @@ class DelayCycle:
         return transform
 
     def curves(self, own: Law, scale: float = 1.0) -> tuple[Curve, Curve]:
-        """The wait and the sojourn of a service that nobody interrupts, with delays `scale` times as likely."""
+        """Return the wait and the sojourn for an uninterrupted service `own`, with P(delay) times `scale`."""
 
         def both() -> tuple[Curve, Curve]:
             return wait_and_sojourn(self.inversion, scale * self.p_delayed, lambda at: scale * self.delayed(at), own)
@@ -76,7 +80,7 @@ class DelayCycle:
 
 
 def _served(system: System) -> tuple[Stream, ...]:
-    """The classes at the rates at which they are served. The first that is overloaded gets the time that is left."""
+    """Return the classes at the rates at which they are served. The first overloaded class gets all the spare time."""
     stable = system.streams[: system.stable_classes]
     if len(stable) == len(system.streams):
         return stable

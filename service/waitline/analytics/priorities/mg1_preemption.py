@@ -1,8 +1,8 @@
-"""The tails of a class in M/G/1 whose service is interrupted, and whose wait includes those interruptions.
+"""The wait and sojourn distributions of a class that can be preempted in M/G/1. Interruptions count as waiting.
 
-A customer who starts at once is held up only by whole services. Where those are fixed or empirical, the wait and the
-sojourn have atoms. They are taken out of the transform and added back exactly: all of them where the times are few
-or share a lattice, and otherwise the largest.
+A customer who starts at once is delayed only by whole services. If those are deterministic or empirical, the wait and
+the sojourn have atoms, at which numerical inversion fails. The atoms are therefore removed from the transform and added
+back exactly: all of them if the times are few or lie on a lattice, and otherwise only the largest.
 """
 
 from collections.abc import Callable, Sequence
@@ -108,7 +108,10 @@ class Preempted:
     def _all_atoms(
         self, of_atoms: Callable[[ComplexArray, ComplexArray], ComplexArray], listed: Callable[[float], Atoms]
     ) -> _AtomicPart:
-        """Their transform is a function of the plain points and of those that discrete work stretches."""
+        """Return all the atoms.
+
+        `of_atoms` gives their transform, from the plain points and those stretched by discrete work.
+        """
         discrete = Work([Stream("", Exponential(1 / rate), law) for rate, law in self._discrete])
         other_rate = sum(rate for rate, _ in _continuous(self._higher))
         origin = np.array([1e-40 * discrete.rate], np.complex128)
@@ -131,7 +134,9 @@ class Preempted:
         return _AtomicPart(mass, transform, lambda times: np.array([tail_at(time) for time in times.tolist()]))
 
     def _uninterrupted(self, parts: Weighted, least: float) -> _AtomicPart:
-        """The values above `least` of these discrete times, each with the chance that no work arrives during it."""
+        """Return the atoms above `least` of these discrete times, each weighted by the probability of no arrival during
+        it.
+        """
         rate, (values, weights) = self.cycle.higher.positive_rate, _atoms_of(parts)
         masses = weights * np.exp(-rate * values)
         too_short, beyond = float(masses[values <= least].sum()), sums_beyond(np.append(0, masses))

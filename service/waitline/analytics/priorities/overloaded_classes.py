@@ -1,4 +1,8 @@
-"""Priority queues in which the first classes have a steady state and the rest do not."""
+"""Priority queues in which the higher classes have a steady state and the lower ones do not.
+
+The first overloaded class always has a customer waiting. It takes all the server time that is left, and the classes
+below it get none. In the long run, every customer of these classes waits longer than any given time.
+"""
 
 from collections.abc import Sequence
 from math import inf
@@ -16,11 +20,7 @@ _UNBOUNDED: MetricValues = {name: None for name in METRIC_NAMES if name != "serv
 
 
 def with_overloaded_classes(system: System, stable: dict[str, Solution]) -> Solution:
-    """The whole solution, from those of the stable classes.
-
-    The first overloaded class always has somebody waiting. So it takes all the server time that is left, and those
-    below it get none. In the long run all of their customers wait, and longer than any given time.
-    """
+    """Build the whole solution from the solutions of the stable classes."""
     overloaded = system.streams[len(stable) :]
     left = system.servers - sum(stream.service.mean / stream.arrival.mean for stream in system.streams[: len(stable)])
     classes = stable | {

@@ -1,7 +1,7 @@
-"""The atoms of a time that must also serve all the work that arrives during it, by Takacs's ballot theorem.
+"""The atoms of a delay cycle whose arrivals bring discrete amounts of work.
 
-A time x is stretched by arrivals of total work y with x / (x + y) times the chance that just these arrive in x + y.
-Cases in which any work of continuous length arrives make no atom, and are left out.
+By the ballot theorem, an initial time x grows to exactly x + y with x / (x + y) times the probability that the work
+arriving in x + y is y. Outcomes in which any continuous work arrives have no atom, and are left out.
 """
 
 from abc import ABC, abstractmethod
@@ -31,24 +31,24 @@ class Atoms(NamedTuple):
 
 @dataclass(frozen=True)
 class DiscreteWork(ABC):
-    """Each method gives every atom up to `end`, and perhaps some beyond it."""
+    """A way to list the atoms. Each method returns every atom up to `end`, and possibly some beyond it."""
 
     lengths: Atoms
-    """The positive lengths of work, each with its arrival rate."""
+    """The positive amounts of work, each with its arrival rate."""
     rate: float
-    """Of all arrivals that bring work, of these lengths or not."""
+    """The rate of all arrivals that bring work, whether discrete or not."""
 
     @abstractmethod
     def stretched(self, times: Atoms, end: float) -> Atoms:
-        """Of a discrete time with its interruptions."""
+        """Return the atoms of a discrete time plus its interruptions."""
 
     @abstractmethod
     def interruptions(self, time: Law, end: float) -> Atoms:
-        """Of the interruptions alone, of any time."""
+        """Return the atoms of the interruptions alone, for a time with any distribution."""
 
     @abstractmethod
     def is_affordable(self, end: float) -> bool:
-        """Whether either takes under about a second."""
+        """Tell whether listing the atoms up to `end` takes less than about a second."""
 
     @cached_property
     def affordable_time(self) -> float:
@@ -66,12 +66,12 @@ class DiscreteWork(ABC):
 
 
 def rounded_up(time: float) -> float:
-    """To a power of the square root of 2, so that times near each other share their atoms."""
+    """Round up to a power of sqrt(2), so that nearby times share one list of atoms."""
     return float(2 ** (ceil(2 * log(time, 2) - 1e-12) / 2))
 
 
 def discrete_work(lengths: Atoms, rate: float, own: Array) -> DiscreteWork | None:
-    """By the method that reaches furthest, for times with these `own` values. None if neither applies."""
+    """Return the method that can list atoms furthest, for a time with the values `own`, or None if neither applies."""
     methods: list[DiscreteWork] = []
     if lengths.values.size and (step := common_step(np.append(lengths.values, own))):
         methods.append(_OnLattice(lengths, rate, step))
@@ -82,7 +82,7 @@ def discrete_work(lengths: Atoms, rate: float, own: Array) -> DiscreteWork | Non
 
 @dataclass(frozen=True)
 class _OnLattice(DiscreteWork):
-    """By convolutions, where all times are whole steps."""
+    """Lists the atoms by convolution, where all times are multiples of one step."""
 
     step: float
 
@@ -97,7 +97,7 @@ class _OnLattice(DiscreteWork):
         return np.bincount(steps[steps < size], atoms.masses[steps < size], size).astype(np.float64)
 
     def _with_more_arrivals(self, masses: Array, most: int) -> Iterator[Array]:
-        """The masses, with the work of 0, 1, ... arrivals added, for as long as any weight is left."""
+        """Yield the masses convolved with the work of 0, 1, ... arrivals, until they are negligible."""
         one = np.trim_zeros(self._by_step(self.lengths, masses.size) / self.rate, "b")
         add = np.convolve if one.size < 100 else signal.fftconvolve
         for _ in range(most):
@@ -116,7 +116,7 @@ class _OnLattice(DiscreteWork):
         return Atoms(self.step * steps.astype(np.float64), np.append(masses[0], found[1:] / steps[1:]))
 
     def interruptions(self, time: Law, end: float) -> Atoms:
-        """They are the work that arrives during the time itself, stretched in its turn."""
+        """Stretch the work that arrives during the time itself."""
         values, shares, size = self.lengths.values, self.lengths.masses / self.rate, self._size(end)
         mean, square = shares @ values, shares @ values**2
         counts = self._arrivals_during(time, ceil((2 * end + 160 * square / mean) / mean))  # More would not fit.
@@ -127,18 +127,18 @@ class _OnLattice(DiscreteWork):
 
 @dataclass(frozen=True)
 class _Enumerated(DiscreteWork):
-    """From every combination of arrivals, where there are few lengths."""
+    """Lists the atoms by enumerating every combination of arrivals, where there are few distinct amounts of work."""
 
     own_values: int
 
     def is_affordable(self, end: float) -> bool:
-        """By Chernoff's bound on the number of combinations."""
+        """Estimate the number of combinations by Chernoff's bound."""
         slopes = np.geomspace(0.5, 2 * _MOST_LENGTHS, 30) / end
         logs = slopes * end - np.log(-np.expm1(-np.outer(slopes, self.lengths.values))).sum(axis=1)
         return bool(logs.min() + log(self.own_values or self._most_arrivals(end) / 4) <= log(_MOST_COMBINATIONS))
 
     def _combinations(self, end: float) -> tuple[Array, Array, Array]:
-        """For each, its work, its number of arrivals, and the logarithm of the product of rate ** n / n!."""
+        """Return each combination's total work, number of arrivals, and log of the product of rate ** n / n!."""
         work = arrivals = logs = np.zeros(1)
         for length, rate in sorted(zip(*self.lengths, strict=True), reverse=True):
             choices = np.maximum((end * (1 + 1e-9) - work) // length, 0).astype(np.intp) + 1
@@ -154,7 +154,7 @@ class _Enumerated(DiscreteWork):
         return Atoms(np.append(times.values, ends), np.append(times.masses * np.exp(-self.rate * times.values), masses))
 
     def interruptions(self, time: Law, end: float) -> Atoms:
-        """Of k arrivals in all, j come during the time itself, and the rest during the interruptions."""
+        """Sum over how many of the arrivals come during the time itself, and not during the interruptions."""
         work, arrivals, logs = (each[1:] for each in self._combinations(end))
         counts, masses = self._arrivals_during(time, int(arrivals.max(initial=0)) + 1), np.zeros(work.size)
         log_means = np.log(self.rate * work)

@@ -1,4 +1,4 @@
-"""How large the mean number waiting gets, when, and when it has cleared."""
+"""The peak of the mean queue length over a timeline, and the time at which that backlog has cleared."""
 
 from collections.abc import Sequence
 from math import inf, log1p, sqrt
@@ -27,9 +27,10 @@ class Backlog(NamedTuple):
 
 
 def backlog_of(times: Array, in_queue: Array, cleared_below: Array) -> Backlog:
-    """From the mean number waiting at rising times, between which it is taken as straight.
+    """Find the backlog from the mean queue length at increasing times, interpolated linearly.
 
-    A time's threshold holds since the time before it. Of equal peaks, the last before it first clears is taken.
+    Each threshold applies from the previous time to its own. Among equal peaks, the last one before the first clearing
+    is reported.
     """
     is_highest = in_queue >= in_queue.max() * (1 - _SAME) - _SAME**2
     peak = int(is_highest.argmax())
@@ -89,7 +90,7 @@ def steady_in_queue(stage: Stage) -> float:
         return 0.0
     if steady_size(stage) < _MOST_STATES:
         return in_queue(stage, steady_state(stage))
-    spare = stage.full_rate - stage.arrival_rate  # So long a queue is as that of a fluid, or of one fast server.
+    spare = stage.full_rate - stage.arrival_rate  # A very long queue acts as a fluid, or as one fast server.
     found = min(stage.arrival_rate / spare, stage.capacity) if spare > 0 else steady_mean(stage) - stage.servers
     return found if stage.abandon_rate or stage.capacity < UNLIMITED or spare > 0 else inf
 
@@ -104,16 +105,18 @@ def time_to_clear(stage: Stage, waiting: float, threshold: float) -> float:
 
 
 def _straight(stage: Stage, at_start: Array, at_end: Array) -> Array:
+    """Return the mean queue length at the two ends of an interval, as rows of times and values."""
     return np.array([[0, stage.length], [in_queue(stage, at_start), in_queue(stage, at_end)]])
 
 
 def in_queue(stage: Stage, inside: Array) -> float:
-    """The mean number waiting, from the distribution of the number inside."""
+    """Return the mean number waiting, given the distribution of the number in system."""
     line = inside[stage.servers :]
     return float(np.arange(line.size) @ line)
 
 
 def _curve(stage: Stage, at_start: Array) -> Array:
+    """Return the mean queue length throughout an interval, as rows of times and values."""
     curve = mean_in_queue(stage, at_start)
     count = len(curve.coefficients)
     times = np.interp(np.linspace(0, count, count * _POINTS_A_PANEL + 1), np.arange(count + 1), curve.edges)

@@ -1,4 +1,8 @@
-"""Mean waits and sojourns, from following each interval's arrivals through the intervals after it."""
+"""Mean waits and sojourns of the customers who arrive in each interval.
+
+An interval's arrivals form a cohort. Some of them still wait when it ends, so the cohort is followed through the later
+intervals until all have started service or abandoned.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -12,31 +16,36 @@ from waitline.numerics.uniformization import Layer
 
 _GONE = 1e-13
 _STRANDED = 1e-9
-"""If a larger share is left with no server and no limit to their patience, their mean wait is infinite."""
+"""The mean wait is infinite if more than this fraction is left with no server and unlimited patience."""
 
 
 class ArrivalMeans(NamedTuple):
-    """Means over all of an interval's arrivals, in which those who are turned away count as 0."""
+    """Means over all of an interval's arrivals. A blocked customer contributes 0 to each."""
 
     wait: float
     service: float
     served: float
     wait_if_served: float
-    """The wait, where it ends in service, and otherwise 0."""
+    """E[wait; served], to which a customer who abandons contributes 0."""
 
 
 class Cohort(NamedTuple):
-    """An interval's arrivals, at the end of that or a later interval."""
+    """The state of an interval's arrivals at the end of that interval or a later one."""
 
     so_far: Array
-    """The fields of `Fate`, but for the future of those who still wait."""
+    """The fields of `ArrivalMeans`, without the future contribution of the customers who still wait."""
     waiting: Array
-    """By the number waiting ahead: the share who wait. With patience, a second layer has that times the time that they
-    have waited, in units of the shortest mean service time."""
+    """The fraction of the cohort that still waits, by the number waiting ahead.
+
+    With abandonment, a second row weights that fraction by the time waited, in units of the shortest mean service time.
+    """
 
 
 def cohort_layers(schedule: Schedule, index: int, first: int, arrivals: float = 0.0) -> list[Layer]:
-    """Those of one cohort, from the position `first` on. At the rate `arrivals` it gains from the number inside."""
+    """Return the layers of one cohort, to be placed at index `first`.
+
+    The number in system feeds them at the rate `arrivals`.
+    """
     layers = [Layer(TAGGED, 0, 0, schedule.capacity if arrivals else 0, arrivals)]
     if schedule.abandon_rate:
         servers = int(schedule.servers[index])
@@ -45,7 +54,7 @@ def cohort_layers(schedule: Schedule, index: int, first: int, arrivals: float = 
 
 
 def cohort_at_end(schedule: Schedule, index: int, at_end: Array, integral: Array, before: Array | float = 0) -> Cohort:
-    """From its layers at the end of an interval, and their integral over it."""
+    """Build a cohort from its layers at the end of an interval and their integral over that interval."""
     servers, rate = int(schedule.servers[index]), schedule.service_rates[index]
     wait, service = integral[0, servers:].sum(), integral[:, :servers].sum(axis=1)
     in_service = at_end[:, :servers].sum(axis=1)
@@ -56,7 +65,10 @@ def cohort_at_end(schedule: Schedule, index: int, at_end: Array, integral: Array
 
 
 def arrival_means(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int, ArrivalMeans]:
-    """From the cohorts of some intervals, each at its own interval's end. All that wait are advanced together."""
+    """Follow cohorts, each given at the end of its own interval, to completion.
+
+    Those still waiting advance together.
+    """
     found: dict[int, ArrivalMeans] = {}
     waiting: dict[int, Cohort] = {}
     last = max(cohorts, default=-1)
@@ -73,7 +85,10 @@ def arrival_means(schedule: Schedule, cohorts: Mapping[int, Cohort]) -> dict[int
 
 
 def _through(schedule: Schedule, index: int, cohorts: dict[int, Cohort]) -> dict[int, Cohort]:
-    """Servers who come take the first in line. Those who go were busy, so the line stays as it is."""
+    """Advance cohorts through one interval.
+
+    Servers that join take the first customers in the queue. Servers that leave were busy, so the queue is unchanged.
+    """
     stage, in_service = schedule.stage(index), int(schedule.servers[index - 1 : index + 1].min())
     longest, depth = max(each.waiting.shape[1] for each in cohorts.values()), 1 + bool(schedule.abandon_rate)
     values = np.zeros((depth * len(cohorts), in_service + longest))
@@ -88,7 +103,10 @@ def _through(schedule: Schedule, index: int, cohorts: dict[int, Cohort]) -> dict
 
 
 def _after_the_last(schedule: Schedule, cohort: Cohort) -> ArrivalMeans:
-    """Nothing changes any more, so each place in line has its closed forms."""
+    """Finish a cohort after the last interval.
+
+    The rates no longer change, so each place in the queue has a closed form.
+    """
     stage, shares = schedule.stage(-1), cohort.waiting[0]
     if not (stage.servers or stage.abandon_rate):
         never = np.inf if shares.sum() > _STRANDED else 0.0

@@ -1,4 +1,7 @@
-"""What the exact solution of a schedule costs."""
+"""The estimated time and memory of solving a schedule exactly.
+
+The estimate counts uniformization steps and states, using the approximations in `sizes`.
+"""
 
 from collections.abc import Iterator
 from math import ceil, log1p, sqrt
@@ -31,15 +34,18 @@ _SECONDS_A_PERCENTILE = 0.008
 _PASSES_FOR_THE_BACKLOG = 8
 _PASSES_TO_CLEAR = 6
 _VALUES_A_STATE = 4
-"""A state of a steady-state solver holds about so many values, and the limit on states is set for those."""
+"""The number of values that count as one state.
+
+The limit on states is set for steady-state solvers, which hold about so many.
+"""
 
 
 class _IntervalCost(NamedTuple):
     seconds: float
     bare_seconds: float
-    """Of the number inside alone."""
+    """The time for the distribution of the number in system alone."""
     kept: float
-    """Values that are held until the answer is made."""
+    """The number of values that are held until the answer is built."""
     states: float
 
 
@@ -111,7 +117,10 @@ def _steps(stage: Stage, extent: LikelyRange) -> float:
 
 
 def _panels(stage: Stage, extent: LikelyRange, steps: float, share: float) -> float:
-    """Of a path over this share of the interval. They grow geometrically, but must follow a line that drifts."""
+    """Estimate the panels of a path over this fraction of the interval.
+
+    They grow geometrically, but must follow any drift.
+    """
     drift = abs(stage.arrival_rate - stage.departure_rate(extent.mean)) * stage.length
     widths_moved = min(drift, max(extent.top - stage.servers, 0)) / extent.width
     return 1 + log1p(steps / 100) + steps / MOST_STEPS + share * (1 + 4 * widths_moved)

@@ -1,6 +1,8 @@
-"""Kolmogorov's forward equations within one interval, for the number inside and for tagged customers.
+"""Kolmogorov's forward equations within one interval, solved by uniformization (Jensen, 1953).
 
-A tagged customer's state is the number ahead of it. It waits while they fill the servers, and is in service otherwise.
+Several vectors, called layers, advance together. One is the distribution of the number in system. The others follow
+tagged customers, whose state is the number of customers ahead. A tagged customer waits while those fill the servers,
+and is in service otherwise.
 """
 
 from collections.abc import Sequence
@@ -15,25 +17,28 @@ from waitline.numerics import uniformization
 from waitline.numerics.uniformization import NEGLIGIBLE, Layer, Rates
 
 INSIDE, TAGGED = range(2)
-"""The kinds of layer. One of the number inside comes first, if there is one."""
+"""The two kinds of layer. The layer of the number in system, if there is one, comes first."""
 ONLY_INSIDE = (Layer(INSIDE),)
 
 MOST_STEPS = 16_384
-"""About how many steps of uniformization are taken at once. The window and the rate are then chosen again."""
+"""The approximate number of uniformization steps after which the state range and the rate are chosen again."""
 _STEADY = 1e-10
 
 
 class Stride(NamedTuple):
-    """One solve by uniformization."""
+    """A span of time that one run of uniformization covers."""
 
     span: float
     size: int
-    """The states that can be reached in it."""
+    """The number of states that can be reached in it."""
     steps: float
 
 
 def advance(stage: Stage, values: Array, layers: Sequence[Layer], duration: float) -> tuple[Array, Array]:
-    """The layers after this time, and their integral over it. Once they are in a steady state, the rest is skipped."""
+    """Return the layers after `duration`, and their integral over it.
+
+    Time after a steady state is reached is skipped.
+    """
     integral = np.zeros_like(values)
     if layers[0].kind != INSIDE:
         stage = stage._replace(arrival_rate=0.0)
@@ -48,7 +53,7 @@ def advance(stage: Stage, values: Array, layers: Sequence[Layer], duration: floa
 
 
 def next_stride(stage: Stage, size: int, longest: float, steps: float = MOST_STEPS) -> Stride:
-    """The longest of at most so many steps, from so many states."""
+    """Return the longest stride of at most `steps` steps and `longest` time, starting from `size` states."""
 
     def rate(size: int) -> float:
         return max(stage.arrival_rate + stage.departure_rate(min(size, stage.capacity)), 0.5 / stage.length)
@@ -59,7 +64,7 @@ def next_stride(stage: Stage, size: int, longest: float, steps: float = MOST_STE
 
 
 def sample(stage: Stage, values: Array, layers: Sequence[Layer], times: Array) -> tuple[Array, Array]:
-    """The layers at some rising times within one stride, and their integral up to the last."""
+    """Return the layers at increasing times within one stride, and their integral up to the last time."""
     states = np.arange(float(size := values.shape[1]))
     departures = stage.departure_rates(states)
     kinds = [Rates(stage.arrival_rate * (states < size - 1), departures, np.zeros(size))]
@@ -74,7 +79,7 @@ def sample(stage: Stage, values: Array, layers: Sequence[Layer], times: Array) -
 
 
 def is_steady(stage: Stage, stride: Stride, before: Array, after: Array) -> bool:
-    """Whether layers have stopped changing, over a stride that is long enough to show the slowest change."""
+    """Tell whether the layers stayed unchanged over a stride that is long enough to show their slowest change."""
     if stride.steps < MOST_STEPS / 2 or (stage.servers and stride.span * stage.service_rate < 1e-3):
         return False
     change = np.abs(added(-before, after)).sum(axis=1)
@@ -82,7 +87,11 @@ def is_steady(stage: Stage, stride: Stride, before: Array, after: Array) -> bool
 
 
 def _states_reached(stage: Stage, size: int, span: float) -> int:
-    """The lesser of two bounds: a random walk's, and that of the steady state which cannot fall below the top state."""
+    """Bound the number of states that can be reached within `span`.
+
+    The result is the lesser of a random-walk bound and the steady state of a chain that cannot fall below the top
+    state.
+    """
     if not (arrivals := stage.arrival_rate * span):
         return size
     drift = max(arrivals - span * stage.departure_rate(size), 0)
@@ -93,14 +102,14 @@ def _states_reached(stage: Stage, size: int, span: float) -> int:
 
 
 def padded(values: Array, size: int) -> Array:
-    """With so many states, in the last axis."""
+    """Pad the last axis with zeros to `size` states."""
     wider = np.zeros((*values.shape[:-1], size))
     wider[..., : values.shape[-1]] = values
     return wider
 
 
 def added(first: Array, second: Array) -> Array:
-    """The sum of layers that may differ in their number of states."""
+    """Add layers that may have different numbers of states."""
     longer, shorter = (first, second) if first.shape[-1] >= second.shape[-1] else (second, first)
     total = longer.copy()
     total[..., : shorter.shape[-1]] += shorter
@@ -108,13 +117,16 @@ def added(first: Array, second: Array) -> Array:
 
 
 def trimmed(values: Array) -> Array:
-    """Without the last states, where every layer is negligible. One state is always left."""
+    """Drop the last states, in which every layer is negligible. At least one state remains."""
     (likely,) = np.nonzero(values.max(axis=0) >= NEGLIGIBLE)
     return values[:, : likely[-1] + 1 if likely.size else 1]
 
 
 def after_change(inside: Array, servers_before: int, servers: int) -> tuple[Array, float]:
-    """The distribution of the number inside once the servers have changed, and the mean number who go into overtime."""
+    """Apply a change in the number of servers to the distribution of the number in system.
+
+    Customers whose server leaves go into overtime and are no longer counted. Their mean number is returned too.
+    """
     if servers >= min(servers_before, inside.size):
         return inside, 0.0
     states = np.arange(inside.size)

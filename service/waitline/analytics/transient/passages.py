@@ -1,4 +1,7 @@
-"""One interval, solved from the distribution of the number inside at its start."""
+"""The solution of one interval, from the distribution of the number in system at its start.
+
+The result does not depend on later intervals, so a staffing search can reuse it while it changes those.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ from waitline.model.base import Array
 
 
 class Needs(NamedTuple):
-    """What to work out beyond the number inside."""
+    """The results that are wanted beyond the number in system."""
 
     mean_waits: bool = True
     longest_wait: float | None = None
@@ -20,7 +23,7 @@ class Needs(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """All that does not depend on later intervals. The first three are distributions of the number inside."""
+    """The solution of one interval. The first three fields are distributions of the number in system."""
 
     at_start: Array
     on_average: Array
@@ -30,8 +33,11 @@ class Passage(NamedTuple):
 
 
 def passage(schedule: Schedule, index: int, at_start: Array, needs: Needs) -> Passage:
-    """An arrival whose longest wait ends within the interval fares the same whenever it comes, so the path takes
-    the time until then as one constant panel."""
+    """Solve one interval.
+
+    If even the longest wait of interest ends within the interval, the exact arrival time does not matter. The path
+    therefore covers that early part with one constant panel.
+    """
     stage, layers = schedule.stage(index), list(ONLY_INSIDE)
     feed = max(stage.service_rate, 1 / stage.length)
     if needs.mean_waits and stage.arrival_rate:

@@ -1,4 +1,8 @@
-"""The line that an arrival finds, as a polynomial in the time since the interval's start."""
+"""The distribution of the queue that an arrival finds, as a function of time within an interval.
+
+The interval is split into panels. On each, every probability is a Legendre polynomial in time, so that `tails` can
+integrate over arrival times without solving the chain again.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,20 +31,23 @@ _CONSTANT = np.eye(ORDER)[0]
 class Panel(NamedTuple):
     end: float
     first: int
-    """The fewest inside that is at all likely."""
+    """The smallest number in system whose probability is not negligible."""
     at_least: Array
-    """From `first` on, by number and then by Legendre coefficient: the chance of that many inside or more."""
+    """The Legendre coefficients (columns) of P(number in system >= n), for each n from `first` on (rows)."""
 
 
 class Path(NamedTuple):
     edges: Array
     admitted: Array
-    """By panel, the coefficients of the chance that there is room."""
+    """For each panel, the coefficients of the probability that an arrival is admitted."""
     ahead: Array
-    """The coefficients of the chance that an arrival is admitted, and waits behind at least so many. Panel after panel,
-    it runs from the panel's `shortest` line, whose chance holds for shorter ones too, to its longest."""
+    """The coefficients of the probability that an arrival is admitted and waits behind at least j others.
+
+    The panels follow each other. In each, j starts at the panel's `shortest`, whose probability also holds for smaller
+    j.
+    """
     starts: Array
-    """Where each panel starts in `ahead`, and where the last ends."""
+    """The index in `ahead` at which each panel starts, and then the end of the last."""
     shortest: Array
 
 
@@ -50,7 +57,9 @@ def constant_panel(end: float, inside: Array) -> Panel:
 
 
 def panels(stage: Stage, inside: Array, start: float = 0.0) -> Iterator[Panel]:
-    """From the distribution of the number inside at `start`, to the interval's end."""
+    """Yield panels from time `start` to the end of the interval, given the distribution of the number in system at
+    `start`.
+    """
     values, steps = inside[None], float(_FIRST_STEPS)
     while start < stage.length:
         stride = next_stride(stage, values.shape[1], stage.length - start, steps)
@@ -69,7 +78,7 @@ def panels(stage: Stage, inside: Array, start: float = 0.0) -> Iterator[Panel]:
 
 
 def path_of(stage: Stage, parts: list[Panel]) -> Path:
-    """From panels that cover the interval."""
+    """Build the path from panels that cover the whole interval."""
     admitted, ahead, shortest = [], [], []
     for _, first, at_least in parts:
         full = at_least[stage.capacity - first :].sum(axis=0)
@@ -81,7 +90,7 @@ def path_of(stage: Stage, parts: list[Panel]) -> Path:
 
 
 def mean_in_queue(stage: Stage, inside: Array) -> Piecewise:
-    """Through the interval, from the distribution of the number inside at its start."""
+    """Return the mean number waiting throughout the interval, given the distribution at its start."""
     parts = list(panels(stage, inside))
     means = [
         max(first - stage.servers - 1, 0) * _CONSTANT + at_least[max(stage.servers + 1 - first, 0) :].sum(axis=0)

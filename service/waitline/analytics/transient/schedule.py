@@ -1,4 +1,4 @@
-"""The rates and servers of each interval."""
+"""The input of the transient solver: the length, rates and servers of each interval."""
 
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ from waitline.model.system import UNLIMITED
 
 
 class Stage(NamedTuple):
-    """The birth-death process of one interval. It counts those inside, but for any who are served in overtime."""
+    """The birth-death process of one interval.
+
+    Its state is the number in system, without customers served in overtime.
+    """
 
     length: float
     arrival_rate: float
@@ -25,7 +28,7 @@ class Stage(NamedTuple):
 
     @property
     def full_rate(self) -> float:
-        """Of services, when every server is busy."""
+        """Return the total service rate when every server is busy."""
         return self.servers * self.service_rate
 
     def departure_rate(self, inside: float) -> float:
@@ -38,13 +41,16 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Each array is by interval. After the last nobody comes, and its servers stay until all are served."""
+    """One array entry for each interval.
+
+    After the last interval, nobody arrives and its servers stay until all are served.
+    """
 
     lengths: Array
     arrival_rates: Array
     servers: NDArray[np.int64]
     service_rates: Array
-    """Of one server. It holds for all who are in service during the interval, whenever they started."""
+    """The rate of one server. It applies to every service in progress during the interval, whenever that started."""
     abandon_rate: float = 0.0
     capacity: int = UNLIMITED
 
@@ -57,14 +63,14 @@ class Schedule:
         return Stage(length, arrival_rate, int(servers), service_rate, self.abandon_rate, self.capacity)
 
     def with_servers(self, servers: NDArray[np.int64]) -> "Schedule":
-        """It keeps the cached properties, none of which depends on the servers."""
+        """Return a copy with other servers. It keeps the cached properties, none of which depends on the servers."""
         changed = copy(self)
         object.__setattr__(changed, "servers", servers)
         return changed
 
     @cached_property
     def edges(self) -> Array:
-        """When each interval starts, and when the last ends."""
+        """Return the start time of each interval, and then the end of the last."""
         return np.append(0.0, self.lengths.cumsum())
 
     @cached_property
@@ -73,7 +79,7 @@ class Schedule:
 
     @cached_property
     def service_left(self) -> list[float]:
-        """The mean time left of a service that is under way at the end of each interval."""
+        """Return the mean remaining time of a service that is in progress at the end of each interval."""
         left = [1 / float(self.service_rates[-1])]
         for length, rate in zip(self.lengths[:0:-1].tolist(), self.service_rates[:0:-1].tolist(), strict=True):
             left.append(-expm1(-rate * length) / rate + exp(-rate * length) * left[-1])

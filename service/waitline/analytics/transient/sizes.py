@@ -1,6 +1,6 @@
-"""How many states a timeline takes and how long it needs to settle, from fluid and diffusion approximations.
+"""Fluid and diffusion estimates of how many states a timeline needs, and how long it takes to reach a steady state.
 
-These only size the work. No answer is read from them.
+They only size the work. No reported value is read from them.
 """
 
 from collections.abc import Iterator
@@ -17,20 +17,20 @@ RELAXATIONS_TO_SETTLE = 22
 
 
 class LikelyRange(NamedTuple):
-    """Of the number inside, during one interval."""
+    """The approximate range of the number in system during one interval."""
 
     mean: float
-    """The larger of those at its two ends."""
+    """The larger of the means at the start and the end."""
     top: float
-    """The most that is at all likely."""
+    """The largest number whose probability is not negligible."""
     width: float
-    """How many numbers are likely at one time."""
+    """The number of states that matter at any one time."""
     active: float
-    """The time until it is in a steady state, or the interval ends."""
+    """The time until the queue reaches its steady state or the interval ends."""
 
 
 def steady_mean(stage: Stage) -> float:
-    """Where the fluid comes to rest."""
+    """Return the equilibrium number in system of the fluid model."""
     excess = stage.arrival_rate - stage.full_rate
     if excess < 0 or not stage.arrival_rate:
         return min(stage.arrival_rate / stage.service_rate, stage.capacity)
@@ -38,7 +38,7 @@ def steady_mean(stage: Stage) -> float:
 
 
 def steady_size(stage: Stage) -> float:
-    """The most that is at all likely in the steady state; about `UNLIMITED` where there is none."""
+    """Return the largest likely number in system in the steady state, or about `UNLIMITED` if it has none."""
     load, spare = stage.arrival_rate / stage.service_rate, stage.full_rate - stage.arrival_rate
     if (unqueued := load + _DEVIATIONS * sqrt(load) + 12) < stage.servers or not load:
         return min(unqueued, stage.capacity)
@@ -49,7 +49,7 @@ def steady_size(stage: Stage) -> float:
 
 
 def relaxation_time(stage: Stage) -> float:
-    """The slower of the servers' and the line's."""
+    """Return the longer of the relaxation times of the busy servers and of the queue."""
     if steady_size(stage) <= stage.servers:
         return 1 / stage.service_rate
     gap = (sqrt(stage.full_rate) - sqrt(stage.arrival_rate)) ** 2
@@ -59,7 +59,10 @@ def relaxation_time(stage: Stage) -> float:
 
 
 def average_stage(schedule: Schedule) -> Stage:
-    """One interval with the cycle's mean rates. Under overload, each server who goes takes one customer along."""
+    """Return one interval with the mean rates of the whole cycle.
+
+    Under overload, each server that leaves takes one customer into overtime, which counts as one more service.
+    """
     lengths, length = schedule.lengths, float(schedule.edges[-1])
     servers = np.minimum(schedule.servers, 1e15)
     services = float((servers * schedule.service_rates) @ lengths + np.maximum(np.roll(servers, 1) - servers, 0).sum())
@@ -75,7 +78,7 @@ def cycles_to_settle(schedule: Schedule, relaxations: float = RELAXATIONS_TO_SET
 
 
 def extents(schedule: Schedule, mean: float, top: float) -> Iterator[LikelyRange]:
-    """From the mean and the most at the start."""
+    """Yield the range of each interval, given the mean and the largest likely number at the start."""
     spread = top - mean
     for index in range(len(schedule)):
         stage = schedule.stage(index)
@@ -95,7 +98,9 @@ def extents(schedule: Schedule, mean: float, top: float) -> Iterator[LikelyRange
 
 
 def _fluid(stage: Stage, mean: float) -> float:
-    """At the interval's end: the larger of what infinite servers and what busy ones would leave."""
+    """Approximate the mean at the end of the interval: the larger of its values with infinite and with always busy
+    servers.
+    """
     load = stage.arrival_rate / stage.service_rate
     unqueued = load + (mean - load) * exp(-stage.service_rate * stage.length)
     if max(mean, unqueued) <= stage.servers:

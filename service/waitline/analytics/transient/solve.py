@@ -1,7 +1,8 @@
-"""Every metric of a schedule.
+"""Every metric of a time-varying queue, interval by interval.
 
-The number inside follows Kolmogorov's forward equations, solved by uniformization. So do tagged customers, for the mean
-waits. The tails are integrals of `virtual_waits`. All is right to 1e-5 relative or 1e-8 absolute.
+The number in system follows Kolmogorov's forward equations, which are solved by uniformization (Jensen, 1953). Mean
+waits come from tagged customers in the same equations (`cohorts`), and tails from integrating the virtual wait over
+arrival times (`tails`). Results are accurate to 1e-5 relative or 1e-8 absolute. All times must be exponential.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,23 +24,26 @@ from waitline.model.metrics import DURATIONS, Duration, percentile_name
 from waitline.model.system import UNLIMITED
 
 Values = dict[str, float]
-"""By metric. NaN is undefined, and the wait of one who is never served is infinite."""
+"""Values by metric name. NaN means undefined, and the wait of a customer who is never served is infinite."""
 
 _TOO_FEW = 1e-9
-"""A mean over a smaller share of the arrivals is not known well enough to give."""
+"""A mean over a smaller fraction of the arrivals than this is too inaccurate to report."""
 
 
 class ScheduleSolution(NamedTuple):
     rows: list[Values]
     passages: list[Passage]
     percentiles: Values
-    """Of all who arrive, in any interval."""
+    """The percentiles over the admitted customers of all intervals."""
 
 
 def solve(
     schedule: Schedule, start: Start, within: float | None = None, percentiles: Sequence[float] = ()
 ) -> ScheduleSolution:
-    """`within` is the threshold of the service level. The metrics of arrivals are left out where there are none."""
+    """Solve a schedule. `within` is the threshold of the service level.
+
+    An interval without arrivals has only its time averages.
+    """
     needs, (inside, overtime) = Needs(True, inf if percentiles else within), first_state(schedule, start)
     passages, rows = [], []
     for index in range(len(schedule)):
@@ -61,7 +65,10 @@ def solve(
 
 
 def time_averages(stage: Stage, found: Passage, overtime: float = 0.0) -> Values:
-    """And the means at the end. `overtime` is the mean number in overtime at the start."""
+    """Return an interval's time averages and its means at the end.
+
+    `overtime` is the mean number in overtime at its start.
+    """
     services = stage.service_rate * stage.length
     mean_overtime, waiting = -overtime * expm1(-services) / services, in_queue(stage, found.on_average)
     busy = float(np.minimum(np.arange(found.on_average.size), stage.servers) @ found.on_average)
@@ -77,6 +84,7 @@ def time_averages(stage: Stage, found: Passage, overtime: float = 0.0) -> Values
 
 
 def arrival_metrics(stage: Stage, found: Passage, means: ArrivalMeans) -> Values:
+    """Return the metrics that are averages over an interval's arrivals."""
     admitted = float(found.on_average[: stage.capacity].sum())
     delayed = float(found.on_average[stage.servers : stage.capacity].sum())
 
@@ -95,7 +103,7 @@ def arrival_metrics(stage: Stage, found: Passage, means: ArrivalMeans) -> Values
 
 
 def _percentiles(tails: Sequence[Tails], percentiles: Sequence[float]) -> Values:
-    """Of those who are admitted in these intervals."""
+    """Return the percentiles of the wait and the sojourn, over the customers admitted in these intervals."""
     if not (tails and percentiles):
         return {}
     schedule, rows = tails[0].schedule, [each.row for each in tails]
@@ -119,7 +127,10 @@ def _percentiles(tails: Sequence[Tails], percentiles: Sequence[float]) -> Values
 
 
 def _crossing(tail: Callable[[float], float], share: float, guess: float) -> float:
-    """Where a tail falls to the share. Its logarithm is nearly straight, so the root takes few steps."""
+    """Return the time at which a tail falls to `share`.
+
+    The log of the tail is nearly linear, so few steps are needed.
+    """
     known: dict[float, float] = {}
 
     def excess(time: float) -> float:

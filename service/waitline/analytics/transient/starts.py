@@ -1,4 +1,6 @@
-"""The state in which a timeline starts."""
+"""The initial state of a timeline: a given number of customers, a steady state, or the periodic state of a repeating
+day.
+"""
 
 from math import exp, expm1, log
 from typing import Literal, NamedTuple, TypeAlias
@@ -13,21 +15,23 @@ from waitline.model.base import Array
 from waitline.model.errors import TooCostlyError
 
 Start: TypeAlias = int | Literal["steady", "repeating"]
-"""The number inside, or the kind of steady state."""
+"""The number in system, or the kind of steady state."""
 
 _SETTLED = 1e-9
 _ROUNDING = 1e-13
 
 
 class Occupants(NamedTuple):
+    """The customers who are present at one moment."""
+
     inside: Array
-    """The distribution of the number inside, without those in overtime."""
+    """The distribution of the number in system, without those in overtime."""
     overtime: float = 0.0
     """The mean number who are served in overtime."""
 
 
 def first_state(schedule: Schedule, start: Start) -> Occupants:
-    """A steady or repeating state must exist."""
+    """Return the initial state. The caller must have checked that a steady or repeating state exists."""
     if start == "steady":
         return Occupants(steady_state(schedule.stage(0)))
     if start == "repeating":
@@ -44,7 +48,7 @@ def steady_state(stage: Stage) -> Array:
 
 
 def _repeating_state(schedule: Schedule) -> Occupants:
-    """Run the intervals again and again, until the changes still to come, as a geometric series, are negligible."""
+    """Repeat the intervals until the remaining change, estimated as a geometric series, is negligible."""
     inside, before = steady_state(average_stage(schedule)), 0.0
     for _ in range(most := 10 * cycles_to_settle(schedule) + 50):
         following, overtime = _cycle(schedule, inside)

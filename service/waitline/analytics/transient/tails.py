@@ -1,4 +1,8 @@
-"""The service level and the tails of one interval's arrivals: the virtual wait, integrated over arrival times."""
+"""The service level and the tails of the wait and the sojourn, for the arrivals of one interval.
+
+The virtual wait is the wait that a customer with unlimited patience would have. Its tail is integrated over the arrival
+times, and multiplied by the probability that the customer has not yet abandoned.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +24,10 @@ _NOBODY = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Tails:
-    """Each value is a share of all the interval's arrivals. Times of arrival are counted from its start."""
+    """Each value is a fraction of all the interval's arrivals.
+
+    Arrival times are measured from the start of the interval.
+    """
 
     schedule: Schedule
     row: int
@@ -35,7 +42,7 @@ class Tails:
         return float(np.diff(self.path.edges) @ self.path.admitted[:, 0]) / self._stage.length
 
     def service_level(self, within: float) -> float:
-        """Those admitted, less those who still wait at the threshold, and those who gave up before it."""
+        """Return the fraction admitted, less those who still wait at the threshold or abandoned before it."""
         late, rate = float(self.wait_tail(np.array([within]))[0]), self._stage.abandon_rate
         if rate and within:
             edges = self._wait_edges(min(within, 40 / rate))[None]
@@ -47,7 +54,7 @@ class Tails:
 
     @cached_property
     def wait_curve(self) -> Piecewise:
-        """The same tail, out to where nobody waits, or where those who do will never be served."""
+        """Interpolate `wait_tail`, out to where nobody waits or those who still wait will never be served."""
         longest, last = self._quickest, self.schedule.stage(-1)
         left = self.schedule.edges[-1] - self.schedule.edges[self.row]
         while self.wait_tail(np.array([longest]))[0] > _NOBODY and (last.departure_rate(1) or longest < left):
@@ -55,8 +62,11 @@ class Tails:
         return interpolate(self.wait_tail, self._wait_edges(longest), _INTERPOLATION)
 
     def sojourn_tail(self, time: float) -> float:
-        """With G(v) the tail of the wait, and S(v) the chance that a service from v on outlasts the time, this is
-        S(0) plus the integral of G(v) S(v) (service rate - abandon rate)."""
+        """Return the fraction that is still in the system `time` after arriving.
+
+        Let G(v) be the tail of the wait, and S(v) the probability that a service starting at v outlasts `time`. The
+        result is P(admitted) S(0) plus the integral of G(v) S(v) (service rate - abandonment rate).
+        """
         rate, curve = self._stage.service_rate, self.wait_curve
         if (self.schedule.service_rates[self.row : self._last_reached(time) + 1] != rate).any():
             return self._sojourn_tail_as_service_changes(time)
@@ -95,7 +105,7 @@ class Tails:
     def _over_arrivals(
         self, waits: Array, weight: Callable[[Array, Array], Array] | None = None, edges: Array | None = None
     ) -> Array:
-        """For each wait, the mean over arrival times of the chance that the virtual wait is longer, times a weight."""
+        """For each wait, average P(virtual wait > it) times `weight` over the arrival times."""
 
         def chance(times: Array, rows: Indexes) -> Array:
             found = still_waiting(self.schedule, self.row, self.path, times, waits[rows])
@@ -113,7 +123,7 @@ class Tails:
         return min(int(edges.searchsorted(edges[self.row + 1] + wait)), len(self.schedule) - 1)
 
     def _changes(self, wait: float) -> Array:
-        """When the servers or their rate change, up to where such a wait can end."""
+        """Return the times at which the servers or their rate change, as far as a wait of this length can reach."""
         schedule, reached = self.schedule, slice(self.row, self._last_reached(wait) + 1)
         servers, rates = schedule.servers[reached], schedule.service_rates[reached]
         differs = (servers[1:] != servers[:-1]) | (rates[1:] != rates[:-1])
@@ -121,19 +131,27 @@ class Tails:
 
     @property
     def _quickest(self) -> float:
-        """A time in which the line moves by no more than a few dozen places."""
+        """Return a time within which the queue advances by at most a few dozen places."""
         stage = self._stage
         return 30 / max(stage.departure_rate(min(stage.servers, 1e9) + len(self.path.ahead) ** 0.5), 30 / stage.length)
 
     def _wait_edges(self, longest: float) -> Array:
-        """The tail can fall quickly at first, and has a corner where the first or the last arrival meets a change."""
+        """Return panel edges for the tail of the wait.
+
+        The tail can fall quickly at first, and has a kink wherever the first or the last arrival meets a change.
+        """
         count, changes = max(ceil(log(longest / self._quickest, 4)), 0), self._changes(longest)
         edges = [0, longest, *(self._quickest * 4.0 ** np.arange(count)), *changes, *(changes - self._stage.length)]
         return np.unique(np.clip(edges, 0, longest))
 
 
 def still_waiting(schedule: Schedule, row: int, path: Path, times: Array, waits: Array) -> Array:
-    """For one who arrives at each time in the interval: the chance of being admitted, and waiting longer than that."""
+    """Return the probability that an arrival at each time is admitted and has a virtual wait longer than `waits`.
+
+    It still waits if it found at least Y others waiting, where Y is the dual of its place in the queue. Y is a Yule
+    process that runs backward in time, with births at the abandonment rate, and one immigrant for each service
+    completion and for each server that joins.
+    """
     stop = int(schedule.edges.searchsorted(schedule.edges[row + 1] + waits.max())) + 2
     later = schedule.lengths[row:stop], schedule.servers[row:stop], schedule.service_rates[row:stop]
     line = path.edges, path.ahead, path.starts, path.shortest

@@ -1,4 +1,4 @@
-"""The metrics of a queue whose customers may give up."""
+"""The corrections to the usual metrics for a queue whose customers may abandon."""
 
 from waitline.analytics.solver import MetricValues
 from waitline.model.system import System
@@ -13,9 +13,10 @@ def with_abandonment(
     served_wait: float,
     covariance: float,
 ) -> MetricValues:
-    """The usual metrics, corrected for those who give up.
+    """Correct the metrics for the customers who leave without service.
 
-    Over admitted customers, `served_wait` is E[wait; served], and `covariance` is that of the wait and being served.
+    All arguments after `p_admit` refer to admitted customers. `served_wait` is E[wait; served], and `covariance` is
+    that of the wait and the indicator of being served.
     """
     service = system.service.mean
     admitted, mean_wait, var_wait = (metrics[name] or 0.0 for name in ("throughput", "mean_wait", "var_wait"))

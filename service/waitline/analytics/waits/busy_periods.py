@@ -1,4 +1,8 @@
-"""Delays that stretch because others, arriving meanwhile, go first, as under priorities or last come first served."""
+"""Busy periods and delay cycles in M/G/1 (Takacs, 1962).
+
+Under priorities or last come first served, a delay is extended by all the work that arrives during it and goes first.
+We say that the delay is stretched by that work. A stretched time is a busy period started by the original delay.
+"""
 
 from collections.abc import Sequence
 from math import inf
@@ -17,7 +21,7 @@ _NOISE = 2e-14
 
 
 class Work(NamedTuple):
-    """The work that some Poisson classes bring."""
+    """The work that a set of Poisson classes brings."""
 
     streams: Sequence[Stream]
 
@@ -27,7 +31,7 @@ class Work(NamedTuple):
 
     @property
     def positive_rate(self) -> float:
-        """Of the arrivals that need any service."""
+        """Return the rate of the arrivals whose service time is positive."""
         return sum(rate * float(service.tail(np.zeros(1))[0]) for rate, service in self.rates)
 
     @property
@@ -35,30 +39,30 @@ class Work(NamedTuple):
         return [(stream.arrival.rate, stream.service) for stream in self.streams]
 
     def moment(self, order: int) -> float:
-        """The sum of arrival rate times E[service ** order]. The first is the load."""
+        """Return the sum over the classes of arrival rate times E[service ** order]. Order 1 gives the load."""
         return sum(stream.arrival.rate * stream.service.moment(order) for stream in self.streams)
 
     def residual(self, points: ComplexArray) -> ComplexArray:
-        """E[exp(-s R); one of these is in service], for the rest R of that service."""
+        """Return E[exp(-s R); one of these classes is in service], where R is the residual service time."""
         parts = (rate * tail_transform_at(service, points) for rate, service in self.rates)
         return sum(parts, np.zeros_like(points))
 
     @property
     def seconds_to_stretch(self) -> float:
-        """About what `stretched` takes for each point."""
+        """Estimate the time that `stretched` takes for each point."""
         return _TYPICAL_STEPS * sum(seconds_per_point(stream.service) for stream in self.streams)
 
     def stretched_moments(self, mean: float, variance: float) -> tuple[float, float]:
-        """The mean and variance of a time that must also serve all of this work that arrives during it."""
+        """Return the mean and variance of a time once it is stretched by this work."""
         spare = 1 - self.moment(1)
         if mean == inf:
             return inf, inf
         return mean / spare, variance / spare**2 + mean * self.moment(2) / spare**3
 
     def stretched(self, points: ComplexArray) -> ComplexArray:
-        """Where to evaluate a time's transform to get that of the stretched time.
+        """Return the points at which a time's transform equals the stretched time's transform at `points`.
 
-        This is Kendall's equation for the busy period, x (1 - residual(x)) = s, solved by the secant method.
+        They solve the busy-period equation x (1 - residual(x)) = s, here by the secant method.
         """
         if not self.streams:
             return points

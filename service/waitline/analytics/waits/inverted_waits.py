@@ -1,4 +1,4 @@
-"""The wait and the sojourn, from the Laplace-Stieltjes transform of the wait."""
+"""The distributions of the wait and the sojourn, by numerical inversion of the wait's Laplace-Stieltjes transform."""
 
 from collections.abc import Sequence
 from math import inf, sqrt
@@ -15,7 +15,10 @@ from waitline.numerics.transforms import longest, seconds_for_tables, seconds_pe
 def wait_and_sojourn(
     inversion: Inversion, p_wait: float, delayed: Transform, own: Law, longest_wait: float = inf
 ) -> tuple[Curve, Curve]:
-    """From E[exp(-s wait); wait > 0], the curves of the wait and of the wait plus an independent service time."""
+    """Return the distributions of the wait and of the wait plus an independent service time `own`.
+
+    `delayed` is the transform E[exp(-s wait); wait > 0].
+    """
 
     def with_service(line: Line) -> ComplexArray:
         return delayed(line) * transform_along(own, line)
@@ -26,9 +29,10 @@ def wait_and_sojourn(
 
 
 def inversion_seconds(wanted: Wanted, laws: Sequence[Law], rippling_terms: int, seconds_besides: float = 0.0) -> float:
-    """About what the tails take, from the transforms of these times and from so much more for each term.
+    """Estimate the time for the tails, given the distributions whose transforms each term needs.
 
-    Where a time can ripple, a series typically needs `rippling_terms`. The more points, the more share a line.
+    Each term takes `seconds_besides` more. If a distribution can cause ripples, a series typically needs
+    `rippling_terms` terms. Nearby points share their terms, so the cost grows more slowly than the points.
     """
     if not wanted.tail_points:
         return 0.0

@@ -1,8 +1,8 @@
-"""The offered wait in M/M/c+G: the time that an arrival who finds all servers busy would wait with endless patience.
+"""The offered wait in M/M/c+G: the wait of a customer with unlimited patience who finds all servers busy.
 
-With n waiting, its density at v is proportional to exp(-c v / mean service) H(v)^n / n! times the arrival rates with
-0 to n - 1 waiting, where H(v) is the mean of the lesser of v and a patience. That is Baccelli and Hebuterne's result,
-as Movaghar and Brandt and Brandt extended it to arrival rates that depend on the number inside.
+With n customers waiting, its density at v is proportional to exp(-c mu v) H(v) ** n / n!, times the product of the
+arrival rates with 0 to n - 1 waiting. Here H(v) = E[min(v, patience)], which the code calls `held`. The result is due
+to Baccelli and Hebuterne (1981). Brandt and Brandt (1999) extended it to state-dependent arrival rates.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from waitline.numerics.panels import Panels
 DEPTH = 70.0
 """The density is followed until it has fallen to exp(-70) of its peak."""
 MANY_CORNERS = 2000
-"""With more, the panels are so narrow that few nodes do."""
+"""With more jumps and kinks in the patience than this, the panels are so narrow that fewer nodes suffice."""
 
 _FALL_PER_PANEL = 7.0
 _ROUGHNESS = 1e-11
@@ -34,13 +34,14 @@ _UNDERFLOWS = 1e-280
 
 
 class Waiting(NamedTuple):
-    """The weight of n waiting, given H: a Poisson term, or a binomial one where the sources are few."""
+    """The weight of n customers waiting, given H. It is a Poisson term, or a binomial one for a finite population."""
 
     rate: float
-    """Of arrivals; with a population, of one idle source."""
+    """The arrival rate. With a finite population, it is the rate of one idle source."""
     sources: int
-    """Those that are idle when all servers are busy and nobody waits."""
+    """The number of idle sources when all servers are busy and nobody waits."""
     room: int
+    """The most customers that can wait."""
 
     @classmethod
     def of(cls, system: System) -> "Waiting":
@@ -50,15 +51,18 @@ class Waiting(NamedTuple):
         return cls(system.arrival_rate, sources, min(room, sources))
 
     def arrival_rate(self, waiting: Array | int) -> Array:
-        """With so many waiting."""
+        """Return the arrival rate with this many customers waiting."""
         return self.rate * np.asarray(self.sources - waiting if self.sources < UNLIMITED else np.ones_like(waiting))
 
     def admitted(self) -> "Waiting":
-        """The weights that admitted arrivals find, but for the factor `arrival_rate(0)`: one source is the arrival."""
+        """Return the weights that admitted arrivals find, up to the factor `arrival_rate(0)`.
+
+        The arrival itself takes one source and one place.
+        """
         return Waiting(self.rate, *(most - (most < UNLIMITED) for most in (self.sources, self.room)))
 
     def mean(self, held: Array) -> Array:
-        """Of the number waiting, were there room for all."""
+        """Return the mean number waiting if the capacity were unlimited."""
         odds = self.rate * held
         return odds if self.sources == UNLIMITED else self.sources * odds / (1 + odds)
 
@@ -70,7 +74,7 @@ class Waiting(NamedTuple):
         return np.asarray(ways + special.xlogy(waiting, self.rate * held))
 
     def log_total(self, held: Array) -> Array:
-        """Of the weights of all numbers that fit the room."""
+        """Return the log of the sum of the weights of 0 to `room` waiting."""
         odds, room, sources = self.rate * held, self.room, self.sources
         if room == sources:
             return odds if sources == UNLIMITED else sources * np.log1p(odds)
@@ -84,7 +88,7 @@ class Waiting(NamedTuple):
         return np.asarray(logs)
 
     def _log_total_over_last(self, odds: Array) -> Array:
-        """Where the room is nearly always full, the weights fall quickly from the last one down."""
+        """Return log(total / last weight) for a nearly always full queue, by summing down from the last weight."""
         if self.sources == UNLIMITED:
             return -log_erlang_b(np.full(odds.size, float(self.room)), odds)
         term = total = np.ones(odds.size)
@@ -98,31 +102,33 @@ class Waiting(NamedTuple):
 
 @dataclass(frozen=True)
 class OfferedWait:
-    """The functions of the offered wait, at the nodes of some panels."""
+    """The functions of the offered wait v, evaluated at the nodes of some quadrature panels."""
 
     waiting: Waiting
     serving: float
-    """The rate of all servers together."""
+    """The total service rate of all servers."""
     patience: Law
     panels: Panels
 
     @cached_property
     def stays(self) -> Array:
-        """P(patience > v)."""
+        """Return P(patience > v)."""
         return self.patience.tail(self.panels.nodes.ravel()).reshape(self.panels.nodes.shape)
 
     @cached_property
     def held(self) -> Array:
-        """H(v), by integration, because the mean less the stop-loss would cancel for a long patience."""
+        """Return H(v) by integration, because the mean less the stop-loss would cancel for a long patience."""
         return np.maximum(self.panels.integrals_until(self.stays), 0)
 
     @cached_property
     def log_density(self) -> Array:
-        """As admitted arrivals find it, but for a constant. It is concave."""
+        """Return the log density that admitted arrivals find, up to a constant. It is concave."""
         return self.waiting.admitted().log_total(self.held) - self.serving * self.panels.nodes
 
     def refined(self, most_waiting: int = 0) -> "OfferedWait":
-        """On panels that follow the patience and the density, and the chance of each number up to `most_waiting`."""
+        """Split the panels until they resolve the patience, the density and the probabilities of 0 to `most_waiting`
+        waiting.
+        """
         found = self
         for _ in range(_MOST_ROUNDS):
             pieces = found._pieces(most_waiting)
@@ -137,7 +143,7 @@ class OfferedWait:
         raise LostAccuracyError("the patience is too irregular to integrate")
 
     def _pieces(self, most_waiting: int) -> Array:
-        """Into how many each panel should be cut."""
+        """Return the number of pieces into which each panel should be split."""
         panels, logs = self.panels, self.log_density
         highest = logs.max(axis=1)
         peak = int(highest.argmax())
@@ -163,7 +169,7 @@ class OfferedWait:
 
 
 def offered_wait(system: System) -> OfferedWait:
-    """From panels that double in width, and end wherever the patience has a jump or a kink."""
+    """Build the offered wait, from panels that double in width and end at each jump or kink of the patience."""
     assert system.patience
     waiting, serving, patience = Waiting.of(system), system.servers * system.service.rate, system.patience
     times = np.exp2(np.arange(-1, 62, dtype=np.float64)) / serving

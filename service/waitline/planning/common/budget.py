@@ -1,4 +1,8 @@
-"""Many solves under one request's limits."""
+"""Sharing one request's limits among many solves.
+
+Before solving, a sample of the rows gives the total cost and the time that each row may take. While solving, a `Budget`
+adds up the estimates of all rows. It never reads a clock, so the same request always gets the same answer.
+"""
 
 from collections.abc import Callable
 from math import ceil
@@ -13,18 +17,18 @@ from waitline.simulation.short import Enough
 
 COLUMNS_PER_POINT = 100
 SECONDS_PER_SOLVE = 8e-5
-"""What it takes to build a system, choose its solver and read the solution, beyond the solver's own time."""
+"""The overhead of one solve: building the model, choosing its solver and reading the solution."""
 _SECONDS_PER_ROW = 1e-5
 _SECONDS_PER_CELL = 1e-6
 _LEAST_SHARE_SECONDS = 0.02
 
 
 class OverBudgetError(TooCostlyError):
-    """The solves of a request together cost too much. It ends the request, where any other refusal ends one row."""
+    """The solves of a request cost too much in total. This ends the request, whereas any other refusal ends one row."""
 
 
 class Budget:
-    """Holds each solve to the limits, and the sum of their estimates too, which a sample may have put too low."""
+    """Applies the limits to each solve and to the running total, which the sample may have underestimated."""
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -37,7 +41,10 @@ class Budget:
     def solve(
         self, system: Subject, options: Options, chosen: Plan | None = None, enough: Enough | None = None
     ) -> Solved:
-        """A simulation that ends early is charged for the part that it ran."""
+        """Solve one model, and charge its estimated time.
+
+        A simulation that ends early is charged only for what it ran.
+        """
         if self._seconds > (allowed := self.limits.seconds):
             detail = f"This needs more than {allowed:,.12g} seconds in all, which is the limit."
             raise OverBudgetError(detail, limit="seconds", allowed=allowed)
@@ -49,14 +56,15 @@ class Budget:
 
 
 def with_seconds(limits: Limits, seconds: float) -> Limits:
-    """The limits under which the method for one of many solves is chosen."""
+    """Return the limits with another allowance of time."""
     return limits.model_copy(update={"seconds": max(seconds, 1e-6)})
 
 
 def share_of_each(cost_of_all: Callable[[Limits], Cost], limits: Limits, options: Options) -> tuple[Limits, Cost]:
-    """The most that each solve can be allowed so that all together are within the limits, and what they then cost.
+    """Return the limits for each solve that keep the total within `limits`, and that total cost.
 
-    With less time, `auto` passes over slow exact methods and simulates fewer customers.
+    The time for each solve is halved until the total fits. With less time, `auto` skips slow exact methods and
+    simulates fewer customers.
     """
     share, cost = limits, cost_of_all(limits)
     while limits.exceeded_by(cost) in ("seconds", "customers") and options.solve_by != "exact":
@@ -68,7 +76,7 @@ def share_of_each(cost_of_all: Callable[[Limits], Cost], limits: Limits, options
 
 
 def solving_cost(system: Subject, options: Options, share: Limits) -> Cost:
-    """About what one row's solve takes: next to nothing, if it is going to be refused even in a job."""
+    """Estimate the cost of one row. A row that even a job would refuse costs only the overhead."""
     try:
         cost = solving.plan(system, options, share).cost
     except WaitlineError:
@@ -79,7 +87,7 @@ def solving_cost(system: Subject, options: Options, share: Limits) -> Cost:
 
 
 def table_cost(rows: int, columns: int, sample: list[Cost]) -> Cost:
-    """A table whose rows cost as those of the sample do. A very wide row counts as several points."""
+    """Estimate the cost of a table from a sample of its rows. A very wide row counts as several points."""
     scale = rows / max(len(sample), 1)
     return Cost(
         seconds=scale * sum(each.seconds for each in sample) + rows * (_SECONDS_PER_ROW + columns * _SECONDS_PER_CELL),

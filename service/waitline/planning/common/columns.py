@@ -1,4 +1,7 @@
-"""Which numbers a planning request wants of each queue, and reading them off a solution as flat columns."""
+"""The columns of a planning table: which metrics a request asks for, and how to read them from a solution.
+
+A column is named by a metric, after an optional path to a class or station, as in `stations.app.mean_wait`.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -59,7 +62,10 @@ def _unknown_part(part: str, outline: Outline) -> str | None:
 
 
 def require_prices(options: PlanningOptions, outline: Outline) -> None:
-    """Refuse prices of the wrong kind: a queue has those of `Costs`, and a network one for each station."""
+    """Refuse prices of the wrong kind.
+
+    A queue takes the fields of `Costs`, and a network takes one price for each station.
+    """
     if outline.has_queues and isinstance(options.costs, dict):
         try:
             validate(Costs, options.costs)
@@ -71,8 +77,11 @@ def require_prices(options: PlanningOptions, outline: Outline) -> None:
 
 
 def usual_columns(options: Options, outline: Outline) -> list[str]:
-    """Every metric that analyze would give, over all customers and then for each class. Of a network, the means from
-    end to end and a few of each station."""
+    """Return the default columns.
+
+    A queue gets every metric of analyze, in total and by class. A network gets its end-to-end means and a few metrics
+    of each station.
+    """
     asked = option_columns(options)
     if outline.has_queues:
         names = [name for name in METRIC_NAMES if name != "service_level"] + asked
@@ -85,7 +94,7 @@ def usual_columns(options: Options, outline: Outline) -> list[str]:
 
 
 def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
-    """The metrics that `answer_within` and `percentiles` ask for, unless one that is named answers them already."""
+    """Return the metrics that `answer_within` and `percentiles` ask for, except where `named` covers them already."""
     metrics = {split_metric(name)[1] for name in named}
     columns = [] if options.answer_within is None or "service_level" in metrics else ["service_level"]
     for percentile in options.percentiles:
@@ -95,7 +104,7 @@ def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
 
 
 def chosen_columns(options: PlanningOptions, named: Sequence[str] | None, outline: Outline) -> list[str]:
-    """The columns of a request whose `metrics` field is `named`."""
+    """Validate and return the columns of a request whose `metrics` field is `named`."""
     require_prices(options, outline)
     for index, name in enumerate(named or ()):
         require_answerable(f"metrics.{index}", name, options, outline)
@@ -108,7 +117,7 @@ def chosen_columns(options: PlanningOptions, named: Sequence[str] | None, outlin
 
 
 def with_percentiles(options: Options, metrics: Iterable[str]) -> Options:
-    """Analyze's options alone, with the percentiles that these metrics name added."""
+    """Return only the options of analyze, with the percentiles that these metrics name added."""
     named = [found[1] for name in metrics if (found := parse_percentile(split_metric(name)[1]))]
     percentiles = tuple(dict.fromkeys([*options.percentiles, *named]))
     if len(percentiles) > MOST_PERCENTILES:
@@ -119,17 +128,17 @@ def with_percentiles(options: Options, metrics: Iterable[str]) -> Options:
 
 
 class ColumnValues(NamedTuple):
-    """One queue's numbers, by column."""
+    """The values of one queue or network, by column."""
 
     values: MetricValues
     bounds: dict[str, Bounds]
-    """Empty for an exact solution."""
+    """The error bounds by column. An exact solution has none."""
     remarks: list[str]
-    """What a reader should know about them, such as why one is null."""
+    """Notes for the reader, such as why a value is null."""
 
 
 class Columns:
-    """These metrics, and after them the curves that `times` and `max_n` ask for, one column to a number."""
+    """The given metrics, and then one column for each point that `times` and `max_n` ask for."""
 
     def __init__(
         self,
@@ -150,7 +159,7 @@ class Columns:
 
     @property
     def count(self) -> int:
-        """How many there are at most, known without naming them."""
+        """Return an upper bound on the number of columns, without building their names."""
         counts = 0 if self.options.max_n is None else self.options.max_n + 1
         return len(self.metrics) + 2 * (len(self.options.times) + counts)
 
@@ -205,7 +214,10 @@ def _cost(costs: Costs | dict[str, float], system: Subject, metrics: MetricValue
 
 
 def _cost_bounds(costs: Costs | dict[str, float], system: Subject, solution: Solution) -> dict[str, Bounds]:
-    """The cost rises with every metric that it follows, and their errors tend to go together."""
+    """Bound the cost by putting all metrics at the same end of their bounds.
+
+    It rises with each, and their errors are correlated.
+    """
     each = report_bounds(solution, solution.metrics)
     ends = {end: solution.metrics | {name: getattr(of, end) for name, of in each.items()} for end in ("low", "high")}
     return {COST: Bounds.model_validate({end: _cost(costs, system, metrics) for end, metrics in ends.items()})}

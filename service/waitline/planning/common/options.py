@@ -1,4 +1,4 @@
-"""What size, compare and sweep take beyond analyze's options."""
+"""The options that size, compare and sweep take in addition to those of analyze: prices, and a requested simulation."""
 
 from typing import Annotated, Self, TypeVar
 
@@ -16,11 +16,11 @@ class Costs(Frozen):
     """Prices, in any one currency. They give the metric `cost`, which is by the time unit."""
 
     server: RateOrZero = 0.0
-    """Of one server's time, busy or idle, such as `30/h`."""
+    """The price of one server's time, busy or idle, such as `30/h`."""
     waiting: RateOrZero = 0.0
-    """Of one customer's time in the queue."""
+    """The price of one customer's time in the queue."""
     lost: Annotated[Number, Field(ge=0, le=LARGEST)] = 0.0
-    """Of one customer who is turned away or gives up, and does not come again."""
+    """The price of one customer who is turned away or gives up, and does not come again."""
 
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
@@ -29,7 +29,10 @@ class Costs(Frozen):
         return self
 
     def cost(self, system: System, metrics: MetricValues) -> float | None:
-        """Infinite servers are paid for while they are busy. None if the method gives too little to tell."""
+        """Return the cost per time unit, or None if a metric that it needs is unknown.
+
+        Infinite servers cost only while busy.
+        """
         inside, waiting, served = (metrics.get(name) for name in ("mean_in_system", "mean_in_queue", "throughput"))
         if inside is None or waiting is None or served is None:
             return None
@@ -40,7 +43,7 @@ class Costs(Frozen):
 
 
 def cost_of(prices: Costs | dict[str, float], subject: Subject, metrics: MetricValues) -> float | None:
-    """A network's is that of its servers alone, at a price of 1 for a station that has none."""
+    """Return the cost per time unit. A network pays only for its servers, at a price of 1 where a station has none."""
     if isinstance(subject, System):
         return prices.cost(subject, metrics) if isinstance(prices, Costs) else None
     by_station = station_prices(prices)
@@ -49,7 +52,10 @@ def cost_of(prices: Costs | dict[str, float], subject: Subject, metrics: MetricV
 
 
 def station_prices(prices: Costs | dict[str, float] | None) -> dict[str, float]:
-    """Stations that are named as the fields of `Costs` are read as those at first."""
+    """Return the prices by station.
+
+    Stations with the names of the fields of `Costs` were parsed as `Costs`, so convert back.
+    """
     return {name: price for name, price in prices if price} if isinstance(prices, Costs) else prices or {}
 
 
@@ -64,7 +70,10 @@ class PlanningOptions(Options):
 
     @property
     def beside_simulation(self) -> Self:
-        """A simulation that was asked for is closer than any approximation that `auto` could choose."""
+        """Return the options for the analysis. If a simulation was requested, `auto` becomes `exact`.
+
+        That simulation is more accurate than any approximation that `auto` could choose.
+        """
         return self.model_copy(update={"solve_by": "exact"}) if self.simulate and self.solve_by == "auto" else self
 
 
@@ -72,5 +81,5 @@ Planned = TypeVar("Planned", bound=PlanningOptions)
 
 
 def with_simulation_seed(request: Planned) -> Planned:
-    """With a drawn seed, if it simulates and has none."""
+    """Return the request with a random seed, if it asks for a simulation and has no seed."""
     return request.model_copy(update={"simulate": with_seed(request.simulate)}) if request.simulate else request

@@ -1,4 +1,8 @@
-"""Flat rows, in which a failure stays in its own row, and the warnings that sum them up."""
+"""The rows of a sweep or a comparison.
+
+A row is a flat mapping from columns to cells. A failure is recorded in its own row and does not stop the others. The
+answer's warnings summarize the failures and notes of all rows.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -24,7 +28,7 @@ _MOST_KINDS_OF_NOTE = 10
 
 @dataclass(frozen=True)
 class RowSolver:
-    """How each queue of a sweep or a comparison becomes the cells of its row."""
+    """Solves one model of a sweep or a comparison, and fills the cells of its row."""
 
     columns: Columns
     share: Limits
@@ -35,13 +39,13 @@ class RowSolver:
 
     @cached_property
     def names(self) -> list[str]:
-        """The columns of the metrics, of their bounds or estimates, and of the status."""
+        """Return the columns of the metrics, then of their bounds or estimates, then of the status."""
         parts = ("estimate", "low", "high", "exact", "relative_error") if self.simulations else ("low", "high")
         added = [f"{name}_{part}" for name in self.columns.metrics for part in parts]
         return [*self.columns.names, *(added if self.simulations or self.has_bounds else ()), *STATUS_COLUMNS]
 
     def cost(self, system_at: Callable[[], Subject]) -> Cost:
-        """Next to nothing, for a row that is going to fail."""
+        """Estimate the cost of one row. A row that will fail costs almost nothing."""
         try:
             system = system_at()
             simulating = self.simulations.cost(system) if self.simulations else Cost()
@@ -56,7 +60,10 @@ class RowSolver:
         return False
 
     def fill(self, row: Row, key: int, system: Subject, budget: Budget) -> Solution:
-        """Raises the refusal, if neither a solver nor the simulation that was asked for answers."""
+        """Fill a row, and return its solution.
+
+        Raise the refusal if neither a solver nor a requested simulation answers.
+        """
         options, solved = self.columns.options, None
         with suppress(*((NoSolverError, TooCostlyError) if self.simulations else ())):
             solved = budget.solve(system, options, solving.plan(system, options, self.share))
@@ -83,7 +90,7 @@ class RowSolver:
             add_note(row, [f"Approximate: {approximation}", *remarks] if approximation else remarks)
 
     def _record_simulation(self, row: Row, system: Subject, simulated: Solution) -> None:
-        """Where analysis gave nothing, the estimates fill the metrics' own columns too."""
+        """Write the estimates and their errors. If no solver answered, they also fill the metrics' own columns."""
         row["accuracy"] = row["accuracy"] or "simulated"
         values, bounds, _ = self.columns.read(system, simulated)
         for name in self.columns.metrics:
@@ -111,7 +118,9 @@ def add_note(row: Row, sentences: Sequence[str]) -> None:
 
 
 def summary(rows: Iterable[Row], noun: str, place: Callable[[Row], str]) -> list[str]:
-    """One warning for each kind of failure and each distinct note: how many rows have it, and the first of them."""
+    """Return one warning for each kind of failure and each distinct note, with its number of rows and the first of
+    them.
+    """
     firsts: dict[Cell, Row] = {}
     counts: dict[Cell, int] = {}
     total = others = 0

@@ -1,4 +1,8 @@
-"""The simulations that a sweep, a comparison or a search asks for. In a job they run in shards, ahead of the answer."""
+"""The simulations that a sweep, a comparison or a sizing requests with `simulate`.
+
+An instant request runs each one when it is needed. A job runs them first, in shards, and then builds its answer from
+the stored results.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,10 +24,10 @@ from waitline.simulation.simulate import SHARDS_A_ROUND, simulation_of
 from waitline.simulation.study import Folds, Study, folded, packed, unpacked
 
 Key = float | str
-"""A row's position, or a value or an allocation that a search tries."""
+"""The name of one simulation: the position of a row, or the value or allocation that a search tries."""
 
 LONG_SECONDS = 2.0
-"""A simulation that takes longer would keep other jobs from their turn, so it is cut into shards."""
+"""A sweep's simulation that takes longer than this is split into shards, so that other jobs get their turn."""
 
 
 class NotSimulatedError(Exception):
@@ -41,11 +45,15 @@ class Simulations:
     options: Options
     settings: RunSettings
     done: Mapping[str, Json] | None = None
-    """By key, those that a job has run in shards. Any other runs when it is asked for, unless `only_done`."""
+    """The results that a job has stored, by key. Any other simulation runs on demand, unless `only_done` is set."""
     only_done: bool = False
 
     @classmethod
     def of(cls, system_at: Callable[[Any], Subject], options: Options, settings: RunSettings | None) -> Self | None:
+        """Return the simulations with these settings, or None without settings.
+
+        Distributions are left to the analysis.
+        """
         without_curves = options.model_copy(update={"times": (), "max_n": None, "explain": False})
         return cls(system_at, without_curves, settings) if settings else None
 
@@ -74,11 +82,11 @@ class Simulations:
         return Study(core_model(self.system_at(key)), self.options, self.settings)
 
     def start(self, keys: Sequence[Key], done: Json = None) -> Round:
-        """The first round of these simulations, whose state `advance` takes."""
+        """Return the first round of shards for these keys. `advance` continues from its state."""
         return self._round({"keys": list(keys), "position": 0, "skip": 0, "folds": [], "done": done or {}})
 
     def _round(self, state: Json) -> Round:
-        """The shards that come after the first `skip` of the simulation at `position`."""
+        """Return the next round, which starts after the first `skip` shards of the simulation at `position`."""
         shards: list[Json] = []
         position, skip = state["position"], state["skip"]
         while position < len(state["keys"]) and (room := SHARDS_A_ROUND - len(shards)):
@@ -89,7 +97,7 @@ class Simulations:
         return Round(shards, state | {"position": position, "skip": skip}, 0.98 * share / len(state["keys"]))
 
     def work(self, shard: Json) -> Json:
-        """A run that outgrows its memory fails its own row, not the job."""
+        """Run one shard. A run that outgrows its memory fails its own row, and not the job."""
         try:
             outcome = {"folds": packed(self._study(shard["key"]).work(shard["shard"])[0])}
         except TooCostlyError as refusal:
@@ -97,7 +105,7 @@ class Simulations:
         return outcome | {"key": shard["key"], "runs": shard["shard"]["runs"]}
 
     def advance(self, state: Json, results: Iterable[Json]) -> Round | dict[str, Json]:
-        """The next round; or, once all have run, the simulations by key."""
+        """Merge a round's results. Return the next round, or the simulations by key once all have run."""
         done, carried = dict(state["done"]), state["folds"]
         unfinished = state["keys"][state["position"]] if state["skip"] else None
         for key, own in groupby(results, key=lambda result: result["key"]):
@@ -124,6 +132,13 @@ def simulating_first(
     answer: Callable[[RequestT, Limits, Json], AnswerT],
     usual_count: int = 0,
 ) -> Sharded[RequestT, AnswerT]:
+    """Build a job that runs its simulations in shards, and then computes its answer in one step.
+
+    The job first runs the simulations of `known_keys`. If `answer` raises `NotSimulatedError`, the job runs that
+    simulation too and calls `answer` again. A search cannot know its keys in advance, so it gives `usual_count`, from
+    which progress is estimated.
+    """
+
     def start(request: RequestT, limits: Limits) -> Round:
         simulations = simulations_of(request) if (keys := known_keys(request, limits)) else None
         first = simulations.start(keys) if simulations else Round([None], {"done": {}}, progress=0.0)
@@ -155,7 +170,7 @@ def _answer(study: Study, folds: Folds, runs: int) -> Simulation:
 
 
 def as_solution(simulation: Simulation) -> Solution:
-    """A simulation's estimates, to be read as any approximation is."""
+    """Convert a simulation to a `Solution` with bounds, so that it can be read like any approximation."""
     note = f"Simulated with {simulation.customers:,} customers and the seed {simulation.seed}."
     classes = {name: _of_estimates(each) for name, each in (simulation.classes or {}).items()}
     stations = {}

@@ -1,4 +1,4 @@
-"""A queue or a network, where planning treats both alike."""
+"""Helpers that let planning treat a queue and a network alike."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
@@ -15,11 +15,11 @@ from waitline.model.queue import Queue
 from waitline.model.system import System
 
 Written: TypeAlias = Queue | Network
-"""As a request has it."""
+"""A queue or a network as the request gives it, before it is converted to a model."""
 
 
 class Outline(NamedTuple):
-    """What the queues or networks of a request have, which decides the columns that it can ask for."""
+    """The classes, stations and features in a request's models, which decide the columns that it may ask for."""
 
     classes: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ def core_model(subject: Subject) -> Model:
 
 
 def name_of(subject: Subject) -> str:
-    """Kendall's notation, or a few words."""
+    """Return Kendall's notation for a queue, or a few words for a network."""
     return subject.kendall if isinstance(subject, System) else f"network of {len(subject.stations)}"
 
 

@@ -1,7 +1,8 @@
-"""The ways to share servers among a network's stations.
+"""The allocations of servers to the stations of a network.
 
-Marginal analysis orders the servers that could be added by the wait that each would save in M/M/c, for its price. That
-makes their total one variable, which the usual search can find.
+Marginal analysis orders the servers that could be added by the waiting that each saves in M/M/c, divided by its price.
+Along that order the total number of servers is a single variable, which the usual search can find. `allocation_search`
+then looks for cheaper allocations off that path.
 """
 
 import heapq
@@ -37,18 +38,20 @@ def with_count(allocation: Allocation, index: int, count: int) -> Allocation:
 
 
 class _Tier(NamedTuple):
+    """A station whose number of servers is to be chosen."""
+
     position: int
     price: float
-    """Of one more server at each of its replicas."""
+    """The price of one more server at each of its replicas."""
     load: float
-    """In erlangs at each replica; for a closed class, as if nobody waited."""
+    """The load of each replica in erlangs. For a closed class, it is the load if nobody waited."""
     weight: float
-    """What turns one M/M/c's number waiting into the station's."""
+    """The factor that turns the number waiting in one M/M/c queue into an estimate for the whole station."""
     least: int
     most: int
 
     def waiting(self, servers: int) -> float:
-        """An overload counts as worse than any wait."""
+        """Estimate the number waiting with this many servers. An overload counts as worse than any wait."""
         if servers <= self.load * (1 + 1e-9):
             return 1e12 * self.load / servers
         return self.weight * float(erlang_c(float(servers), self.load)[0]) * self.load / (servers - self.load)
@@ -84,7 +87,7 @@ class Allocations:
         return tiers
 
     def _with_servers(self, servers: Mapping[int, int]) -> Model:
-        """A station without a waiting room stays without."""
+        """Return the model with these servers. A station whose capacity equals its servers keeps them equal."""
         stations = list(self.network.stations)
         for at, count in servers.items():
             room = {"capacity": count} if stations[at].capacity == stations[at].servers else {}
@@ -102,7 +105,7 @@ class Allocations:
         return sum(tier.price * count for tier, count in zip(self.tiers, allocation, strict=True))
 
     def additions(self, start: Allocation) -> Iterator[int]:
-        """The tier of each further server, in the order of marginal analysis."""
+        """Yield the index of the tier that gets each further server, in the order of marginal analysis."""
 
         def entry(index: int, count: int) -> tuple[float, int, int]:
             tier = self.tiers[index]
@@ -131,6 +134,7 @@ class Allocations:
 
     @cached_property
     def variable(self) -> DecisionVariable:
+        """Return the total number of servers, along the order of marginal analysis, as a decision variable."""
         usual = sum(min(max(ceil(tier.load + sqrt(tier.load) / 2), tier.least), tier.most) for tier in self.tiers)
         span = sum(self.least), usual, sum(self.least) + len(self._order)
         end = "the fewest servers that keep up"
@@ -142,7 +146,7 @@ class Allocations:
         order = sorted(range(len(self.tiers)), key=lambda index: self.tiers[index].price)
 
         def consider(base: Allocation, place: int) -> None:
-            """Queue one more server at the tier of this rank. Ranks never fall, so each allocation comes once."""
+            """Queue one more server at the tier in this place of `order`. Places never fall, so nothing repeats."""
             if place < len(order) and (price := self.price(base) + self.tiers[order[place]].price) < limit:
                 heapq.heappush(heap, (price, place, base))
 
@@ -157,7 +161,7 @@ class Allocations:
                 consider(allocation, place)
 
     def _cheaper(self, lows: Allocation, money: float) -> Iterator[Allocation]:
-        """The allocations from `lows` up that cost at most so much more, and leave nothing for the last tier."""
+        """Yield the allocations from `lows` up that cost at most `money` more. The last tier gets all that is left."""
         tier, low = self.tiers[len(self.tiers) - len(lows)], lows[0]
         most = min(int(money / tier.price), tier.most - low)
         if len(lows) == 1:
@@ -167,7 +171,10 @@ class Allocations:
             yield from ((low + more, *rest) for rest in self._cheaper(lows[1:], money - more * tier.price))
 
     def cheaper_than(self, best: Allocation, lows: Allocation) -> list[Allocation] | None:
-        """The least waiting first. None if they are too many to list."""
+        """List the allocations from `lows` up that cost less than `best`, least waiting first.
+
+        Return None if there are too many to list.
+        """
         if (money := self.price(best) * _CHEAPER - self.price(lows)) < 0:
             return []
         if (

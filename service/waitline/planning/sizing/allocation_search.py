@@ -1,8 +1,8 @@
-"""The search for a cheaper allocation of servers than one that meets the targets.
+"""The search for a cheaper allocation of servers than one that is known to meet the targets.
 
-Every cheaper one is tried that is not below one which failed, the most promising first, as far as the limits allow.
-That assumes that a further server never makes a target harder to meet. Where it can, `enumerated` then tries the
-cheaper allocations that were passed over.
+Cheaper allocations are tried, the most promising first, as far as the limits allow. One is skipped if it has no more
+servers at any station than one that failed. That assumes that adding a server never makes a target harder to meet.
+Where it can, `enumerated` then tries the skipped allocations too.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from waitline.planning.sizing.search import Trial
 
 class Cheapest(NamedTuple):
     allocation: Allocation | None
-    """None if no allocation was found that meets the targets."""
+    """The best allocation, or None if none was found that meets the targets."""
     is_proven: bool
     """Whether every cheaper allocation was ruled out."""
 
@@ -30,7 +30,10 @@ class _OutOfTimeError(Exception):
 
 @dataclass(frozen=True)
 class AllocationSearch:
-    """`tried` starts with what the first search found. `attempt` is called only while `has_time`."""
+    """`tried` starts with the trials of the first search.
+
+    The search for cheaper allocations stops once `has_time` is false.
+    """
 
     allocations: Allocations
     bounds: Sequence[Bound]
@@ -39,6 +42,7 @@ class AllocationSearch:
     has_time: Callable[[], bool]
 
     def cheapest(self, best: Allocation) -> Cheapest:
+        """Remove servers station by station, and then try the cheaper allocations that may still meet the targets."""
         tiers = self.allocations.tiers
         try:
             for index in sorted(range(len(best)), key=lambda each: -tiers[each].price):
@@ -57,13 +61,16 @@ class AllocationSearch:
         return Cheapest(min(met, key=self.allocations.price), is_proven=False)
 
     def enumerated(self, best: Allocation | None) -> Cheapest:
-        """Try each allocation that is cheaper than the best so far, if there is one, and assume nothing."""
+        """Try every allocation, or every one cheaper than `best`, without assuming monotonicity."""
         enumeration = Enumeration(self.bounds, self.trial, self.has_time)
         found = next(enumeration.meeting(self.allocations.in_order_of_price(best)), best)
         return Cheapest(found, enumeration.is_complete)
 
     def safe(self, best: Allocation) -> Allocation | None:
-        """The first on from the best that meets the targets even at the bad end of its bounds."""
+        """Add servers to `best` until it meets the targets even at the bad end of its bounds.
+
+        Return None if a few do not suffice.
+        """
         additions = islice(self.allocations.additions(best), 3 * len(best))
         while self.trial(best).shortfalls(self.bounds)[1] > 0:
             if (index := next(additions, None)) is None:
@@ -86,6 +93,6 @@ class AllocationSearch:
         return self.trial(allocation).shortfall(self.bounds) <= 0
 
     def _fewest(self, allocation: Allocation, index: int) -> int:
-        """At one tier, with the others as they are."""
+        """Return the fewest servers at one tier that meet the targets, with the other tiers unchanged."""
         least, now = self.allocations.least[index], allocation[index]
         return least_integer(lambda count: self._meets(with_count(allocation, index, count)), least, now, guess=now)

@@ -1,4 +1,8 @@
-"""The things that size can find: where each may lie, and the system at each value."""
+"""The quantities that size can find in a single queue.
+
+A `DecisionVariable` says how to build the model at a value, and which values the search should step through. The search
+itself then need not know whether it is finding servers or an arrival rate.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -26,18 +30,18 @@ _LOADS_PAST_ONE = (0.9, 1, 1.2, 1.5, 2, 4, 10, 100, 1e3, 1e4)
 
 @dataclass(frozen=True)
 class DecisionVariable:
-    """Values from tight (few servers, little room, a heavy load) to generous. The search wants the tightest."""
+    """A quantity whose values run from tight (few servers, small capacity, heavy load) to generous."""
 
     find: Find
     system_at: Callable[[float], Subject]
     generous: Sequence[float]
-    """Where to look: an ordinary value first, then ever more generous ones."""
+    """The values to step through: a typical one first, and then ever more generous ones."""
     tighter: Sequence[float]
-    """Ever tighter values than that first one."""
+    """Ever tighter values than the typical one."""
     tight_end: str
-    """Why there is nothing tighter, to follow `value is`."""
+    """A phrase that says why there is no tighter value. It completes the sentence "value is ..."."""
     remarks: Sequence[str] = ()
-    """How the value is meant, where that is not plain."""
+    """Warnings that explain what the value means, where that is not obvious."""
 
     @property
     def is_whole(self) -> bool:
@@ -45,11 +49,11 @@ class DecisionVariable:
 
     @property
     def is_supply(self) -> bool:
-        """Whether more is the more generous, as with servers, and not the tighter, as with load."""
+        """Tell whether a larger value is more generous, as with servers, and not tighter, as with load."""
         return self.find in ("servers", "replicas", "capacity")
 
     def snap(self, value: float, digits: int = DIGITS) -> float:
-        """The nearest value that an answer can hold."""
+        """Round to a value that an answer can hold."""
         return round(value) if self.is_whole else tidy(value, digits)
 
     def midway(self, one: float, other: float, digits: int = DIGITS) -> float:
@@ -116,13 +120,14 @@ def _capacity(queue: Queue) -> DecisionVariable:
 def count_variable(
     find: Find, system_at: Callable[[float], Subject], span: tuple[int, int, int], end: str, remarks: Sequence[str] = ()
 ) -> DecisionVariable:
+    """Return the variable for a count. `span` holds its least, typical and greatest values."""
     least, usual, most = span
     first = min(max(usual, least), most)
     return DecisionVariable(find, system_at, [first, *ladder(first, most)], list(ladder(first, least)), end, remarks)
 
 
 def ladder(first: int, last: int) -> Iterator[int]:
-    """From beside `first` to `last`, twice as far each time."""
+    """Yield values from next to `first` up to `last`, doubling the distance from `first` each time."""
     distance, reach = 1, abs(last - first)
     while distance < reach:
         yield first + distance if last > first else first - distance
@@ -132,7 +137,7 @@ def ladder(first: int, last: int) -> Iterator[int]:
 
 
 def _load(queue: Queue, find: Find) -> DecisionVariable:
-    """Rates and means are looked for by the load that they give."""
+    """Return the variable for an arrival rate or a mean service time."""
     system = queue.system()
     rate = sum(stream.arrival.rate for stream in system.streams)
     written = rate if find == "arrival_rate" else system.offered_load / system.arrival_rate
@@ -155,7 +160,10 @@ def by_load(
     remarks: Sequence[str],
     keeps_up_at_one: bool = False,
 ) -> DecisionVariable:
-    """A rate or a mean that gives this `load` as it is `written`."""
+    """Return the variable for a rate or a mean that is proportional to the load. Its `written` value gives `load`.
+
+    The search steps through fixed loads, which pass 1 only if the model `can_overflow`.
+    """
 
     def values(loads: Sequence[float]) -> list[float]:
         return [tidy(written * each / load, DIGITS) for each in loads]
@@ -179,7 +187,7 @@ def by_population(
     most: int | None = None,
     remarks: Sequence[str] = (),
 ) -> DecisionVariable:
-    """Halved and doubled from the one that is written."""
+    """Return the variable for a population, whose steps halve and double the `written` one."""
     most = max(most or _MOST_POPULATION, written)
     fewer = dict.fromkeys(max(written >> halvings, least) for halvings in range(written.bit_length() + 1))
     more = dict.fromkeys(min(written << doublings, most) for doublings in range(1, most.bit_length() + 1))

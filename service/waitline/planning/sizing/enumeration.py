@@ -1,4 +1,8 @@
-"""Trying values one by one, for the questions in which bisection may have passed over a better one."""
+"""Trying values one by one, for the questions in which bisection may have skipped a better value.
+
+`monotonicity` says which questions those are. If the time or the number of tries runs out, the answer says that it is
+not proven to be the best.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
@@ -17,7 +21,7 @@ _AT_EACH_END = 300
 
 
 class Enumeration(Generic[Value]):
-    """Tries values for as long as `has_time` allows, and remembers whether any was left undecided."""
+    """Tries values for as long as `has_time` allows. `is_complete` records whether every value was decided."""
 
     def __init__(self, bounds: Sequence[Bound], trial: Callable[[Value], Trial], has_time: Callable[[], bool]) -> None:
         self._bounds, self._trial, self._has_time = bounds, trial, has_time
@@ -36,7 +40,7 @@ class Enumeration(Generic[Value]):
 
 
 class CountEnumeration(Enumeration[float]):
-    """Enumerates a whole-numbered variable, after a search of it."""
+    """Enumerates the values of an integer variable after a search of it."""
 
     def __init__(self, search: Search, has_time: Callable[[], bool]) -> None:
         super().__init__(search.bounds, search.at, has_time)
@@ -51,7 +55,7 @@ class CountEnumeration(Enumeration[float]):
             last = min(max(self._search.trials) + _PAST_THE_SEARCH, variable.generous[-1])
             stop = int(found.value if is_met else last + 1)
         else:
-            first = min(first, 2 * max(int(found.value), 10))  # A larger population is dearer to solve.
+            first = min(first, 2 * max(int(found.value), 10))  # A larger population costs more to solve.
             stop = int(found.value if is_met else variable.generous[-1] - 1)
             self.is_complete = first == tight_end
         best = next(self.meeting(self._shortened(range(first, stop, step))), None)

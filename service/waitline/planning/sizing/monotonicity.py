@@ -38,17 +38,20 @@ def in_queue(queue: Queue, find: Find, bounds: Sequence[Bound]) -> bool:
         if find == "servers" or slowdown != sorted(slowdown):
             return False
         regular -= _RISING | {"p_block"}
-    if queue.patience:  # Those who give up stay for less time than those who are served.
+    if queue.patience:  # Customers who abandon stay for less time than those who are served.
         regular -= _SOJOURNS | {"mean_in_system", "p_empty"}
-    if find == "capacity":  # More room turns fewer away, but lets more wait too long.
+    if find == "capacity":  # More capacity blocks fewer customers, but lets more wait too long.
         regular -= {"service_level"}
-    if find == "replicas" and has_room:  # Each replica brings room as well as servers.
+    if find == "replicas" and has_room:  # Each replica adds capacity as well as servers.
         regular -= _NUMBERS
     return all(_metric(bound) in regular for bound in bounds)
 
 
 def in_population(model: Model, bounds: Sequence[Bound]) -> bool:
-    """Return the same for a network's population. A further customer of one closed class can help another class."""
+    """Return whether the targets are monotone in a network's population.
+
+    A further customer of one class can help another.
+    """
     is_regular = sum(each.is_closed for each in model.classes) == 1 and "slowdown" not in model.features
     return is_regular and all(_metric(bound) in _REGULAR for bound in bounds)
 

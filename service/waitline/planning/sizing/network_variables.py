@@ -1,4 +1,4 @@
-"""The things that size can find in a network, other than its servers."""
+"""The decision variables of a network other than its servers: the total arrival rate and the total population."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ def network_variable(network: Network, find: Find) -> DecisionVariable:
 
 
 def _arrival_rate(model: Model) -> DecisionVariable:
-    """Of all open classes together, which keep their proportions."""
+    """Return the variable for the total arrival rate of the open classes, which keep their proportions."""
     rates = [float(each.entering.sum()) for each in model.classes]
     if not (written := sum(rates)):
         raise InvalidRequestError.at("find", "a closed network has no arrivals; find population")
@@ -40,7 +40,7 @@ def _arrival_rate(model: Model) -> DecisionVariable:
 
 
 def _population(network: Network) -> DecisionVariable:
-    """Of all closed classes together, which keep their proportions as nearly as whole numbers can."""
+    """Return the variable for the total population. The closed classes keep their proportions up to rounding."""
     closed = {each.name: each.population for each in network.classes or () if each.population}
     if not (written := network.population or sum(closed.values())):
         raise InvalidRequestError.at("find", "this network is open; give it a population, or find arrival_rate")
@@ -58,7 +58,7 @@ def _population(network: Network) -> DecisionVariable:
 
 
 def _apportioned(total: int, weights: list[int]) -> list[int]:
-    """At least one each, and the rest one by one to whichever is furthest below its share (Sainte-Lague's method)."""
+    """Divide a total in proportion to the weights by Sainte-Lague's method, with at least 1 for each."""
     sizes = [max((total - len(weights)) * weight // sum(weights), 1) for weight in weights]
     while sum(sizes) < total:
         sizes[max(range(len(sizes)), key=lambda index: weights[index] / (2 * sizes[index] + 1))] += 1

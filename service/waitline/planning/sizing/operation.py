@@ -1,4 +1,9 @@
-"""The size operation: the servers, replicas, room, arrival rate or service time that just meets the targets."""
+"""The size operation: the servers, replicas, capacity, load or population that just meets the targets.
+
+`Question` turns the request into a decision variable, `Search` finds its tightest value, and `Trials` solves each value
+that is tried. Where the targets may not be monotone, enumeration checks the values that the search skipped. This module
+runs those steps, and words the answer and its refusals.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -45,7 +50,10 @@ _CAUSES_OF_LOSS = {
 
 
 class Question:
-    """What a request asks to find. A key is a value of the variable, or an allocation of servers written as text."""
+    """The variable and the targets of a request.
+
+    A key is a value of the variable, or an allocation of servers as text.
+    """
 
     def __init__(self, request: SizeRequest) -> None:
         self.request, self.columns = request, _columns(request)
@@ -67,7 +75,7 @@ class Question:
 
     @cached_property
     def needs_enumeration(self) -> bool:
-        """Whether bisection may pass over a count that meets the targets."""
+        """Tell whether bisection may skip a count that meets the targets."""
         written = self.request.written
         if not self.variable.is_whole:
             return False
@@ -84,18 +92,21 @@ class Question:
 
 
 class _Choice(NamedTuple):
-    """What the search has settled on."""
+    """The result of a search, ready to be turned into the answer."""
 
     key: Key
     outcome: SearchResult
     in_doubt: bool
     fields: dict[str, Json]
-    """Of the answer: `value`, `safe_value` and what goes with them."""
+    """The fields of the answer that describe the value, such as `value` and `safe_value`."""
     warnings: tuple[str, ...] = ()
 
 
 def size_cost(request: SizeRequest, limits: Limits = JOB_LIMITS) -> Cost:
-    """From the first value that a method takes. The search holds the sum of its solves to the limits as it goes."""
+    """Estimate the cost from the first value that a method can solve.
+
+    The search enforces the limits again as it runs.
+    """
     question = Question(request)
     variable = question.variable
     refusals, costs = [], []
@@ -113,7 +124,10 @@ def size_cost(request: SizeRequest, limits: Limits = JOB_LIMITS) -> Cost:
 
 
 def _cost_from(system: Subject, question: Question, limits: Limits) -> Cost:
-    """Where `auto` has a method for each solve's share of the time, the search keeps within the limits by itself."""
+    """Estimate the cost of a search whose solves all cost as much as this one.
+
+    If `auto` has a method that fits each solve's share of the time, the search stays within the limits by itself.
+    """
     request, columns = question.request, question.columns
     if simulations := question.simulations:
         each = simulations.cost(system)
@@ -135,7 +149,10 @@ def size(request: SizeRequest, limits: Limits) -> Sizing:
 
 
 def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizing:
-    """A job gives the simulations that it has run, and is told by `NotSimulatedError` which to run next."""
+    """Run the search.
+
+    A job passes the simulations that it has run, and `NotSimulatedError` tells it which to run next.
+    """
     question = Question(request)
     variable, bounds, simulations = question.variable, question.bounds, question.simulations
     if simulations and simulated is not None:
@@ -172,6 +189,7 @@ SHARDED_SIZING: Sharded[SizeRequest, Sizing] = simulating_first(
 
 
 def _chosen(question: Question, search: Search, trials: Trials) -> _Choice:
+    """Search a single variable for the tightest value, or for the cheapest if the request has costs."""
     request, bounds, counts = question.request, question.bounds, CountEnumeration(search, lambda: trials.has_time)
     outcome = counts.tightest(search.run()) if question.needs_enumeration else search.run()
     _require_found(search, outcome, counts.is_complete)
@@ -194,7 +212,7 @@ def _chosen(question: Question, search: Search, trials: Trials) -> _Choice:
 
 
 def _price_of_one(request: SizeRequest) -> float:
-    """Return the least that each server or replica adds to the cost. Room has no price."""
+    """Return the least that each server or replica adds to the cost. Capacity has no price."""
     assert request.queue
     assert isinstance(request.costs, Costs)
     servers = {"servers": request.queue.replicas or 1, "replicas": server_count(request.queue.servers)}
@@ -202,7 +220,11 @@ def _price_of_one(request: SizeRequest) -> float:
 
 
 def _allocated(question: Question, allocations: Allocations, search: Search, trials: Trials) -> _Choice:
-    """The trial beside the answer is the cheaper one that came nearest to the targets."""
+    """Search for the cheapest allocation of a network's servers.
+
+    The neighbouring trial, which decides the binding target, is the cheaper allocation that came closest to the
+    targets.
+    """
     outcome = search.run()
     totals, bounds = {allocations.with_total(total): total for total in search.trials}, question.bounds
 
@@ -241,7 +263,7 @@ def _allocated(question: Question, allocations: Allocations, search: Search, tri
 
 
 def _require_found(search: Search, outcome: SearchResult, is_proven: bool) -> None:
-    """Raise the refusal, if there is no value to give."""
+    """Raise the right refusal if the search found no value that meets the targets."""
     found, beside = outcome
     if found.refusal:
         raise _cut_short(search.variable, found, "No value before it meets the targets. " * bool(beside and is_proven))
@@ -256,7 +278,10 @@ def _require_solved_beside(variable: DecisionVariable, outcome: SearchResult) ->
 
 
 def _columns(request: SizeRequest) -> Columns:
-    """The targets' metrics alone: the other options wait for the analysis at the end."""
+    """Validate the targets, and return columns for their metrics only.
+
+    The other options apply to the final analysis.
+    """
     require_prices(request, outline := Outline.of([request.written]))
     for index, target in enumerate(request.targets):
         require_answerable(f"targets.{index}.metric", target.metric, request, outline)
@@ -285,7 +310,7 @@ def _targets_without_cause(request: SizeRequest) -> list[str]:
 
 
 def _cut_short(variable: DecisionVariable, refused: Trial, known: str) -> WaitlineError:
-    """The refusal that ended the search, saying where."""
+    """Return the refusal that ended the search, with the value at which it stopped added to its message."""
     refusal = refused.refusal
     assert refusal
     detail = f"The search stopped at {variable.find} = {refused.value:.10g}. {known}{refusal.detail}"

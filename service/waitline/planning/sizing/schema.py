@@ -1,4 +1,4 @@
-"""The request and the answer of size."""
+"""The request and the answer of the size operation."""
 
 from typing import Annotated, Self
 

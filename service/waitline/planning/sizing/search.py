@@ -1,9 +1,11 @@
-"""The tightest value of a variable that meets every bound, in few solves.
+"""The search for the tightest value of a variable that meets every target, in few solves.
 
-No bound is assumed to improve in one direction. The search steps through candidate values, and between two steps takes
-each metric to move one way only. So where all that fails at one step holds at the next, it closes in on the first value
-at which those bounds hold, and sees whether the others do too. If no step leads anywhere, it climbs to the top of the
-best one, which finds a narrow peak, such as that of the service level against capacity, or else the best within reach.
+The search does not assume that a metric improves in one direction everywhere. It steps through the variable's candidate
+values, and assumes only that each metric is monotone between two steps. If every target that fails at one step holds at
+the next, it finds the first value at which those hold, and checks the others there.
+
+If no step succeeds, it bisects around the best step. That finds a narrow peak, such as that of the service level as a
+function of capacity, or else the closest miss.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,24 +30,24 @@ _MOST_REFUSALS_IN_A_ROW = 3
 _SIMULATED_WIDTH = 2e-3
 _SIMULATED_DIGITS = 4
 _TELLING_STEP = 1.25
-"""Simulated values whose bounds overlap show a trend only if the variable differs by this factor."""
+"""Two simulated values whose bounds overlap show a trend only if the variable differs by at least this factor."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The queue at one value of the variable, or the refusal that it met."""
+    """The metrics at one value of the variable, or the refusal that solving it met."""
 
     value: float
     metrics: Mapping[str, float] = field(default_factory=dict)
     p_congested: float = 1.0
-    """The share who wait or are turned away."""
+    """The probability of waiting plus the probability of blocking. Near 0, more resources cannot help."""
     approximation: str | None = None
     refusal: WaitlineError | None = None
     bounds: Mapping[str, Bounds] = field(default_factory=dict)
     is_simulated: bool = False
 
     def shortfalls(self, bounds: Sequence[Bound], widened: float = 1.0) -> tuple[float, float]:
-        """The least and the most that `shortfall` may truly be, with the metrics' own bounds widened by a factor."""
+        """Return the least and the greatest possible `shortfall`, given the metrics' error bounds times `widened`."""
         if self.refusal:
             return inf, inf
         each = []
@@ -66,7 +68,7 @@ class Trial:
 
 
 def _is_limited_by_service(bound: Bound, tight: Trial, loose: Trial) -> bool:
-    """Whether a sojourn that misses its bound is down to the service time, which spares the dearest solves."""
+    """Tell whether a sojourn misses its target because of the service time alone. That saves the costliest solves."""
     _, metric = split_metric(bound.target.metric)
     percentile = parse_percentile(metric)
     counted = 1 - percentile[1] / 100 if percentile else 1
@@ -76,17 +78,23 @@ def _is_limited_by_service(bound: Bound, tight: Trial, loose: Trial) -> bool:
 
 class SearchResult(NamedTuple):
     trial: Trial
-    """The tightest that meets every bound; or else the nearest to that, or the refusal that ended the search."""
+    """The tightest trial that meets every target.
+
+    Failing that, it is the closest miss, or the refusal that ended the search.
+    """
     beside: Trial | None = None
-    """The next tighter value, if there is one."""
+    """The trial at the next tighter value, if there is one."""
 
 
 class Search:
+    """One search. `attempt` solves the model at a value, and `trials` caches its results."""
+
     def __init__(self, variable: DecisionVariable, bounds: Sequence[Bound], attempt: Callable[[float], Trial]) -> None:
         self.variable, self.bounds, self._attempt = variable, bounds, attempt
         self.trials: dict[float, Trial] = {}
 
     def run(self) -> SearchResult:
+        """Step from tight to generous values, and return the first that meets every target."""
         if not self.bounds:
             return SearchResult(self._tightest_solved())
         steps = self._tight_steps()
@@ -107,7 +115,9 @@ class Search:
         return self._at_peak()
 
     def safe(self, found: Trial) -> Trial | None:
-        """The first of a few ever more generous values that meets every bound even at the bad end of its own bounds."""
+        """Return the first of a few more generous values that meets every target even at the bad end of its error
+        bounds.
+        """
         is_supply = self.variable.is_supply
         for step in (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64) if is_supply else (0, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 1):
             generous = found.value + step if is_supply else found.value / (1 + step)
@@ -119,8 +129,11 @@ class Search:
         return None
 
     def cheapest(self, least: Trial) -> Trial:
-        """From the least value that meets the bounds on, the one whose cost is lowest. The cost is taken to fall and
-        then to rise. The steps double until it rises, and are then halved around the lowest."""
+        """Return the cheapest trial that meets the targets, from `least` upward.
+
+        The cost is assumed to fall and then rise. The steps double until it rises, and are then bisected around the
+        minimum.
+        """
 
         def cost(value: float) -> float:
             trial = self.at(value)
@@ -146,7 +159,7 @@ class Search:
         return trial.shortfall(self.bounds) <= 0
 
     def _stuck(self, before: Trial, after: Trial) -> bool:
-        """Whether some bound fails after a step that brought it no nearer."""
+        """Tell whether some target is still missed after a step that brought it no closer."""
         if before.refusal or after.refusal:
             return False
         is_short = 1 / _TELLING_STEP < after.value / before.value < _TELLING_STEP
@@ -158,7 +171,10 @@ class Search:
         )
 
     def _cannot_improve(self, tight: Trial, loose: Trial) -> bool:
-        """Whether more of the same cannot help. With more room, what has stopped improving never starts again."""
+        """Tell whether more generous values cannot help.
+
+        With capacity, a metric that stops improving never starts again.
+        """
         if self._stuck(tight, loose) and (loose.p_congested < ROUNDING or self.variable.find == "capacity"):
             return True
         return not tight.refusal and any(
@@ -170,7 +186,7 @@ class Search:
         return next((trial for trial in map(self.at, values) if not trial.refusal), self.at(values[0]))
 
     def _tight_steps(self) -> list[Trial]:
-        """The steps from the tightest that is worth a look up to the variable's ordinary value."""
+        """Return the trials from the tightest value worth trying up to the variable's typical value."""
         steps = [self.at(self.variable.generous[0])]
         for value in self.variable.tighter:
             steps.insert(0, self.at(value))
@@ -179,7 +195,7 @@ class Search:
         return steps
 
     def _between(self, tight: Trial, loose: Trial) -> SearchResult | None:
-        """The first value past `tight`, and up to `loose`, that meets every bound."""
+        """Return the first value after `tight`, up to `loose`, that meets every target, or None."""
         while not loose.refusal:
             pending = tight.missed(self.bounds)
             if loose.shortfall(pending) > 0:
@@ -190,7 +206,7 @@ class Search:
         return None
 
     def _edge(self, tight: Trial, loose: Trial, bounds: Sequence[Bound]) -> tuple[Trial, Trial]:
-        """Two neighbouring values, of which only the more generous meets these bounds."""
+        """Return two adjacent trials, of which only the more generous meets these targets."""
         if self.variable.is_whole:
             start, step = int(tight.value), 1 if loose.value > tight.value else -1
             reach = abs(int(loose.value) - start)
@@ -207,7 +223,10 @@ class Search:
             return min(trial.shortfall(bounds), 1e100) or -1e-12
 
         def at_round_value(value: float) -> float:
-            """The two ends stay as they are, since rounding could move one across the edge."""
+            """Evaluate at a rounded value.
+
+            The two ends are not rounded, because that could move one across the edge.
+            """
             return shortfall(value if value in (tight.value, loose.value) else self.variable.snap(value, digits))
 
         if not tight.refusal:
@@ -217,7 +236,10 @@ class Search:
         return ends[False], ends[True]
 
     def _midway(self, one: Trial, other: Trial, width: float = 0.0) -> float | None:
-        """None if they are neighbours. The edge of what can be solved is not looked for to the last digit."""
+        """Return the value between two trials, or None if they are adjacent.
+
+        Next to a refusal or a simulation, fewer digits count.
+        """
         is_simulated = one.is_simulated or other.is_simulated
         width = _SIMULATED_WIDTH if is_simulated else _PEAK_WIDTH if one.refusal or other.refusal else width
         if not self.variable.is_whole and abs(one.value - other.value) <= width * one.value:
@@ -226,7 +248,7 @@ class Search:
         return middle if (middle - one.value) * (middle - other.value) < 0 else None
 
     def _before_refusal(self, tight: Trial, refused: Trial) -> SearchResult:
-        """A step was too long for the solvers or the limits. The answer may still lie short of it."""
+        """Bisect towards a value that the solvers or the limits refused, because the answer may lie before it."""
         known = self._known()
         if not known:
             return SearchResult(self.at(self.variable.generous[0]))
@@ -244,12 +266,12 @@ class Search:
         return SearchResult(refused, tight)
 
     def _known(self) -> list[Trial]:
-        """The trials that were solved, tightest first."""
+        """Return the trials that were solved, tightest first."""
         solved = [trial for trial in self.trials.values() if not trial.refusal]
         return sorted(solved, key=lambda trial: trial.value, reverse=not self.variable.is_supply)
 
     def _at_peak(self) -> SearchResult:
-        """Halve the gaps on both sides of the best trial until they close, or until one meets every bound."""
+        """Bisect on both sides of the best trial until the gaps close or a value meets every target."""
         while known := self._known():
             shortfalls = [trial.shortfall(self.bounds) for trial in known]
             least = min(shortfalls)

@@ -1,4 +1,4 @@
-"""The queue at each value that a search tries, by the best method that the search's budget allows."""
+"""Solving the model at each value that a search tries, by the best method that the remaining time allows."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,15 +20,15 @@ from waitline.planning.sizing.search import Trial
 from waitline.simulation import short
 
 SHARES_OF_THE_BUDGET = 4
-"""Each solve may take this part of the time that is left, so the time never runs out."""
+"""Each solve may take the remaining time divided by this number, so the time never runs out."""
 _SHARE_TO_SPARE, _MOST_SECONDS_TO_SPARE = 0.7, 120.0
 _CLEAR = 1.6
-"""A simulation ends early once its bounds, so much wider, are all on one side of the targets."""
+"""A simulation ends early once its error bounds, widened by this factor, lie on one side of the targets."""
 
 
 @dataclass
 class Trials:
-    """`columns` are the targets' metrics alone, and `options` those of the analysis at the end."""
+    """The solves of one search. `columns` holds the targets' metrics, and `options` are those of the final analysis."""
 
     system_at: Callable[[Any], Subject]
     bounds: list[Bound]
@@ -41,6 +41,10 @@ class Trials:
     _simulated: dict[Key, Solved] = field(default_factory=dict)
 
     def attempt(self, value: Key) -> Trial:
+        """Return the trial at a value, or one that holds its refusal.
+
+        Only `OverBudgetError` is raised, and it ends the search.
+        """
         self.count += 1
         try:
             system = self.system_at(value)
@@ -54,12 +58,12 @@ class Trials:
 
     @property
     def has_time(self) -> bool:
-        """Whether solves that may only better an answer can go on, and leave enough for the analysis at the end."""
+        """Tell whether optional solves may continue and still leave time for the final analysis."""
         spent = self.budget.limits.seconds - self.budget.seconds_left + self._seconds_simulated
         return spent < min(self.budget.limits.seconds * _SHARE_TO_SPARE, _MOST_SECONDS_TO_SPARE)
 
     def final(self, value: Key) -> Solved:
-        """A simulation that decided the search is not run again, so that the answer agrees with the search."""
+        """Return the solution for the answer. A simulation that decided the search is reused, so that the two agree."""
         if solved := self._simulated.get(value):
             return solved
         system, limits = self.system_at(value), self.budget.limits
@@ -67,6 +71,7 @@ class Trials:
         return solving.solve(system, self.options, limits, solving.plan(system, self.options, share))
 
     def _as_asked(self, value: Key, system: Subject) -> Solution:
+        """Run the simulation that the request asked for with `simulate`."""
         assert self.simulations
         solution = as_solution(self.simulations.result(value, system, self.budget.limits))
         cost = self.simulations.cost(system)
@@ -79,7 +84,7 @@ class Trials:
         chosen = solving.plan(system, self.columns.options, share)
         try:
             return self._following(chosen, value, system)
-        except NoSolverError:  # A solver may not vouch for some percentile, which it learns only in solving.
+        except NoSolverError:  # A solver may find only while solving that it cannot give a percentile.
             if chosen.simulation_seconds or not (other := solving.simulation_plan(system, self.columns.options, share)):
                 raise
             return self._following(other, value, system)
@@ -95,7 +100,10 @@ class Trials:
         return self._trial(system, solved.solution)
 
     def _is_clear(self, system: Subject, solution: Solution) -> bool:
-        """The search for the lowest cost needs every value to be as close as it can be."""
+        """Tell whether a simulation already decides the trial.
+
+        With costs, only a clear miss does, because costs must be precise.
+        """
         with suppress(NoSolverError):
             least, most = self._trial(system, solution).shortfalls(self.bounds, _CLEAR)
             return least > 0 or (most <= 0 and not self.columns.costs)

@@ -1,4 +1,7 @@
-"""The values that each field of a sweep takes, worked out only when asked for."""
+"""The values that one varied field of a sweep takes.
+
+A range computes each value on demand, because it can be very long.
+"""
 
 from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple, Self
@@ -45,13 +48,16 @@ class Axis(NamedTuple):
     field: NumericField
     size: int
     value: Callable[[int], Value]
-    """The value at a position, in the request's unit."""
+    """A function that returns the value at a position, in the request's time unit."""
     repeats: bool = False
     """Whether rounding to whole numbers may give a value more than once."""
 
 
 def axis_of(vary: Vary, field: NumericField, unit: TimeUnit) -> Axis:
-    """Raises `ValueError` for what is no value of this kind. One that is only out of bounds fails its own points."""
+    """Build the axis.
+
+    Raise `ValueError` for a value of the wrong kind. A value that is only out of range fails in its own rows.
+    """
     if vary.values:
         values = [_listed(value, field, unit) for value in vary.values]
         return Axis(vary.field, field, len(values), values.__getitem__)
@@ -78,7 +84,7 @@ def axis_of(vary: Vary, field: NumericField, unit: TimeUnit) -> Axis:
 
 
 def _crowded(vary: Vary, first: float, last: float, steps: int) -> bool:
-    """Whether the smallest of a range's steps of equal ratio is below 1."""
+    """Tell whether the smallest step of a logarithmic range is below 1."""
     low, high = sorted([first, last])
     return vary.spacing == "log" and low * ((high / low) ** (1 / steps) - 1) < 1 - 1e-9
 

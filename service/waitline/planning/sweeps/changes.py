@@ -1,4 +1,8 @@
-"""A model with some of its numeric fields set to other values."""
+"""Setting numeric fields of a request model by their paths.
+
+Related fields are kept consistent: setting `cv` drops `std`, probabilities still sum to 1, and a new mean scales a
+distribution that has no mean field.
+"""
 
 from collections.abc import Mapping
 from math import fsum
@@ -19,15 +23,16 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
 def with_fields(model: ModelT, changes: Changes, at: Path = ()) -> ModelT:
-    """A valid copy, or an `InvalidRequestError`. Only what lies on the fields' paths is copied and validated again.
+    """Return a validated copy with the changes, or raise `InvalidRequestError`.
 
-    Where the model is a part of the one in which the fields were found, `at` is its path there.
+    Only the parts along the fields' paths are copied and validated again. If the model is part of the one in which the
+    fields were found, `at` is its path there.
     """
     return validate(type(model), _changed(model, Declared(()), changes, len(at)))
 
 
 def mean_asked(field: NumericField, value: Value) -> float:
-    """The mean to which a `mean` or a `rate` stretches its distribution."""
+    """Return the mean that a value of a `mean` or `rate` field asks for."""
     return positive(field.name, value) if field.kind == "time" else 1 / positive(field.name, value)
 
 
@@ -38,7 +43,7 @@ def positive(name: str, value: Value) -> float:
 
 
 def _changed(holder: Json, own: Declared, changes: Changes, depth: int) -> Json:
-    """The holder stands `depth` steps along the path of every change."""
+    """Apply the changes to `holder`, which lies `depth` steps along the path of every change."""
     by_step: dict[str | int, dict[NumericField, Value]] = {}
     for field, value in changes.items():
         if len(field.path) == depth:
@@ -63,7 +68,10 @@ def _changed(holder: Json, own: Declared, changes: Changes, depth: int) -> Json:
 
 
 def _changed_model(model: BaseModel, new: dict[str | int, Json], direct: Changes) -> Json:
-    """Setting a field drops its alternatives, such as `std` where `cv` is set. A stretch comes last."""
+    """Set the fields of one model, and drop their alternatives, such as `std` for `cv`.
+
+    Scaling to a mean comes last.
+    """
     fields = type(model).model_fields
     replaced = {name for field in direct if not field.stretches for name in field.alternatives}
     kept = (name for name in fields if name in new or (name in model.model_fields_set and name not in replaced))
@@ -79,7 +87,7 @@ def _changed_model(model: BaseModel, new: dict[str | int, Json], direct: Changes
 
 
 def _stretched(value: Json, field: Declared, factor: float) -> Json:
-    """Every time in a distribution multiplied by the factor, and every rate divided by it."""
+    """Multiply every time in a distribution by the factor, and divide every rate by it."""
     if isinstance(value, BaseModel):
         return {name: _stretched(inner, declared(type(value))[name], factor) for name, inner in value}
     if isinstance(value, dict):
@@ -93,7 +101,10 @@ def _stretched(value: Json, field: Declared, factor: float) -> Json:
 
 
 def _sharing_the_rest(probabilities: list[float], fixed: set[str | int]) -> list[float]:
-    """Those that do not vary share what is left: in their own proportions, or evenly if all were zero."""
+    """Rescale the probabilities that are not `fixed` so that all sum to 1.
+
+    If those are all zero, they share equally.
+    """
     left = max(1 - fsum(p for index, p in enumerate(probabilities) if index in fixed), 0)
     free = [p for index, p in enumerate(probabilities) if index not in fixed]
     total = fsum(free)

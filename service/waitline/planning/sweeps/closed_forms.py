@@ -1,6 +1,7 @@
-"""The mean values of M/M/c and M/Ek/1 for many points at once, on arrays: ten times as fast as one solve each.
+"""A fast path for sweeps of M/M/c and M/Ek/1, which computes many points at once on arrays.
 
-It takes only points that are plainly valid and stable. Any other goes to the solvers, which know how to refuse it.
+It gives the same values as the solvers, about ten times as fast. It takes only points that are clearly valid and
+stable. Any other point goes to the solvers, which know how to refuse it.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ _MOST_COUNT = 100_000
 
 
 def applies(queue: Queue, fields: Sequence[str], columns: Columns) -> bool:
-    """Whether a sweep of these fields asks for nothing beyond the closed forms."""
+    """Tell whether the closed forms cover the queue, the varied fields and the columns."""
     is_plain = queue == Queue.model_construct(arrival=queue.arrival, service=queue.service, servers=queue.servers)
     has_erlang_service = isinstance(queue.service, ErlangDistribution) and queue.service.phase_rate is None
     return (
@@ -39,7 +40,7 @@ def applies(queue: Queue, fields: Sequence[str], columns: Columns) -> bool:
 def metrics_at(
     queue: Queue, fields: Sequence[str], columns: Columns, points: Sequence[Point]
 ) -> list[list[float] | None]:
-    """For each point, its metrics in the order of the columns, or None if it is left to the solvers."""
+    """Return each point's metrics in the order of the columns, or None for a point that is left to the solvers."""
     numbers = np.array([[np.nan if isinstance(value, str) else value for value in point] for point in points], float)
     with np.errstate(all="ignore"):
         rate, mean, phases, servers = _parameters(queue, dict(zip(fields, numbers.T, strict=True)))
@@ -55,7 +56,7 @@ def metrics_at(
 
 
 def _parameters(queue: Queue, varied: dict[str, Array]) -> tuple[Array, ...]:
-    """The arrival rate, mean service, phases of service and servers at each point."""
+    """Return the arrival rate, mean service time, service phases and servers at each point."""
     system = queue.system()
 
     def mean_of(part: str, written: float) -> Array | float:
@@ -68,7 +69,10 @@ def _parameters(queue: Queue, varied: dict[str, Array]) -> tuple[Array, ...]:
 
 
 def _tidied(values: Array) -> Array:
-    """To 13 digits, as analyze reports them. Powers of ten are exact up to 1e22, and beyond that nothing is rounded."""
+    """Round to 13 digits, as analyze does.
+
+    Powers of ten are exact only up to 1e22, so smaller values stay unrounded.
+    """
     decimals = 12 - np.floor(np.log10(np.where(values > 0, values, 1)))
     scale = 10.0 ** np.clip(decimals, 0, 22)
     return np.where(decimals <= 22, np.round(values * scale) / scale, values)

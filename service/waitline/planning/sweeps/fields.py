@@ -1,4 +1,8 @@
-"""The numeric fields of a queue, a network or any other model, by their dotted paths, as the models declare them."""
+"""Finding a numeric field of a queue or a network by its dotted path.
+
+The paths and the kinds of value come from the models' own declarations, so a new field can be swept without a change
+here.
+"""
 
 from typing import NamedTuple, TypeAlias
 
@@ -17,25 +21,25 @@ Path: TypeAlias = tuple[str | int, ...]
 UTILIZATION = "utilization"
 
 _STRETCHES: dict[str, Kind] = {"mean": "time", "rate": "rate"}
-"""Every distribution has these to vary, even one that is not written with them."""
+"""The fields that can be varied in every distribution, even one that is not written with them."""
 _MOST_NAMES_SUGGESTED = 200
 
 
 class NumericField(NamedTuple):
-    """Where a number stands in a model, and which values it takes."""
+    """The location of a number in a model, and the values that it takes."""
 
     part: Path
-    """The outermost distribution that holds it, or nothing for a field of the model's own structure."""
+    """The path of the outermost distribution that holds the field. It is empty for a field outside any distribution."""
     within: Path
     """The rest of its path."""
     name: str
     kind: Kind
     words: tuple[str | None, ...] = ()
-    """What it takes besides numbers: `infinite`, or None for no limit."""
+    """The values that it takes besides numbers: `infinite`, or None for no limit."""
     alternatives: tuple[str, ...] = ()
-    """The fields beside it that say the same thing, as `mean` and `rate` do, itself included."""
+    """The fields, including this one, that set the same quantity, as `mean` and `rate` do."""
     stretches: bool = False
-    """Whether its distribution is written without it, and is stretched to it."""
+    """Whether the distribution is written without this field, and must be scaled to match it."""
 
     @property
     def path(self) -> Path:
@@ -43,12 +47,14 @@ class NumericField(NamedTuple):
 
     @property
     def quantity(self) -> Path:
-        """The same for two fields that say one thing."""
+        """Return a path that is the same for all fields that set one quantity."""
         return (*self.path[:-1], self.alternatives[0]) if self.alternatives else self.path
 
 
 def find_field(model: BaseModel, dotted: str) -> NumericField:
-    """The field at a path such as `classes.gold.service.rates.1` or `stations.app.servers`, or else a `ValueError`."""
+    """Return the field at a path such as `classes.gold.service.rates.1` or `stations.app.servers`, or raise
+    `ValueError`.
+    """
     if dotted == UTILIZATION and isinstance(model, Queue):
         return NumericField((), (UTILIZATION,), UTILIZATION, "share")
     holder: object = model
@@ -116,7 +122,10 @@ def _field_name(model: BaseModel, dotted: str) -> tuple[str, str]:
 
 
 def _item(items: tuple[object, ...] | dict[str, object], dotted: str) -> tuple[str | int, str]:
-    """An item of a mapping goes by its key, and one of a list by its position from 0, or by its name if it has one."""
+    """Resolve the next step of a path, and return it with the rest.
+
+    An item of a mapping is found by its key. An item of a list is found by its name, or by its position from 0.
+    """
     names: dict[str, str | int]
     if isinstance(items, dict):
         names = {key: key for key in items}
@@ -136,7 +145,7 @@ def _item(items: tuple[object, ...] | dict[str, object], dotted: str) -> tuple[s
 
 
 def part_at(holder: Json, path: Path) -> Json:
-    """What stands at a path in a model; None for a field that it lacks."""
+    """Return the value at a path in a model, or None for a field that the model lacks."""
     for step in path:
         holder = getattr(holder, str(step), None) if isinstance(holder, BaseModel) else holder[step]
     return holder

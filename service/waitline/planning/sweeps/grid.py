@@ -1,4 +1,8 @@
-"""The points of a sweep by their position, and the system at each. Only what varies is validated and rebuilt."""
+"""The points of a sweep, and the model at each point.
+
+A point is addressed by its index, so a shard can compute its own rows. Only the parts of a queue that vary are
+validated and rebuilt.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -42,16 +46,16 @@ class SweepPoints:
         self._strides = [1 if combine == "zip" else prod(sizes[index + 1 :]) for index in range(len(sizes))]
 
     def point(self, index: int) -> Point:
-        """The values of the varied fields at a position; on a grid, the last field changes fastest."""
+        """Return the values of the varied fields at an index. On a grid, the last field changes fastest."""
         return [axis.value(index // stride % axis.size) for axis, stride in zip(self.axes, self._strides, strict=True)]
 
     def changes(self, point: Point) -> Changes:
-        """What `with_fields` takes to give the model at a point."""
+        """Return the changes that `with_fields` needs to build the model at a point."""
         return {axis.field: value for axis, value in zip(self.axes, point, strict=True)}
 
 
 class Grid(SweepPoints):
-    """A queue's points. Each stream's distributions and the patience are built apart from the rest, and remembered."""
+    """The points of a queue. Its arrival, service and patience distributions are built separately and cached."""
 
     def __init__(self, queue: Queue, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
         super().__init__(queue, vary, combine, unit)
@@ -69,7 +73,7 @@ class Grid(SweepPoints):
         }
 
     def system(self, point: Point) -> System:
-        """Raises `InvalidRequestError` if the point is no queue."""
+        """Return the queue at a point, or raise `InvalidRequestError` if it is not valid."""
         system = self._structure(point)
         for path, law_at in self._laws.items():
             system = _with_law(system, path, law_at(point))
@@ -77,14 +81,14 @@ class Grid(SweepPoints):
 
 
 class NetworkGrid(SweepPoints):
-    """A network's points."""
+    """The points of a network."""
 
     def __init__(self, network: Network, vary: Sequence[Vary], combine: Combine, unit: TimeUnit) -> None:
         super().__init__(network, vary, combine, unit)
         self._network = network
 
     def system(self, point: Point) -> Model:
-        """Raises `InvalidRequestError` if the point is no network."""
+        """Return the network at a point, or raise `InvalidRequestError` if it is not valid."""
         return with_fields(self._network, self.changes(point)).core_model()
 
 
@@ -104,7 +108,7 @@ def _axes(model: BaseModel, vary: Sequence[Vary], unit: TimeUnit) -> list[Axis]:
 
 
 def _remembered(build: Callable[[Changes], Built], fields: dict[int, NumericField]) -> Callable[[Point], Built]:
-    """One part of the queue as a function of the point, built anew only when its own fields change."""
+    """Return a function that builds one part of the queue at a point, cached by that part's own fields."""
 
     @lru_cache(_PARTS_REMEMBERED)
     def built(*values: Value) -> Built:
@@ -114,12 +118,15 @@ def _remembered(build: Callable[[Changes], Built], fields: dict[int, NumericFiel
 
 
 def _structure(queue: Queue, changes: Changes) -> System:
-    """The system with all its other fields set, and those distributions as written."""
+    """Build the queue with its other fields changed, and its distributions as written."""
     return with_fields(queue, changes).system()
 
 
 def _law(form: Arrival, path: Path, changes: Changes) -> Law | ArrivalProcess:
-    """A stretch of the whole distribution is left to its law, which need not go through its samples again."""
+    """Build one changed distribution.
+
+    A new mean scales the built distribution, which avoids reading its samples again.
+    """
     written = {field: value for field, value in changes.items() if not (field.stretches and len(field.within) == 1)}
     try:
         law: Law | ArrivalProcess = (with_fields(form, written, path) if written else form).law()

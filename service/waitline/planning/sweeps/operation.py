@@ -1,4 +1,8 @@
-"""The sweep operation: one queue at many values of its fields, at once or in shards."""
+"""The sweep operation, which solves one queue or network at many values of its fields.
+
+Any range of rows can be costed and computed on its own. An instant request computes all rows at once, and a job splits
+them into shards of about a second each.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -74,7 +78,7 @@ class Sweep(Answer):
 
 
 class _SweepRows:
-    """A request's rows, any stretch of which can be costed and filled by itself."""
+    """The rows of one request, any range of which can be costed and computed on its own."""
 
     def __init__(self, request: SweepRequest) -> None:
         self.request = request
@@ -91,7 +95,7 @@ class _SweepRows:
         return self.grid.system(self.grid.point(int(index)))
 
     def _sample(self, start: int, stop: int) -> list[int]:
-        """Steps of the golden ratio fall in with no field's cycle."""
+        """Return a sample of the indices. Steps of the golden ratio avoid coinciding with any field's period."""
         count = stop - start
         spread = [start + int(count * (step * _GOLDEN % 1)) for step in range(_POINTS_SAMPLED)]
         return list(range(start, stop)) if count <= _POINTS_SAMPLED else spread
@@ -109,7 +113,7 @@ class _SweepRows:
         )
 
     def within(self, limits: Limits) -> tuple[Limits, Cost]:
-        """The limits under which each point's method is chosen, and the cost of all."""
+        """Return the limits under which each point's method is chosen, and the total cost."""
         return share_of_each(partial(self.cost, 0, self.grid.size), limits, self.columns.options)
 
     def solver(self, share: Limits) -> RowSolver:
@@ -142,7 +146,7 @@ class _SweepRows:
         return rows
 
     def answer(self, rows: Iterable[Row]) -> Sweep:
-        """Everything but the rows themselves."""
+        """Build the answer with its warnings, but without the rows themselves."""
         notes = summary(rows, "points", lambda row: ", ".join(f"{field} = {row[field]}" for field in self.fields))
         return Sweep(
             time_unit=self.request.time_unit,
@@ -184,9 +188,9 @@ def sweep(request: SweepRequest, limits: Limits) -> Sweep:
 
 
 def _start(request: SweepRequest, limits: Limits) -> Round:
-    """Each stretch of the table is cut by its own cost, as the points of one sweep may differ a millionfold.
+    """Split the rows into shards. Each range is split by its own cost, because points can differ a millionfold.
 
-    A point with a long simulation gets rounds of shards of its own, before the last round, which makes the rows.
+    A point with a long simulation gets its own rounds of shards, before the last round, which computes the rows.
     """
     table = _SweepRows(request)
     share, whole = table.within(limits)
@@ -216,7 +220,7 @@ def _cut(start: int, stop: int, pieces: float) -> Iterator[tuple[int, int]]:
 
 
 def _work(request: SweepRequest, shard: Json, limits: Limits) -> Json:
-    """A shard of format 1 is only a stretch. Its rows keep that format's columns, as the job's other rows have them."""
+    """Run one shard, which is either part of a long simulation or a range of rows."""
     table = _SweepRows(request)
     if table.simulations and isinstance(shard, dict):
         return table.simulations.work(shard)

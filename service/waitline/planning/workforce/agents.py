@@ -1,4 +1,6 @@
-"""The agents that many intervals need, all at once on arrays."""
+"""The fewest agents that meet the targets in each interval's steady state, computed for all intervals at once on
+arrays.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,7 +14,7 @@ from waitline.model.staffing import StaffingOptions
 from waitline.numerics.search import least_integers
 
 _ROUNDING = 1e-13
-"""What floating point may add to a ratio that is whole on paper, such as 21 / (1 - 0.3) or 17 / 0.85."""
+"""The relative rounding error allowed in a ratio that is an integer on paper, such as 21 / (1 - 0.3) or 17 / 0.85."""
 
 
 class Need(NamedTuple):
@@ -21,7 +23,7 @@ class Need(NamedTuple):
 
 
 def places(agents: Array, concurrency: float) -> Array:
-    """How many customers the agents can hold at once: the servers of the model."""
+    """Return how many customers the agents can serve at once, which is the number of servers in the model."""
     return np.floor(agents * concurrency * (1 + _ROUNDING))
 
 
@@ -44,7 +46,7 @@ def _achieved(calls: Calls, handle_times: Array, servers: Array) -> dict[str, Ar
 
 
 def shortfalls(achieved: Mapping[str, Any], targets: StaffingOptions) -> Array:
-    """By how much each target (a row) is missed by these metrics, of one interval or of many. Zero or less meets it."""
+    """Return how far the metrics miss each target, with a row for each target. Zero or less means that it is met."""
     rows = []
     if targets.service_level is not None:
         rows.append(targets.service_level - achieved["service_level"])
@@ -58,10 +60,11 @@ def shortfalls(achieved: Mapping[str, Any], targets: StaffingOptions) -> Array:
 
 
 def _fractional(calls: Calls, handle_times: Array, agents: Array, targets: StaffingOptions) -> Array:
-    """Where the last target is reached, on a straight line from one agent fewer.
+    """Return the fractional agents at which the last target is met, interpolating linearly from one agent fewer.
 
-    Without abandonment, the line starts no lower than at the offered load, where the service level is 0. Occupancy's
-    line is that of its inverse, so without abandonment it gives offered load / max_occupancy. So is the mean wait's.
+    Without abandonment, the interpolation starts no lower than the offered load, where the service level is 0.
+    Occupancy and the mean wait are interpolated as reciprocals, so without abandonment occupancy gives offered load /
+    max_occupancy.
     """
     least = calls.load if calls.patience is None else 0.0
     fewer = np.maximum(agents - 1, least / targets.concurrency)

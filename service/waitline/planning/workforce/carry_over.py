@@ -1,4 +1,9 @@
-"""Staffing with `carry_over`: its columns, its cost and its warnings."""
+"""Staffing with `carry_over`, in which the customers left at the end of one interval are present at the start of the
+next.
+
+The day is solved as one time-varying queue by `analytics.transient`, and `carry_over_search` finds the agents. This
+module builds the columns, the cost and the warnings.
+"""
 
 from collections.abc import Iterator
 from itertools import accumulate
@@ -32,7 +37,10 @@ _NOTABLE_SHARE = 0.05
 
 
 def _schedule(request: StaffingRequest) -> Schedule:
-    """With servers by the square-root rule. An interval without a handle time has that of the one before."""
+    """Build the schedule, with servers by the square-root staffing rule.
+
+    A missing handle time repeats the one before.
+    """
     given = [each.handle_time for each in request.intervals]
     first = next(filter(None, given), None)
     if first is None and start_of(request.start or "empty") not in (0, "steady", "repeating"):
@@ -69,8 +77,11 @@ def cost(request: StaffingRequest) -> Cost:
 
 @refusing_lost_accuracy()
 def table(request: StaffingRequest, steady: dict[str, Array]) -> dict[str, Array]:
-    """The numeric columns, from those of the steady states. Agents that are given stay, and the rest are planned
-    around them. What a given interval needs is its part of the plan that ignores all that are given."""
+    """Return the numeric columns, starting from those of the steady states.
+
+    Given agents are kept, and the other intervals are planned around them. For an interval with given agents,
+    `agents_needed` comes from the plan that ignores all given agents.
+    """
     typical, start, given = _schedule(request), start_of(request.start or "empty"), _given(request)
     guess, is_free = np.maximum(steady["agents_needed"], 1), np.isnan(given)
     day = Day(typical, start, request, np.full(given.size, nan))
@@ -95,7 +106,7 @@ def table(request: StaffingRequest, steady: dict[str, Array]) -> dict[str, Array
 
 
 def _steady_level(request: StaffingRequest, schedule: Schedule) -> Array:
-    """What Erlang C or A says of the same agents."""
+    """Return the service level that Erlang C or Erlang A predicts for the same agents."""
     level, (busy,) = np.full(len(schedule), nan), np.nonzero(schedule.arrival_rates / schedule.service_rates > 1e-18)
     if request.answer_within is not None:
         rates = schedule.service_rates[busy]
@@ -142,10 +153,10 @@ def hours_left(request: StaffingRequest, columns: dict[str, Array]) -> float:
 
 
 def large_lags(request: StaffingRequest) -> Array:
-    """In agents: by how much each interval's work differs from its steady state's, or 0 where that matters little.
+    """Return how far each interval's work differs from its steady state's, in agents, or 0 where that matters little.
 
-    The work is that of infinite servers, from the first interval's steady state on. It matters beyond two agents and a
-    quarter of its standard deviation.
+    The work is that of infinite servers, starting in the first interval's steady state. A difference matters if it
+    exceeds both two agents and a quarter of the work's standard deviation.
     """
     schedule = _schedule(request)
     loads, services = schedule.arrival_rates / schedule.service_rates, schedule.lengths * schedule.service_rates

@@ -1,9 +1,9 @@
-"""A plan in which every interval meets its targets on the timeline, and from which no one agent can be taken.
+"""The search for agents with which every interval meets its targets on the timeline, and none can be removed.
 
-A sweep in order of time gives each interval the fewest agents that serve it, and the earlier ones whose callers may
-still wait. If that leaves more than `max_backlog` waiting at the end, agents are added over the whole day, so that the
-last interval does not get all the work. Agents are then taken away for as long as every target still holds. The result
-is a local minimum: another plan may have fewer agent-hours.
+A forward pass gives each interval the fewest agents that meet its own targets and those of earlier intervals whose
+callers may still be waiting. If more than `max_backlog` then wait at the end, agents are added over the whole day, so
+that the last interval does not get all the work. Finally, agents are removed for as long as every target holds. The
+result is a local minimum: another plan may have fewer agent-hours.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -41,27 +41,31 @@ def needs_of(targets: StaffingOptions) -> Needs:
 
 
 class _Roster(NamedTuple):
+    """The agents of each interval, with the part of the day that has been solved for them."""
+
     agents: Array
     passages: list[Passage]
-    """Of the intervals that have been solved with these agents, from the first on."""
+    """The solutions of the intervals so far, from the first on."""
     at_start: Array
-    """The distribution of the number inside."""
+    """The distribution of the number in system at the start of the day."""
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
+    """The staffing problem of one day."""
+
     schedule: Schedule
-    """Its servers are not used."""
+    """The intervals' lengths and rates. Its servers are not used."""
     start: Start
     targets: StaffingOptions
     given: Array
-    """The agents that are fixed, whose intervals may miss their targets; NaN for those to be planned."""
+    """The fixed agents of each interval, which may miss its targets, or NaN where they are to be planned."""
 
     def schedule_with(self, agents: Array) -> Schedule:
         return self.schedule.with_servers(places(agents, self.targets.concurrency).astype(np.int64))
 
     def plan(self, guess: Array) -> Array:
-        """The agents of each interval."""
+        """Return the agents of each interval, starting the search from `guess`."""
         agents = np.where(np.isnan(self.given), guess, self.given)
         if self.start != "repeating":
             return self._finished(self._swept(agents, may_fall=True), guess)
@@ -127,6 +131,7 @@ class Day:
         return _Roster(agents, [], first_state(schedule, self.start).inside)
 
     def _swept(self, agents: Array, may_fall: bool) -> _Roster:
+        """Make one forward pass. Unless `may_fall` is set, it only adds agents."""
         plan, change = self._unsolved(agents), 0
         for index, (guess, given) in enumerate(zip(agents.astype(int).tolist(), self.given.tolist(), strict=True)):
             if given == guess:
@@ -138,7 +143,7 @@ class Day:
         return plan
 
     def _pruned(self, plan: _Roster, if_cleared: Callable[[_Roster | None], _Roster | None]) -> _Roster:
-        """Take agents from each free interval in turn, until none can lose another."""
+        """Remove agents from each planned interval in turn, until no interval can lose another."""
 
         def tried(plan: _Roster, index: int, count: int) -> _Roster | None:
             if count >= plan.agents[index]:
@@ -159,7 +164,10 @@ class Day:
         return self._tried(self._unsolved(agents), 0, agents[0], len(agents)) if settles else None
 
     def _tried(self, plan: _Roster, index: int, count: int, stop: int, is_judged: bool = True) -> _Roster | None:
-        """With so many agents in one interval, solved up to `stop`; None if an interval then misses a target."""
+        """Put `count` agents in one interval, and solve up to interval `stop`.
+
+        Return None if an interval then misses a target.
+        """
         agents = plan.agents.copy()
         agents[index] = count
         schedule, passages, at_start = self.schedule_with(agents), plan.passages[:index], plan.at_start
@@ -180,7 +188,7 @@ class Day:
         return _Roster(agents, passages, at_start)
 
     def _still_waiting(self, schedule: Schedule, passages: Sequence[Passage], index: int) -> Iterator[int]:
-        """The earlier intervals, latest first, whose targets the agents of this one can bear on."""
+        """Yield the earlier intervals, latest first, whose targets the agents of this interval can affect."""
         needs, elapsed, services = needs_of(self.targets), 0.0, 0.0
         for row in range(index - 1, -1, -1):
             stage: Stage = schedule.stage(row)

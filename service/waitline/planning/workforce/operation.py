@@ -1,4 +1,8 @@
-"""The staffing operation: the agents for each interval of a day, by Erlang C or Erlang A, or with carry-over."""
+"""The staffing operation, which finds the agents for each interval of a day.
+
+By default each interval is treated as a steady state of Erlang C, or of Erlang A if callers abandon. A warning says
+where that misleads. With `carry_over`, the day is solved as one time-varying queue instead.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -29,7 +33,7 @@ LEAST_LOAD = 1e-18
 _BLOCK = 10_000
 _ERLANG_A_SECONDS = 4e-5
 _SHORT_INTERVAL = 3
-"""In handle times. With less, much of an interval's work is done in the next."""
+"""An interval of fewer handle times than this gets a warning, because much of its work is done in the next."""
 
 
 def staffing_cost(request: StaffingRequest) -> Cost:
@@ -81,7 +85,7 @@ def _loads(request: StaffingRequest) -> Array:
 
 
 def _table(request: StaffingRequest) -> dict[str, Array]:
-    """The numeric columns. NaN is undefined, and infinity is the wait in an interval that cannot keep up."""
+    """Return the numeric columns. NaN means undefined, and an interval that cannot keep up has infinite waits."""
     volume = np.array([each.volume for each in request.intervals])
     given = np.array([each.agents for each in request.intervals], np.float64)
     load, busy = _loads(request), volume > 0
@@ -116,7 +120,7 @@ def _table(request: StaffingRequest) -> dict[str, Array]:
 
 
 def _rows(request: StaffingRequest, table: dict[str, Array]) -> Iterator[dict[str, Any]]:
-    """A block at a time, so that a million rows are not held as columns of Python objects too."""
+    """Yield the rows a block at a time, so that a million rows are never held as columns of Python objects too."""
     for start in range(0, len(request.intervals), _BLOCK):
         intervals = request.intervals[start : start + _BLOCK]
         block = {name: column[start : start + _BLOCK] for name, column in table.items()}
@@ -186,7 +190,10 @@ def _system(load: float, handle_time: float, agents: int, patience: float | None
 def _with_extras(
     request: StaffingRequest, rows: Iterable[dict[str, Any]], limits: Limits, remarks: dict[str, None]
 ) -> Iterator[dict[str, Any]]:
-    """Percentiles and curves take the full solver, one interval at a time. What it has to say goes into `remarks`."""
+    """Add percentiles and distributions, which need the full solver for each interval.
+
+    Its warnings go into `remarks`.
+    """
     columns, budget = _extra_columns(request), Budget(limits)
     blank = dict.fromkeys(columns.names)
     for row in rows:
