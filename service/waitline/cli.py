@@ -1,4 +1,4 @@
-"""The `waitline` command. What it runs is imported late, so that --help and --version need none of it."""
+"""This module declares the `waitline` command. It imports the service late, so that --help and --version are quick."""
 
 import os
 from typing import Any

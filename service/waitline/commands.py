@@ -1,4 +1,4 @@
-"""What each command of `waitline` does."""
+"""This module implements the commands that `cli` declares."""
 
 import gc
 import ipaddress
@@ -24,7 +24,8 @@ log = logging.getLogger("waitline")
 
 _SECONDS_FOR_OPEN_REQUESTS = 3
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
-"""At Python's 700, the requests under way alone set off a collection at each turn of the event loop."""
+"""At Python's default of 700, the requests in progress alone would start a collection at each turn of the event loop.
+"""
 
 
 def serve(flags: dict[str, Any]) -> None:
@@ -48,7 +49,7 @@ def serve(flags: dict[str, Any]) -> None:
             ws="none",
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )
-        gc.freeze()  # Spares the collector the modules, and requests its long pauses.
+        gc.freeze()  # The collector then skips the modules, which saves requests its long pauses.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         uvicorn.Server(server).run([listener])
 
@@ -71,7 +72,7 @@ def openapi() -> None:
 
 @contextmanager
 def _running(flags: dict[str, Any]) -> Iterator[Settings]:
-    """What the commands share. A failure to start is one line, and a signal unwinds the block."""
+    """Load the settings and set up logging. A failure to start prints one line, and a signal unwinds the block."""
     try:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
@@ -80,7 +81,8 @@ def _running(flags: dict[str, Any]) -> Iterator[Settings]:
     log_as_json(settings.log_level)
     threadpool_limits(1)
     for signum in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
-        if signum != signal.SIGHUP or signal.getsignal(signum) != signal.SIG_IGN:  # As it is under nohup.
+        # SIGHUP is ignored under nohup, and then stays so.
+        if signum != signal.SIGHUP or signal.getsignal(signum) != signal.SIG_IGN:
             signal.signal(signum, lambda *_: sys.exit(0))
     try:
         yield settings

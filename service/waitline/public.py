@@ -1,4 +1,4 @@
-"""Every name that `import waitline` gives: operations, the client, the parts of requests, answers and errors."""
+"""This module lists every name that `import waitline` gives: operations, the client, requests, answers and errors."""
 
 from waitline.analytics.networks.operation import NetworkAnalysis
 from waitline.client import Client, RemoteJob, ServiceError

@@ -1,4 +1,4 @@
-"""Everything that an operator can set. Each is a `WAITLINE_*` variable, and the first six are flags too."""
+"""`Settings` holds everything that an operator can set. Each is a `WAITLINE_*` variable, and six are flags too."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -56,7 +56,7 @@ class Settings(BaseSettings):
     @field_validator("instant_limits", "job_limits", mode="before")
     @classmethod
     def _over_the_defaults(cls, given: Any, info: ValidationInfo) -> Any:
-        """One limit can be set without the others."""
+        """Merge the given limits into the defaults, so that one limit can be set without the others."""
         defaults = INSTANT_LIMITS if info.field_name == "instant_limits" else JOB_LIMITS
         return defaults.model_dump() | given if isinstance(given, dict) else given
 

@@ -1,4 +1,8 @@
-"""HTTP: thin routes, problems and middleware."""
+"""This package serves the operations over HTTP.
+
+A request passes the `guards`, reaches one of the `routes`, and is parsed and answered by `execution`. Every failure is
+sent as an RFC 9457 problem.
+"""
 
 from waitline.api.app import create_app
 from waitline.api.config import ApiConfig, BodyLimits

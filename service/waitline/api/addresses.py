@@ -1,4 +1,4 @@
-"""The root path: the prefix under which a proxy serves the application."""
+"""This module handles the root path, which is the prefix under which a proxy serves the application."""
 
 from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -7,22 +7,22 @@ _OWN_FOLDERS = ("/v1/", "/static/", "/docs/", "/metrics/")
 
 
 def route_path(scope: Scope) -> str:
-    """A request's path without the root path, as the routes are declared."""
+    """Return a request's path without the root path, which is how the routes are declared."""
     path: str = scope["path"]
     root = scope.get("root_path")
     return path[len(root) :] if root and path.startswith(f"{root}/") else path
 
 
 def public_path(scope: Scope, path: str) -> str:
-    """A route's path as this request's caller has to write it."""
+    """Return a route's path as this request's caller has to write it."""
     root = scope.get("app_root_path", scope.get("root_path", ""))  # Inside a mount, `root_path` includes the mount's.
     return f"{root}{path}"
 
 
 class UnderRootPath:
-    """Some proxies strip the prefix and some do not. ASGI wants it in `path`, so it is put back where it is missing.
+    """Middleware that restores the root path in `path`, as ASGI requires, if a proxy has stripped it.
 
-    A prefix that begins as the routes themselves do, such as `/v1`, is always taken to have been stripped.
+    A prefix that begins as the routes themselves do, such as `/v1`, is always assumed to have been stripped.
     """
 
     def __init__(self, app: ASGIApp, root_path: str) -> None:

@@ -1,4 +1,4 @@
-"""The application, put together."""
+"""This module assembles the FastAPI application from its routes and its middleware."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -20,7 +20,7 @@ from waitline.jobs import JobClient
 
 
 def create_app(config: ApiConfig) -> FastAPI:
-    """Nothing is started, and Redis is not needed, until the application is served."""
+    """Create the application. It starts no process and needs no Redis until it is served."""
     jobs, dispatcher, monitor = JobClient(config.redis_url, config.policy), Dispatcher(config), Monitor()
     in_flight = BytesInFlight(config.bodies.bytes_in_flight)
 
@@ -36,7 +36,8 @@ def create_app(config: ApiConfig) -> FastAPI:
         redoc_url=None,
         lifespan=lifespan,
         redirect_slashes=False,
-        telemetry={"tracing": False, "metrics": False, "logs": False},  # It would look for providers at each request.
+        # FastAPI would otherwise look for providers at each request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         generate_unique_id_function=lambda route: route.name,
     )
     instant_routes.add_to(app, config, dispatcher, in_flight)

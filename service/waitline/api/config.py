@@ -1,4 +1,4 @@
-"""What one API process is told."""
+"""`ApiConfig` holds the settings of one API process."""
 
 from dataclasses import dataclass, field
 
@@ -8,22 +8,22 @@ from waitline.model.limits import INSTANT_LIMITS, Limits
 
 
 class BodyLimits(Frozen):
-    """The most that a request's body may be."""
+    """The limits on a request's body."""
 
     instant_bytes: int = 32 << 20
-    """Bytes, on an instant route."""
+    """The most bytes on an instant route."""
     job_bytes: int = 256 << 20
-    """Bytes, on a job route."""
+    """The most bytes on a job route."""
     nesting: int = 32
-    """JSON arrays and objects inside one another."""
+    """The deepest nesting of JSON arrays and objects."""
     values: int = 12_000_000
-    """Values and keys in a JSON body."""
+    """The most values and keys in a JSON body."""
     containers: int = 1_100_000
-    """Arrays and objects in a JSON body."""
+    """The most arrays and objects in a JSON body."""
     bytes_in_flight: int = 512 << 20
-    """Bytes of all the large bodies and answers that one API process holds at once."""
+    """The most bytes of large bodies and answers that one API process holds at once."""
     upload_seconds: float = 300
-    """Seconds in which a body must have arrived."""
+    """The number of seconds within which a body must have arrived."""
 
 
 @dataclass(frozen=True)
@@ -40,4 +40,4 @@ class ApiConfig:
     allowed_hosts: tuple[str, ...] = ()
     """The names by which the service may be addressed, besides those of loopback. `*` is any."""
     root_path: str = ""
-    """The prefix under which a proxy serves it, such as `/waitline`."""
+    """The prefix under which a proxy serves the application, such as `/waitline`."""

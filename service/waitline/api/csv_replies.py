@@ -1,4 +1,4 @@
-"""Tables as CSV."""
+"""This module writes the rows of an answer as CSV, for a caller whose Accept header asks for it."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
 def wants_csv(accept: str) -> bool:
-    """Whether an Accept header ranks CSV at least as high as JSON."""
+    """Return whether an Accept header gives CSV at least as high a quality value as JSON."""
     if MEDIA_TYPE not in (accept := accept.lower().replace(" ", "")):
         return False
     ranks = {kind.partition(";")[0]: kind.partition(";q=")[2] or "1" for kind in accept.split(",")}
@@ -25,7 +25,7 @@ def wants_csv(accept: str) -> bool:
 
 
 def as_csv(rows: Sequence[Mapping[str, Json]], heading: bool = True) -> bytes:
-    """Rows that all have the same keys. Null is an empty cell."""
+    """Write rows that all have the same keys as CSV. A null becomes an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text)
     if heading and rows:
@@ -35,7 +35,7 @@ def as_csv(rows: Sequence[Mapping[str, Json]], heading: bool = True) -> bytes:
 
 
 def _cell(value: Json) -> Json:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write one cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str):
         return "'" + value if value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r") else value
     return to_json(value).decode() if isinstance(value, bool | dict | list | tuple) else value

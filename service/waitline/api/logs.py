@@ -1,4 +1,4 @@
-"""One JSON object a line, on standard error."""
+"""The service logs to standard error, with one JSON object on each line."""
 
 import logging
 import sys
@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 _requests = logging.getLogger("waitline.request")
 _LINES_A_WRITE = 16
-"""They fit the 4 KB that a pipe takes whole, so that no other process's line lands inside one."""
+"""This many lines fit in the 4 KB that a pipe writes atomically, so lines from several processes do not interleave."""
 
 
 def _line(moment: float, level: str, logger: str, fields: dict[str, object]) -> str:
@@ -37,7 +37,7 @@ def log_as_json(level: str) -> None:
 
 
 class Served(NamedTuple):
-    """A request that is over."""
+    """The record of a finished request."""
 
     request_id: str
     method: str
@@ -47,9 +47,9 @@ class Served(NamedTuple):
 
 
 def log_requests(requests: Iterable[Served]) -> None:
-    """Written directly, because making a log record costs more than solving a small queue.
+    """Log finished requests. The lines are written directly, because a log record costs more than a small queue does.
 
-    No field needs escaping: ids, methods and routes are all drawn from plain characters.
+    No field needs escaping, because ids, methods and routes all consist of plain characters.
     """
     if _requests.isEnabledFor(logging.INFO):
         head = _line(time.time(), "info", _requests.name, {}).removesuffix("}")

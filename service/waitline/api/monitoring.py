@@ -1,4 +1,4 @@
-"""Request ids, the request log and Prometheus metrics."""
+"""This module gives each request an id, logs it, and counts it in the Prometheus metrics."""
 
 import logging
 import re
@@ -40,7 +40,7 @@ class Monitor:
         registry.register(self)
 
     def record(self, served: Served) -> None:
-        """Those that end in one turn of the event loop are counted and logged together, after their replies."""
+        """Record a request. Those that end in one turn of the event loop are counted and logged together afterwards."""
         if not self._unrecorded:
             get_running_loop().call_soon(self._flush)
         self._unrecorded.append(served)
@@ -53,7 +53,7 @@ class Monitor:
         log_requests(requests)
 
     def exposition(self, figures: Figures | None, storage: Storage | None) -> bytes:
-        """Both are None while Redis is away."""
+        """Return the metrics in Prometheus's text format. Both arguments are None while Redis is unreachable."""
         self._figures, self._storage = figures, storage
         return generate_latest(self._registry)
 
@@ -76,7 +76,7 @@ class Monitor:
 
 
 class Observe:
-    """Gives each request an id, logs and counts it, and turns a fault of ours into a problem."""
+    """Middleware that gives each request an id, logs and counts it, and turns any exception into a problem."""
 
     def __init__(self, app: ASGIApp, monitor: Monitor) -> None:
         self._app = app
@@ -96,7 +96,7 @@ class Observe:
 
         try:
             await self._app(scope, receive, send_with_id)
-        except CancelledError:  # The server is stopping, and this request has had its time.
+        except CancelledError:  # The server is stopping, and this request's grace period is over.
             if not status:
                 stopping = JobsUnavailableError("This process is stopping. Jobs are kept; ask again.")
                 await problems.response(scope, stopping.problem())(scope, receive, send_with_id)
@@ -112,7 +112,7 @@ class Observe:
 
 
 def _request_id(scope: Scope) -> str:
-    """The caller's own, if it is plain enough to repeat."""
+    """Return the caller's request id if it is safe to repeat, and otherwise a new one."""
     for name, value in scope["headers"]:
         if name == b"x-request-id" and _REQUEST_ID.fullmatch(value):
             return str(value.decode())

@@ -1,4 +1,4 @@
-"""Every failure as `application/problem+json`."""
+"""This module sends every failure as an RFC 9457 problem, with the media type `application/problem+json`."""
 
 import re
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from waitline.model.errors import FieldError, InvalidRequestError, NoSolverError
 MEDIA_TYPE = "application/problem+json"
 
 HUNG_UP = 499
-"""The status in the log and the metrics of a request whose caller left before the reply, as nginx has it."""
+"""The status that is logged and counted for a request whose caller left before the reply. nginx uses the same one."""
 
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
@@ -36,7 +36,7 @@ def response(scope: Scope, problem: Problem, headers: Mapping[str, str] | None =
 
 
 def with_route(scope: Scope, problem: Problem) -> Problem:
-    """Add the route to advice to simulate, which below the API names none. A problem of format 1 has it already."""
+    """Add the simulate route to a problem that advises simulating. Problems stored in format 1 already name it."""
     if problem.code != NoSolverError.code or _SIMULATE in problem.detail or not _ADVICE.search(problem.detail):
         return problem
     detail = f"{problem.detail} Simulations go to {public_path(scope, _SIMULATE)}."
@@ -44,7 +44,7 @@ def with_route(scope: Scope, problem: Problem) -> Problem:
 
 
 def plain_problem(status: int, detail: str) -> Problem:
-    """A problem whose code is just its status in words, such as `method_not_allowed`."""
+    """Return a problem whose code is its HTTP status in words, such as `method_not_allowed`."""
     title = HTTPStatus(status).phrase
     return Problem(title=title, status=status, code=title.lower().replace(" ", "_"), detail=detail)
 
@@ -75,7 +75,10 @@ def add_to(app: FastAPI) -> None:
 
 
 def _methods_at(app: FastAPI, request: Request) -> list[str]:
-    """One path can have several routes, and Starlette names only the first one's method."""
+    """Return the other methods that this path accepts.
+
+    Starlette itself reports only those of the first matching route.
+    """
     return [
         method
         for method in _METHODS

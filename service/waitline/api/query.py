@@ -1,4 +1,4 @@
-"""A flat model's fields as query parameters."""
+"""This module maps the fields of a flat request to query parameters, and back."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,7 +11,7 @@ from waitline.model.base import Json
 from waitline.model.errors import InvalidRequestError
 
 FILE_FIELD = "content"
-"""The field of a file's request that holds the file, and so is no parameter."""
+"""The name of the field that holds a request's file. It is sent as the body, and never as a parameter."""
 
 _NUMBERS = frozenset({"number", "integer"})
 
@@ -22,7 +22,7 @@ def _schema(model: type[BaseModel]) -> Json:
 
 
 def parameters(model: type[BaseModel]) -> list[Json]:
-    """For OpenAPI. The models that they refer to must be in some JSON request too."""
+    """Describe a model's fields as OpenAPI parameters. Any model that they refer to must also be in a JSON request."""
     described = []
     for name, field in _schema(model)["properties"].items():
         if name != FILE_FIELD:
@@ -37,10 +37,10 @@ def parameters(model: type[BaseModel]) -> list[Json]:
 
 
 def from_query(model: type[BaseModel], pairs: Iterable[tuple[str, str]]) -> dict[str, Json]:
-    """The parameters as they would stand in a JSON body.
+    """Convert query parameters to the values that a JSON body would hold.
 
-    A list may be repeated. One of numbers or of fixed choices may also be written with commas; free text may not,
-    since a heading can have a comma in it. An object is written as its JSON, and so may a whole list of them.
+    A list is given by repeating its parameter. A list of numbers or of fixed choices may also be written with commas,
+    but free text may not, because a heading can contain a comma. An object, or a list of objects, is written as JSON.
     """
     fields, data = _schema(model)["properties"], dict[str, Json]()
     for name, text in pairs:

@@ -1,4 +1,4 @@
-"""The operations over HTTP, on a running service."""
+"""This package offers the operations over HTTP, on a running service."""
 
 from waitline.client.methods import Client
 from waitline.client.remote_job import RemoteJob

@@ -1,4 +1,7 @@
-"""Requests to the service, sent again while it is busy or away. Each one that the client makes is safe to repeat."""
+"""This module sends requests to the service, and retries them while it is busy or unreachable.
+
+Every request that the client makes is safe to repeat.
+"""
 
 import random
 import time
@@ -23,11 +26,11 @@ LONGEST_RETRY_AFTER = 120.0
 TIMEOUT = httpx.Timeout(330, connect=10)
 """The service may take five minutes to check a large job."""
 
-_JITTER = random.SystemRandom()  # Leaves the caller's seeded random numbers alone.
+_JITTER = random.SystemRandom()  # A separate generator leaves the caller's seeded random numbers alone.
 
 
 class Connection:
-    """`options` are those of `httpx.Client`."""
+    """A connection to the service. `options` are passed to `httpx.Client`."""
 
     def __init__(self, url: str, api_key: str | None, retries: int, options: dict[str, Any]) -> None:
         if not url.lower().startswith(("http://", "https://")):
@@ -42,7 +45,7 @@ class Connection:
         self.url = str(self.http.base_url.copy_with(userinfo=b"")).rstrip("/")
 
     def send(self, method: str, path: str, **request: Any) -> dict[str, Json]:
-        """The reply's JSON. `request` is as for `httpx.Client.request`."""
+        """Send a request and return the JSON of its reply. `request` is passed to `httpx.Client.request`."""
         attempts = count()
         while True:
             try:
@@ -55,7 +58,10 @@ class Connection:
             self.pause_or_raise(refusal(response), next(attempts), response)
 
     def pause_or_raise(self, error: WaitlineError, attempt: int, response: httpx.Response | None = None) -> None:
-        """Wait as `Retry-After` asks, or else twice as long at each attempt. Jitter keeps clients out of step."""
+        """Raise an error that cannot be retried.
+
+        Otherwise wait for `Retry-After`, or back off exponentially, with jitter.
+        """
         asked = None if response is None else _retry_after(response)
         if error.status not in RETRIED or attempt >= self.retries or (asked or 0) > LONGEST_RETRY_AFTER:
             raise error
@@ -69,7 +75,7 @@ class Connection:
 
 
 def _retry_after(response: httpx.Response) -> float | None:
-    """The header is a number of seconds, or a date."""
+    """Return the seconds that `Retry-After` asks for. The header is a number of seconds or a date."""
     text = response.headers.get("Retry-After", "")
     with suppress(ValueError):
         return max(0.0, float(text))

@@ -1,4 +1,4 @@
-"""The client, with a method for each operation. A row of the table needs one line here, for its type."""
+"""`Client` has a method for each operation. Each needs one line here, so that type checkers know its answer."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -127,13 +127,13 @@ class Client:
         Parameters
         ----------
         operation : function or str
-            Such as `waitline.simulate`, or its name.
+            The operation, such as `waitline.simulate`, or its name.
         *files, **fields
             The operation's own arguments.
         time_limit : float, optional
             Seconds from its start after which the job fails, if that is under the service's limit.
         idempotency_key : str, optional
-            The same key and request give the same job, even from another process. A new one if left out.
+            The same key and request give the same job, even from another process. By default a new key is used.
 
         Examples
         --------
@@ -145,12 +145,12 @@ class Client:
         return self._submit(row, request_of(row, files, fields), time_limit, idempotency_key)
 
     def job(self, job_id: str) -> RemoteJob[Any]:
-        """A job that was submitted earlier, with the same API key.
+        """Return a job that was submitted earlier, with the same API key.
 
         Parameters
         ----------
         job_id : str
-            Its `id`.
+            The job's `id`.
 
         Examples
         --------
@@ -161,12 +161,12 @@ class Client:
         return RemoteJob(self._connection, job_id)
 
     def jobs(self, status: JobStatus | None = None) -> Iterator[Job]:
-        """This API key's jobs, the newest first, without their results.
+        """Iterate over this API key's jobs, the newest first, without their results.
 
         Parameters
         ----------
         status : 'queued' | 'running' | 'succeeded' | 'failed' | 'cancelled', optional
-            Only jobs with this status.
+            List only the jobs with this status.
 
         Examples
         --------
@@ -217,7 +217,10 @@ class Client:
 
 
 def _followed(job: RemoteJob[AnswerT], progress: Progress) -> AnswerT:
-    """The caller has no handle on this job, so it is cancelled if they give up, and named if it fails."""
+    """Wait for a job that the caller has no handle on.
+
+    Cancel it if the wait is interrupted, and name it if it fails.
+    """
     try:
         return job.wait(progress=progress)
     except WaitlineError as error:
@@ -238,7 +241,7 @@ def _operation(given: Function[Any] | str) -> Operation[Any, Any]:
 
 
 def _message(operation: Operation[Any, Any], request: Request) -> dict[str, Any]:
-    """The body, query and headers. Fields that were left out stay out, so that the service's defaults hold."""
+    """Return the body, query and headers. Fields that were not given are not sent, so the service's defaults apply."""
     given = request.model_fields_set - {FILE_FIELD}
     if not operation.takes_file:
         body = request.model_dump_json(include=given)

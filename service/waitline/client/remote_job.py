@@ -1,4 +1,4 @@
-"""A job on the service: following it, reading its result, and ending it."""
+"""A `RemoteJob` follows a job on the service, reads its result, and cancels or deletes it."""
 
 import math
 import time
@@ -20,7 +20,7 @@ from waitline.operations import OPERATIONS
 
 PAGE_ROWS = 10_000
 LONGEST_SILENCE = 60.0
-"""Seconds without an event after which the connection counts as lost. The service repeats itself every 15."""
+"""The seconds without an event after which the connection counts as lost. The service sends one at least every 15."""
 SHORTEST_SILENCE = 0.5
 
 
@@ -53,19 +53,19 @@ class RemoteJob(Generic[AnswerT]):
         return f"<RemoteJob {self.id} at {self._connection.url}>"
 
     def status(self) -> Job:
-        """The job as it stands, without its result: `status`, `progress`, its times and any `error`."""
+        """Return the job as it stands, without its result: its `status`, its `progress`, its times and any `error`."""
         with closing(self._changes(math.inf)) as changes:
             return next(changes)
 
     def wait(self, timeout: float | None = None, progress: Progress | None = None) -> AnswerT:
-        """The answer, once the job has succeeded. A lost connection is made again.
+        """Wait until the job has succeeded, and return its answer. A lost connection is made again.
 
         Parameters
         ----------
         timeout : float, optional
             Seconds after which to raise `TimeoutError`. The job goes on, and can be waited for again.
         progress : function or tqdm bar, optional
-            Is given the share of the work that is done, from 0 to 1.
+            It is given the share of the work that is done, from 0 to 1.
 
         Raises
         ------
@@ -82,14 +82,14 @@ class RemoteJob(Generic[AnswerT]):
         return cast(AnswerT, parsed(OPERATIONS[job.kind].answer, answer))
 
     def rows(self, timeout: float | None = None, progress: Progress | None = None) -> Iterator[dict[str, Any]]:
-        """A table's rows as dicts, with only one page of them in memory at a time. It first waits as `wait` does."""
+        """Wait as `wait` does, and then iterate over a table's rows as dicts, with one page in memory at a time."""
         job = self._ended(timeout, progress)
         if job.status == "succeeded" and job.row_count is None:
             raise TypeError(f"the answer of {job.kind} is not a table; wait() gives it")
         return (row for page in self._pages(job) for row in page["rows"])
 
     def cancel(self) -> Job:
-        """Stop the job. One that has already ended stays as it is."""
+        """Stop the job. A job that has already ended stays as it is."""
         return parsed(Job, self._connection.send("POST", f"{self._path}/cancel"))
 
     def delete(self) -> None:
@@ -108,12 +108,12 @@ class RemoteJob(Generic[AnswerT]):
         raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} seconds. It goes on until it is cancelled.")
 
     def _pages(self, job: Job) -> Iterator[dict[str, Json]]:
-        """The answer, or for a table the answer with one page of its rows after another."""
+        """Yield the answer once, or for a table once for each page of its rows."""
         for offset in range(0, job.row_count or 1, PAGE_ROWS):
             yield self._connection.send("GET", f"{self._path}/result", params={"offset": offset, "limit": PAGE_ROWS})
 
     def _changes(self, deadline: float) -> Generator[Job, None, None]:
-        """The job now and at each change until the deadline, over as many connections as that takes."""
+        """Yield the job now and at each change until the deadline, reconnecting as often as necessary."""
         failures = 0
         while True:
             # A read cannot be cut short once it has begun, so each connection gets a part of the time that is left.
@@ -143,7 +143,7 @@ class RemoteJob(Generic[AnswerT]):
 
 
 def _events(response: httpx.Response) -> Iterator[Job]:
-    """Server-sent events: each is a job, unless it is named `error` and holds a problem."""
+    """Yield the job in each server-sent event. An event named `error` holds a problem, which is raised."""
     if not response.is_success:
         response.read()
         raise refusal(response)
@@ -159,7 +159,7 @@ def _events(response: httpx.Response) -> Iterator[Job]:
 
 
 def _lines(response: httpx.Response) -> Iterator[bytes]:
-    """`iter_lines` would also break at Unicode's line separators, which a user's text in a problem may hold."""
+    """Yield the lines of a stream. `iter_lines` would also break at Unicode line separators in a user's text."""
     rest = b""
     for piece in response.iter_bytes():
         *lines, rest = (rest + piece).split(b"\n")

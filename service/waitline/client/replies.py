@@ -1,4 +1,4 @@
-"""The service's replies as the models and the errors that the same work gives in process."""
+"""This module turns the service's replies into the same models and errors that the library gives."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -30,14 +30,14 @@ class ServiceError(WaitlineError):
 
     @classmethod
     def of(cls, status: int, code: str, detail: str) -> "ServiceError":
-        """An error with its own `status` and `code`."""
+        """Return an error with the given `status` and `code`."""
         error = cls(detail)
         vars(error).update(status=status, code=code)
         return error
 
 
 def error_of(problem: Problem) -> WaitlineError:
-    """The error that the service raised."""
+    """Rebuild the exception that the service raised."""
     kind = next((each for each in _kinds(WaitlineError) if vars(each).get("code") == problem.code), None)
     error = kind(problem.detail) if kind else ServiceError.of(problem.status, problem.code, problem.detail)
     error.errors, error.members = problem.errors, dict(problem.model_extra or {})
@@ -45,7 +45,7 @@ def error_of(problem: Problem) -> WaitlineError:
 
 
 def refusal(response: httpx.Response) -> WaitlineError:
-    """The error for a reply that is no success, whether it came from the service or from something on the way."""
+    """Return the error for an unsuccessful reply, whether it came from the service or from a proxy."""
     with suppress(ValidationError):
         return error_of(Problem.model_validate_json(response.content))
     detail = f"{response.url.path} answered {response.status_code}: {response.text[:_LONGEST_QUOTE]!r}"
@@ -53,7 +53,7 @@ def refusal(response: httpx.Response) -> WaitlineError:
 
 
 def decoded(text: bytes | str) -> dict[str, Json]:
-    """A reply's JSON object."""
+    """Decode a reply's JSON object."""
     with suppress(ValueError):
         if isinstance(data := from_json(text), dict):
             return data
@@ -61,7 +61,7 @@ def decoded(text: bytes | str) -> dict[str, Json]:
 
 
 def parsed(model: type[Model], data: Json) -> Model:
-    """The model, less any fields that only a later release of the service knows."""
+    """Parse a reply as a model, dropping any fields that only a later release of the service knows."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -76,7 +76,7 @@ def parsed(model: type[Model], data: Json) -> Model:
 
 
 def _remove(data: Json, location: tuple[int | str, ...]) -> None:
-    """Steps that are not in the data are the tags that Pydantic adds for unions."""
+    """Remove the field at a location. Steps that are not in the data are the tags that Pydantic adds for unions."""
     for step in location[:-1]:
         with suppress(LookupError, TypeError):
             data = data[step]

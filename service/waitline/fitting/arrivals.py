@@ -1,4 +1,4 @@
-"""A log's arrivals and service times as a replay takes them."""
+"""This module prepares a log's arrival times and service times for a replay."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -16,24 +16,27 @@ _USUAL_TICKS = (60 * SECOND, SECOND, SECOND // 10, SECOND // 100, SECOND // 1000
 _FEWEST_SPREAD = 100
 _MANY_TIES = 0.05
 _COARSE = 0.25
-"""A tick this long, in mean service times, makes ties wait for each other."""
+"""A tick longer than this share of the mean service time makes tied arrivals wait for each other."""
 
 
 class Arrivals(NamedTuple):
-    """In the order of the log's customers, and in its `time_unit`."""
+    """The arrival times of a log, in the order of its customers and in its `time_unit`."""
 
     times: Array
-    """Since `origin` if the log has dates, and else as its clock shows them."""
+    """The times since `origin` if the log has dates, and otherwise as its clock shows them."""
     firsts: Indices
-    """The place of each period's first."""
+    """The index of the first customer of each period."""
     origin: datetime | None
     tick: float
-    """Over which ties were spread; 0 if they were not."""
+    """The tick over which ties were spread, or 0 if they were not spread."""
 
 
 def arrivals_of(customers: Customers, spread: bool | None, mean_service: float, seed: int = 0) -> Arrivals:
-    """A clock that shows whole seconds puts all of a second's arrivals at its start, where they would wait for each
-    other. Spread uniformly over the second, Poisson arrivals are Poisson again."""
+    """Return a log's arrival times, spreading ties at random over the tick of a coarse clock.
+
+    A clock that shows whole seconds puts all the arrivals of a second at its start, where they would wait for each
+    other. Spreading them uniformly over the second makes Poisson arrivals Poisson again.
+    """
     ticks, origin = customers.arrival_ticks, None
     if customers.clock == "dated":
         origin = datetime(1970, 1, 1) + timedelta(microseconds=int(ticks.min()) // 1000)
@@ -51,7 +54,7 @@ def arrivals_of(customers: Customers, spread: bool | None, mean_service: float, 
 
 
 def filled_services(customers: Customers, seed: int = 0) -> Array:
-    """Each that the log does not show is drawn from those that it does."""
+    """Return the service times, with each missing one drawn at random from those that the log shows."""
     services, missing = customers.service.copy(), np.isnan(customers.service)
     services[missing] = generator(seed, Purpose.SERVICE).choice(known(services), int(missing.sum()))
     return services

@@ -1,4 +1,4 @@
-"""The describe operation: a distribution's moments, curves and phase-type form, and an arrival process's bursts."""
+"""The describe operation reports a distribution's moments, curves and phase-type form, and a process's correlation."""
 
 from math import ceil, floor, inf, log10, sqrt
 from typing import Annotated, Any, Literal
@@ -33,29 +33,32 @@ class DescribeRequest(Request):
     percentiles: Percentiles = ()
     """The percentiles to give, between 0 and 100."""
     lags: Annotated[int, Field(strict=True, ge=1, le=MOST_LAGS), WHOLE] = 10
-    """For an arrival process, up to which lag to give the autocorrelation."""
+    """For an arrival process, the largest lag at which to give the autocorrelation."""
 
 
 class PhaseTypeForm(Frozen):
-    """`initial` and `generator` are the fields of a distribution of type `phase_type`."""
+    """A phase-type form, whose `initial` and `generator` can be used in a distribution of type `phase_type`."""
 
     match: Match
-    """What it shares with the distribution: everything, three moments, two, or only the mean."""
+    """The extent to which the form matches the distribution: exactly, in three moments, in two, or only in the mean."""
     phases: int
     """The number of phases."""
     initial: list[float] | None
-    """The chance of starting in each phase. Null, like the generator, above 1,000 phases."""
+    """The probability of starting in each phase. Above 1,000 phases it is null, as is the generator."""
     generator: list[list[float]] | None
     """The rates between the phases."""
 
 
 class Description(Answer):
-    """A distribution, or a process's interarrival time. All is exact but a phase-type form that says otherwise."""
+    """The properties of a distribution or of an interarrival time.
+
+    All are exact, unless the phase-type form says not.
+    """
 
     mean: float
     """The mean."""
     rate: float | None = None
-    """1 / mean: for an arrival process, the arrivals per time unit."""
+    """The reciprocal of the mean. For an arrival process, it is the number of arrivals per time unit."""
     variance: float | None
     """The variance. Null where it is infinite, as are `std` and `scv`."""
     std: float | None
@@ -73,9 +76,9 @@ class Description(Answer):
     percentiles: dict[str, float]
     """Each percentile, by its number, such as `99.9`."""
     phase_type: PhaseTypeForm
-    """The distribution as phases."""
+    """The distribution in phase-type form."""
     stand_in: str | None = None
-    """For the types `moments` and `percentiles`, the distribution that stood in."""
+    """For the types `moments` and `percentiles`, the distribution that was assumed."""
     autocorrelation: list[float] | None = None
     """For an arrival process, the correlation between interarrival times 1, 2, ... `lags` apart."""
     time_scales: list[float] | None = None
@@ -150,7 +153,7 @@ def _bursts(process: MarkovianArrivals, request: DescribeRequest) -> dict[str, A
 
 
 def _time_scales(process: MarkovianArrivals) -> list[float]:
-    """From a tenth of the shortest time between arrivals to a hundred times the longest stay in a state."""
+    """Return powers of ten from a tenth of the shortest mean interarrival time to 100 times the longest mean stay."""
     longest = max([process.mean, *(1 / rate for rate in process.switching.sum(axis=1) if rate)])
     return [10.0**power for power in range(floor(-log10(process.state_rates.max())) - 1, ceil(log10(longest)) + 3)]
 

@@ -1,4 +1,9 @@
-"""Long work on RQ: submit, shard, merge, status, the worker and the embedded server."""
+"""This package runs long work as jobs, on RQ and Redis.
+
+A job is a series of steps, and each step is one RQ job: the start, one shard, or the merge of a round of shards. The
+ledger, a Lua script, keeps each job's record and issues its steps. `JobClient` is the API's side of this, and
+`worker_pool` and `run_workers` run the steps.
+"""
 
 from waitline.jobs.client import JobClient, Submission, prepare
 from waitline.jobs.connection import StartupError

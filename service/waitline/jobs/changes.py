@@ -1,4 +1,4 @@
-"""News of jobs for any number of waiting clients, over one subscription."""
+"""This module relays changes of jobs from one Redis subscription to any number of waiting clients."""
 
 import asyncio
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from waitline.jobs.link import PATIENCE, Link
 from waitline.model.errors import ConflictError
 
 News = asyncio.Queue[ledger.Record | None]
-"""A job's records as they change. `None` says that some may have been missed, so the job must be read again."""
+"""The queue of a job's changed records. `None` means that some may have been missed, so the job must be read again."""
 
 
 class Changes:
@@ -34,7 +34,7 @@ class Changes:
                 del self._followers[job_id]
 
     async def listen(self) -> None:
-        """Pass on the news until cancelled, subscribing again whenever Redis comes back."""
+        """Relay changes until cancelled, and subscribe again whenever Redis comes back."""
         while True:
             with suppress(redis.RedisError, OSError):
                 async with self._link.redis.pubsub() as subscription:
@@ -53,7 +53,8 @@ class Changes:
             if message and message["type"] == "subscribe":
                 self._tell_everyone()
             elif message and message["type"] == "message" and self._followers:
-                with suppress(ConflictError):  # A job of a later release, which nobody here can be following.
+                # The job is in a later release's format, so no client here can be following it.
+                with suppress(ConflictError):
                     record = ledger.read_record(message["data"])
                     self._tell(record.id, record)
 
@@ -64,5 +65,5 @@ class Changes:
     def _tell(self, job_id: str, record: ledger.Record | None) -> None:
         for news in self._followers.get(job_id, ()):
             if news.full():
-                news.get_nowait()  # A slow reader misses old progress, never the end.
+                news.get_nowait()  # A slow reader loses old progress, but never the end of the job.
             news.put_nowait(record)

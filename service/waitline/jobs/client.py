@@ -1,4 +1,4 @@
-"""Jobs as the API sees them: submit, follow, read, list, cancel and delete."""
+"""`JobClient` is the API's access to jobs. It submits, follows, reads, lists, cancels and deletes them."""
 
 import asyncio
 import math
@@ -27,24 +27,25 @@ from waitline.operations import Operation
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _REREAD_AFTER = 15
-"""Seconds after which a waiting client reads its job again, in case a change was not published."""
+"""The seconds after which a waiting client reads its job again, in case a change was not published."""
 _SENT_WITH_ITS_JOB = 1 << 16
-"""Bytes. Redis holds several copies of a script's arguments, which would make a larger request seem not to fit."""
+"""A request with more bytes is uploaded separately. Redis copies a script's arguments, so it might seem not to fit."""
 _OUT_OF_MEMORY = f"Redis is out of memory for new jobs. Delete old jobs, or raise {ledger.CAP}."
 
 
 class Submission(NamedTuple):
-    """A request that is fit to be queued."""
+    """A request that has been checked and is ready to be queued."""
 
     kind: str
     request: bytes
-    """As JSON, with nothing left to chance."""
+    """The request as JSON, with anything random, such as its seed, already fixed."""
     fingerprint: str
-    """Of the request as it was sent, to tell whether an idempotency key is being used for another."""
+    """The digests of the request as it was sent, which show whether an idempotency key is reused for another request.
+    """
 
 
 def prepare(operation: Operation[RequestT, Any], request: RequestT, limits: Limits) -> Submission:
-    """Raise every refusal that can be known up front. This takes time in step with the request's size."""
+    """Check a request and prepare it for the queue. This takes time in proportion to the size of the request."""
     limits.require(operation.cost(request, limits))
     sent = to_json(request)
     fingerprint = fingerprints(operation.name, request, sent)
@@ -53,10 +54,11 @@ def prepare(operation: Operation[RequestT, Any], request: RequestT, limits: Limi
 
 
 class JobClient:
-    """Use it in `async with`, on one event loop. Entering needs no Redis; any number of clients may share one.
+    """A client for the jobs in one Redis, which any number of clients may share.
 
-    `owner` is any text that tells one caller from another. Only its digest is stored, and another owner's job is
-    `NotFoundError`. Every method but `health` raises `JobsUnavailableError` while Redis is away.
+    Use it in `async with`, on one event loop. Entering the block does not need Redis. `owner` is any text that tells
+    one caller from another. Only its digest is stored, and another owner's job raises `NotFoundError`. Every method but
+    `health` raises `JobsUnavailableError` while Redis is unreachable.
     """
 
     def __init__(self, url: str, policy: JobPolicy) -> None:
@@ -80,7 +82,10 @@ class JobClient:
         idempotency_key: str | None = None,
         time_limit: float | None = None,
     ) -> Job:
-        """Queue a job, or find the one that has this key. `time_limit` may shorten the policy's, in seconds."""
+        """Queue a job, or return the one that has this key.
+
+        `time_limit`, in seconds, may shorten the policy's limit.
+        """
         fields = {
             "format": str(ledger.FORMAT),
             "id": secrets.token_hex(16),
@@ -117,11 +122,11 @@ class JobClient:
         return ledger.read_record(record).job()
 
     async def get(self, job_id: str, owner: str = "") -> Job:
-        """The job, without its result."""
+        """Return the job, without its result."""
         return (await self._record(job_id, owner)).job()
 
     async def wait(self, job_id: str, seconds: float, owner: str = "") -> Job:
-        """The job once it has ended, or as it stands after `seconds`."""
+        """Return the job once it has ended, or as it stands after `seconds`."""
         async with aclosing(self._records(job_id, owner, _REREAD_AFTER)) as records:
             latest = await anext(records)
             with suppress(TimeoutError):
@@ -131,13 +136,13 @@ class JobClient:
         return latest.job()
 
     async def events(self, job_id: str, owner: str = "", repeat_after: float = 15) -> AsyncGenerator[Job, None]:
-        """The job now, at each change, and again after `repeat_after` quiet seconds, until it has ended."""
+        """Yield the job now, at each change, and after `repeat_after` seconds without a change, until it has ended."""
         async with aclosing(self._records(job_id, owner, repeat_after)) as records:
             async for record in records:
                 yield record.job()
 
     async def result(self, job_id: str, owner: str = "") -> Result:
-        """The answer of a job that has succeeded. For any other, `ConflictError` says how it stands."""
+        """Return the answer of a job that has succeeded. For any other job, raise `ConflictError` with its status."""
         record = await self._record(job_id, owner)
         if record.status == "succeeded":
             return Result(self._link, record)
@@ -148,7 +153,7 @@ class JobClient:
     async def list(
         self, owner: str = "", limit: int = 50, cursor: int | None = None, status: JobStatus | None = None
     ) -> JobList:
-        """The owner's jobs, the newest first. A page may be short; only `next_cursor` tells the last."""
+        """Return a page of the owner's jobs, the newest first. Any page may be short; only the last has no cursor."""
         before = "+inf" if cursor is None else cursor
         next_cursor, records = await self._link.call("list", _digest(owner), before, limit, status or "")
         jobs = []
@@ -158,7 +163,7 @@ class JobClient:
         return JobList(jobs=tuple(jobs), next_cursor=next_cursor or None)
 
     async def cancel(self, job_id: str, owner: str = "") -> Job:
-        """Stop the job. One that has already ended stays as it is."""
+        """Stop the job. A job that has already ended stays as it is."""
         return (await self._stop("cancel", job_id, owner)).job()
 
     async def delete(self, job_id: str, owner: str = "") -> None:
@@ -190,7 +195,7 @@ class JobClient:
         return Storage(int(figures["used_bytes"]), int(figures["most_bytes"]))
 
     async def _store(self, fields: dict[str, str], request: bytes) -> Any:
-        """A large request is uploaded only once the ledger has found nothing against its job."""
+        """Store a job. A large request is uploaded only after the ledger has found no reason to refuse the job."""
         described = to_json(fields), self.policy.most_queued
         if len(request) <= _SENT_WITH_ITS_JOB:
             return await self._link.call("submit", *described, request, 0)
@@ -205,7 +210,7 @@ class JobClient:
 
     async def _stop(self, call: str, job_id: str, owner: str) -> ledger.Record:
         record, steps = await self._call_on(call, job_id, owner)
-        with suppress(JobsUnavailableError):  # A step that stays in the queue finds that it is not wanted.
+        with suppress(JobsUnavailableError):  # A step that stays in the queue will find that its job has ended.
             await self._link.on_queue(lambda queue: queue.withdraw(steps))
         return ledger.read_record(record)
 

@@ -1,4 +1,7 @@
-"""Blocking connections to Redis, and what to say when one fails. No message repeats a URL."""
+"""This module opens blocking connections to Redis, and words their failures.
+
+No message repeats a URL, because a URL may contain a password.
+"""
 
 import ssl
 from typing import Any
@@ -13,16 +16,16 @@ from waitline.jobs import disk
 
 RETRY_INTERVAL = 0.25
 STALE = (redis.ConnectionError, redis.ReadOnlyError, redis.exceptions.MasterDownError)
-"""Errors that a new connection may not meet. After a failover an old one leads to a replica, which refuses writes."""
+"""The errors that a new connection may avoid. After a failover, an old connection leads to a read-only replica."""
 _PASSING = (*STALE, redis.TimeoutError, redis.OutOfMemoryError)
 
 
 class StartupError(Exception):
-    """Why the service or its workers cannot start, in one line."""
+    """The service or its workers cannot start. The message gives the reason in one line."""
 
 
 def address(url: str) -> str:
-    """Where the URL points, without its password. Raises `StartupError` if it is no Redis URL."""
+    """Return the address in a URL, without its password. Raise `StartupError` if it is not a Redis URL."""
     try:
         options, parts = parse_url(url), urlsplit(url)  # type: ignore[no-untyped-call]
         if "path" in options:
@@ -38,7 +41,7 @@ def address(url: str) -> str:
 
 
 def trouble(url: str, error: Exception, name: str = "Redis") -> str:
-    """Say what is wrong with Redis. Callers read this, so only `name` may tell where the server is."""
+    """Describe what is wrong with Redis. API callers see this text, so only `name` may reveal the server's address."""
     tls, said = url.startswith("rediss:"), str(error).partition(", with args")[0].rstrip(".")
     match error:
         case redis.AuthenticationError():
@@ -80,6 +83,6 @@ def _tls_advice(failure: str) -> str:
 
 
 def connect(url: str, retries: int = -1, timeout: float = 30, retried: tuple[Any, ...] = _PASSING) -> redis.Redis:
-    """A client that, by default, tries for as long as Redis is away, out of memory or read-only."""
+    """Return a client that, by default, retries for as long as Redis is unreachable, out of memory or read-only."""
     retry = Retry(ConstantBackoff(RETRY_INTERVAL), retries, supported_errors=retried)
     return redis.Redis.from_url(url, retry=retry, socket_timeout=timeout, socket_connect_timeout=min(timeout, 5))

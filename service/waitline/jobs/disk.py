@@ -1,4 +1,4 @@
-"""Free space on the disk of the embedded server, which exits when it cannot append to its file."""
+"""This module checks the free disk space of the embedded server, which exits when it cannot append to its file."""
 
 import shutil
 from contextlib import suppress
@@ -11,11 +11,11 @@ SERVER_LOCK = "valkey.lock"
 SPARE_FOR_NEW_JOBS = 2 << 20
 SPARE_FOR_RESULTS = 1 << 20
 SPARE_FOR_THE_SERVER = 1 << 18
-"""Bytes that must stay free. New jobs stop first, then results, and only then reading."""
+"""The bytes that must stay free. As the disk fills, new jobs stop first, then results, and last the server itself."""
 
 
 def shortage(url: str, needed: int) -> str | None:
-    """What to say if the URL is an embedded server's, and its disk has less than `needed` bytes free."""
+    """Return a message if the URL is that of an embedded server whose disk has less than `needed` bytes free."""
     socket = Path(unquote(urlsplit(url).path, errors="surrogateescape"))
     if url.startswith("unix:") and socket.name == SOCKET:
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""A real Valkey server on a Unix socket in the data folder, so that one machine needs no Redis of its own."""
+"""This module runs a Valkey server on a Unix socket in the data folder, so that one machine needs no other Redis."""
 
 import fcntl
 import logging
@@ -27,9 +27,9 @@ log = logging.getLogger(__name__)
 MOST_STORED_BYTES = 1 << 30
 LOG = "valkey.log"
 LONGEST_SOCKET_PATH = 100
-"""Bytes. Linux allows 107 and macOS 103."""
+"""The most bytes in the path of a socket. Linux allows 107, and macOS 103."""
 PATIENCE = 30
-"""Seconds for a server to start or to stop."""
+"""The seconds that a server is given to start or to stop."""
 SETTINGS = {
     "port": "0",
     "unixsocket": disk.SOCKET,
@@ -40,7 +40,7 @@ SETTINGS = {
     "maxmemory-policy": "noeviction",
 }
 _SIGNS_OF_DAMAGE = ("-check-aof", "reading the append only file", "AOF loading aborted", "Check RDB", "Checking RDB")
-"""The last words of Valkey, or of Redis 7, on files that it cannot load."""
+"""The phrases in the last log line of Valkey, or of Redis 7, when it cannot load its files."""
 
 
 class DamagedStoreError(StartupError):
@@ -122,7 +122,7 @@ def _bundled_server() -> str:
 
 
 def _try_lock(file: IO[bytes]) -> bool:
-    """The system drops such a lock when its last holder ends, however that happens."""
+    """Try to lock a file. The system releases the lock when its last holder ends, however that happens."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -132,7 +132,7 @@ def _try_lock(file: IO[bytes]) -> bool:
 
 @contextmanager
 def _short_path(folder: Path) -> Iterator[Path]:
-    """The folder, by a path short enough to connect to a socket in it."""
+    """Yield a path to the folder that is short enough for a socket in it, using a symbolic link if necessary."""
     if len(os.fsencode(folder / disk.SOCKET)) <= LONGEST_SOCKET_PATH:
         yield folder
         return
@@ -153,13 +153,13 @@ def _stop_orphan(url: str, server_lock: IO[bytes], folder: Path) -> None:
 
 
 def _remove_unfinished_rewrites(data: DataFolder) -> None:
-    """A server that died while compacting its file leaves a copy, which may be what fills the disk."""
+    """Delete the partial copy left by a server that died while compacting its file. It may be what fills the disk."""
     for leftover in data.path.glob("temp-rewriteaof-*"):
         leftover.unlink(missing_ok=True)
 
 
 def _become_server(data: DataFolder, most_bytes: int) -> None:
-    """On a full disk a server would start and exit at its first write, so this waits for room."""
+    """Replace this process by the server. Wait for disk space first, or the server would exit at its first write."""
     _remove_unfinished_rewrites(data)
     while disk.shortage(data.url, disk.SPARE_FOR_THE_SERVER):
         time.sleep(RETRY_INTERVAL)
@@ -173,7 +173,7 @@ def _become_server(data: DataFolder, most_bytes: int) -> None:
 
 
 def _await_ready(data: DataFolder, ended: threading.Event) -> None:
-    """Loading may take as long as it needs; silence may not."""
+    """Wait until the server answers. There is no deadline while it reports that it is loading its data."""
     deadline = time.monotonic() + PATIENCE
     while not ended.wait(0.02) and time.monotonic() < deadline:
         try:
@@ -188,7 +188,7 @@ def _await_ready(data: DataFolder, ended: threading.Event) -> None:
 
 
 def _failure(folder: Path, preamble: str = "") -> StartupError:
-    """Why the server ended. Its own advice for a damaged file names a program that is not installed."""
+    """Explain why the server ended. Its own advice for a damaged file is replaced, as it names a missing program."""
     last = (folder / LOG).read_text(errors="replace").strip().rpartition("\n")[2]
     if any(sign in last for sign in _SIGNS_OF_DAMAGE):
         return DamagedStoreError(

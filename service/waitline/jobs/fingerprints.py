@@ -1,4 +1,4 @@
-"""Digests of a request, which tell whether an idempotency key is being used for another."""
+"""A fingerprint is a digest of a request. It shows whether an idempotency key is reused for a different request."""
 
 from hashlib import sha256
 from importlib.resources import files
@@ -9,16 +9,17 @@ from pydantic_core import from_json, to_json
 from waitline.model.base import Json
 
 LARGEST_COMPARED = 1 << 18
-"""Bytes. A larger request is not written a second time, so across an upgrade it counts as another."""
+"""A request with more bytes gets only the first digest, so after an upgrade it may count as a different request."""
 
 _FIRST_FIELDS: dict[str, str] = from_json(files("waitline.jobs").joinpath("first_fields.json").read_bytes())
 """The fields, in order, that each model of formats 1 and 2 had when it was first released. Later models need none."""
 
 
 def fingerprints(kind: str, request: BaseModel, sent: bytes) -> str:
-    """The digest of its JSON, `sent`, and after a space one that every release agrees on. Either may match.
+    """Return two digests of a request, separated by a space. A match of either one identifies the request.
 
-    The JSON spells out every default, so each field that a release adds changes the digest of the same request.
+    The first is the digest of its JSON, `sent`. That JSON spells out every default, so it changes whenever a release
+    adds a field. The second leaves out the later fields that were not given, so every release agrees on it.
     """
     texts = [sent, to_json(_as_first_released(request, from_json(sent)))] if len(sent) <= LARGEST_COMPARED else [sent]
     return " ".join(_digest(kind, text) for text in texts)
@@ -31,7 +32,7 @@ def _digest(kind: str, text: bytes) -> str:
 
 
 def _as_first_released(value: object, dumped: Json) -> Json:
-    """`dumped`, the JSON of `value`, without the later fields that were left at their defaults."""
+    """Return `dumped`, the JSON of `value`, without the later fields that the request did not give."""
     if isinstance(value, tuple | list) and isinstance(dumped, list) and len(value) == len(dumped):
         return [_as_first_released(*pair) for pair in zip(value, dumped, strict=True)]
     if not (isinstance(value, BaseModel) and isinstance(dumped, dict)):

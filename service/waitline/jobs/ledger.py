@@ -1,4 +1,7 @@
-"""How jobs lie in Redis. Every change is a call of the script `ledger.lua`; this reads what it writes."""
+"""The ledger is the record of jobs in Redis.
+
+Every change is one atomic call of the script `ledger.lua`. This module calls the script, and parses what it returns.
+"""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -23,19 +26,19 @@ CHANGES = "waitline:changes"
 """The channel on which a job's record is published whenever it changes."""
 
 PIECE = 4 << 20
-"""Bytes. More than this is written piece by piece, since Redis answers nobody else during one write."""
+"""A body with more bytes than this is written in pieces, because Redis answers nobody else during a write."""
 CAP = "its maxmemory (WAITLINE_MAX_STORED_BYTES for the embedded server)"
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 def call(redis: Redis, name: str, *arguments: str | bytes | int) -> Any:
-    """One call of the script, from a worker."""
+    """Call one function of the script over a blocking connection."""
     return redis.register_script(SCRIPT)(args=[name, *arguments])
 
 
 def pieces(body: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """The arguments of each `upload` after its name: the whole size, the piece's offset, and the piece."""
+    """Yield the arguments of each `upload` call for a body: its whole size, the offset of a piece, and the piece."""
     for offset in range(0, len(body), PIECE):
         yield len(body), offset, body[offset : offset + PIECE]
 
@@ -91,7 +94,7 @@ class Record(BaseModel, frozen=True):
 
 
 def read_record(stored: bytes) -> Record:
-    """A record as the script hands it out. Raises `ConflictError` for one that a later release wrote."""
+    """Parse a record from the script. Raise `ConflictError` if a later release wrote it."""
     fields = from_json(stored)
     if int(fields["format"]) > FORMAT:
         raise ConflictError(

@@ -1,4 +1,4 @@
-"""The API's connections to Redis, which give up soon."""
+"""`Link` holds the API's connections to Redis. They time out quickly, so that a Redis outage cannot hang requests."""
 
 import asyncio
 import time
@@ -20,18 +20,18 @@ from waitline.model.errors import JobsUnavailableError
 Returned = TypeVar("Returned")
 
 PATIENCE = 1.5
-"""Seconds for which the API waits on Redis."""
+"""The seconds for which the API waits on Redis."""
 SLOWEST_TRANSFER = 10e6
-"""Bytes a second. A large request gets this much longer to arrive."""
+"""The slowest transfer that is allowed for, in bytes a second. A large request gets extra time at this rate."""
 MOST_CONNECTIONS = 16
 MOST_THREADS = 4
 
 
 class Link:
-    """The API's few connections. Whatever goes wrong with Redis is a `JobsUnavailableError`, and soon."""
+    """A few connections to Redis. Any failure of Redis is raised promptly as `JobsUnavailableError`."""
 
     def __init__(self, url: str) -> None:
-        address(url)  # Refuses a URL that cannot be read, without quoting it.
+        address(url)  # This refuses a URL that cannot be read, without quoting it.
         on_a_new_connection = AsyncRetry(NoBackoff(), 1, supported_errors=STALE)
         self.redis = redis.asyncio.Redis.from_url(url, retry=on_a_new_connection, socket_timeout=None)
         self.url = url
@@ -46,18 +46,22 @@ class Link:
         self._queue.redis.close()
 
     async def on_queue(self, function: Callable[[StepQueue], Returned]) -> Returned:
-        """RQ's calls block, so they are made in a thread."""
+        """Call a function on the step queue. RQ's calls block, so it runs in a thread."""
         async with self.reach():
             return await asyncio.get_running_loop().run_in_executor(self._threads, function, self._queue)
 
     async def call(self, name: str, *arguments: str | bytes | int) -> Any:
-        """One call of the ledger's script."""
+        """Call one function of the ledger's script."""
         async with self.reach(sum(len(each) for each in arguments if isinstance(each, bytes))):
             return await self._script(args=[name, *arguments])
 
     @asynccontextmanager
     async def reach(self, size: int = 0) -> AsyncIterator[redis.asyncio.Redis]:
-        """Time spent in line for a connection is not held against Redis, but one silence fails the whole line."""
+        """Yield a connection, with a timeout on its use.
+
+        The wait for a free connection does not count towards the timeout. When one call times out, every call that was
+        already waiting fails too.
+        """
         arrived = time.monotonic()
         try:
             async with self._slots:

@@ -1,4 +1,4 @@
-"""What some worker does about once a second, so that every accepted job moves on whatever was killed."""
+"""About once a second, one worker runs this maintenance, so that every accepted job goes on after any process dies."""
 
 import logging
 
@@ -30,10 +30,10 @@ def maintain(queue: StepQueue, worker: BaseWorker) -> None:
 
 
 def _reconcile(queue: StepQueue, missing: set[bytes]) -> None:
-    """Deal with the issued steps that RQ will not run.
+    """Give up or enqueue again the issued steps that RQ does not hold.
 
-    Either it has used up their retries, or they never reached it, or it dropped them: it does that when a process
-    is killed between taking a step and starting it, or while holding the lock on the registry of started jobs.
+    Such a step has used up its retries, never reached RQ, or was dropped by it. RQ drops a step when a process is
+    killed between taking and starting it, or while holding the lock on the registry of started jobs.
     """
     for name in missing:
         if (job := queue.find(name)) and job.get_status(refresh=False) == JobStatus.FAILED:

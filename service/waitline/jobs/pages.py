@@ -1,4 +1,7 @@
-"""A table's rows as they are stored: compressed JSON arrays of at most a thousand rows, and an index of them."""
+"""The rows of a result are stored in pages, which are compressed JSON arrays of at most a thousand rows.
+
+An index lists the pages, so that any range of rows can be served without reading the rest.
+"""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -15,14 +18,14 @@ Index = list[tuple[str, int]]
 
 
 def cut(rows: Sequence[Json], prefix: str) -> tuple[Index, dict[str, bytes]]:
-    """The rows as pages whose names start with `prefix`."""
+    """Cut rows into pages whose names start with `prefix`, and return their index and the pages."""
     parts = {f"{prefix}:{first}": rows[first : first + PAGE_ROWS] for first in range(0, len(rows), PAGE_ROWS)}
     stored = {name: zlib.compress(to_json(part, inf_nan_mode="null"), level=1) for name, part in parts.items()}
     return [(name, len(part)) for name, part in parts.items()], stored
 
 
 def text(page: bytes) -> bytes:
-    """The page's rows as a JSON array."""
+    """Return a page's rows as the text of a JSON array."""
     return zlib.decompress(page)
 
 
@@ -32,7 +35,7 @@ def rows(page: bytes) -> list[Json]:
 
 
 def covering(index: Index, offset: int, limit: int | None) -> Iterator[tuple[str, slice | None]]:
-    """The pages that hold these rows, each with the part of it that is wanted, or `None` for all of it."""
+    """Yield the pages that hold these rows, each with the slice of it that is wanted, or `None` for all of it."""
     first = 0
     for name, count in index:
         start, stop = max(offset - first, 0), count if limit is None else min(offset + limit - first, count)

@@ -1,4 +1,4 @@
-"""The rules that jobs live by, and what an operator may ask about the whole store."""
+"""This module defines the policy for new jobs, and the figures that an operator can read about the store."""
 
 from typing import NamedTuple
 
@@ -13,22 +13,22 @@ class JobPolicy(Frozen):
     """The rules for new jobs. Each job keeps those under which it was accepted, so workers need no settings."""
 
     retention: PositiveFloat = Field(default=7 * 86_400, le=1e9)
-    """Seconds for which a job and its result are kept after it ends."""
+    """The seconds for which a job and its result are kept after it ends."""
     time_limit: PositiveFloat = Field(default=86_400, le=1e9)
-    """Seconds from a job's start after which it fails."""
+    """The seconds from a job's start after which it fails."""
     most_queued: PositiveInt = 1000
-    """Jobs that may be queued or running at once. One more is refused as `queue_full`."""
+    """The most jobs that may be queued or running at once. One more is refused as `queue_full`."""
     limits: Limits = JOB_LIMITS
     """The most that one job may cost."""
 
 
 class Health(NamedTuple):
-    """Whether a job would be accepted now."""
+    """The readiness of the store to accept a job."""
 
     reason: str | None
-    """Why not, or `None` if it would."""
+    """The reason why a job would be refused now, or `None` if it would be accepted."""
     workers: int
-    """Live workers. With none, accepted jobs wait."""
+    """The number of live workers. With none, accepted jobs wait."""
 
 
 class Storage(NamedTuple):
@@ -36,14 +36,14 @@ class Storage(NamedTuple):
 
     used_bytes: int
     most_bytes: int
-    """Its cap, or 0 if it has none."""
+    """The cap on Redis's memory, or 0 if it has none."""
 
 
 class Figures(NamedTuple):
-    """Counts over every process that shares the Redis."""
+    """The counts of jobs and workers, over every process that shares the Redis."""
 
     queued: int
     running: int
     workers: int
     outcomes: dict[JobStatus, int]
-    """Jobs that have ever ended in each way."""
+    """The number of jobs that have ever ended with each status."""

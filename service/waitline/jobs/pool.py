@@ -1,4 +1,7 @@
-"""A number of workers, forked from one process that has already compiled the kernels, and replaced when they die."""
+"""This module runs a pool of job workers, and replaces any that die.
+
+They are forked from one process that has already compiled the kernels.
+"""
 
 import logging
 import os
@@ -17,7 +20,7 @@ from waitline.processes import Child, die_with, kept_alive, preloaded, supervise
 log = logging.getLogger(__name__)
 
 DRAIN = 8.0
-"""Seconds that workers get to finish their steps: less than the ten after which Docker kills a container."""
+"""The seconds that workers get to finish their steps at shutdown. Docker kills a container after ten."""
 _SUPERVISOR = "WAITLINE_SUPERVISOR_PID"
 
 
@@ -37,7 +40,7 @@ def run_workers(url: str, count: int, operations: Operations = OPERATIONS) -> No
 @contextmanager
 def worker_pool(url: str, count: int, operations: Operations = OPERATIONS) -> Iterator[None]:
     """Run workers during the block, under a fork of this process, whose memory they share. Leaving it drains them."""
-    analytics.warm_up()  # Quick, and loads numba's runtime once for this process and all its forks.
+    analytics.warm_up()  # This is quick, and loads numba's runtime once for this process and all its forks.
     with kept_alive(preloaded("The pool of workers", preload, [_worker(url, operations)] * count)):
         yield
 

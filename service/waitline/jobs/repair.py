@@ -1,4 +1,7 @@
-"""Mends the embedded server's append-only file with Valkey's own checker, which is the server under another name."""
+"""This module repairs the embedded server's append-only file with Valkey's own checker.
+
+The checker is the server's program, run under the name `redis-check-aof`.
+"""
 
 import shutil
 import subprocess
@@ -42,6 +45,6 @@ def _cut(data: DataFolder, file: Path) -> str:
 
 
 def _check(data: DataFolder, file: Path, *flags: str) -> bool:
-    """Only ever the last file: given the manifest, Valkey 9's checker takes its own sound snapshot for damaged."""
+    """Run the checker on the last file alone. Given the manifest, Valkey 9's checker calls a sound snapshot damaged."""
     command = ["redis-check-aof", *flags, str(file)]
     return subprocess.run(command, executable=data.binary, input=b"y\n", capture_output=True).returncode == 0

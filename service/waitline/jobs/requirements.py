@@ -1,4 +1,4 @@
-"""What Waitline needs of a Redis, checked at the start so that no job finds out halfway."""
+"""This module checks at startup that a Redis has what Waitline needs, so that no job fails halfway for lack of it."""
 
 import logging
 from typing import Any
@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 OLDEST_REDIS = 7
 ACL_RULES = "~waitline:* ~rq:* &waitline:* &rq:* +@all -@dangerous +info"
-"""Enough for the API and the workers."""
+"""The ACL rules that are enough for the API and the workers."""
 
 _COMMANDS = """
     info; time; ping; multi; exec; unwatch; script load x; evalsha x 0; publish K x; subscribe K; unsubscribe K;
@@ -47,7 +47,7 @@ PERMISSION_CHECK = (_SCRIPT, 0, _COMMANDS)
 def require_redis(url: str) -> None:
     """Raise `StartupError` unless the Redis can run jobs, and warn if it may lose them.
 
-    One that is still loading its data passes, with its permissions unchecked.
+    A server that is still loading its data passes, with its permissions unchecked.
     """
     name = f"Redis at {address(url)}"
     try:

@@ -1,4 +1,4 @@
-"""A finished job's answer, handed out piece by piece as it is stored, so that its size does not matter."""
+"""`Result` streams a finished job's answer from Redis piece by piece, so that it is never in memory as a whole."""
 
 from collections.abc import AsyncIterator
 from typing import Any
@@ -14,7 +14,7 @@ PIECE = 1 << 20
 
 
 class Result:
-    """`offset` and `limit` choose rows of a table, and mean nothing for any other answer."""
+    """The answer of a job. In its methods, `offset` and `limit` choose rows of a table, and are otherwise ignored."""
 
     def __init__(self, link: Link, record: ledger.Record) -> None:
         self.job = record.job()
@@ -22,7 +22,7 @@ class Result:
         self._size = record.answer_size
 
     async def json(self, offset: int = 0, limit: int | None = None) -> AsyncIterator[bytes]:
-        """The answer as JSON text. Only a page that `offset` or `limit` cuts through is parsed."""
+        """Yield the answer as JSON text. A page is parsed only if `offset` or `limit` cuts through it."""
         is_table = self.job.row_count is not None
         end = self._size - 1 if is_table else self._size  # A table's rows go in before the closing brace.
         for start in range(0, end, PIECE):
@@ -38,14 +38,14 @@ class Result:
             yield b"]}"
 
     async def job_json(self) -> AsyncIterator[bytes]:
-        """The job as JSON text, with the answer as its `result`."""
+        """Yield the job as JSON text, with the answer as its `result`."""
         yield self.job.model_dump_json(exclude={"result"}).encode()[:-1] + b',"result":'
         async for piece in self.json():
             yield piece
         yield b"}"
 
     async def rows(self, offset: int = 0, limit: int | None = None) -> AsyncIterator[list[dict[str, Json]]]:
-        """A table's rows, a page at a time."""
+        """Yield a table's rows, a page at a time."""
         async for page, part in self._pages(offset, limit):
             yield pages.rows(page)[part or slice(None)]
 

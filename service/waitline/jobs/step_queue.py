@@ -1,4 +1,4 @@
-"""Steps as RQ jobs on one queue. Everything here goes through RQ's own API."""
+"""`StepQueue` keeps the steps of all jobs as RQ jobs on one queue. It uses only RQ's own API."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,13 +14,13 @@ from rq.worker import BaseWorker
 
 QUEUE = "waitline-steps"
 RUN_STEP = "waitline.jobs.steps.run_step"
-"""Stored in each RQ job, and so a part of the stored format."""
+"""The function that RQ calls. Its name is stored in each RQ job, so it is a part of the stored format."""
 
 MOST_TRIES = 5
 HEARTBEAT_TTL = 8
-"""Seconds without a heartbeat, after which a worker counts as dead."""
+"""The seconds without a heartbeat after which a worker counts as dead."""
 FINISHED_TTL, FAILED_TTL = 300, 86_400
-"""Seconds for which RQ lists a step that has ended. Its outcome is in the ledger, not in RQ."""
+"""The seconds for which RQ lists a step that has ended. The step's outcome is in the ledger, not in RQ."""
 
 Issued = tuple[bytes, bytes, int]
 """A step as the ledger issues it: its name, its job's operation, and whether it goes to the front."""
@@ -59,13 +59,13 @@ class StepQueue:
         return self.rq.fetch_job(name.decode())
 
     def held(self) -> set[bytes]:
-        """The steps that are queued, or running with a fresh heartbeat."""
+        """Return the steps that are queued, or running with a fresh heartbeat."""
         queued, started = self.rq.get_job_ids(), self.rq.started_job_registry
         running = Counter(started.get_job_ids(cleanup=False)) - Counter(started.get_expired_job_ids())
         return {name.encode() for name in [*queued, *running]}
 
     def registered_workers(self) -> int:
-        """Quick, and may count one that has just died."""
+        """Count the workers quickly. The count may include one that has just died."""
         return rq.Worker.count(queue=self.rq)
 
     def workers(self) -> list[BaseWorker]:
@@ -76,6 +76,6 @@ class StepQueue:
 
 
 def is_live(worker: BaseWorker) -> bool:
-    """RQ itself would list a killed worker for over a minute."""
+    """Return whether a worker has a recent heartbeat. RQ itself would list a killed worker for over a minute."""
     beat = worker.last_heartbeat
     return beat is not None and datetime.now(UTC) - beat < timedelta(seconds=HEARTBEAT_TTL)

@@ -1,4 +1,7 @@
-"""The function that RQ runs, in a worker's child process: one step of one job."""
+"""This module runs one step of one job, in a child process of a worker.
+
+A step starts the job, runs one shard, or merges a round of shards into the next round or the answer.
+"""
 
 import logging
 import secrets
@@ -28,12 +31,12 @@ log = logging.getLogger(__name__)
 Operations = Mapping[str, Operation[Any, Any]]
 
 ROOM_INTERVAL = 0.5
-"""Seconds between two looks at a store that has no room for a step's outcome."""
+"""The seconds between two checks of a store that has no room for a step's outcome."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a step inherits from the worker that forks it."""
+    """The state that a step inherits from the worker that forks it."""
 
     worker_pid: int
     url: str
@@ -46,7 +49,7 @@ CONTEXT: ContextVar[Context] = ContextVar("context")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a step came to, as the ledger's `save` takes it."""
+    """The outcome of a step, in the form that the ledger's `save` takes."""
 
     described: dict[str, Json]
     body: bytes
@@ -94,7 +97,7 @@ class _Step:
         self._operations = operations
 
     def attempt(self, record: bytes, given: bytes | None) -> Outcome:
-        """Steps are pure, so one that raises would raise again: that ends the job."""
+        """Run the step. An exception fails the job without a retry, because a step is pure and would raise it again."""
         try:
             self._record = ledger.read_record(record)
             if int(self._index) < self._record.shards:
@@ -119,7 +122,7 @@ class _Step:
         return self._operations[self._record.kind]
 
     def _request(self) -> Request:
-        """Not kept, so that its memory is free again before the outcome is written."""
+        """Load the job's request. It is not cached, so that its memory is free again before the outcome is written."""
         stored = self._present(self._redis.get(ledger.key(self._job_id, "request")))
         decoded, size = from_json(stored), len(stored)
         del stored
@@ -131,7 +134,7 @@ class _Step:
         return _outcome(begin(self._request(), self._record.limits), [])
 
     def _work(self, shard: Json) -> Outcome:
-        """Where shards give rows, a result that is a list is stored in pages, and their index takes its place."""
+        """Run one shard. If it gives rows, they are stored as pages, and their index becomes the shard's result."""
         assert self._operation.sharded
         result = self._operation.sharded.work(self._request(), shard, self._record.limits)
         if not self._is_paged(result):
@@ -167,11 +170,14 @@ class _Step:
 
 
 def _outcome(step: Round | Answer, index: pages.Index) -> Outcome:
-    """`index` lists the pages that the last round's shards have written."""
+    """Convert a round or an answer for the ledger.
+
+    `index` lists the pages that the last round's shards have written.
+    """
     if isinstance(step, Round):
         shards = [to_json(shard).decode() for shard in step.shards]
         return Outcome({"kind": "round", "shards": shards, "progress": step.progress}, to_json(step.state))
-    serializer = step.__pydantic_serializer__  # Gives bytes, where `model_dump_json` would hold the text twice.
+    serializer = step.__pydantic_serializer__  # This gives bytes, whereas `model_dump_json` would hold the text twice.
     if (rows := getattr(step, "rows", None)) is None:
         return Outcome({"kind": "answer"}, serializer.to_json(step))
     own_index, stored = pages.cut(rows, "answer")

@@ -1,4 +1,7 @@
-"""RQ's forking worker, set to notice a death or a cancellation within seconds. Each override has a test."""
+"""This module adapts RQ's forking worker to notice a death or a cancellation within seconds.
+
+It overrides members of RQ's worker, and each override has a test.
+"""
 
 import os
 from contextlib import suppress
@@ -18,7 +21,7 @@ from waitline.jobs.step_queue import HEARTBEAT_TTL, StepQueue
 from waitline.jobs.steps import CONTEXT, Context, Operations
 
 HEARTBEAT = 1
-"""Seconds between a worker's heartbeats, idle or busy. A cancelled job is noticed at the next."""
+"""The seconds between a worker's heartbeats, idle or busy. A cancelled job is noticed at the next heartbeat."""
 
 
 class Worker(rq.Worker):
@@ -35,23 +38,26 @@ class Worker(rq.Worker):
 
     @property
     def dequeue_timeout(self) -> int:
-        """An idle worker beats, and does maintenance, only between two waits for a step."""
+        """Keep the wait for a step short, because an idle worker sends heartbeats and does maintenance only between
+        waits.
+        """
         return HEARTBEAT
 
     def get_heartbeat_ttl(self, job: Job, working_time: float = 0.0) -> int:
-        """RQ's own is over a minute, and the step of a dead worker waits that long."""
+        """Shorten RQ's timeout of over a minute, for which the step of a dead worker would otherwise wait."""
         return HEARTBEAT_TTL
 
     def maintain_heartbeats(self, job: Job, execution: Execution) -> None:
-        """Called while a step runs. Kills it if its job was stopped: only SIGKILL interrupts a compiled kernel."""
+        """Kill the running step if its job was stopped. Only SIGKILL can interrupt a compiled kernel."""
         if ledger.call(self.connection, "is_abandoned", job.id):
             self.request_stop_execution(execution.id)
         super().maintain_heartbeats(job, execution)
         self.run_maintenance_tasks()
 
     def run_maintenance_tasks(self) -> None:
-        """RQ's own takes a lock that outlives a killed worker by 899 s."""
-        if self.key not in self.all_keys(queue=self._queue.rq):  # It was silent for so long that it was struck off.
+        """Replace RQ's maintenance, whose lock outlives a killed worker by 899 seconds."""
+        # This worker was silent for so long that it was unregistered.
+        if self.key not in self.all_keys(queue=self._queue.rq):
             self.register_death()  # type: ignore[no-untyped-call]
             self.register_birth()  # type: ignore[no-untyped-call]
             self.set_state(self.get_state())
@@ -59,14 +65,14 @@ class Worker(rq.Worker):
         self.last_cleaned_at = datetime.now(UTC)  # type: ignore[assignment]
 
     def subscribe(self) -> None:
-        """RQ's own thread for commands sleeps for a minute at a time, and a shutdown waits for it."""
+        """Listen for commands. RQ's own thread sleeps for a minute at a time, which would delay a shutdown."""
         self.pubsub = pubsub = self.connection.pubsub()
         pubsub.subscribe(**{self.pubsub_channel_name: self.handle_payload})
         self.pubsub_thread = pubsub.run_in_thread(sleep_time=0.2, daemon=True)  # type: ignore[assignment]
 
 
 def work(name: str, url: str, operations: Operations) -> None:
-    """A worker process's whole life. On SIGTERM it finishes its step and returns."""
+    """Run steps until SIGTERM, and then finish the current one. This is the main function of a worker process."""
     queue = StepQueue(connect(url))
     rq.Queue("waitline", connection=queue.redis).delete()  # Format 1 queued its jobs there, and no worker reads it.
     CONTEXT.set(Context(os.getpid(), url, queue, operations))
@@ -75,9 +81,10 @@ def work(name: str, url: str, operations: Operations) -> None:
 
 
 def take_back(name: str, url: str, blame: bool) -> None:
-    """Have RQ retry the step of a worker that is known to be dead. If Redis is away, its silence does that later.
+    """Have RQ retry the step of a worker that is known to be dead.
 
-    Without `blame` the try is not counted: the worker was killed because the service is stopping.
+    If Redis is unreachable, the missing heartbeats have the same effect later. Without `blame` the attempt is not
+    counted, because the worker was killed by a shutdown of the service.
     """
     with suppress(RedisError, NoSuchJobError), connect(url, retries=0, timeout=1) as redis:
         queue = StepQueue(redis)

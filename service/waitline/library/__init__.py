@@ -1,1 +1,4 @@
-"""The operations as Python functions, and what the client shares with them: arguments, progress and tables."""
+"""This package offers the operations as Python functions that run in the calling process.
+
+The client shares its handling of arguments, progress and docstrings.
+"""

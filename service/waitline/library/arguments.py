@@ -1,4 +1,4 @@
-"""From a Python call's keywords to a validated request."""
+"""This module turns the arguments of a Python call into a validated request."""
 
 import os
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _VALUES_PER_SAMPLE = 3
 def request_of(
     operation: Operation[RequestT, Any], files: tuple[File, ...], fields: Mapping[str, Any], limits: Limits = JOB_LIMITS
 ) -> RequestT:
-    """`files` are the call's positional arguments. Raises `InvalidRequestError` or `TooLargeError`, as routes do."""
+    """Build a request from a call's positional `files` and its keywords. It raises the same errors as a route."""
     name = operation.python_name
     if operation.takes_file and len(files) + (FILE_FIELD in fields) != 1:
         raise TypeError(f"{name}() takes one file, then keywords: {name}('calls.csv', time_unit='min')")
@@ -45,7 +45,7 @@ def _file_fields(file: Any) -> dict[str, Json]:
     if isinstance(file, str | os.PathLike):
         return {FILE_FIELD: Path(file).read_bytes()}
     content = file.read() if hasattr(file, "read") else file
-    if isinstance(content, str):  # Already decoded, so the encoding that it once had no longer applies.
+    if isinstance(content, str):  # The text is already decoded, so its original encoding no longer applies.
         return {FILE_FIELD: content.encode(errors="replace"), "encoding": "utf-8"}
     if isinstance(content, bytes | bytearray | memoryview):
         return {FILE_FIELD: bytes(content)}

@@ -1,4 +1,4 @@
-"""An answer's tables as plain rows, and as a pandas data frame."""
+"""These functions turn the tables in an answer into plain rows, or into a pandas data frame."""
 
 from collections.abc import Iterator, Mapping
 from importlib import import_module
@@ -15,7 +15,7 @@ _MAIN_TABLES = ("rows", "stations", "classes", "customers", "fits", "metrics")
 
 
 def to_rows(table: object) -> list[dict[str, Any]]:
-    """A table as a list of flat dicts, as `csv.DictWriter` and `polars.DataFrame` take it.
+    """Return a table as a list of flat dicts, as `csv.DictWriter` and `polars.DataFrame` take it.
 
     Parameters
     ----------
@@ -27,7 +27,7 @@ def to_rows(table: object) -> list[dict[str, Any]]:
     Returns
     -------
     list of dict
-        All with the same keys. What is nested is named by its path, such as `mean_wait.low`.
+        The rows all have the same keys. A nested value is named by its path, such as `mean_wait.low`.
 
     Examples
     --------
@@ -44,7 +44,7 @@ def to_rows(table: object) -> list[dict[str, Any]]:
 
 
 def to_pandas(table: object) -> Any:
-    """A table as a `pandas.DataFrame`. Only this function needs pandas.
+    """Return a table as a `pandas.DataFrame`. Only this function needs pandas.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The signature and the docstring of an operation's function or method, written from its row of the table."""
+"""This module generates the signature and the docstring of an operation's function or method from its request."""
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,7 +19,7 @@ from waitline.operations.examples import EXAMPLES
 _WIDTH = 100
 _MOST_MODELS_NAMED = 3
 _FILE = ("path, bytes or open file", "The file, in any format that is read.")
-_PROGRESS = ("function or tqdm bar, optional", "Is given the share of the work that is done, from 0 to 1.")
+_PROGRESS = ("function or tqdm bar, optional", "It is given the share of the work that is done, from 0 to 1.")
 _RAISES = {"WaitlineError": ("", "A refusal, such as InvalidRequestError or UnstableError. Its `detail` says why.")}
 
 Entries = Mapping[str, tuple[str, str]]
@@ -57,7 +57,7 @@ def document(call: Callable[..., Any], operation: Operation[Any, Any], owner: st
 
 
 def _fields(operation: Operation[Any, Any]) -> dict[str, FieldInfo]:
-    """The required ones first."""
+    """Return the request's fields other than its file, with the required ones first."""
     fields = [(name, field) for name, field in operation.request.model_fields.items() if name != FILE_FIELD]
     return dict(sorted(fields, key=lambda pair: not pair[1].is_required()))
 
@@ -77,7 +77,7 @@ def _listed(entries: Entries) -> Iterator[str]:
 
 
 def _type_name(annotation: Any, metadata: Iterable[object], given: bool) -> str:
-    """A type as its user thinks of it. One that is `given` may be a dict for a model, or text for a time or a share."""
+    """Name a type for a user. In an argument (`given`), a model may be a dict, and a time or a share may be text."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _type_name(arguments[0], arguments[1:], given)
@@ -101,7 +101,7 @@ def _is_model(annotation: object) -> bool:
 
 
 def _example(operation: Operation[Any, Any], owner: str) -> Iterator[str]:
-    """The request that the API reference shows."""
+    """Yield a doctest that sends the example request of the API reference."""
     fields = EXAMPLES.get(operation.name, {})
     yield f">>> answer = {owner}.{operation.python_name}("
     if operation.takes_file:

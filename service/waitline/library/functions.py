@@ -1,4 +1,4 @@
-"""Each operation as a function that runs in this process. A row of the table needs one line here, for its type."""
+"""This module makes a function for each operation. Each needs one line here, so that type checkers know its answer."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -62,7 +62,7 @@ def _function(name: str, answer: type[AnswerT]) -> Function[AnswerT]:
 def _answer(
     operation: Operation[RequestT, AnswerT], request: RequestT, limits: Limits | None, report: Callable[[float], None]
 ) -> AnswerT:
-    """What the instant route would answer, or else the job: the same as the client gets."""
+    """Answer as the instant route would if the request is within its limits, and otherwise as a job would."""
     if operation.instant and limits is None:
         with suppress(TooCostlyError):
             INSTANT_LIMITS.require(operation.cost(request, INSTANT_LIMITS))

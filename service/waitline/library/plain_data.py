@@ -1,7 +1,7 @@
-"""Python values as the data that a JSON body would hold.
+"""This module converts Python values into the data that a JSON body would hold.
 
-Over HTTP a request is bounded by the size of its body. A Python value is not: a list may contain itself, and a range
-or a generator may stand for more numbers than fit in memory. The conversion therefore counts levels and values.
+Over HTTP a request is bounded by the size of its body. A Python value is not: a list may contain itself, and a range or
+a generator may stand for more numbers than fit in memory. The conversion therefore counts levels and values.
 """
 
 from collections.abc import Iterable, Mapping, Sized
@@ -25,13 +25,13 @@ _Path = tuple[object, ...]
 
 
 class PlainData:
-    """Converts the arguments of one call, which together may hold `most_values` values. Models stay as they are."""
+    """A converter for the arguments of one call, which may hold `most_values` values in all. Models pass unchanged."""
 
     def __init__(self, most_values: int) -> None:
         self._most = self._left = most_values
 
     def convert(self, value: Any, path: _Path) -> Json:
-        """Raises `TooLargeError`, or `InvalidRequestError` for an object that JSON has no form for."""
+        """Convert one value. Raise `TooLargeError`, or `InvalidRequestError` for what JSON cannot represent."""
         if len(path) > DEEPEST:
             detail = f"{path[0]} is nested more than {DEEPEST} levels deep, or contains itself."
             raise TooLargeError(detail, allowed=DEEPEST)
@@ -65,7 +65,7 @@ class PlainData:
         raise InvalidRequestError.at(_dotted(path), f"a key must be a string, not a {type(key).__name__}")
 
     def _from_numpy(self, values: Any, path: _Path) -> Json:
-        """`tolist` alone would turn time spans and timestamps into bare counts of nanoseconds."""
+        """Convert NumPy values. `tolist` alone would turn time spans and timestamps into bare counts of nanoseconds."""
         self._count(values.size, path)
         if values.dtype.kind == "m":
             return np.char.add(np.asarray(values / np.timedelta64(1, "s")).astype(str), "s").tolist()

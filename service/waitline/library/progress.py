@@ -1,4 +1,4 @@
-"""Telling the caller how far long work has come."""
+"""This module reports the progress of long work to a caller's function or tqdm bar."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 @runtime_checkable
 class Bar(Protocol):
-    """What is used of a tqdm bar."""
+    """The part of a tqdm bar's interface that is used."""
 
     n: Any
     total: Any
@@ -19,7 +19,7 @@ Progress: TypeAlias = Callable[[float], object] | Bar
 
 
 def reporter(progress: Progress | None) -> Callable[[float], None]:
-    """A function that passes on each share that is higher than the last."""
+    """Return a function that passes on each share of the work that is higher than the last."""
     if not (progress is None or isinstance(progress, Bar) or callable(progress)):
         raise TypeError("progress must be a function of the share done, or a tqdm bar")
     highest = -1.0

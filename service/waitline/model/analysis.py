@@ -1,4 +1,4 @@
-"""The request and the answer of analyze, and the options that planning and simulation share with it."""
+"""This module defines the request and the answer of analyze, and the options that other operations share with it."""
 
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
@@ -23,16 +23,16 @@ Times = Annotated[tuple[Time, ...], Field(max_length=MOST_TIMES)]
 
 
 class Options(Request):
-    """What to report beyond the usual metrics."""
+    """The options that say what to report beyond the usual metrics, and which methods may be used."""
 
     percentiles: Percentiles = ()
     """Percentiles of the wait and the sojourn, between 0 and 100: `95` gives `wait_p95` and `sojourn_p95`."""
     answer_within: Time | None = None
-    """The threshold of `service_level`."""
+    """The longest wait that counts as answered in time, for `service_level`."""
     times: Times = ()
     """The times at which to give the tails of the wait and the sojourn."""
     max_n: Annotated[int, Field(strict=True, ge=0, le=MOST_N), WHOLE] | None = None
-    """Give the distribution of the number in the system from 0 to this."""
+    """Give the distribution of the number in the system, from 0 up to this number."""
     explain: Annotated[bool, Field(strict=True)] = False
     """Show the working: the stability condition, roots and states, as they apply."""
     solve_by: SolveBy = "auto"
@@ -44,12 +44,15 @@ class Plan(NamedTuple):
     """The method chosen for a queue. It is plain data, so it can go to another process with its request."""
 
     solver: int | None
-    """A position in the table of solvers, or None for a short simulation alone."""
+    """The position of the solver in the list of solvers, or None if the answer is a short simulation alone."""
     cost: Cost
     simulation_seconds: float = 0.0
-    """The most that a short simulation may take. Beside a solver, it gives the tails that the solver cannot."""
+    """The time allowed for a short simulation.
+
+    If there is a solver too, the simulation adds the tails that it lacks.
+    """
     exact_seconds: float | None = None
-    """What an exact method would take that is over these limits, but within a job's."""
+    """The estimated time of an exact method that is over these limits, but within the limits of a job."""
 
 
 class AnalyzeRequest(Options):
@@ -60,39 +63,39 @@ class AnalyzeRequest(Options):
 
     @cached_property
     def system(self) -> System:
-        """Built once for both the estimate of cost and the answer."""
+        """Return the queue as solvers see it. The cost estimate and the answer share this one copy."""
         return self.queue.system()
 
     @cached_property
     def plans(self) -> dict[tuple[object, ...], Plan]:
-        """The method under each set of limits, chosen once for both the estimate of cost and the answer."""
+        """Return the cache of the method chosen under each set of limits, for the cost estimate and the answer."""
         return {}
 
 
 class Method(Frozen):
-    """How an answer was found."""
+    """The method by which an answer was found."""
 
     name: str
     """The method's name."""
     accuracy: Accuracy
     """`exact` is right to 1e-8 relative or 1e-12 absolute, and to 1e-5 for tails and percentiles found by inversion."""
     note: str | None = None
-    """For an approximation, what was assumed and how far off it can be."""
+    """For an approximation, its assumptions and how large its error can be."""
     exact_as_job: bool = False
     """Whether an exact method was passed over as too slow here. A job with `solve_by: exact` runs it."""
 
 
 class Bounds(Frozen):
-    """An interval that holds the true value 19 times in 20."""
+    """An interval that contains the true value with 95% confidence."""
 
     low: float
-    """Its lower end."""
+    """The lower end of the interval."""
     high: float
-    """Its upper end."""
+    """The upper end of the interval."""
 
 
 class Distributions(Frozen):
-    """Curves, where asked for. One that the method cannot give is null, with a warning."""
+    """The distribution curves that were asked for. A curve that the method cannot give is null, with a warning."""
 
     times: tuple[float, ...] | None = None
     """The times of the two tails, as numbers."""
@@ -107,14 +110,14 @@ class Distributions(Frozen):
 
 
 class Stability(Frozen):
-    """Why the queue has a steady state."""
+    """The reason why the queue has a steady state."""
 
     condition: str
     """The condition, in words."""
     load: float | None
     """The offered load per server. Null with infinite servers."""
     drift: float | None = None
-    """For M/G/1, the mean change in the number left behind from one departure to the next, load - 1."""
+    """For M/G/1, the mean change in the number in the system from one departure to the next, which is load - 1."""
 
 
 class Complex(Frozen):
@@ -127,7 +130,7 @@ class Complex(Frozen):
 
 
 class State(Frozen):
-    """One state of a finite chain."""
+    """One state of a finite Markov chain."""
 
     in_system: int
     """The number in the system."""
@@ -140,14 +143,14 @@ class State(Frozen):
 
 
 class Transition(Frozen):
-    """One move of a finite chain."""
+    """One transition of a finite Markov chain."""
 
     source: int = Field(alias="from")
-    """The state that it leaves, as a position in `states`, from 0."""
+    """The state that the transition leaves, as a position in `states`, from 0."""
     to: int
-    """The state that it enters."""
+    """The state that the transition enters."""
     rate: float
-    """Its rate."""
+    """The rate of the transition."""
 
 
 class Explanation(Frozen):
@@ -158,26 +161,26 @@ class Explanation(Frozen):
     roots: list[Complex] | None = None
     """The roots of the characteristic equation inside the unit circle, largest first."""
     coefficients: list[Complex] | None = None
-    """For M/Er/1, the c with P(n phases in the system) = sum of c * root ** n."""
+    """For M/Er/1, the coefficients c in P(n phases in the system) = sum of c * root ** n."""
     tail_decay_rate: float | None = None
-    """The r for which P(wait > t) falls as exp(-r t) for large t."""
+    """The rate r such that P(wait > t) falls as exp(-r t) for large t."""
     phases_in_system: list[float] | None = None
     """The share of time with 0, 1, ..., `max_n` phases of service still to do."""
     arrivals_per_service: list[float] | None = None
-    """The chance of 0, 1, ..., `max_n` arrivals during one service."""
+    """The probability of 0, 1, ..., `max_n` arrivals during one service."""
     states: list[State] | None = None
     """Every reachable state of a small finite chain."""
     transitions: list[Transition] | None = None
-    """The moves between `states`."""
+    """The transitions between `states`."""
 
 
 class Analysis(Answer):
-    """How a queue behaves in its steady state."""
+    """The behaviour of a queue in its steady state."""
 
     kendall: str
     """The queue in Kendall's notation."""
     method: Method
-    """How the answer was found, and whether it is exact."""
+    """The method that found the answer, and whether it is exact."""
     metrics: Metrics
     """The metrics, over all customers."""
     bounds: dict[str, Bounds] | None = None
@@ -189,4 +192,4 @@ class Analysis(Answer):
     explanation: Explanation | None = None
     """The working, with `explain`."""
     stand_ins: dict[str, str] | None = None
-    """For each field of type `moments` or `percentiles`, the distribution that stood in for it."""
+    """For each field of type `moments` or `percentiles`, the distribution that was assumed for it."""

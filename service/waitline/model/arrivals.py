@@ -1,4 +1,8 @@
-"""Arrival processes. They are a type apart from distributions, because their interarrival times may be correlated."""
+"""An arrival process describes the times between successive arrivals.
+
+It is a different type from a distribution, because those times may be correlated. `Renewal` has independent times, and
+`MarkovianArrivals` has times that depend on the state of a Markov chain, which is how bursts are modelled.
+"""
 
 from abc import ABC, abstractmethod
 from bisect import bisect
@@ -26,11 +30,11 @@ class ArrivalProcess(ABC):
     @property
     @abstractmethod
     def marginal(self) -> Law:
-        """The distribution of one interarrival time, whatever came before it."""
+        """Return the marginal distribution of one interarrival time."""
 
     @property
     def mean(self) -> float:
-        """The mean interarrival time."""
+        """Return the mean interarrival time."""
         return self.marginal.mean
 
     @property
@@ -39,26 +43,28 @@ class ArrivalProcess(ABC):
 
     @property
     def symbol(self) -> str:
-        """Its letter in Kendall's notation."""
+        """Return the symbol of this process in Kendall's notation."""
         return "G"
 
     @property
     @abstractmethod
     def dispersion(self) -> float:
-        """The index of dispersion over long times: the variance of the number of arrivals over its mean."""
+        """Return the asymptotic index of dispersion: the variance of the number of arrivals in a long time over its
+        mean.
+        """
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
-        """The process whose mean interarrival time is `factor` times this one's."""
+        """Return the process whose mean interarrival time is `factor` times as long."""
 
     @abstractmethod
     def sampler(self, random: np.random.Generator) -> Callable[[int], Array]:
-        """One sample path: each call gives the next so many interarrival times."""
+        """Return a function that gives the next n interarrival times of one sample path when called with n."""
 
 
 @dataclass(frozen=True)
 class Renewal(ArrivalProcess):
-    """Independent interarrival times. With exponential ones, this is the Poisson process."""
+    """A renewal process, whose interarrival times are independent. If they are exponential, it is a Poisson process."""
 
     interarrival: Law
 
@@ -95,7 +101,10 @@ class MarkovianArrivals(ArrivalProcess):
 
     @classmethod
     def of(cls, silent: Array, d1: Array) -> Self:
-        """From the rates without and with an arrival. The diagonal of `silent` is worked out anew."""
+        """Build a process from its rates without an arrival, `silent`, and with one.
+
+        The diagonal of `silent` is ignored.
+        """
         silent = _off_diagonal(silent)
         return cls(silent - np.diag(silent.sum(axis=1) + d1.sum(axis=1)), d1)
 
@@ -109,17 +118,21 @@ class MarkovianArrivals(ArrivalProcess):
 
     @cached_property
     def state_rates(self) -> Array:
-        """The arrival rate in each state."""
+        """Return the arrival rate in each state."""
         return np.asarray(self.d1.sum(axis=1))
 
     @cached_property
     def switching(self) -> Array:
-        """The rates between different states, with or without an arrival."""
+        """Return the transition rates between different states, with or without an arrival."""
         return _off_diagonal(self.d0 + self.d1)
 
     @cached_property
     def stationary(self) -> Array:
-        """The share of time in each state, by Grassmann, Taksar and Heyman's elimination, which never subtracts."""
+        """Return the stationary distribution of the states.
+
+        The method is the elimination of Grassmann, Taksar and Heyman (1985), which is stable because it never
+        subtracts.
+        """
         rates, shares = self.switching.copy(), np.ones(self.phase_count)
         for last in range(self.phase_count - 1, 0, -1):
             rates[:last, last] /= rates[last, :last].sum()
@@ -135,7 +148,7 @@ class MarkovianArrivals(ArrivalProcess):
 
     @cached_property
     def after_arrival(self) -> Array:
-        """The chance of each state just after an arrival."""
+        """Return the probability of each state just after an arrival."""
         return self.stationary @ self.d1 * self.mean
 
     @cached_property
@@ -144,12 +157,15 @@ class MarkovianArrivals(ArrivalProcess):
 
     @cached_property
     def switches_per_arrival(self) -> float:
-        """How often the state changes for each arrival, which is what sampling costs."""
+        """Return the mean number of changes of state for each arrival, which determines the cost of sampling."""
         return float(self.stationary @ self.switching.sum(axis=1)) * self.mean
 
     @cached_property
     def _relaxation(self) -> Array:
-        """The generator with its zero eigenvalue moved left. On what has a stationary mean of 0, it acts the same."""
+        """Return the generator with its zero eigenvalue made negative, so that it can be inverted.
+
+        It acts as the generator does on any vector whose stationary mean is 0.
+        """
         leaving = self.switching.sum(axis=1)
         return np.asarray(self.switching - np.diag(leaving) - (leaving.max() or self.rate) * self.stationary)
 
@@ -158,10 +174,10 @@ class MarkovianArrivals(ArrivalProcess):
         return 1 + 2 * float(self.after_arrival @ np.linalg.solve(-self._relaxation, self.state_rates - self.rate))
 
     def dispersion_over(self, time: float) -> float:
-        """The index of dispersion of the number of arrivals within this time.
+        """Return the index of dispersion of the number of arrivals in an interval of this length.
 
-        It is 1 plus twice the mean, over the interval, of the extra arrivals that have followed an arrival. That double
-        integral is a corner of one matrix exponential, by Van Loan's method.
+        The index is 1 plus twice the mean, over the interval, of the extra arrivals that have followed an arrival. That
+        double integral is a corner of one matrix exponential (Van Loan, 1978).
         """
         size = self.phase_count
         whole = np.zeros((size + 2, size + 2))
@@ -170,7 +186,7 @@ class MarkovianArrivals(ArrivalProcess):
         return 1 + 2 * time * self.rate * float(self.after_arrival @ linalg.expm(whole)[:size, -1])
 
     def autocorrelation(self, lags: int) -> Array:
-        """The correlation between interarrival times 1, 2, ... `lags` apart."""
+        """Return the correlation between interarrival times 1, 2, ... `lags` apart."""
         visits = np.linalg.inv(-self.d0)
         onward, deviations = visits @ self.d1, visits.sum(axis=1) - self.mean
         row, covariances = self.after_arrival @ visits, np.empty(lags)
@@ -180,17 +196,19 @@ class MarkovianArrivals(ArrivalProcess):
         return covariances / self.marginal.variance
 
     def scaled(self, factor: float) -> Self:
-        """The arrival rate in every state divided by `factor`. The states, and so the bursts, last as long as before.
+        """Divide the arrival rate in every state by `factor`. The states, and so the bursts, last as long as before.
 
-        This is no change of time unit. Fewer arrivals are a random thinning of these, and more are these with
-        Poisson arrivals added in each state. For an MMPP, both come to multiplying its rates.
+        This differs from a change of time unit. A lower rate thins the arrivals at random, and a higher rate adds
+        Poisson arrivals in each state. For an MMPP, both amount to multiplying its arrival rates.
         """
         if factor >= 1:
             return self.of(self.d0 + self.d1 * (1 - 1 / factor), self.d1 / factor)
         return self.of(self.d0, self.d1 + np.diag(self.state_rates * (1 / factor - 1)))
 
     def simplified(self) -> Exponential | Self:
-        """If every state has the same arrival rate, this is the Poisson process, given by its interarrival time."""
+        """Return the exponential interarrival time if every state has the same arrival rate, and otherwise this
+        process.
+        """
         rates = self.state_rates
         return Exponential(1 / float(rates[0])) if np.ptp(rates) <= 1e-14 * rates[0] else self
 
@@ -203,10 +221,10 @@ def _off_diagonal(matrix: Array) -> Array:
 
 
 class _MarkovianPath:
-    """A MAP's sample path from an arrival on, drawn in blocks, so that it does not depend on how it is taken.
+    """A sample path of a MAP, which starts at an arrival.
 
-    Only the changes of state are drawn one by one. Each stay in a state is a geometric number of events, of which
-    all but the last are arrivals.
+    The path is drawn in fixed blocks, so it does not depend on how many times are taken at once. Only the changes of
+    state are drawn one by one. A stay in a state has a geometric number of events, and all but the last are arrivals.
     """
 
     def __init__(self, process: MarkovianArrivals, random: np.random.Generator) -> None:
@@ -231,7 +249,7 @@ class _MarkovianPath:
         return times[:count]
 
     def _block(self) -> Array:
-        """The interarrival times that end within the next stays, which are cut off at a fixed number of events."""
+        """Draw the next stays, up to a fixed number of events, and return the interarrival times that end in them."""
         moves, move = [self.state], self.state
         for chance in self.random.random(self.stays_per_block).tolist():
             moves.append(move := bisect(self.thresholds[move % self.size], chance))

@@ -1,4 +1,4 @@
-"""The base class and the plain number types of every request and answer."""
+"""This module holds the base class of every request and answer, their number types, and some shared checks."""
 
 import re
 from collections import Counter
@@ -27,10 +27,10 @@ Json: TypeAlias = Any
 
 SMALLEST = 1e-18
 LARGEST = 1e18
-"""Bounds on any time or rate, so that fourth moments and their ratios stay finite."""
+"""The bounds on any time or rate, which keep fourth moments and their ratios finite."""
 
 PROBABILITY_SLACK = 1e-9
-"""How far from 1 a user's probabilities may sum, as rounding."""
+"""The amount by which a user's probabilities may miss a sum of 1, to allow for rounding."""
 
 
 class Frozen(BaseModel):
@@ -45,7 +45,10 @@ FrozenT = TypeVar("FrozenT", bound=Frozen)
 
 
 def compacted(rows: Iterable[FrozenT]) -> Iterator[FrozenT]:
-    """Neighbours that were given the same fields share one set of their names, which is up to half of their memory."""
+    """Make consecutive rows that were given the same fields share one set of field names.
+
+    Pydantic keeps such a set for each instance, and it takes up to half of the memory of a row.
+    """
     names: set[str] = set()
     for row in rows:
         if row.__pydantic_fields_set__ == names:
@@ -61,16 +64,19 @@ def _whole(value: object) -> object:
 
 
 WHOLE = BeforeValidator(_whole)
-"""Follows a strict integer's bounds, so that it may be written `3` or `3.0`, but not `"3"` or `true`."""
+"""An annotation that lets a strict integer be written `3` or `3.0`, but not `"3"` or `true`.
+
+It goes after the bounds.
+"""
 
 ABSENT: Any = Field(default=None, exclude_if=lambda value: value is None)
-"""The default of a request's field that answers repeat, and leave out when it is not given."""
+"""The default of an optional field that is left out of the JSON when it is None, as when an answer repeats a queue."""
 
 
 def label(title: str, example: Json = None, **hints: Json) -> Any:
-    """A field's name in plain words, and a value to start from. The workbench builds its form from these.
+    """Give a field the title and the example value from which the workbench builds its form.
 
-    The hints are `blank` (what leaving the field out means), `labels` (for each choice) and `section`.
+    The hints are `blank` (what leaving the field out means), `labels` (a title for each choice) and `section`.
     """
     extra = {f"x-{name}": hint for name, hint in hints.items()}
     return Field(title=title, examples=None if example is None else [example], json_schema_extra=extra or None)
@@ -93,7 +99,7 @@ def read_share(text: str) -> float:
 
 
 class _Share:
-    """Follows a number's bounds, so that it may be written `0.8` or `"80%"`."""
+    """An annotation that lets a number be written `0.8` or `"80%"`. It goes after the bounds."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_wrap_validator_function(self._read, handler(source))
@@ -127,13 +133,13 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 def normalized(weights: Iterable[float]) -> Array:
-    """The weights as an array that sums to 1."""
+    """Return the weights as an array that sums to 1."""
     array = np.fromiter(weights, np.float64)
     return array / float(array.sum())
 
 
 def reached(rates: Array, sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which phases, or stations, can be reached from the sources along positive rates."""
+    """Return a mask of the phases, or stations, that can be reached from the sources along positive rates."""
     found = frontier = sources
     while frontier.any():
         frontier = (rates[frontier] > 0).any(axis=0) & ~found
@@ -150,7 +156,7 @@ def require_one_of(model: BaseModel, *fields: str) -> None:
 
 
 def require_distinct(names: Iterable[str], kind: str) -> None:
-    """Refuse a name that stands twice."""
+    """Refuse a name that occurs more than once."""
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(f"the {kind} name {name!r} stands {count} times; give each its own name")

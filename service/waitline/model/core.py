@@ -1,7 +1,8 @@
-"""The core model that solvers and the simulator share: classes of customers by stations.
+"""`Model` is the core description of a queueing model: classes of customers that move among stations.
 
-A queue is a network of one station, and `System` is that case written flat. `Model.of_queue` and `Model.queue`
-lead from each to the other.
+Both a `Queue` and a `Network` become a `Model`, and the simulator runs nothing else. A single queue is a model with one
+station. The formulas for a single queue read it through the flat view `System`; `Model.of_queue` and `Model.queue`
+convert between the two.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ from waitline.model.system import (
 
 @dataclass(frozen=True)
 class Station:
-    """Servers and the line before them."""
+    """A group of identical servers with one queue, or several replicas of that."""
 
     name: str
     servers: int = 1
@@ -40,7 +41,7 @@ class Station:
     service_batch: BatchBounds | None = None
     slowdown: tuple[float, ...] = ()
     retry: Retrials | None = None
-    """A customer whom this station turns away, or who gives up here, comes again to this station."""
+    """The retrials of a customer who is blocked or abandons here. The customer returns to this same station."""
     replicas: int = 1
     balancing: Balancing = "random"
 
@@ -49,39 +50,44 @@ _SHARED = tuple(each.name for each in fields(Station) if each.name != "name")
 
 
 def station_fields(source: object) -> dict[str, Any]:
-    """What a station, a node and a lone queue have in common."""
+    """Return the fields that `source` has in common with a `Station`, other than its name."""
     return {name: getattr(source, name) for name in _SHARED if hasattr(source, name)}
 
 
 @dataclass(frozen=True, eq=False)
 class CustomerClass:
-    """Customers who arrive, are served and move on alike. Tuples and arrays are by station."""
+    """Customers who share their arrivals, service times and routing.
+
+    Each tuple or array has an entry for each station.
+    """
 
     name: str
     arrivals: tuple[ArrivalProcess | None, ...]
-    """From outside. With a population, those of one idle source; a closed class has none."""
+    """The external arrivals. With a population, they are those of one idle source. A closed class has none."""
     services: tuple[Law, ...]
     routing: Array
-    """The chance of going from each station (a row) to each other. What is not routed leaves."""
+    """The probability of going from each station (a row) to each other. A customer who is not routed leaves."""
     population: int = UNLIMITED
     patience: Law | None = None
     arrival_batch: BatchSizes | None = None
     entry: int = 0
-    """The station at which a closed class starts, and its cycle is counted."""
+    """The station at which a closed class starts, and at which its cycles are counted."""
 
     @property
     def is_closed(self) -> bool:
-        """Whether its customers circulate for ever."""
+        """Return whether the customers of this class circulate for ever."""
         return not any(self.arrivals)
 
     @cached_property
     def entering(self) -> Array:
-        """The rate of arrivals from outside, a batch counting as one."""
+        """Return the rate of external arrivals at each station, counting a batch as one arrival."""
         return np.array([process.rate if process else 0.0 for process in self.arrivals])
 
     @cached_property
     def visits(self) -> Array:
-        """The solution of the traffic equations: visits for each customer, or each cycle, if nobody were lost."""
+        """Solve the traffic equations for the mean visits of one customer, or of one cycle, assuming that nobody is
+        lost.
+        """
         onward, starts = self.routing.copy(), np.eye(1, len(self.services), self.entry)[0]
         if self.is_closed:
             onward[:, self.entry] = 0
@@ -91,13 +97,13 @@ class CustomerClass:
 
     @cached_property
     def visited(self) -> NDArray[np.bool_]:
-        """Which stations it can reach."""
+        """Return a mask of the stations that this class can reach."""
         starts = np.arange(len(self.services)) == self.entry if self.is_closed else self.entering > 0
         return reached(self.routing, starts)
 
     @property
     def flows(self) -> Array:
-        """For an open class, the rate of all its arrivals, if nobody were lost."""
+        """Return the total arrival rate of an open class at each station, assuming that nobody is lost."""
         return self.visits * float(self.entering.sum())
 
 
@@ -110,7 +116,7 @@ class Model:
 
     @classmethod
     def of_queue(cls, system: System) -> "Model":
-        """A queue as a network of one station, which has no name."""
+        """Return the model of a single queue, which has one station."""
         shared = np.zeros((1, 1)), system.population, system.patience, system.arrival_batch
         classes = (CustomerClass(each.name, (each.process,), (each.service,), *shared) for each in system.streams)
         station = Station("", **station_fields(system))
@@ -128,17 +134,17 @@ class Model:
 
     @property
     def population(self) -> int:
-        """Of all closed classes together."""
+        """Return the total population of the closed classes."""
         return sum(each.population for each in self.classes if each.is_closed)
 
     @cached_property
     def open_flows(self) -> Array:
-        """By class and station, the rate of arrivals if nobody were lost; 0 for a closed class."""
+        """Return the arrival rates by class and station, assuming that nobody is lost. A closed class has zeros."""
         return np.array([each.visited * (0.0 if each.is_closed else each.flows) for each in self.classes])
 
     @cached_property
     def features(self) -> frozenset[Feature]:
-        """Every way in which this differs from G/G/1, first come first served."""
+        """Return every way in which this model differs from a first-come, first-served G/G/1 queue."""
         if self.is_queue:
             return self.queue.features
         found: set[Feature] = {"routing"}
@@ -151,11 +157,11 @@ class Model:
 
     @cached_property
     def queue(self) -> System:
-        """A lone queue, written flat."""
+        """Return a single queue as the flat `System` that formulas read."""
         return self.in_isolation(0, [process for each in self.classes for process in each.arrivals if process])
 
     def in_isolation(self, index: int, arrivals: Sequence[Law | ArrivalProcess]) -> System:
-        """One station as a queue of its own, to which each class comes by the given arrivals."""
+        """Return one station as a queue of its own, with the given arrivals for each class."""
         station, first = self.stations[index], self.classes[0]
         streams = (
             Stream(each.name, arrival.interarrival if isinstance(arrival, Renewal) else arrival, each.services[index])
@@ -171,15 +177,15 @@ class Model:
 
     @cached_property
     def isolated(self) -> list[System]:
-        """Each station as a queue, for what does not depend on its arrivals."""
+        """Return each station as a queue with placeholder arrivals, for the properties that do not depend on them."""
         poisson = [Exponential(1)] * len(self.classes)
         return [self.in_isolation(index, poisson) for index in range(len(self.stations))]
 
     @cached_property
     def demands(self) -> Array:
-        """By class and station, the time for which one customer, or one cycle, keeps all the servers busy.
+        """Return the service demands by class and station, divided by the work that the station can do in unit time.
 
-        It is 0 for infinite servers.
+        A demand is the work of one customer, or of one cycle of a closed class. It is 0 at infinite servers.
         """
         return np.array([each.visited * each.visits * self._service_per_server(each) for each in self.classes])
 
@@ -188,7 +194,10 @@ class Model:
         return [law.mean / each.saturated_pace if each.saturated_servers < UNLIMITED else 0 for law, each in pairs]
 
     def require_stable(self) -> None:
-        """Refuse the most overloaded station. Past one that loses customers, only a simulation can tell the flow."""
+        """Raise `UnstableError` for the most overloaded station, if any is overloaded.
+
+        Stations downstream of one that loses customers are not checked, because only a simulation can find their flow.
+        """
         if self.is_queue:
             self.queue.require_stable()
         elif (flows := self.open_flows).any():

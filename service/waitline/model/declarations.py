@@ -1,4 +1,7 @@
-"""What a model's own declaration says about a field, so that sweeps and forms need no list of their own."""
+"""This module reads a field's type annotation to tell what kind of value it holds.
+
+Sweeps use it to find the fields that can be varied, so they need no list of fields of their own.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -14,13 +17,13 @@ Kind = Literal["time", "rate", "share", "whole", "number"]
 
 
 class Declared(NamedTuple):
-    """A type, taken apart: the members of its unions, and the metadata of each."""
+    """A type annotation flattened into the members of its unions and the metadata of each."""
 
     pieces: tuple[Any, ...]
 
     @property
     def kind(self) -> Kind | None:
-        """None for what is no number."""
+        """Return the kind of number that the field holds, or None if it holds no number."""
         for piece in self.pieces:
             if isinstance(piece, Quantity):
                 return piece.kind
@@ -34,7 +37,7 @@ class Declared(NamedTuple):
 
     @property
     def words(self) -> tuple[str, ...]:
-        """What may stand in place of a number, as `infinite` does."""
+        """Return the words that may be written in place of a number, such as `infinite`."""
         return tuple(word for piece in self.pieces if get_origin(piece) is Literal for word in get_args(piece))
 
     @property
@@ -43,7 +46,7 @@ class Declared(NamedTuple):
 
     @property
     def items(self) -> "Declared":
-        """What a list or a mapping holds."""
+        """Return the declared type of the items of a list, or of the values of a mapping."""
         for piece in self.pieces:
             if (container := get_origin(piece)) in (tuple, list, dict):
                 return Declared(tuple(_pieces(get_args(piece)[container is dict])))
@@ -51,14 +54,14 @@ class Declared(NamedTuple):
 
     @property
     def holds_numbers(self) -> bool:
-        """Whether it is a number, or a model or a list in which some may be found."""
+        """Return whether the field is a number, or is a model or a list that may contain numbers."""
         is_model = any(isinstance(piece, type) and issubclass(piece, BaseModel) for piece in self.pieces)
         return bool(self.kind or is_model or (self.items.pieces and self.items.holds_numbers))
 
 
 @cache
 def declared(model: type[BaseModel]) -> dict[str, Declared]:
-    """Each field of a model."""
+    """Return the declared type of each field of a model."""
     return {name: Declared((*_pieces(each.annotation), *each.metadata)) for name, each in model.model_fields.items()}
 
 

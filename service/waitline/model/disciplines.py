@@ -1,4 +1,4 @@
-"""The textbook abbreviations for orders of service, which a request may use in place of Waitline's own names."""
+"""A request may write a service discipline by its textbook abbreviation, such as FIFO, in place of Waitline's name."""
 
 from pydantic import BeforeValidator
 

@@ -1,4 +1,7 @@
-"""How a request writes a distribution. Each form checks itself and names its law."""
+"""These classes are the ways in which a request can write a distribution.
+
+Each class validates its own fields, and its `law` method returns the mathematical distribution from `model.laws`.
+"""
 
 from abc import abstractmethod
 from math import sqrt
@@ -35,7 +38,7 @@ from waitline.model.units import PositiveTime, Rate, SignedRate, Time
 LEAST_CV = 1e-4
 MOST_CV = 1e3
 MOST_WRITTEN_PHASES = 1000
-"""The longest list of rates, or side of a generator, that a request may spell out."""
+"""The most phases that a request may list, as rates or as the rows of a generator."""
 MOST_COMPONENTS = 100
 DEEPEST_MIXTURE = 3
 
@@ -48,7 +51,7 @@ class _Scaled(Form):
     mean: Annotated[PositiveTime | None, label("Average time", 1)] = ABSENT
     """The mean of the whole time. Give this or `rate`."""
     rate: Annotated[Rate | None, label("Rate")] = ABSENT
-    """1 / mean of the whole time, never of one phase. Give this or `mean`."""
+    """The reciprocal of the mean of the whole time, not of one phase. Give this or `mean`."""
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
@@ -88,7 +91,7 @@ class _Spread(_Scaled):
 
 
 class ExponentialDistribution(_Scaled):
-    """A time with no memory. As the time between arrivals, it makes them Poisson."""
+    """An exponential time. If the times between arrivals are exponential, the arrivals are Poisson."""
 
     type: Annotated[Literal["exponential"], label("Random (exponential)")]
     """The family."""
@@ -98,7 +101,7 @@ class ExponentialDistribution(_Scaled):
 
 
 class DeterministicDistribution(_Scaled):
-    """Always the same time."""
+    """A constant time."""
 
     type: Annotated[Literal["deterministic"], label("Fixed (deterministic)")]
     """The family."""
@@ -108,7 +111,7 @@ class DeterministicDistribution(_Scaled):
 
 
 class ErlangDistribution(_Scaled):
-    """Exponential phases of one rate, one after another."""
+    """The sum of several exponential phases with the same rate."""
 
     type: Annotated[Literal["erlang"], label("Erlang")]
     """The family."""
@@ -132,7 +135,7 @@ class GammaDistribution(_Spread):
 
 
 class LognormalDistribution(_Spread):
-    """A lognormal time. Scale and spread are of the time itself, not of its logarithm."""
+    """A lognormal time. The mean and the spread are those of the time itself, not of its logarithm."""
 
     type: Annotated[Literal["lognormal"], label("Lognormal")]
     """The family."""
@@ -152,7 +155,10 @@ class WeibullDistribution(_Spread):
 
 
 class MomentsDistribution(_Spread):
-    """Only a mean and a spread are known. A constant or a phase-type time stands in, and the answer says which."""
+    """A time of which only the mean and the spread are known.
+
+    A constant or a phase-type time with those moments is assumed, and the answer says which.
+    """
 
     type: Annotated[Literal["moments"], label("Average and spread")]
     """The family."""
@@ -192,7 +198,7 @@ class UniformDistribution(Form):
 
 
 class HypoexponentialDistribution(Form):
-    """Exponential phases of any rates, one after another."""
+    """The sum of several exponential phases, each with its own rate."""
 
     type: Annotated[Literal["hypoexponential"], label("Hypoexponential")]
     """The family."""
@@ -209,7 +215,7 @@ class HyperexponentialDistribution(Form):
     type: Annotated[Literal["hyperexponential"], label("Hyperexponential")]
     """The family."""
     probabilities: Annotated[Probabilities, label("Chance of each", [0.8, 0.2])]
-    """The chance of each branch. They sum to 1."""
+    """The probability of each branch. The probabilities sum to 1."""
     rates: Annotated[Rates, label("Rates", [1.6, 0.4])]
     """The rate of each branch."""
 
@@ -224,14 +230,14 @@ class HyperexponentialDistribution(Form):
 
 
 class CoxianDistribution(Form):
-    """Exponential phases in a line, with a chance to end after each."""
+    """A series of exponential phases, after each of which the time may end."""
 
     type: Annotated[Literal["coxian"], label("Coxian")]
     """The family."""
     rates: Annotated[Rates, label("Rates", [2, 1])]
     """The rate of each phase."""
     continue_probabilities: Annotated[tuple[Probability, ...], label("Chance of going on after each", [0.5])]
-    """The chance of going on after each phase but the last."""
+    """The probability of going on after each phase but the last."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -251,9 +257,9 @@ class PhaseTypeDistribution(Form):
     initial: Annotated[
         Probabilities, Field(max_length=MOST_WRITTEN_PHASES), label("Chance of starting in each phase", [1, 0])
     ]
-    """The chance of starting in each phase. They sum to 1."""
+    """The probability of starting in each phase. The probabilities sum to 1."""
     generator: Annotated[tuple[tuple[SignedRate, ...], ...], label("Generator, one row a line", [[-2, 1], [0, -1]])]
-    """The square matrix of rates between the transient phases. Minus a row's sum is its rate of ending."""
+    """The square matrix of rates between the transient phases. The negated sum of a row is that phase's exit rate."""
 
     @model_validator(mode="after")
     def _check_generator(self) -> Self:
@@ -298,18 +304,18 @@ class EmpiricalDistribution(Form):
 
 
 class MixtureDistribution(Form):
-    """One of several times, chosen at random: a cache's hits and misses, say."""
+    """One of several times, chosen at random, such as the times of a cache's hits and misses."""
 
     type: Annotated[Literal["mixture"], label("Mixture")]
     """The family."""
     probabilities: Annotated[Probabilities, label("Chance of each", [0.9, 0.1])]
-    """The chance of each component. They sum to 1."""
+    """The probability of each component. The probabilities sum to 1."""
     components: Annotated[
         tuple["Distribution", ...],
         Field(min_length=1, max_length=MOST_COMPONENTS),
         label("Component", [{"type": "exponential", "mean": 0.5}, {"type": "exponential", "mean": 5.5}]),
     ]
-    """The distribution of each."""
+    """The distribution of each component."""
 
     @model_validator(mode="after")
     def _check_components(self) -> Self:
@@ -361,7 +367,7 @@ def _in_series(rates: tuple[float, ...], continuing: tuple[float, ...]) -> Law:
 
 
 def _phase_type(initial: Array, generator: Array) -> Law:
-    """The law without the phases that are never entered."""
+    """Return the phase-type distribution, without the phases that are never entered."""
     used = reached(generator, initial > 0)
     initial, generator = initial[used], generator[np.ix_(used, used)]
     return laws.PhaseType(initial, generator) if initial.size > 1 else laws.Exponential(float(-1 / generator[0, 0]))

@@ -1,4 +1,7 @@
-"""Every way in which Waitline refuses, and the RFC 9457 problem that says so."""
+"""Each kind of refusal is an exception with a stable `code` and an HTTP status.
+
+The API sends it as an RFC 9457 problem, the library raises it, and the client raises it again from the problem.
+"""
 
 from http import HTTPStatus
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -17,7 +20,7 @@ class FieldError(Frozen):
     field: str
     """The dotted path of the field in the request."""
     message: str
-    """What is wrong with it."""
+    """A description of what is wrong with the field."""
 
 
 class Problem(Frozen):
@@ -34,7 +37,7 @@ class Problem(Frozen):
     code: str
     """A stable name for this kind of problem."""
     detail: str
-    """What went wrong, and how to mend the request."""
+    """A description of what went wrong, and of how to correct the request."""
     errors: tuple[FieldError, ...] = ()
     """The fields at fault, if any."""
 
@@ -53,7 +56,7 @@ class WaitlineError(Exception):
 
     @classmethod
     def at(cls, field: str, message: str) -> Self:
-        """This refusal, blaming one field."""
+        """Return an error of this kind that blames one field."""
         return cls(f"{field}: {message}", (FieldError(field=field, message=message),))
 
     def problem(self) -> Problem:
@@ -68,7 +71,7 @@ class InvalidRequestError(WaitlineError):
 
 
 class UnstableError(WaitlineError):
-    """The queue grows for ever. `members` has its `load`, and for one queue the `min_servers` that would do."""
+    """The queue grows without bound. `members` has its `load`, and for one queue the `min_servers` that are enough."""
 
     code = "unstable"
 
@@ -80,7 +83,10 @@ class NoSolverError(WaitlineError):
 
 
 class TooCostlyError(WaitlineError):
-    """Over a limit. `members` has the `limit` and what is `allowed`; over HTTP, a `job_route` if a job would do."""
+    """The request is over a limit.
+
+    `members` names the `limit` and what is `allowed`. Over HTTP it also has a `job_route`, if a job could do the work.
+    """
 
     code = "too_costly"
     cost: "Cost | None" = None
@@ -140,7 +146,7 @@ class TooLargeError(WaitlineError):
 
     status, code = 413, "too_large"
     size: int | None = None
-    """The bytes of a body or a file that was over the limit on them, as far as they are known."""
+    """The size in bytes of the body or the file that was over the limit, as far as it is known."""
 
 
 class QueueFullError(WaitlineError):
@@ -150,13 +156,13 @@ class QueueFullError(WaitlineError):
 
 
 class JobFailedError(WaitlineError):
-    """A job's work broke down through no fault of its request."""
+    """A job failed for a reason that is not the fault of its request."""
 
     status, code = 500, "job_failed"
 
 
 class JobsUnavailableError(WaitlineError):
-    """The store of jobs is away or full, or the service is stopping."""
+    """The store of jobs is unreachable or full, or the service is stopping."""
 
     status, code = 503, "jobs_unavailable"
 

@@ -1,8 +1,8 @@
-"""Validation of large data that checks lengths first and stops at the first faults.
+"""Large requests are validated so that lengths are checked first, and each collection stops at its first error.
 
-Pydantic builds an error for every faulty item and every unknown field, at over a kilobyte each. Here a model's schema
-is copied with `fail_fast` on each collection in it, so no model has to ask for that, and small requests keep all their
-errors.
+Pydantic builds an error of over a kilobyte for every faulty item and every unknown field. This module copies a model's
+schema and sets `fail_fast` on each collection in the copy. No model has to ask for that, and small requests still
+report all their errors.
 """
 
 from functools import cache, partial
@@ -14,7 +14,7 @@ from pydantic_core import PydanticKnownError, SchemaValidator, core_schema
 from waitline.model.base import Json
 
 SMALL = 2000
-"""Values, at any depth."""
+"""The most values, counted at any depth, in a request that is validated in full."""
 MOST_UNKNOWN_FIELDS = 100
 
 _COLLECTIONS = ("tuple", "list", "set", "frozenset", "dict")
@@ -22,7 +22,7 @@ _NOT_SCHEMAS = ("default", "metadata", "serialization", "config", "expected")
 
 
 def is_small(data: Json) -> bool:
-    """Whether it has at most `SMALL` values. It looks at no more than those."""
+    """Return whether the data has at most `SMALL` values, without looking at more than that many."""
     values = [data]
     for value in values:
         kind = type(value)
@@ -35,7 +35,10 @@ def is_small(data: Json) -> bool:
 
 @cache
 def fail_fast_validator(model: type[BaseModel]) -> SchemaValidator:
-    """It builds the same instances as the model's own. The nested models' validators must not be reused."""
+    """Return a validator that builds the same instances as the model's own, but stops at the first errors.
+
+    The prebuilt validators of nested models are not reused, because they would not stop.
+    """
     model.model_rebuild()
     return SchemaValidator(_failing_fast(model.__pydantic_core_schema__), _use_prebuilt=False)
 
@@ -45,7 +48,8 @@ def _failing_fast(node: Any) -> Any:
         return type(node)(map(_failing_fast, node))
     if not isinstance(node, dict):
         return node
-    if not isinstance(kind := node.get("type"), str):  # Not a schema, but the fields of a model or choices of a union.
+    # This is no schema, but the fields of a model or the choices of a union.
+    if not isinstance(kind := node.get("type"), str):
         return {key: _failing_fast(value) for key, value in node.items()}
     schema: Any = {key: value if key in _NOT_SCHEMAS else _failing_fast(value) for key, value in node.items()}
     if kind in _COLLECTIONS:

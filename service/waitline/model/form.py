@@ -1,4 +1,4 @@
-"""What every way of writing a distribution can tell."""
+"""These are the base classes of the distributions and arrival processes that a request can write."""
 
 from abc import abstractmethod
 from functools import cache
@@ -27,12 +27,12 @@ class Family(Frozen):
     model_config = ConfigDict(json_schema_extra=_with_alternatives)
 
     ALTERNATIVES: ClassVar[tuple[tuple[str, ...], ...]] = ()
-    """Groups of fields that say one thing. Exactly one of each group is given."""
+    """The groups of fields that are alternative ways to give one quantity. Exactly one field of each group is given."""
 
     @classmethod
     @cache
     def alternatives(cls) -> list[tuple[str, ...]]:
-        """Each group, as far as this family has its fields."""
+        """Return each group of alternatives, reduced to the fields that this family has."""
         return [tuple(name for name in group if name in cls.model_fields) for group in cls.ALTERNATIVES]
 
 
@@ -41,13 +41,13 @@ class Form(Family):
 
     @abstractmethod
     def law(self) -> Law:
-        """The most special law that this is: a gamma of scv 1/3 is Erlang, and a Weibull of cv 1 is exponential."""
+        """Return the distribution as its most specific class. For example, a gamma with an scv of 1/3 is an Erlang."""
 
     def stand_in(self) -> str | None:
-        """Where what is written does not settle the distribution, the one that stands in, in words."""
+        """Describe the distribution that is assumed, if the fields do not determine one. Otherwise return None."""
         return None
 
 
 def stand_ins(forms: dict[str, Frozen | None]) -> dict[str, str]:
-    """For each of these fields whose distribution is not settled by what is written, the one that stands in."""
+    """Describe the assumed distribution of each of these fields that does not determine its own."""
     return {field: words for field, form in forms.items() if isinstance(form, Form) and (words := form.stand_in())}

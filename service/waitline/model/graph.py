@@ -1,4 +1,4 @@
-"""A network of one class, written station by station. It is a released way to build a `core.Model`."""
+"""`Graph` is a released way to build a `core.Model` with one class, station by station. Waitline does not use it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from waitline.model.system import UNLIMITED, Balancing, Discipline, Retrials, St
 
 @dataclass(frozen=True)
 class Node:
-    """A station, with its service time and its interarrival time from outside."""
+    """A station, with its service time and the time between its external arrivals."""
 
     name: str
     arrival: Law | ArrivalProcess | None
@@ -26,7 +26,7 @@ class Node:
     balancing: Balancing = "random"
 
     def fed_by(self, arrival: Law) -> System:
-        """The station as a queue of its own, with this interarrival time."""
+        """Return the station as a queue of its own, with this interarrival time."""
         return System((Stream("", arrival, self.service),), **station_fields(self))
 
 

@@ -1,4 +1,4 @@
-"""The refusal of a queue that grows without bound, with the changes that would each be enough."""
+"""This module words the refusal of an unstable queue, and names each change that would make the queue stable."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def unstable(system: "System", station: str = "") -> UnstableError:
-    """For a lone queue, or for the station of this name."""
+    """Return the error for an unstable queue, or for the unstable station that has this name."""
     members: dict[str, JsonValue] = {"station": station} if station else {}
     members |= {"load": system.load, "min_servers": system.fewest_stable_servers}
     remedies = [_more_servers(system)]
@@ -38,7 +38,7 @@ def unstable(system: "System", station: str = "") -> UnstableError:
 
 
 def _more_servers(system: "System") -> str:
-    """Where throughput falls with concurrency, more servers than the fewest may be unstable again."""
+    """Advise on the number of servers. With `slowdown`, more servers than the fewest may be unstable again."""
     fewest = system.fewest_stable_servers
     all_more_do = all(system.keeps_up(servers) for servers in range(fewest, len(system.slowdown) + 1))
     servers = f"{'at least ' * all_more_do}{fewest} server{'s' * (fewest > 1)}"

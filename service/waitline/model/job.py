@@ -1,4 +1,4 @@
-"""A job as its owner sees it. The service and the client share these classes."""
+"""These classes describe a job as its owner sees it. The service and the client share them."""
 
 from datetime import datetime
 from typing import Literal
@@ -13,30 +13,30 @@ OUTCOMES: tuple[JobStatus, ...] = ("succeeded", "failed", "cancelled")
 
 
 class Job(Frozen):
-    """Work that was accepted, and how far it has come."""
+    """Work that the service has accepted, and its progress."""
 
     id: str
-    """A name that cannot be guessed."""
+    """The job's identifier, which cannot be guessed."""
     kind: str
     """The operation, such as `simulate`."""
     status: JobStatus
-    """`queued`, then `running`, then one of the three ends, which never changes again."""
+    """The status is `queued`, then `running`, and then one of the other three, after which it never changes."""
     progress: float = Field(ge=0, le=1)
-    """From 0 to 1. It never falls, and is 1 only when the job has succeeded."""
+    """The share of the work that is done. It never falls, and is 1 only when the job has succeeded."""
     created_at: datetime
-    """When it was accepted."""
+    """The time at which the job was accepted."""
     started_at: datetime | None = None
-    """When a worker first took it up."""
+    """The time at which a worker first started on the job."""
     ended_at: datetime | None = None
-    """When it succeeded, failed or was cancelled."""
+    """The time at which the job succeeded, failed or was cancelled."""
     expires_at: datetime | None = None
-    """When it will be forgotten, once it has ended."""
+    """The time at which an ended job will be deleted."""
     time_limit: float
-    """Seconds from its start after which it fails."""
+    """The number of seconds from its start after which the job fails."""
     error: Problem | None = None
-    """Why it failed."""
+    """The reason why the job failed."""
     row_count: int | None = None
-    """How many rows its result has, if that is a table."""
+    """The number of rows in the result, if the result is a table."""
     result: dict[str, JsonValue] | None = None
     """The operation's answer, once the job has succeeded. Lists and events leave it out."""
 
@@ -51,4 +51,4 @@ class JobList(Frozen):
     jobs: tuple[Job, ...]
     """The jobs, without their results."""
     next_cursor: int | None
-    """Pass this as `cursor` for the next page; `null` on the last."""
+    """The value to pass as `cursor` for the next page. It is null on the last page."""

@@ -1,4 +1,4 @@
-"""A queue from Kendall's notation and a few numbers, as they fit in an address bar."""
+"""This module builds a queue from Kendall's notation and a few numbers, so that a question fits in a URL."""
 
 import re
 from typing import Annotated, Self
@@ -29,10 +29,11 @@ class KendallRequest(Options):
     """How does this queue behave?"""
 
     model: Annotated[str, Field(max_length=64, examples=["M/E3/1"])]
-    """Arrivals/service/servers, then /capacity and /population if limited, and /FCFS, /LCFS, /SIRO or /PS. A time is
-    M, D, E3 and so on, or G or H2 with a cv; a size is a number or `inf`."""
+    """The queue in Kendall's notation: arrivals/service/servers, then /capacity and /population if they are limited,
+    and /FCFS, /LCFS, /SIRO or /PS. A time is M, D, E3 and so on, or G or H2 with a cv. A size is a number or `inf`.
+    """
     arrival_rate: Annotated[Rate | None, Field(examples=[0.3])] = None
-    """Arrivals per time unit. Give this or `arrival_mean`."""
+    """The number of arrivals per time unit. Give this or `arrival_mean`."""
     arrival_mean: PositiveTime | None = None
     """The mean time between arrivals."""
     arrival_cv: Cv | None = None
@@ -40,13 +41,13 @@ class KendallRequest(Options):
     service_mean: Annotated[PositiveTime | None, Field(examples=[3])] = None
     """The mean service time. Give this or `service_rate`."""
     service_rate: Rate | None = None
-    """1 / mean service time."""
+    """The reciprocal of the mean service time."""
     service_cv: Cv | None = None
     """For G or H2 service, its coefficient of variation."""
     patience_mean: PositiveTime | None = None
     """The mean of an exponential patience, as in Erlang A."""
     discipline: Annotated[Discipline, ANY_SPELLING] = "fcfs"
-    """Who is served next."""
+    """The order in which customers are served."""
 
     @model_validator(mode="after")
     def _check_scales(self) -> Self:
@@ -55,7 +56,7 @@ class KendallRequest(Options):
         return self
 
     def as_analyze_body(self) -> Json:
-        """The same question as the body of a POST."""
+        """Return the same question as the JSON body of a POST to analyze."""
         notation = self.model.strip().upper()
         if not (match := _NOTATION.fullmatch(notation)):
             examples = "M/M/1, M/E3/2/10, G/D/inf or M/M/1/inf/inf/LCFS"

@@ -1,4 +1,4 @@
-"""What a request would cost, known before any work, and how much is allowed."""
+"""The cost of a request is estimated before any work starts, and a request that is over a limit is refused."""
 
 from numbers import Integral
 from operator import attrgetter, gt
@@ -20,9 +20,10 @@ class _CostTuple(NamedTuple):
 
 
 class Cost(_CostTuple):
-    """An estimate from a request's size alone. Each field has the limit of the same name.
+    """An estimate of a request's cost, made from its size alone. Each field is checked against the limit of that name.
 
-    As a tuple it has the six values that programs unpack. Later fields are known by name only, as in `os.stat_result`.
+    As a tuple it has the six values that released programs unpack. Later fields can be read only by name, as in
+    `os.stat_result`.
     """
 
     answer_values = 0
@@ -57,22 +58,22 @@ class Limits(Frozen):
     """The most that one request may cost."""
 
     seconds: PositiveFloat
-    """Estimated seconds of computing on one core."""
+    """The estimated seconds of computing on one core."""
     phases: PositiveInt
-    """Phases in one distribution that a solver works through."""
+    """The number of phases in one distribution that a solver works through."""
     states: PositiveInt
-    """States of a Markov chain that a solver holds."""
+    """The number of states of a Markov chain that a solver holds."""
     points: PositiveInt
-    """Rows of a table: points of a sweep, scenarios, intervals or stations."""
+    """The number of rows in a table: points of a sweep, scenarios, intervals or stations."""
     samples: PositiveInt
-    """Values of data: samples, rows of a file, or customers of a replayed trace."""
+    """The number of data values: samples, rows of a file, or customers of a replayed trace."""
     customers: PositiveInt
-    """Customers simulated."""
+    """The number of customers that are simulated."""
     answer_values: PositiveInt = 18_000_000
-    """Numbers and cells of an answer that one process holds at once. A sweep's job holds only a few rows at a time."""
+    """The number of values of an answer that one process holds at once. A sweep's job holds a few rows at a time."""
 
     def exceeded_by(self, cost: Cost) -> str | None:
-        """The name of the first limit that the cost is over."""
+        """Return the name of the first limit that the cost exceeds, or None."""
         if not any(map(gt, _amounts(cost), _amounts(self))):
             return None
         return next(name for name in _LIMITED if getattr(cost, name) > getattr(self, name))

@@ -1,4 +1,4 @@
-"""How a request writes a network of queues."""
+"""These classes are the way in which a request writes a network of queues. `Network.core_model` converts it."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
@@ -23,20 +23,20 @@ from waitline.model.system import UNLIMITED, Balancing, Discipline
 
 MOST_STATIONS = 2000
 MOST_ROUTING_ENTRIES = MOST_STATIONS**2
-"""Classes x stations x stations."""
+"""The largest allowed product of classes x stations x stations."""
 
 
 class Station(Frozen):
     """One queue of a network."""
 
     name: Name
-    """The name by which routes and the answer know it."""
+    """The name by which routes and the answer refer to this station."""
     service: Distribution | None = None
     """The service time of one visit. It may be left out if every class that comes here gives its own."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
     arrival: Arrival | None = None
-    """The time between arrivals from outside, or their process, if any come here."""
+    """The time between external arrivals, or their process, if any customers enter here."""
     capacity: Count | None = None
     """The most customers at the station, those in service included. One who finds it full is lost."""
     discipline: Annotated[Discipline, ANY_SPELLING] = "fcfs"
@@ -53,14 +53,14 @@ class Station(Frozen):
 
 
 class Route(Frozen):
-    """Where some go after a station. What is not routed leaves."""
+    """A route from one station to another. Customers who take no route leave the network."""
 
     source: Name = Field(alias="from")
-    """The station that they leave."""
+    """The station that the customers leave."""
     to: Name
-    """The station that they go to."""
+    """The station that the customers go to."""
     probability: Probability = 1
-    """The share of those leaving who go this way."""
+    """The share of the customers leaving the first station who take this route."""
 
 
 class NetworkClass(Frozen):
@@ -69,15 +69,15 @@ class NetworkClass(Frozen):
     name: Name
     """The name under which the answer reports this class."""
     arrival: Arrival | None = ABSENT
-    """Makes the class open: the time between its arrivals, or their process."""
+    """The time between this class's arrivals, or their process. Giving it makes the class open."""
     population: Count | None = ABSENT
-    """Makes the class closed, with this many customers."""
+    """The number of customers in this class. Giving it makes the class closed."""
     entry: Name | None = ABSENT
-    """The station at which it arrives, or at which its cycle is counted. The first if left out."""
+    """The station at which the class arrives, or at which its cycles are counted. The default is the first station."""
     service: dict[Name, Distribution] | None = ABSENT
-    """By station, its service time there, in place of the station's own."""
+    """The class's service time at each named station, which replaces the station's own."""
     routing: tuple[Route, ...] | None = ABSENT
-    """Its routes, in place of the network's."""
+    """The class's routes, which replace those of the network."""
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -93,7 +93,7 @@ class Network(Frozen):
     routing: tuple[Route, ...] = ()
     """The routes."""
     population: Count | None = None
-    """Makes the network closed, with this many customers. A cycle is counted at the first station."""
+    """The number of customers. Giving it makes the network closed, and cycles are counted at the first station."""
     classes: Annotated[tuple[NetworkClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, open or closed, in place of the stations' `arrival` and of `population`."""
 
@@ -158,7 +158,7 @@ class Network(Frozen):
         return own.get(self.stations[index].name) or self.stations[index].service
 
     def _itineraries(self) -> list[Itinerary]:
-        """One for each class, or for all customers."""
+        """Return the itinerary of each class, or a single one if there are no classes."""
         names = self._names
 
         def matrix(routes: tuple[Route, ...]) -> Array:
@@ -179,7 +179,7 @@ class Network(Frozen):
         ]
 
     def core_model(self) -> core.Model:
-        """This network for the solvers and the simulator, without whatever has no effect."""
+        """Return this network as solvers and the simulator see it, leaving out whatever has no effect."""
         itineraries = self._itineraries()
         visited = np.array([each.visited for each in itineraries])
         visitors = [float(each.population) for each in itineraries] @ visited
@@ -205,7 +205,7 @@ class Network(Frozen):
     def _core_class(
         self, each: NetworkClass | None, itinerary: Itinerary, first_visitors: list[NetworkClass | None]
     ) -> core.CustomerClass:
-        """At a station that it never visits, a class is given the service time of one that does."""
+        """Build one class. At a station that it never visits, it is given the service time of a class that does."""
         services, arrivals = [], []
         for index, station in enumerate(self.stations):
             service = self._service(each if itinerary.visited[index] else first_visitors[index], index)
@@ -224,7 +224,7 @@ class Network(Frozen):
         )
 
     def graph(self) -> Graph:
-        """A network without classes, station by station."""
+        """Return a network without classes as a `Graph`."""
         if self.classes:
             raise InvalidRequestError.at("classes", "a graph has one class; use core_model")
         model = self.core_model()
@@ -236,7 +236,7 @@ class Network(Frozen):
         return Graph(tuple(nodes), only.routing, only.population)
 
     def stand_ins(self) -> dict[str, str]:
-        """For each field given only by its moments or its percentiles, the distribution that stands in."""
+        """Describe the distribution that is assumed for each field given only by its moments or its percentiles."""
         forms: dict[str, Frozen | None] = {}
         for index, each in enumerate(self.stations):
             own = {"arrival": each.arrival, "service": each.service, "retry.delay": each.retry and each.retry.delay}

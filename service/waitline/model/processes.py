@@ -1,4 +1,4 @@
-"""How a request writes arrivals: as the distribution of the interarrival time, or as a process with bursts."""
+"""A request writes arrivals as the distribution of the interarrival time, or as a Markovian process with bursts."""
 
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, Self
@@ -22,25 +22,25 @@ class ProcessForm(Family):
     """An arrival process as a request writes it."""
 
     BALANCED: ClassVar[str]
-    """The matrix whose diagonal makes the rows sum to 0."""
+    """The name of the matrix whose diagonal makes the rows sum to 0."""
 
     @abstractmethod
     def process(self) -> MarkovianArrivals:
-        """The process with its states as written."""
+        """Return the process, with the states that were written."""
 
     def law(self) -> Exponential | MarkovianArrivals:
-        """The process; or if that is Poisson, its interarrival time."""
+        """Return the process, or its exponential interarrival time if it is a Poisson process."""
         return self.process().simplified()
 
     @classmethod
     def balanced(cls, fields: dict[str, Json]) -> dict[str, Json]:
-        """These fields, with that diagonal worked out from the other rates."""
+        """Return these fields with the diagonal of the `BALANCED` matrix recomputed from the other rates."""
         silent = np.array(fields[cls.BALANCED], np.float64)
         whole = MarkovianArrivals.of(silent, np.array(fields.get("d1", 0 * silent), np.float64))
         return fields | {cls.BALANCED: whole.d0.tolist()}
 
     def scaled(self, factor: float) -> dict[str, Json]:
-        """How to write the process whose mean interarrival time is `factor` times this one's."""
+        """Return the fields of the process whose mean interarrival time is `factor` times as long."""
         process = self.process().scaled(factor)
         return {"type": "map", "d0": process.d0.tolist(), "d1": process.d1.tolist()}
 

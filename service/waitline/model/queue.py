@@ -1,4 +1,4 @@
-"""How a request writes a queue."""
+"""These classes are the way in which a request writes a single queue. `Queue.system` converts it for the solvers."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -51,12 +51,12 @@ def server_count(servers: int | Literal["infinite"]) -> int:
 
 
 class ArrivalBatch(Frozen):
-    """How many customers arrive together. As many of a batch as fit are admitted."""
+    """The number of customers who arrive together. As many of a batch are admitted as there is capacity for."""
 
     sizes: Annotated[tuple[Count, ...], Field(min_length=1, max_length=MOST_BATCH_SIZES), label("Group sizes", [1, 2])]
     """The possible sizes."""
     probabilities: Annotated[Probabilities, label("Chance of each size", [0.8, 0.2])]
-    """The chance of each size. They sum to 1."""
+    """The probability of each size. The probabilities sum to 1."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -65,7 +65,7 @@ class ArrivalBatch(Frozen):
         return self
 
     def batch_sizes(self) -> BatchSizes | None:
-        """None if every batch is of one."""
+        """Return the distinct sizes with their probabilities, or None if every batch has one customer."""
         chances: defaultdict[int, float] = defaultdict(float)
         for size, chance in sorted(zip(self.sizes, normalized(self.probabilities).tolist(), strict=True)):
             if chance:
@@ -74,12 +74,12 @@ class ArrivalBatch(Frozen):
 
 
 class ServiceBatch(Frozen):
-    """How many customers one server takes together. Nobody joins a service that has started."""
+    """The number of customers that one server takes together. Nobody joins a service that has started."""
 
     min: Annotated[Count, label("Smallest batch", 1)]
-    """Service starts once this many wait."""
+    """Service starts once this many customers are waiting."""
     max: Annotated[Count, label("Largest batch", 4)]
-    """The most that it takes."""
+    """The most customers that a server takes at once."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -88,7 +88,7 @@ class ServiceBatch(Frozen):
         return self
 
     def bounds(self) -> BatchBounds | None:
-        """None if every batch is of one."""
+        """Return the bounds on the size of a batch, or None if every batch has one customer."""
         return BatchBounds(self.min, self.max) if self.max > 1 else None
 
 
@@ -104,27 +104,29 @@ class CustomerClass(Frozen):
 
 
 class Queue(Frozen):
-    """One line before one or more servers."""
+    """A single queue with one or more servers."""
 
     arrival: Arrival | None = ABSENT
-    """The time between arrivals (or batches), or their process. With `population`, each idle source's time until it
-    arrives."""
+    """The time between arrivals (or batches), or their process.
+
+    With `population`, it is the time for which each source is idle.
+    """
     service: Distribution | None = ABSENT
-    """The service time, of a whole batch with `service_batch`."""
+    """The service time. With `service_batch`, it is the time for a whole batch."""
     servers: Servers = 1
     """A whole number, or `infinite`."""
     capacity: Annotated[Count | None, label("Room for all inside", blank="Unlimited")] = ABSENT
     """The most customers in the system, those in service included. Unlimited if left out."""
     population: Annotated[Count | None, label("Population", blank="Unlimited")] = ABSENT
-    """The number of sources. One that is turned away becomes idle again. Unlimited if left out."""
+    """The number of sources. A source that is turned away becomes idle again. The default is unlimited."""
     patience: Annotated[Distribution | None, label("Customers give up waiting", {"type": "exponential", "mean": 5})] = (
         ABSENT
     )
-    """How long a customer waits for service to start before leaving. For ever if left out."""
+    """The time that a customer waits for service to start before leaving. By default, customers wait for ever."""
     arrival_batch: Annotated[ArrivalBatch | None, label("They arrive in groups")] = ABSENT
-    """How many arrive together. One if left out."""
+    """The number of customers who arrive together. By default they arrive singly."""
     service_batch: Annotated[ServiceBatch | None, label("They are served in batches")] = ABSENT
-    """How many are served together. One if left out."""
+    """The number of customers who are served together. By default they are served singly."""
     discipline: Annotated[Discipline, ANY_SPELLING, label("Order of service", labels=_DISCIPLINES)] = "fcfs"
     """Who is served next. A preempted customer resumes where it stopped."""
     classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
@@ -192,7 +194,10 @@ class Queue(Frozen):
             yield "the population could be spread over the replicas with none reaching service_batch.min"
 
     def system(self) -> System:
-        """This queue for the solvers and the simulator. Refuses a `balancing` or a `retry` with nothing to act on."""
+        """Return this queue as solvers see it, leaving out whatever has no effect.
+
+        A `balancing` or a `retry` that has nothing to act on is refused.
+        """
         for field, reason in idle_fields(self, "a capacity or patience", self.patience is not None):
             raise InvalidRequestError.at(f"queue.{field}", reason)
         if self.arrival and self.service:
@@ -219,7 +224,7 @@ class Queue(Frozen):
         )
 
     def stand_ins(self) -> dict[str, str]:
-        """For each field given only by its moments or its percentiles, the distribution that stands in."""
+        """Describe the distribution that is assumed for each field given only by its moments or its percentiles."""
         forms: dict[str, Frozen | None] = {"arrival": self.arrival, "service": self.service, "patience": self.patience}
         if self.retry:
             forms["retry.delay"] = self.retry.delay

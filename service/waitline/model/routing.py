@@ -1,4 +1,4 @@
-"""Where the customers of one class can go in a network, and what can be wrong with their routes."""
+"""This module builds the routing matrix of one class in a network, and checks that its routes make sense."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ def unknown_station(name: str, known: Sequence[str]) -> str:
 
 
 def routing_matrix(names: Sequence[str], routes: Iterable[tuple[str, str, float]]) -> Array:
-    """The chance of going from each station (a row) to each other. Raises `ValueError` for a route that makes none."""
+    """Return the probability of going from each station (a row) to each other.
+
+    Raise `ValueError` for a route that names an unknown station, or that is given twice.
+    """
     index = {name: position for position, name in enumerate(names)}
     routing, seen = np.zeros((len(index), len(index))), set()
     for source, target, probability in routes:
@@ -35,7 +38,10 @@ def routing_matrix(names: Sequence[str], routes: Iterable[tuple[str, str, float]
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """Arrays are by station. A closed class has a population, and one entry, at which its cycle is counted."""
+    """The entries and the routing of one class. Each array has an entry for each station.
+
+    A closed class has a population and a single entry, at which its cycles are counted.
+    """
 
     names: Sequence[str]
     routing: Array
@@ -48,7 +54,10 @@ class Itinerary:
 
     @property
     def routing_in_use(self) -> Array:
-        """Without the routes that the class never reaches, and with the rows that nearly sum to 1 made to do so."""
+        """Return the routing without the rows that the class never reaches.
+
+        Rows that nearly sum to 1 are normalised.
+        """
         routed = self.routing.sum(axis=1, keepdims=True)
         return np.asarray(self.routing * self.visited[:, None] / np.where(routed > 1 - PROBABILITY_SLACK, routed, 1))
 

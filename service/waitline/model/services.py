@@ -13,7 +13,7 @@ from waitline.model.units import PositiveTime
 
 MOST_SLOWDOWN_FACTORS = 100_000
 MOST_GROWTH = 1e9
-"""By how much backoff may multiply a delay that has no `max_delay`."""
+"""The largest factor by which backoff may multiply a delay that has no `max_delay`."""
 
 Slowdown = Annotated[
     tuple[Annotated[Number, Field(ge=1e-6, le=1e6)], ...], Field(min_length=1, max_length=MOST_SLOWDOWN_FACTORS)
@@ -21,18 +21,18 @@ Slowdown = Annotated[
 
 
 class Retry(Frozen):
-    """How one who is turned away or gives up comes again."""
+    """The way in which a customer who is turned away, or who gives up, tries again."""
 
     probability: Annotated[Probability, label("Chance of trying again", 0.8)]
-    """The chance of coming again after each failed attempt."""
+    """The probability of trying again after each failed attempt."""
     delay: Annotated[Distribution, label("Delay", {"type": "exponential", "mean": 5})]
     """The time until the next attempt."""
     max_attempts: Annotated[Count | None, label("Most attempts", blank="Unlimited")] = ABSENT
-    """The most attempts of one customer, the first included. Unlimited if left out."""
+    """The most attempts by one customer, including the first. The default is unlimited."""
     backoff: Annotated[Number, Field(ge=1, le=1000), label("Backoff factor")] = 1
-    """The second delay is multiplied by this, the third by its square, and so on."""
+    """The second delay is multiplied by this factor, the third by its square, and so on."""
     max_delay: Annotated[PositiveTime | None, label("Longest delay", blank="None")] = ABSENT
-    """A delay that would be longer is cut to this."""
+    """The longest delay. A delay that would be longer is cut to this."""
 
     @model_validator(mode="after")
     def _check_growth(self) -> Self:
@@ -46,11 +46,11 @@ class Retry(Frozen):
 
     @property
     def never_ends(self) -> bool:
-        """Whether everybody tries until served."""
+        """Return whether every customer tries until served."""
         return self.probability == 1 and self.max_attempts is None
 
     def retrials(self) -> Retrials | None:
-        """None if nobody comes again."""
+        """Return the retrials as solvers see them, or None if nobody tries again."""
         if self.probability == 0 or self.max_attempts == 1:
             return None
         attempts = self.max_attempts or UNLIMITED
@@ -73,7 +73,7 @@ class Service(Protocol):
 
 
 def fan_out_conflicts(service: Service, has_patience: bool = False) -> Iterator[str]:
-    """What cannot go with a task at every replica."""
+    """Yield a message for each field that conflicts with the balancing `all`."""
     if service.balancing == "all":
         for field, is_given in ("capacity", service.capacity), ("patience", has_patience), ("retry", service.retry):
             if is_given:
@@ -84,9 +84,9 @@ def fan_out_conflicts(service: Service, has_patience: bool = False) -> Iterator[
 
 
 def idle_fields(service: Service, causes_of_loss: str, has_patience: bool = False) -> Iterator[tuple[str, str]]:
-    """The fields that have nothing to act on, and why.
+    """Yield each field that has nothing to act on, with the reason.
 
-    This is no part of validation, because size and sweep may yet supply the `replicas` or the `capacity`.
+    Validation does not check this, because size and sweep may still supply the `replicas` or the `capacity`.
     """
     if service.replicas is None and service.balancing not in (None, "random"):
         yield "balancing", f"{service.balancing} chooses among replicas; give replicas, or leave out balancing"
@@ -95,7 +95,7 @@ def idle_fields(service: Service, causes_of_loss: str, has_patience: bool = Fals
 
 
 def core_fields(service: Service, loses_customers: bool) -> dict[str, Any]:
-    """The same fields of a `System` or a `Node`, without those that have no effect."""
+    """Return slowdown, retries and replicas as fields of a `System` or a `core.Station`, if they have any effect."""
     found: dict[str, Any] = {}
     if service.slowdown:
         factors = list(service.slowdown)

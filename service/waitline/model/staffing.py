@@ -1,4 +1,4 @@
-"""The request and the answer of staffing, which a JSON body and a spreadsheet both lead to."""
+"""This module defines the request and the answer of staffing. A JSON body and a spreadsheet both lead to them."""
 
 from typing import Annotated, Literal, Self
 
@@ -11,14 +11,14 @@ from waitline.model.units import Answer, PositiveTime, Time
 
 
 class Interval(Frozen):
-    """One stretch of the day, and the calls expected in it."""
+    """One interval of the day, and the calls that are expected in it."""
 
     label: Label = ""
-    """Any text, such as `09:30`. Its row repeats it."""
+    """Any text, such as `09:30`. The interval's row in the answer repeats it."""
     volume: Volume
-    """How many calls arrive in the interval. A forecast need not be whole."""
+    """The number of calls that arrive in the interval. A forecast need not be a whole number."""
     handle_time: Time | None = None
-    """The mean time that a call keeps an agent, wrap-up included. It may be zero or left out with no volume."""
+    """The mean time that a call occupies an agent, including wrap-up. With no volume, it may be zero or left out."""
     agents: CountOrZero | None = None
     """The agents on duty. If given, the row reports what they achieve."""
 
@@ -33,11 +33,11 @@ class StaffingOptions(Options):
     """The targets and assumptions that hold for every interval."""
 
     interval_length: PositiveTime = Field(examples=["30min"])
-    """How long each interval lasts."""
+    """The length of each interval."""
     service_level: Annotated[Number, Field(gt=0, lt=1), SHARE] | None = Field(default=None, examples=[0.8])
     """The least share of all calls to answer within `answer_within`: 0.8 for 80%. Give this or `max_mean_wait`."""
     answer_within: Time | None = Field(default=None, examples=["20s"])
-    """The threshold of `service_level`."""
+    """The longest wait that counts as answered in time, for `service_level`."""
     max_mean_wait: PositiveTime | None = None
     """The longest that callers may wait on average, until an answer or until they hang up."""
     max_occupancy: Annotated[Number, Field(ge=0.01, le=1), SHARE] | None = None
@@ -45,20 +45,25 @@ class StaffingOptions(Options):
     max_abandon: Annotated[Number, Field(ge=1e-12, le=1), SHARE] | None = None
     """The largest share of callers who may hang up. It needs `mean_patience`."""
     mean_patience: PositiveTime | None = None
-    """How long a caller waits, on average, before hanging up. With it the model is Erlang A; without, Erlang C."""
+    """The mean time that a caller waits before hanging up. With it the model is Erlang A, and without it Erlang C."""
     shrinkage: Annotated[Number, Field(ge=0, le=0.99), SHARE] = 0.0
     """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
     concurrency: Annotated[Number, Field(ge=1, le=1000)] = 1.0
-    """How many customers one agent holds at once, as in chat. The handle time is that of one customer, while so many
-    are held. Agents times this, rounded down, are the places that customers can have."""
+    """The number of customers that one agent serves at once, as in chat.
+
+    The handle time is that of one customer while the agent has so many. The number of servers is the agents times this
+    number, rounded down.
+    """
     carry_over: Annotated[bool, Field(strict=True)] = False
     """Count the calls that each interval leaves to the next, as a timeline does, instead of treating each as a steady
     state."""
     start: Start | None = None
-    """With `carry_over`: `empty`, which holds if this is left out, `{"in_system": 40}`, `steady` or `repeating`."""
+    """With `carry_over`, the initial state: `empty` (the default), `{"in_system": 40}`, `steady` or `repeating`."""
     max_backlog: Annotated[Number, Field(ge=0.001, le=1e12)] | None = None
-    """With `carry_over`: the mean number who may still wait when the last interval ends. If left out, it is one more
-    than is usual for that interval, as a timeline's `cleared_below` is."""
+    """With `carry_over`, the mean number who may still be waiting when the last interval ends.
+
+    The default is one more than is usual for that interval, as for a timeline's `cleared_below`.
+    """
 
     @model_validator(mode="after")
     def _check_carry_over(self) -> Self:
@@ -103,18 +108,22 @@ class StaffingRow(Frozen):
     handle_time: float | None
     """The interval's mean handle time."""
     offered_load: float
-    """The work that arrives, in agents kept busy: erlangs, divided by `concurrency`."""
+    """The offered load, in agents kept busy: the erlangs divided by `concurrency`."""
     agents: int
     """The agents that the metrics are for: those given, or else `agents_needed`."""
     agents_needed: int
     """The fewest agents that meet every target."""
     agents_fractional: float
-    """Where the last target is reached, on a straight line from one agent fewer to `agents_needed`.
-    Rounded up, it is `agents_needed`. With `carry_over`, it is that whole number."""
+    """The number of agents at which the last target is just met, interpolated between one agent fewer and
+    `agents_needed`. Rounded up, it is `agents_needed`. With `carry_over`, it is that whole number.
+    """
     scheduled: int
     """The people to schedule: `agents` / (1 - `shrinkage`), rounded up."""
     service_level: float | None
-    """The share of all calls answered within `answer_within`. Like the other shares of calls, null with no volume."""
+    """The share of all calls answered within `answer_within`.
+
+    Like the other shares of calls, it is null with no volume.
+    """
     utilization: float | None
     """The share of their time that the agents are busy: their occupancy. Null with no agents."""
     p_wait: float | None
@@ -130,21 +139,22 @@ class StaffingRow(Frozen):
     meets_targets: bool
     """Whether `agents` meet every target."""
     error: Literal["unstable"] | None
-    """`unstable` where the given agents cannot keep up, so that the queue grows for as long as the interval lasts."""
+    """The value is `unstable` if the given agents cannot keep up, so that the queue grows throughout the interval."""
 
 
 class StaffingTotals(Frozen):
-    """All intervals together. Shares and waits are weighted by volume, and are null if there is none."""
+    """The totals over all intervals. Shares and waits are weighted by volume, and are null if there is none."""
 
     volume: float
-    """All calls."""
+    """The number of calls in all intervals."""
     agent_hours: float
     """The hours that agents are on duty, in hours whatever the `time_unit`."""
     scheduled_hours: float
     """The hours to schedule, with shrinkage."""
     agent_hours_left: float | None = None
-    """With `carry_over`, the work of those who are still inside when the last interval ends, if all of them are served.
-    `agent_hours` does not include it."""
+    """With `carry_over`, the work of the calls that are still in the system when the last interval ends, if all of them
+    are served. `agent_hours` does not include it.
+    """
     peak_agents: int
     """The most agents in one interval."""
     peak_scheduled: int
@@ -162,15 +172,15 @@ class StaffingTotals(Frozen):
     mean_wait_if_served: float | None
     """The mean wait of all who are answered. Null if an interval cannot keep up."""
     intervals_short: int
-    """How many intervals miss a target with the agents that were given."""
+    """The number of intervals that miss a target with the agents that were given."""
 
 
 class Staffing(Answer):
     """The agents for each interval."""
 
     method: Method
-    """Erlang C, or Erlang A with `mean_patience`; or with `carry_over`, the timeline's."""
+    """The method: Erlang C, Erlang A with `mean_patience`, or the timeline's method with `carry_over`."""
     rows: list[StaffingRow]
-    """One for each interval, in the order given."""
+    """A row for each interval, in the order given."""
     totals: StaffingTotals
-    """All intervals together."""
+    """The totals over all intervals."""

@@ -1,4 +1,4 @@
-"""Distributions as dashboards and estimates give them: histograms, percentiles, three points and power tails."""
+"""These distributions are written as dashboards and estimates give them: histograms, percentiles and the like."""
 
 import re
 from itertools import pairwise
@@ -31,13 +31,16 @@ class HistogramDistribution(Form):
     edges: Annotated[
         tuple[Time, ...], Field(min_length=2, max_length=MOST_BINS + 1), label("Edges of the bins", [0, 1, 4])
     ]
-    """The edges of the bins, rising."""
+    """The edges of the bins, in increasing order."""
     counts: Annotated[
         tuple[Annotated[Number, Field(ge=0, le=LARGEST)], ...],
         Field(min_length=1),
         label("Count in each bin", [30, 10]),
     ]
-    """The count, or the share, in each bin: not cumulative, and one fewer than the edges."""
+    """The count, or the share, in each bin.
+
+    The counts are not cumulative, and there is one fewer than there are edges.
+    """
 
     @model_validator(mode="after")
     def _check_bins(self) -> Self:
@@ -55,7 +58,7 @@ class HistogramDistribution(Form):
 
 
 def _keys_as_text(values: object) -> object:
-    """In Python, a percentile may be a number."""
+    """Turn numeric keys into text, because a Python caller may write a percentile as a number."""
     if not isinstance(values, dict):
         return values
     named = {str(key) if isinstance(key, int | float) else key: time for key, time in values.items()}
@@ -65,7 +68,10 @@ def _keys_as_text(values: object) -> object:
 
 
 class PercentilesDistribution(Form):
-    """Only some percentiles are known. A time that has exactly these stands in, and the answer says which."""
+    """A time of which only some percentiles are known.
+
+    A distribution with exactly these percentiles is assumed, and the answer says which.
+    """
 
     type: Annotated[Literal["percentiles"], label("Percentiles")]
     """The family."""
@@ -136,7 +142,7 @@ def _percentile(key: str) -> float:
 
 
 class TriangularDistribution(Form):
-    """A three-point estimate: the density rises evenly to the likeliest time and falls evenly after it."""
+    """A three-point estimate. The density rises linearly to the likeliest time, and falls linearly after it."""
 
     type: Annotated[Literal["triangular"], label("Triangular")]
     """The family."""
@@ -160,16 +166,16 @@ class TriangularDistribution(Form):
 
 
 class ParetoDistribution(Form):
-    """A heavy tail: the chance of exceeding a time falls as a power of it."""
+    """A time with a heavy tail: the probability of exceeding a time falls as a power of that time."""
 
     type: Annotated[Literal["pareto"], label("Pareto (heavy tail)")]
     """The family."""
     shape: Annotated[Number, Field(ge=0.01, le=1000), label("Shape", 5)]
-    """The power. Without a maximum it must be above 1, and up to 2 the variance is infinite."""
+    """The exponent of the tail. Without a maximum, it must be above 1, and up to 2 the variance is infinite."""
     minimum: Annotated[PositiveTime, label("Shortest", 0.8)]
     """The shortest time."""
     maximum: Annotated[PositiveTime | None, label("Longest", blank="Unlimited")] = ABSENT
-    """The longest time. Unlimited if left out."""
+    """The longest time. The default is unlimited."""
 
     @model_validator(mode="after")
     def _check_mean(self) -> Self:

@@ -1,4 +1,8 @@
-"""A single queue as its solvers see it: the one-station case of `core.Model`, written flat."""
+"""`System` is a single queue as its solvers see it: a flat view of a `core.Model` that has one station.
+
+It lists its features, which are the ways in which it differs from G/G/1, and a solver is shown only the systems whose
+features it declares. It also computes its own load and stability.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +14,7 @@ from waitline.model.instability import unstable
 from waitline.model.laws import Deterministic, Law
 
 UNLIMITED = 2**62
-"""Infinite servers, unlimited room or an unlimited population. It fits a 64-bit integer."""
+"""The value that stands for infinite servers, or an unlimited capacity or population. It fits a 64-bit integer."""
 
 CRITICAL_LOAD = 1 - 1e-12
 """A load that is 1 but for rounding, such as 49 * (1 / 49), counts as 1."""
@@ -41,7 +45,7 @@ Feature = Literal[
 
 _LIMITS: tuple[Feature, ...] = ("capacity", "population")
 _PARTS: tuple[Feature, ...] = ("patience", "arrival_batch", "service_batch", "slowdown", "retry")
-"""Features that are named after their field of `System`."""
+"""The features that have the name of their field in `System`."""
 
 
 class Stream(NamedTuple):
@@ -49,7 +53,7 @@ class Stream(NamedTuple):
 
     name: str
     arrival: Law | ArrivalProcess
-    """A distribution stands for the renewal process with that interarrival time."""
+    """The arrival process. A distribution stands for the renewal process with that interarrival time."""
     service: Law
 
     @property
@@ -62,7 +66,7 @@ class Stream(NamedTuple):
 
 
 class BatchSizes(NamedTuple):
-    """How many arrive together: distinct sizes, rising, each with a positive probability."""
+    """The distribution of the size of an arriving batch. The sizes increase, and each has a positive probability."""
 
     sizes: tuple[int, ...]
     probabilities: tuple[float, ...]
@@ -73,28 +77,28 @@ class BatchSizes(NamedTuple):
 
 
 class BatchBounds(NamedTuple):
-    """How many are served together."""
+    """The least and the most customers that are served together."""
 
     least: int
     most: int
 
 
 class Retrials(NamedTuple):
-    """How customers who were turned away or gave up come again."""
+    """The way in which customers who were blocked or abandoned try again."""
 
     probability: float
     delay: Law
-    """Before the second attempt."""
+    """The delay before the second attempt."""
     max_attempts: int = UNLIMITED
-    """The first attempt included."""
+    """The most attempts, including the first."""
     backoff: float = 1.0
-    """The delay before each later attempt is drawn from `delay` and multiplied by this once more..."""
+    """The factor by which each further delay grows. Every delay is drawn afresh from `delay`, and then multiplied."""
     max_delay: float = inf
-    """...and then cut off at this."""
+    """The longest delay after backoff."""
 
     @property
     def never_ends(self) -> bool:
-        """Whether everybody tries until served."""
+        """Return whether every customer tries until served."""
         return self.probability == 1 and self.max_attempts == UNLIMITED
 
 
@@ -111,20 +115,23 @@ class System:
     service_batch: BatchBounds | None = None
     discipline: Discipline = "fcfs"
     slowdown: tuple[float, ...] = ()
-    """With n in service at one replica, work goes 1 / the nth factor as fast. The last factor holds beyond."""
+    """With n customers in service at one replica, service is slower by the nth factor. The last factor holds beyond."""
     retry: Retrials | None = None
     replicas: int = 1
-    """Copies, each with its own line, `servers` and `capacity`. The streams are those of all together."""
+    """The number of copies, each with its own queue, `servers` and `capacity`.
+
+    The streams arrive at all of them together.
+    """
     balancing: Balancing = "random"
 
     @classmethod
     def of(cls, arrival: Law, service: Law, servers: int = 1, capacity: int = UNLIMITED) -> "System":
-        """G/G/c/K, first come first served."""
+        """Return a first-come, first-served G/G/c/K queue."""
         return cls((Stream("", arrival, service),), servers, capacity)
 
     @property
     def arrival(self) -> Law:
-        """The interarrival time, where there is one class and its arrivals are a renewal process."""
+        """Return the interarrival time. There must be one class, and its arrivals must be a renewal process."""
         (stream,) = self.streams
         if isinstance(stream.arrival, Law):
             return stream.arrival
@@ -134,13 +141,13 @@ class System:
 
     @property
     def service(self) -> Law:
-        """The service time, where there is one class."""
+        """Return the service time. There must be one class."""
         (stream,) = self.streams
         return stream.service
 
     @cached_property
     def features(self) -> frozenset[Feature]:
-        """Every way in which this differs from G/G/1, first come first served."""
+        """Return every way in which this queue differs from a first-come, first-served G/G/1 queue."""
         found: list[Feature] = [] if self.discipline == "fcfs" else [self.discipline]
         if self.servers > 1:
             found.append("many_servers" if self.servers < UNLIMITED else "infinite_servers")
@@ -162,12 +169,18 @@ class System:
 
     @property
     def arrival_rate(self) -> float:
-        """Customers per time unit over all classes; with a population, of one idle source."""
+        """Return the customers per time unit over all classes.
+
+        With a population, this is the rate of one idle source.
+        """
         return self.mean_batch * sum([1 / stream.arrival.mean for stream in self.streams])
 
     @property
     def offered_load(self) -> float:
-        """Arrival rate times mean service over all classes; with a population, of one idle source."""
+        """Return arrival rate times mean service time, over all classes.
+
+        With a population, this is for one idle source.
+        """
         return self.mean_batch * sum([stream.service.mean / stream.arrival.mean for stream in self.streams])
 
     @property
@@ -176,12 +189,15 @@ class System:
 
     @property
     def saturated_servers(self) -> int:
-        """The servers of one replica that overload keeps busy. Endless retries can fill no more than the capacity."""
+        """Return the servers of one replica that overload keeps busy.
+
+        Endless retries can fill no more than the capacity.
+        """
         return min(self.servers, self.capacity) if self.retries_until_served else self.servers
 
     @property
     def saturated_slowdown(self) -> float:
-        """The factor of `slowdown` that holds under overload."""
+        """Return the factor of `slowdown` that applies under overload."""
         return self._slowdown_with(self.saturated_servers)
 
     def _slowdown_with(self, servers: int) -> float:
@@ -192,56 +208,59 @@ class System:
 
     @property
     def _served_together(self) -> int:
-        """How many customers one server of each replica can serve at once. Under `all`, each needs every replica."""
+        """Return the most customers in service per server, over all replicas. Under `all`, each uses every replica."""
         return (self.service_batch.most if self.service_batch else 1) * (
             1 if self.balancing == "all" else self.replicas
         )
 
     @property
     def saturated_pace(self) -> float:
-        """The offered load that all replicas carry under overload: with full batches, and slowed down."""
+        """Return the offered load that all replicas can carry under overload, with full batches and any slowdown."""
         return self.saturated_servers * self._served_together / self.saturated_slowdown
 
     @property
     def load(self) -> float:
-        """The offered load of first attempts, as a share of what the servers carry under overload."""
+        """Return the offered load of first attempts, as a share of what the servers can carry under overload."""
         return self.offered_load / self.saturated_pace
 
     @property
     def limits_itself(self) -> bool:
-        """Whether the number inside, and the number who will try again, stay bounded at any load."""
+        """Return whether the number in the system, and the number waiting to retry, stay bounded at any load."""
         if self.population < UNLIMITED or self.saturated_servers == UNLIMITED:
             return True
         return (self.capacity < UNLIMITED or self.patience is not None) and not self.retries_until_served
 
     @property
     def is_deterministic(self) -> bool:
-        """Whether nothing in it is random, so that it keeps up even at a load of exactly 1."""
+        """Return whether nothing in the queue is random, so that it is stable even at a load of exactly 1."""
         fixed_batch = self.arrival_batch is None or len(self.arrival_batch.sizes) == 1
         evenly_spread = self.replicas == 1 or self.balancing not in ("random", "two_choices")
         laws = [law for stream in self.streams for law in (stream.arrival, stream.service)]
         return fixed_batch and evenly_spread and not self.retry and all(isinstance(law, Deterministic) for law in laws)
 
     is_clockwork = is_deterministic
-    """Its released name."""
+    """The released name of `is_deterministic`."""
 
     def _fewest_above(self, needed: float) -> int:
         return floor(needed * CRITICAL_LOAD if self.is_deterministic else needed / CRITICAL_LOAD) + 1
 
     def keeps_up(self, servers: int) -> bool:
-        """Whether so many servers at each replica, with room for them, would keep up if nobody were lost."""
+        """Return whether this many servers at each replica, with capacity for them, keep up if nobody is lost."""
         return servers >= self._fewest_above(self.offered_load / self._served_together * self._slowdown_with(servers))
 
     @property
     def fewest_stable_servers(self) -> int:
-        """The fewest servers at each replica that keep up when everybody waits. With `slowdown`, more may not."""
+        """Return the fewest servers at each replica that keep up if nobody is lost. With `slowdown`, more may not."""
         listed = len(self.slowdown)
         past_the_list = self._fewest_above(self.offered_load / self._served_together * self._slowdown_with(UNLIMITED))
         return next(filter(self.keeps_up, range(1, listed)), max(past_the_list, listed))
 
     @property
     def fewest_stable_replicas(self) -> int:
-        """The fewest replicas that keep up when everybody waits. Under `all`, more of them take no load off any."""
+        """Return the fewest replicas that keep up if nobody is lost.
+
+        Under `all`, more replicas do not lower the load.
+        """
         return 1 if self.balancing == "all" else replace(self, replicas=2)._fewest_above(self.load * self.replicas)
 
     @property
@@ -250,7 +269,7 @@ class System:
 
     @property
     def stable_classes(self) -> int:
-        """How many classes, from the first on, have a steady state. Under priority, some may while others do not."""
+        """Return how many classes, from the first on, have a steady state. Under priority, only the highest may."""
         count = len(self.streams)
         if self.is_stable:
             return count
@@ -259,15 +278,16 @@ class System:
         return sum(replace(self, streams=self.streams[:first]).is_stable for first in range(1, count))
 
     def require_stable(self) -> None:
-        """Raise `UnstableError`, with the load and the fewest servers that would do, if the line grows for ever."""
+        """Raise `UnstableError`, with the load and the fewest stable servers, if the queue grows without bound."""
         if not self.is_stable:
             raise unstable(self)
 
     @property
     def kendall(self) -> str:
-        """Kendall's notation: arrivals/service/servers, then /room and /sources, +patience and the discipline.
+        """Return Kendall's notation: arrivals/service/servers, then /capacity, /population, +patience and the
+        discipline.
 
-        What the notation has no sign for follows in words: `M/M/4/8, 3 replicas (round_robin), slowdown, retry`.
+        Whatever the notation cannot express follows in words: `M/M/4/8, 3 replicas (round_robin), slowdown, retry`.
         """
         arrival = _shared_symbol([stream.arrival.symbol for stream in self.streams])
         service = _shared_symbol([stream.service.symbol for stream in self.streams])

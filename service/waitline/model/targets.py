@@ -1,4 +1,4 @@
-"""A bound on a metric, which size and replay aim for, and how far a queue is from it."""
+"""A target is a bound on a metric. Size and replay search for the least resources that meet their targets."""
 
 import re
 from typing import Annotated, NamedTuple, Self
@@ -18,7 +18,7 @@ _RATE: TypeAdapter[float] = TypeAdapter(SignedRate)
 
 
 def split_metric(name: str) -> tuple[str, str]:
-    """The part, which is empty for the whole, and the metric in `mean_wait` or `classes.gold.wait_p99.9`."""
+    """Split a name such as `classes.gold.wait_p99.9` into its part and its metric. The part is empty for the whole."""
     match = _OF_A_PART.fullmatch(name)
     return (match[1], match[2]) if match else ("", name)
 
@@ -36,14 +36,14 @@ MetricColumn = Annotated[
 
 
 class Target(Frozen):
-    """A bound on one metric, or one on each side."""
+    """A lower bound on one metric, an upper bound, or both."""
 
     metric: MetricColumn
     """Any metric, such as `p_block`, `sojourn_p99` or `classes.urgent.mean_wait`."""
     min: Annotated[Number | str | None, KEEPS_UNIT] = None
-    """The least that it may be. A time or a rate may carry its unit, and a share may be written `80%`."""
+    """The least value allowed. A time or a rate may carry its unit, and a share may be written `80%`."""
     max: Annotated[Number | str | None, KEEPS_UNIT] = None
-    """The most that it may be, written as `min` is."""
+    """The greatest value allowed, written in the same way as `min`."""
 
     @field_validator("min", "max")
     @classmethod
@@ -79,7 +79,7 @@ class Bound(NamedTuple):
     is_max: bool
 
     def shortfall(self, value: float) -> float:
-        """By how much a value misses, relative to the limit. Zero or less meets it."""
+        """Return by how much a value misses this bound, relative to the limit. A result of zero or less meets it."""
         return (value - self.limit if self.is_max else self.limit - value) / (self.limit or 1)
 
     def __str__(self) -> str:

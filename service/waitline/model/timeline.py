@@ -1,4 +1,4 @@
-"""The request of a timeline: a queue whose load and servers change from interval to interval."""
+"""This module defines the request of a timeline: a queue whose load and servers change from interval to interval."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
@@ -37,7 +37,7 @@ class TimelineClass(Frozen):
     name: Name
     """The name under which rows report this class."""
     share: Annotated[Number, Field(ge=1e-9, le=1e9), SHARE]
-    """Its part of each interval's arrivals, in proportion to the other classes' shares."""
+    """The class's part of each interval's arrivals, in proportion to the shares of the other classes."""
     service: Distribution
     """This class's service time."""
 
@@ -60,7 +60,10 @@ class TimelineQueue(Queue):
             yield f"the discipline {self.discipline} needs classes to rank"
 
     def with_arrivals(self) -> Queue:
-        """With one Poisson arrival per time unit, and no servers, so that all that acts on those who wait is kept."""
+        """Return this queue with one Poisson arrival per time unit.
+
+        The result has no servers, so that `Queue.system` keeps every field that acts on waiting customers.
+        """
         fields: dict[str, Any] = dict(self) | {"arrival": ExponentialDistribution(type="exponential", rate=1.0)}
         if self.classes:
             shares = normalized(each.share for each in self.classes).tolist()
@@ -85,21 +88,23 @@ class TimelineQueue(Queue):
 
 
 class TimelineInterval(Frozen):
-    """A stretch of time with steady Poisson arrivals and a fixed number of servers."""
+    """An interval of time with steady Poisson arrivals and a fixed number of servers."""
 
     label: Label = ""
-    """Any text, such as `09:30`. Its row repeats it."""
+    """Any text, such as `09:30`. The interval's row in the answer repeats it."""
     volume: Volume | None = None
-    """The mean number of customers who arrive in it. Give this or `arrival_rate`."""
+    """The mean number of customers who arrive in the interval. Give this or `arrival_rate`."""
     arrival_rate: RateOrZero | None = None
-    """The rate at which they arrive."""
+    """The arrival rate during the interval."""
     length: PositiveTime | None = None
-    """How long it lasts, if not `interval_length`."""
+    """The length of the interval. The default is `interval_length`."""
     servers: CountOrZero | None = None
-    """The servers on duty, at each replica, if not the queue's."""
+    """The servers on duty at each replica. The default is the queue's number."""
     service_mean: PositiveTime | None = None
-    """The mean service time, if not the queue's. All service goes at this pace while the interval lasts, that of
-    customers who came earlier too."""
+    """The mean service time. The default is the queue's.
+
+    While the interval lasts, all service runs at this speed, even that of customers who arrived earlier.
+    """
 
     @model_validator(mode="after")
     def _check_arrivals(self) -> Self:
@@ -108,10 +113,10 @@ class TimelineInterval(Frozen):
 
 
 class InitialBacklog(Frozen):
-    """Customers who are there at the start."""
+    """The customers who are in the system at the start."""
 
     in_system: CountOrZero
-    """How many, with those in service. They count in the numbers inside, but are nobody's arrivals."""
+    """Their number, including those in service. They count in the numbers in the system, but not as arrivals."""
 
 
 def _one_complaint(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -127,24 +132,26 @@ Start = Annotated[Literal["empty", "steady", "repeating"] | InitialBacklog, Wrap
 
 
 class Autoscaler(Frozen):
-    """Every period, it asks for the servers that would have met its target on average over that period."""
+    """An autoscaler, which in each period asks for the servers that would have met its target on average over that
+    period.
+    """
 
     period: PositiveTime = Field(examples=["15s"])
-    """The time between its decisions."""
+    """The time between the autoscaler's decisions."""
     target_utilization: Annotated[Number, Field(ge=0.001, le=1, examples=[0.7]), SHARE] | None = None
     """The share of the servers that should be busy. Give this or `target_in_system`."""
     target_in_system: Annotated[Number, Field(ge=0.001, le=1e9)] | None = None
-    """The number that should be inside for each server, waiting or in service."""
+    """The number of customers that should be in the system for each server, waiting or in service."""
     min_servers: CountOrZero = 1
-    """The fewest servers. With 0, the last one goes once nobody was inside for a period."""
+    """The fewest servers. With 0, the last server stops once the system has been empty for a period."""
     max_servers: Count | None = None
-    """The most servers. Unlimited if left out."""
+    """The most servers. The default is unlimited."""
     startup_delay: Time = 0
-    """From asking for a server until it works."""
+    """The time from asking for a server until it can serve."""
     scale_down_delay: Time = 0
-    """It keeps the most servers that it has asked for over this time."""
+    """The autoscaler keeps the most servers that it has asked for within this time."""
     tolerance: Annotated[Number, Field(ge=0, lt=1), SHARE] = 0
-    """It changes nothing while the measure is within this share of its target."""
+    """The autoscaler changes nothing while the measured value is within this share of its target."""
 
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
@@ -160,17 +167,19 @@ class Autoscaler(Frozen):
 
 
 class Replications(Frozen):
-    """How often to simulate the whole timeline, and on which random numbers."""
+    """The number of times to simulate the whole timeline, and the random numbers to use."""
 
     replications: Annotated[int, Field(strict=True, ge=LEAST_REPLICATIONS, le=10**9), WHOLE] | None = None
-    """Independent runs through all the intervals. If left out, they follow from `customers`."""
+    """The number of independent runs through all the intervals. By default it follows from `customers`."""
     customers: Annotated[int, Field(strict=True, ge=1, le=10**15), WHOLE] | None = None
-    """Run until about so many have come in all, and at least 20 times. If both are left out, a million, but from 100
-    to 10,000 times."""
+    """Run until about this many customers have arrived in all, and at least 20 times.
+
+    If both fields are left out, the aim is a million customers, in 100 to 10,000 runs.
+    """
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), WHOLE] | None = None
     """The same seed gives the same numbers. One is drawn, and returned, if left out."""
     confidence: Annotated[Number, Field(ge=0.5, le=0.999999)] = 0.95
-    """The confidence of the bounds."""
+    """The confidence level of the bounds."""
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -180,30 +189,39 @@ class Replications(Frozen):
 
 
 class TimelineOptions(Request):
-    """All but the queue and its intervals."""
+    """The options of a timeline, other than its queue and its intervals."""
 
     start: Start = "empty"
-    """`empty`; `{"in_system": 500}`; `steady`, the first interval's steady state; or `repeating`, the state that the
-    intervals settle into when run again and again."""
+    """The initial state: `empty`; `{"in_system": 500}`; `steady`, the first interval's steady state; or `repeating`,
+    the state that the intervals settle into when they are run again and again.
+    """
     after: Literal["closed", "continues"] = "closed"
-    """What follows the last interval. With `closed`, nobody arrives any more, and its servers stay until the queue is
-    empty. With `continues`, its arrivals and its servers go on for ever."""
+    """The conditions after the last interval.
+
+    With `closed`, nobody arrives any more, and its servers stay until the queue is empty. With `continues`, its
+    arrivals and its servers go on for ever.
+    """
     answer_within: Time | None = None
-    """The threshold of `service_level`."""
+    """The longest wait that counts as answered in time, for `service_level`."""
     percentiles: Annotated[
         tuple[Annotated[Number, Field(ge=0.001, le=MOST_PERCENTILE)], ...], Field(max_length=MOST_PERCENTILES)
     ] = ()
     """Percentiles of the wait and the sojourn: `95` gives `wait_p95` and `sojourn_p95`."""
     cleared_below: Annotated[Number, Field(ge=0.001, le=1e12)] | None = None
-    """The backlog has cleared when the mean number waiting is down to this. If left out, it is one more than is usual
-    for the interval at hand."""
+    """The backlog has cleared when the mean number waiting has fallen to this.
+
+    The default is one more than is usual for the current interval.
+    """
     solve_by: SolveBy = "auto"
     """`auto` is exact where that is possible within the limits, and is otherwise a short simulation. `exact` and
     `formula` never simulate."""
     simulate: Replications | None = None
-    """Simulate at this length, whatever the queue."""
+    """Giving this forces a simulation of this length, even where an exact method exists."""
     autoscaler: Autoscaler | None = None
-    """Sets the servers, from the queue's on, in place of the intervals. It is always simulated."""
+    """An autoscaler, which sets the servers in place of the intervals, starting from the queue's.
+
+    It is always simulated.
+    """
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
@@ -218,6 +236,6 @@ class TimelineRequest(TimelineOptions):
     queue: TimelineQueue
     """The queue, without `arrival`."""
     interval_length: PositiveTime | None = Field(default=None, examples=["30min"])
-    """How long each interval lasts, unless it has its own `length`."""
+    """The length of each interval that has no `length` of its own."""
     intervals: Annotated[tuple[TimelineInterval, ...], Field(min_length=1)]
     """The intervals, in order of time. The field `after` says what follows the last one."""

@@ -1,4 +1,4 @@
-"""The answer of a timeline."""
+"""This module defines the answer of a timeline: a row of metrics for each interval, and their totals."""
 
 from pydantic import ConfigDict
 
@@ -8,23 +8,32 @@ from waitline.model.units import Answer
 
 
 class _Metrics(Frozen):
-    """Beside these stand percentiles, the metrics of retries, and each class's as `classes.<name>.mean_wait`."""
+    """The metrics of a row or of the totals.
+
+    Extra fields hold percentiles, the metrics of retries, and each class's metrics, as `classes.<name>.mean_wait`.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, float | None]
 
     utilization: float | None
-    """The share of the servers' time on duty that is busy. Null with none, or infinitely many."""
+    """The share of the servers' time on duty that is busy. It is null with no servers, or with infinitely many."""
     throughput: float | None
-    """Services that end per time unit."""
+    """The number of services that end per time unit."""
     p_block: float | None
-    """The share of the arrivals who are turned away. Like all that is of arrivals, null if there are none."""
+    """The share of the arrivals who are turned away.
+
+    Like every metric of the arrivals, it is null if there are none.
+    """
     p_abandon: float | None
     """The share of the arrivals who leave unserved after waiting."""
     p_wait: float | None
     """The share of the admitted arrivals who wait at all."""
     mean_wait: float | None
-    """Their mean wait, until service or until they give up, however late that is. Null if some are never served."""
+    """The mean wait of the admitted arrivals, until service or until they give up, however late that is.
+
+    It is null if some are never served.
+    """
     mean_wait_if_delayed: float | None
     """The mean wait of those who wait at all."""
     mean_wait_if_served: float | None
@@ -36,13 +45,13 @@ class _Metrics(Frozen):
     mean_in_queue: float | None
     """The number waiting, averaged over the time."""
     mean_in_system: float | None
-    """The number inside, averaged over the time, with those who are served in overtime."""
+    """The number in the system, averaged over the time, including those who are served in overtime."""
     mean_in_overtime: float | None
     """The servers who have gone off duty but are finishing a service, averaged over the time."""
     in_queue_at_end: float | None
     """The mean number waiting at the last instant."""
     in_system_at_end: float | None
-    """The mean number inside at the last instant."""
+    """The mean number in the system at the last instant."""
 
 
 class _Interval(Frozen):
@@ -51,15 +60,15 @@ class _Interval(Frozen):
     start: float
     """The time from the start of the timeline to that of the interval."""
     length: float
-    """How long it lasts."""
+    """The length of the interval."""
     volume: float
     """The mean number of new customers."""
     arrival_rate: float
-    """The rate at which they come."""
+    """The arrival rate of new customers."""
     offered_load: float
-    """That rate times the interval's mean service time."""
+    """The arrival rate times the interval's mean service time."""
     servers: int | float | None
-    """On duty at each replica; with an autoscaler, their mean. Null if infinite."""
+    """The servers on duty at each replica, or with an autoscaler their mean number. It is null for infinite servers."""
 
 
 class TimelineRow(_Metrics, _Interval):
@@ -70,38 +79,41 @@ class TimelineRow(_Metrics, _Interval):
 
 
 class TimelineTotals(_Metrics):
-    """All intervals together."""
+    """The totals over all intervals."""
 
     volume: float
     """The mean number of new customers."""
     length: float
-    """How long the intervals last."""
+    """The total length of the intervals."""
     server_hours: float | None
-    """On duty, over all replicas, in hours whatever the `time_unit`. Null with infinite servers."""
+    """The hours on duty over all replicas, in hours whatever the `time_unit`. It is null for infinite servers."""
     peak_in_queue: float
-    """The highest that the mean number waiting gets. On any one run, the line peaks higher."""
+    """The peak of the mean number waiting. The peak of a single run is usually higher."""
     peak_at: float
-    """When it does, from the start of the timeline."""
+    """The time of that peak, from the start of the timeline."""
     cleared_at: float | None
-    """When it is first down to `cleared_below` after that, which may be after the last interval. Null if never."""
+    """The first time after the peak at which the mean number waiting has fallen to `cleared_below`.
+
+    It may be after the last interval, and is null if that never happens.
+    """
 
 
 class Timeline(Answer):
-    """How a queue behaves from interval to interval."""
+    """The behaviour of a queue from interval to interval."""
 
     method: Method
-    """How the answer was found. Here `exact` is right to 1e-5 relative or 1e-8 absolute."""
+    """The method that found the answer. Here `exact` is right to 1e-5 relative or 1e-8 absolute."""
     totals: TimelineTotals
     """The metrics over all intervals, and the backlog's peak and end."""
     bounds: dict[str, Bounds] | None = None
     """For a simulated answer, the bounds of each total."""
     rows: list[TimelineRow]
-    """One for each interval, in order."""
+    """A row for each interval, in order."""
     replicas: int | None = None
-    """How many there are, if more than one. A row's `servers` are those at each of them."""
+    """The number of replicas, if there is more than one. A row's `servers` are those at each replica."""
     seed: int | None = None
-    """Of a simulation. Send it again in `simulate` for the same numbers."""
+    """The seed of the simulation. Send it again in `simulate` to get the same numbers."""
     replications: int | None = None
-    """How often the timeline was simulated."""
+    """The number of times that the timeline was simulated."""
     stand_ins: dict[str, str] | None = None
-    """For each field of type `moments` or `percentiles`, the distribution that stood in for it."""
+    """For each field of type `moments` or `percentiles`, the distribution that was assumed for it."""

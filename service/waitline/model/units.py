@@ -1,7 +1,8 @@
-"""Times and rates that may carry their own unit. Once validated, each is a float in the request's `time_unit`.
+"""A time or a rate may carry its own unit, as in `2.5min`. Validation turns it into a float in the request's unit.
 
-A model that is built outside a request holds seconds. It remembers what was written with a unit, and a request that
-takes it in reads that again, so that a model means the same as the dict that it was built from.
+A model that is built outside a request, such as a `Queue` in Python, holds seconds. It remembers each value that was
+written with a unit, and a request that takes the model reads those values again. A model therefore means the same as
+the dict that it was built from.
 """
 
 import re
@@ -57,7 +58,7 @@ _request_unit: ContextVar[str | None] = ContextVar("time_unit", default=None)
 
 
 def convert(amount: float, unit: str, to: str) -> float:
-    """An amount of one unit of time, in another."""
+    """Convert an amount of time from one unit to another."""
     return amount if unit == to else amount * _MILLISECONDS[unit] / _MILLISECONDS[to]
 
 
@@ -94,12 +95,12 @@ def reading_in(unit: TimeUnit) -> Iterator[None]:
 
 
 class _Written(float):
-    """A time or a rate that was written as text."""
+    """A time or a rate that remembers the text that it was read from."""
 
     __slots__ = ("text", "unit")
     text: str
     unit: str | None
-    """That of the request in which it was read; None outside any."""
+    """The unit of the request in which the text was read, or None if it was read outside any request."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _written, (float(self), self.text, self.unit)
@@ -112,21 +113,21 @@ def _written(number: float, text: str, unit: str | None) -> _Written:
 
 
 def _text_if_unplaced(value: object) -> object:
-    """Outside a request no unit is settled, so only the text says what was meant."""
+    """Return the original text of a value that was read outside any request, because its unit is not settled yet."""
     return value.text if type(value) is _Written and value.unit is None else value
 
 
 KEEPS_UNIT = PlainSerializer(_text_if_unplaced)
-"""For a field that is not declared as a time or a rate, but may come to hold one."""
+"""An annotation for a field that is not declared as a time or a rate, but may hold one after validation."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Declares a number to be a time or a rate: for validation, for the JSON schema and for sweeps."""
+    """An annotation that declares a number to be a time or a rate, for validation, the JSON schema and sweeps."""
 
     kind: Literal["time", "rate"]
     least: float
-    """`SMALLEST`, 0 or `-LARGEST`."""
+    """The lower bound, which is `SMALLEST`, 0 or `-LARGEST`."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         as_json = core_schema.plain_serializer_function_ser_schema(_text_if_unplaced, when_used="json")
@@ -172,7 +173,7 @@ _PLAIN = frozenset([float, int, str, bool, bytes, type(None), _Written, np.ndarr
 
 
 def _is_stale(value: object, unit: str) -> bool:
-    """Whether a validated value holds a time or a rate that was not read for a request in this unit."""
+    """Return whether a validated value holds a time or a rate that was not read for a request in this unit."""
     if isinstance(value, _Written):
         return value.unit != unit
     if isinstance(value, BaseModel):
@@ -182,7 +183,7 @@ def _is_stale(value: object, unit: str) -> bool:
 
 
 def _as_written(value: Any) -> Any:
-    """A validated value as the plain data that it was built from."""
+    """Turn a validated value back into the plain data that it was built from."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         given = (name for name in fields if name in value.model_fields_set)
@@ -195,7 +196,7 @@ def _as_written(value: Any) -> Any:
 
 
 def _without_stale_models(data: Any, unit: str, depth: int = _DEEPEST_MODEL) -> Any:
-    """A request's input, in which each model that has to be read again stands as it was written."""
+    """Return a request's input, with each model that was read in another unit turned back into plain data."""
     if not depth:
         return data
     if type(data) is dict or isinstance(data, Mapping):
@@ -233,4 +234,4 @@ class Answer(Frozen):
     time_unit: TimeUnit
     """The unit of every time and rate in this answer."""
     warnings: tuple[str, ...] = ()
-    """What a reader should know before relying on this answer."""
+    """The caveats that a reader should know before relying on this answer."""

@@ -1,4 +1,7 @@
-"""Validation whose failures are problems: each field by its path in the request, and the nearest name to a typo."""
+"""This module validates a request, and rewrites Pydantic's errors in the request's own terms.
+
+Each error names its field by its path in the request, and suggests the nearest known name for a misspelt one.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence, Sized
@@ -18,14 +21,14 @@ MOST_ERRORS_LISTED = 20
 MOST_ERRORS_IN_DETAIL = 3
 LONGEST_QUOTE = 80
 DECODED_JSON = object()
-"""The context of a validation whose data holds nothing but what JSON can."""
+"""The validation context that marks data as decoded from JSON, so that it cannot contain a model."""
 
 
 def validate(model: type[Model], data: Json, json_bytes: int | None = None) -> Model:
     """Build `model` from plain data, or raise `InvalidRequestError`.
 
-    Small data has all its faults found. Large data is validated only up to the first fault in each list. For data
-    that was decoded from JSON, `json_bytes` is the length of that, which spares looking through it.
+    All the faults in small data are reported. Large data is validated only up to the first fault in each list. For data
+    that was decoded from JSON, pass the length of the JSON as `json_bytes`, which saves a pass over the data.
     """
     small = (json_bytes is not None and json_bytes <= SMALL) or is_small(data)
     validator = model.__pydantic_validator__ if small else fail_fast_validator(model)
@@ -37,7 +40,7 @@ def validate(model: type[Model], data: Json, json_bytes: int | None = None) -> M
 
 
 def invalid_request(model: type[BaseModel], details: Sequence[ErrorDetails]) -> InvalidRequestError:
-    """Pydantic's complaints about `model`, in the request's own terms."""
+    """Return Pydantic's errors about `model` as one `InvalidRequestError`, in the request's own terms."""
     errors = tuple(_field_error(model, detail) for detail in details[:MOST_ERRORS_LISTED] if not _is_echo(detail))
     summary = (f"{error.field}: {error.message}" if error.field else error.message for error in errors)
     sentences = list(summary)[:MOST_ERRORS_IN_DETAIL]
@@ -71,13 +74,13 @@ def _slips(words: list[str], others: list[str]) -> int:
 
 
 def quoted(value: object) -> str:
-    """A user's value, cut short enough to repeat in a message."""
+    """Quote a user's value, cut short enough to repeat in a message."""
     text = repr(value)
     return text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "..."
 
 
 def _is_echo(detail: ErrorDetails) -> bool:
-    """Pydantic calls a tuple too short when it was long enough but its items failed, and those are reported already."""
+    """Return whether an error only repeats others. Pydantic calls a tuple too short when its items have failed."""
     if detail["type"] != "too_short":
         return False
     return not isinstance(given := detail["input"], Sized) or len(given) >= detail["ctx"]["min_length"]
@@ -100,7 +103,7 @@ def _field_error(model: type[BaseModel], detail: ErrorDetails) -> FieldError:
 
 
 def _follow(model: type[BaseModel], location: Sequence[str | int]) -> tuple[list[str], list[type[BaseModel]]]:
-    """The location without the tags that Pydantic adds for unions, and the models that could own its last step."""
+    """Return an error's path without Pydantic's tags for unions, and the models that could own its last step."""
     path: list[str] = []
     owners = candidates = [model]
     for step in location:

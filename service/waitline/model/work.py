@@ -1,4 +1,8 @@
-"""How long work is cut into shards, without a word about where they run."""
+"""Long work is cut into rounds of shards, which are independent pieces of about a second each.
+
+An operation declares this as a `Sharded`, and knows nothing of where the shards run. Job workers run them in parallel,
+and `Sharded.run` runs them one after another in the calling process.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -17,14 +21,14 @@ ALMOST_DONE = 0.99
 
 @dataclass(frozen=True)
 class Round:
-    """Shards that can run side by side. Everything in it is plain JSON."""
+    """A set of shards that can run in parallel. Everything in it is plain JSON."""
 
     shards: Sequence[Json]
-    """What each shard is to do. Each should take about a second."""
+    """The input of each shard. A shard should take about a second."""
     state: Json = None
-    """What `advance` needs to remember from earlier rounds."""
+    """The state that `advance` needs to keep from earlier rounds."""
     progress: float = 1.0
-    """How far along the whole job is once these shards are done, from 0 to 1."""
+    """The share of the whole job that is done once these shards are, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,14 @@ class Sharded(Generic[RequestT, AnswerT]):
     work: Callable[[RequestT, Json, Limits], Json]
     """Run one shard."""
     advance: Callable[[RequestT, Json, Iterable[Json]], Round | AnswerT]
-    """From a round's state and its shards' results, in order: the next round, or the answer."""
+    """Take a round's state and the results of its shards, in order, and return the next round or the answer."""
     rows_in_shards: bool = False
-    """In the last round, after which `advance` gives the answer, each shard's result is a list of rows. The answer's
-    `rows`, left empty by `advance`, is all of them in order. A store can then serve a long table page by page."""
+    """If this is true, each shard of the last round returns a list of rows, and `advance` leaves the answer's `rows`
+    empty. The rows are then joined in order, or stored so that a long table can be served page by page.
+    """
 
     def run(self, request: RequestT, limits: Limits, report: Callable[[float], None] = lambda _: None) -> AnswerT:
-        """The whole work in this process. After each shard, `report` is given the share that is done."""
+        """Do all the work in this process. After each shard, `report` is called with the share that is done."""
         step: Round | AnswerT = self.start(request, limits)
         done: list[Json] = []
         before = 0.0

@@ -1,4 +1,4 @@
-"""The questions that Waitline answers, each declared once."""
+"""An operation is one question that Waitline answers. Each is declared once, in `registry`."""
 
 from waitline.operations.operation import Operation
 from waitline.operations.registry import ANALYZE, OPERATIONS

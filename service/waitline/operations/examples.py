@@ -1,4 +1,4 @@
-"""A working request for each operation, as the API reference shows it."""
+"""This module holds a working request for each operation, for the API reference, the docstrings and the warm-up."""
 
 from waitline.model.base import Json
 

@@ -1,4 +1,4 @@
-"""What an operation declares."""
+"""An `Operation` declares everything that routes, jobs, the library and the client need to know about a question."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,24 +13,29 @@ class Operation(Generic[RequestT, AnswerT]):
     """A question that Waitline answers."""
 
     name: str
-    """The end of its routes' paths, and the job's `kind`."""
+    """The last part of the paths of its routes, which is also its job's `kind`."""
     question: str
     request: type[RequestT]
     answer: type[AnswerT]
     cost: Callable[[RequestT, Limits], Cost]
-    """Quick, and raises whatever refusal can be known before the work starts. The limits are those that `run` will get,
-    as they may decide the method."""
+    """Estimate the cost quickly, and raise any refusal that can be known before the work starts.
+
+    It gets the same limits as `run`, because they may decide the method.
+    """
     run: Callable[[RequestT, Limits], AnswerT]
     sharded: Sharded[RequestT, AnswerT] | None = None
-    """How its job is cut up. Without this, the job is one call of `run`."""
+    """The way in which its job is cut into shards. Without this, the job is one call of `run`."""
     settle: Callable[[RequestT], RequestT] | None = None
-    """Runs once before a job is stored: fixes what is left to chance, such as the seed, or checks a file."""
+    """A function that runs once before a job is stored.
+
+    It fixes anything random, such as the seed, or checks a file.
+    """
     instant: bool = True
     has_job: bool = True
     takes_file: bool = False
-    """The request's `content` is the body, and its other fields are the query."""
+    """Whether the request's `content` is sent as the body, with its other fields in the query."""
 
     @property
     def python_name(self) -> str:
-        """The name of its function, and of the client's method."""
+        """Return the name of the operation's function, and of the client's method."""
         return self.name.replace("/", "_")

@@ -1,4 +1,4 @@
-"""What a process does once, before it forks those that run operations."""
+"""A process runs `preload` once, before it forks the processes that run operations."""
 
 from threadpoolctl import threadpool_limits
 

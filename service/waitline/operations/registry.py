@@ -1,4 +1,4 @@
-"""Each operation, declared once. Its routes, its job and its Python functions all come from its row here."""
+"""This is the list of operations. Each one's routes, job and Python functions all come from its entry here."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,7 @@ from waitline.operations.operation import Operation
 
 
 def _under_any_limits(cost: Callable[[RequestT], Cost]) -> Callable[[RequestT, Limits], Cost]:
-    """For an operation whose method does not depend on the limits."""
+    """Adapt the cost function of an operation whose method does not depend on the limits."""
 
     def cost_within(request: RequestT, limits: Limits) -> Cost:
         return cost(request)

@@ -1,4 +1,4 @@
-"""Child processes: the one supervisor of solver processes, job workers and the embedded server."""
+"""This package forks and supervises every child process: solver processes, job workers and the embedded server."""
 
 from waitline.processes.cores import usable_cores
 from waitline.processes.forks import die_with

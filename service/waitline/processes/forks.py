@@ -1,4 +1,4 @@
-"""A forked process that shares its parent's memory, but not its files, signal handlers or terminal."""
+"""This module forks a process that shares its parent's memory, but not its files, signal handlers or terminal."""
 
 import ctypes
 import logging
@@ -19,12 +19,13 @@ _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def fork(run: Callable[[], object], keep: Collection[int] = ()) -> int:
-    """Call `run` in a new process, and return its id. Of the open files it has standard output and error, and `keep`.
+    """Call `run` in a new process, and return its id. Only standard output, standard error and `keep` stay open in it.
 
-    It has a session of its own, so that Ctrl-C reaches only its parent, which decides in what order things stop.
+    The process has its own session, so Ctrl-C reaches only its parent, which decides in what order things stop.
     """
     parent = os.getpid()
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # Until the child has dropped this process's handlers.
+    # Signals stay blocked until the child has dropped this process's handlers.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     try:
         if pid := os.fork():
             return pid
@@ -60,7 +61,7 @@ def _detach(keep: Collection[int]) -> None:
     for signum in _SIGNALS:
         signal.signal(signum, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
-    # Pointed at nothing rather than closed, since the objects that own these numbers live on and may close them.
+    # The descriptors are redirected and not closed, because the objects that own them may still close them later.
     nothing = os.open(os.devnull, os.O_RDWR)
     for descriptor in {int(entry.name) for entry in Path("/dev/fd").iterdir()} - {1, 2, nothing, *keep}:
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Connections from supervised processes to an event loop, which need not be in their parent."""
+"""A `Listener` connects supervised processes to an event loop, which need not run in their parent."""
 
 import asyncio
 import os
@@ -9,14 +9,14 @@ from waitline.processes.supervisor import Child
 
 
 class Listener:
-    """Each process made by `child` connects when it starts, and so does each replacement. It has no address."""
+    """A listener without an address. Each process made by `child`, and each replacement, connects when it starts."""
 
     def __init__(self) -> None:
         self._ours, self._theirs = socket.socketpair(type=socket.SOCK_DGRAM)
         self._ours.setblocking(False)
 
     def child(self, name: str, serve: Callable[[socket.socket], object]) -> Child:
-        """A process that calls `serve` with its end of the connection."""
+        """Return a child that calls `serve` with its end of the connection."""
 
         def run() -> None:
             near, far = socket.socketpair()
@@ -27,7 +27,10 @@ class Listener:
         return Child(name, run, keep=(self._theirs.fileno(),))
 
     async def accept(self) -> tuple[int, socket.socket]:
-        """The id of the next process to start, and a stream socket to it that closes when it ends. One at a time."""
+        """Wait for the next process to start, and return its id and a socket that closes when it ends.
+
+        Only one call may be waiting at a time.
+        """
         loop, readable = asyncio.get_running_loop(), asyncio.Event()
         loop.add_reader(self._ours, readable.set)
         try:

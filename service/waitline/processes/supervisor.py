@@ -1,4 +1,4 @@
-"""Keeps child processes running: each is started again when it ends, later and later if it keeps ending."""
+"""The supervisor keeps child processes running. It restarts each that ends, with a growing delay if it keeps ending."""
 
 import gc
 import logging
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 POLL_INTERVAL = 0.05
 LONGEST_BACKOFF = 5.0
-"""Seconds. A process that has run for this long starts again from the shortest back-off."""
+"""The longest delay before a restart, in seconds. After running for this long, a process gets the shortest again."""
 _RECYCLE = signal.SIGUSR1
 
 
@@ -25,17 +25,17 @@ class Child:
     """A process to keep running. List it twice to have two."""
 
     name: str
-    """For the log."""
+    """The name of the process in the log."""
     run: Callable[[], object]
-    """Its whole life, in a fork of its supervisor."""
+    """The main function of the process, which runs in a fork of its supervisor."""
     keep: tuple[int, ...] = ()
-    """The file descriptors that it inherits."""
+    """The file descriptors that the process inherits."""
     grace: float = 0.0
-    """Seconds between SIGTERM and SIGKILL when its supervisor stops."""
+    """The seconds between SIGTERM and SIGKILL when the supervisor stops."""
     ended: Callable[[int, bool], None] | None = None
-    """Called in the supervisor with the id of each process that has ended, and whether it had been asked to."""
+    """A function that the supervisor calls with the id of each ended process, and whether it was asked to end."""
     quiet: bool = False
-    """`ended` logs an unexpected end, so the supervisor does not."""
+    """If this is true, the supervisor does not log an unexpected end, because `ended` does."""
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def kept_alive(*children: Child) -> Iterator[None]:
     def watch() -> None:
         while not leaving.wait(POLL_INTERVAL):
             supervisor.poll()
-        done.wait()  # Linux takes the end of the thread that forked a process for the end of its parent.
+        done.wait()  # Linux treats the end of the thread that forked a process as the end of its parent.
 
     watcher = threading.Thread(target=watch, name="supervisor", daemon=True)
     try:
@@ -80,7 +80,7 @@ def supervise(children: Sequence[Child]) -> None:
 
 
 def preloaded(name: str, preload: Callable[[], object], children: Sequence[Child]) -> Child:
-    """A process that calls `preload` once and then supervises the children, so that each starts warm in an instant."""
+    """Return a child that calls `preload` once and then supervises the children, so that each of them starts warm."""
 
     def run() -> None:
         preload()
@@ -101,7 +101,7 @@ class _Slot:
     child: Child
     pid: int | None = None
     start: float = 0.0
-    """When its process started, or when the next one may."""
+    """The time at which the process started, or at which the next one may start."""
     backoff: float = 0.0
 
 
@@ -121,7 +121,7 @@ class _Supervisor:
                     self._start(slot)
 
     def stop(self, impatient: Callable[[], bool] = lambda: False) -> None:
-        """SIGTERM, and SIGKILL once a child's grace is over or an exception such as Ctrl-C comes meanwhile."""
+        """Send SIGTERM, and then SIGKILL when the grace periods are over or an exception such as Ctrl-C interrupts."""
         with self._lock:
             self._stopping = True
         began = time.monotonic()

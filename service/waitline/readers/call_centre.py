@@ -1,4 +1,8 @@
-"""Volumes and handle times as call centres report them: often in parts, and as totals or as means."""
+"""This module finds and reads volumes and handle times as call centres report them.
+
+A volume may be split into answered and abandoned calls. A handle time may be split into talk, hold and wrap-up, and may
+be a mean or a total.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -23,7 +27,7 @@ _WHOLE_HANDLE_TIME = frozenset({"aht", "handle", "handling", "dmt", "tmo"})
 
 
 def volume_columns(table: Table, free: Sequence[Column]) -> list[Column]:
-    """Of these columns of numbers: the calls offered; or else the answered and the abandoned, to be added up."""
+    """Choose the columns whose sum is the volume: the offered calls, or else the answered and the abandoned ones."""
     offered = preferring([each for each in free if each.claims("volume")], lambda each: each.words - _LESS_LIKELY)
     if column := only_one(offered, "the volume", "volume_column"):
         return [column]
@@ -39,8 +43,10 @@ def volume_columns(table: Table, free: Sequence[Column]) -> list[Column]:
 
 
 def handle_time_columns(table: Table, free: Sequence[Column], whole: Role, option: str) -> list[Column]:
-    """Of these columns of durations: a handle time; or else talk, hold and wrap-up, to be added up; or else any that
-    claims the role `whole`."""
+    """Choose the columns whose sum is the handle time.
+
+    A whole handle time is preferred. Next come talk, hold and wrap-up, and last any column headed as the role `whole`.
+    """
 
     def one(columns: list[Column]) -> list[Column]:
         purpose = "the service times" if whole == "service" else "the handle time"
@@ -55,7 +61,7 @@ def handle_time_columns(table: Table, free: Sequence[Column], whole: Role, optio
     talk = [each for each in free if each.claims("talk") and not each.claims("answered") and each not in hold + wrap_up]
     if not talk and not claimed:
         return []
-    # A call's duration has its hold in it already.
+    # The duration of a call already includes its hold time.
     parts = list(dict.fromkeys((one(talk) + one(hold) if talk else one(claimed)) + one(wrap_up)))
     if len(parts) > 1:
         table.warn(f"The handle time is {names_of(parts)}, since all of that keeps an agent busy.")
@@ -73,7 +79,7 @@ def read_volumes(table: Table, columns: Sequence[Column], request: FileRequest) 
 def read_handle_times(
     table: Table, columns: Sequence[Column], volume: Array, request: FileRequest, kind: HandleTimeKind | None = None
 ) -> Array:
-    """The mean in each row. A total is divided by the calls that were answered, or else by the volume."""
+    """Return the mean handle time of each row. A total is divided by the answered calls, or else by the volume."""
 
     def mean(column: Column) -> Array:
         values = durations(table, column, request, short_clock_unit="min")
@@ -83,7 +89,7 @@ def read_handle_times(
         table.warn(
             f"{column.name!r} was taken as a total, and divided by {by}. If it is not, give handle_time_is=mean."
         )
-        # Where nobody was answered, those who called would have taken as long as all the others.
+        # A row in which no call was answered gets the mean of the other rows.
         counted = (calls >= 1e-9) & ~np.isnan(values)
         overall = values[counted].sum() / calls[counted].sum() if counted.any() else np.nan
         return np.where(calls < 1e-9, overall, values / np.maximum(calls, 1e-9))
@@ -92,7 +98,7 @@ def read_handle_times(
 
 
 def _answered(table: Table, besides: Sequence[Column], volume: Array, request: FileRequest) -> tuple[Array, str]:
-    """The calls that took an agent's time, and how they were counted."""
+    """Return the number of calls that took an agent's time in each row, and a phrase that says how it was found."""
     free = table.of_kind("number", besides=besides)
     if answered := [each for each in free if each.claims("answered")][:1]:
         return read_volumes(table, answered, request)[0], repr(answered[0].name)

@@ -1,5 +1,7 @@
-"""The exports of JMeter, Locust and k6, whose columns have units that their headings do not show; and other tables
-with a row for each of several metrics."""
+"""This module recognises the exports of JMeter, Locust and k6, whose headings do not show their units.
+
+It also picks one metric from any table that has a row for each of several metrics.
+"""
 
 import re
 
@@ -14,7 +16,7 @@ _K6_TIMING = re.compile(r"http_req_(duration|blocked|connecting|tls_handshaking|
 
 
 def with_known_columns(table: Table) -> tuple[Table, RowKind | None]:
-    """If JMeter or Locust wrote this table: with what its columns mean, and with what a row is."""
+    """Recognise a table from JMeter or Locust. Return it with the meanings of its columns, and the kind of its rows."""
     named = {re.sub(r"[\s_]", "", column.heading.casefold()): column for column in table.columns}
     if {"timestamp", "elapsed"} <= named.keys() and named.keys() & {"label", "responsecode", "threadname", "success"}:
         return table.with_meanings({named["timestamp"]: "arrival", named["elapsed"]: "response ms"}, ""), "customer"
@@ -30,7 +32,7 @@ def with_known_columns(table: Table) -> tuple[Table, RowKind | None]:
 
 
 def metric_columns(table: Table) -> tuple[Column, Column] | None:
-    """The columns of names and of values, where each row is one metric's."""
+    """Return the columns of metric names and of values, if each row holds one metric's value."""
     values = [each for each in table.of_kind("number") if "value" in each.words]
     texts = table.of_kind("text")
     names = [each for each in texts if each.words & _METRIC_WORDS and not each.words & {"tags", "type"}]
@@ -41,7 +43,10 @@ def metric_columns(table: Table) -> tuple[Column, Column] | None:
 
 
 def one_metric(table: Table, may_keep_all: bool) -> Table:
-    """With the rows of one metric, whose name stands as the heading of its values. Of k6's, the requests' durations."""
+    """Keep the rows of one metric, and use its name as the heading of the values.
+
+    For k6, keep the request durations.
+    """
     names, values = metric_columns(table) or (None, None)
     if not names or not values:
         raise unreadable("No column names a metric beside one of values. Keep one metric's rows with where.", "where")

@@ -1,4 +1,4 @@
-"""Reading any log of customers, in any format, into arrays."""
+"""This module reads a log of customers, in any supported format, into arrays."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,11 +24,11 @@ _LINES_NAMED = 5
 
 
 def read_log(request: LogRequest, limits: Limits) -> Log:
-    """The customers in a file: their arrivals, and whatever it shows of their waits, services and outcomes.
+    """Read the customers in a file: their arrivals, and whatever it shows of their waits, services and outcomes.
 
-    A row may be a customer, an event of one, or one metric of a load test. Arrivals may be given as interarrival
-    times, or as ends with durations. Raises `UnreadableFileError`, naming the option that settles it, for a file
-    that is ambiguous, that contradicts itself, or that holds counts or durations and no customers.
+    A row may be a customer, an event of a customer, or one metric of a load test. Arrivals may also be given as
+    interarrival times, or as end times with durations. A file that is ambiguous, contradicts itself or holds no
+    customers raises `UnreadableFileError`, which names the option that would settle it.
     """
     limits.require(file_cost(request))
     table, kind = decide(read_table(request), request)
@@ -39,13 +39,14 @@ def read_log(request: LogRequest, limits: Limits) -> Log:
 
 
 def log_columns(table: Table, has_events: bool, request: LogRequest) -> tuple[Table, LogColumns]:
-    """The table with a row for each customer, and its columns."""
+    """Return a table with a row for each customer, and its columns. Rows of events are first paired into customers."""
     if has_events and (events := find_events(table, request)):
         return as_customers(table, events, request)
     return table, find_columns(table, request)
 
 
 def log_in(table: Table, columns: LogColumns, request: LogRequest) -> Log:
+    """Read the customers from the chosen columns, check the result, and collect the warnings."""
     if not columns.times.keys() & {"arrival", "start"} and not ("end" in columns.times and columns.durations):
         table, columns = _with_summed_arrivals(table, columns, request)
         request = request.model_copy(update={"clock_unit": request.time_unit})

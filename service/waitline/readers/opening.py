@@ -1,4 +1,4 @@
-"""A file as a table: unpacking it, telling its format from its content, and keeping the rows that `where` asks for."""
+"""This module opens a file as a table. It unpacks the file, detects its format, and applies the `where` filter."""
 
 from collections import defaultdict
 from itertools import islice
@@ -21,7 +21,7 @@ _LINES_OF_A_LAYOUT = 2000
 
 
 def read_table(request: FileRequest, may_be_one_column: bool = True) -> Table:
-    """Any format that is read. A `delimiter` says that the file is CSV."""
+    """Read a file in any supported format. If the request gives a `delimiter`, the file is read as CSV."""
     table = _whole_table(request, may_be_one_column, None)
     wanted: dict[Column, list[str]] = defaultdict(list)
     for condition in listed(request.where):
@@ -36,7 +36,10 @@ def read_table(request: FileRequest, may_be_one_column: bool = True) -> Table:
 
 
 def first_rows(request: FileRequest, may_be_one_column: bool = True) -> Table | None:
-    """Enough of a long file to check its layout. None for a workbook, or for rows that `where` picks from all of it."""
+    """Read enough of a long file to check its layout.
+
+    Return None for a workbook, or if `where` needs the whole file.
+    """
     if request.where or is_workbook(unpacked(request.content)):
         return None
     return _whole_table(request, may_be_one_column, _LINES_OF_A_LAYOUT)
@@ -64,7 +67,7 @@ def _whole_table(request: FileRequest, may_be_one_column: bool, most_lines: int 
 
 
 def _split(table: Table, condition: str) -> tuple[Column, str]:
-    """At the first colon that ends a column's name, since headings and values may both have colons."""
+    """Split a condition at the first colon that ends a column's name. Headings and values may both contain colons."""
     for at in (at for at, char in enumerate(condition) if char == ":"):
         if column := table.find(condition[:at], "where"):
             return column, condition[at + 1 :]
@@ -81,12 +84,12 @@ def _rows_that_must_be_there(column: Column, value: str) -> Mask:
 
 
 def rows_with(column: Column, value: str) -> Mask:
-    """In any letter case."""
+    """Return a mask of the rows that have this value, ignoring letter case."""
     wanted = value.strip().casefold()
     return column.each(lambda cell: cell.casefold() == wanted, np.bool_)
 
 
 def values_in(column: Column) -> str:
-    """Its first few distinct values, for a message."""
+    """List a column's first few distinct values, for a message."""
     values = list(dict.fromkeys([*next(column.blocks()), *column.sampled]))
     return ", ".join(map(quoted, values[:8])) + " and more" * (len(values) > 8)

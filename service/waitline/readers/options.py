@@ -1,4 +1,4 @@
-"""A file as a request, the options that settle how to read it, and the report of how it was read."""
+"""This module defines the options that say how to read any file, and the report of how it was read."""
 
 import base64
 from typing import Annotated, Literal
@@ -16,30 +16,33 @@ RowKind = Literal["duration", "customer", "event", "interval", "running_total", 
 
 ColumnName = Annotated[str, Field(min_length=1, max_length=200)]
 ColumnNames = ColumnName | Annotated[tuple[ColumnName, ...], Field(min_length=1, max_length=20)]
-"""One column, or several that are added up."""
+"""The name of one column, or of several that are added up."""
 Condition = Annotated[str, Field(pattern=".:", max_length=400, examples=["status:200"])]
 Content = Annotated[
     bytes,
     BeforeValidator(lambda value: base64.b64decode(value) if isinstance(value, str) else value),
     PlainSerializer(lambda value: base64.b64encode(value).decode(), when_used="json"),
 ]
-"""Base64 where a job stores it as JSON."""
+"""The bytes of a file. They are written as Base64 when a job stores its request as JSON."""
 
 
 class FileRequest(Request):
-    """Each option is found from the file itself, unless it is given."""
+    """A request that holds a file. Each option that is not given is detected from the file."""
 
     content: Content
     """The file."""
     encoding: Annotated[str, Field(max_length=40)] | None = None
-    """Such as `utf-8` or `cp1252`."""
+    """The character encoding, such as `utf-8` or `cp1252`."""
     delimiter: Literal[",", ";", "\t", "|", "comma", "semicolon", "tab", "none"] | None = None
-    """What separates the columns; `none` for a single column."""
+    """The character that separates the columns, or `none` for a single column."""
     decimal: Literal[".", ",", "point", "comma"] | None = None
     """The decimal mark."""
     duration_unit: DurationUnit | None = None
-    """The unit of durations written as numbers; else the heading's, as in `AHT (min)`; else `time_unit`.
-    `min` reads `3:20` as minutes and seconds, and `h` as hours and minutes."""
+    """The unit of durations that are written as numbers.
+
+    The default is the heading's unit, as in `AHT (min)`, or else `time_unit`. `min` reads `3:20` as minutes and
+    seconds, and `h` as hours and minutes.
+    """
     sheet: ColumnName | None = None
     """The sheet of a workbook, by its name or its number from 1."""
     where: Condition | Annotated[tuple[Condition, ...], Field(max_length=50)] | None = None
@@ -47,42 +50,44 @@ class FileRequest(Request):
 
 
 class RowNote(Frozen):
-    """What was wrong with one row."""
+    """A note on what was wrong with one row."""
 
     line: int
-    """Its line in the file, from 1."""
+    """The row's line in the file, from 1."""
     reason: str
-    """What was wrong."""
+    """A description of what was wrong."""
 
 
 class Reading(Frozen):
-    """How a file was read."""
+    """The report of how a file was read."""
 
     columns: dict[str, str]
     """The heading of the column that was used for each purpose; in a file with no heading, its number from 1.
     Columns that were added up are joined by ` + `."""
     rows_read: int
-    """The rows that were used."""
+    """The number of rows that were used."""
     rows_skipped: list[RowNote]
-    """The first 100,000 rows that were not used, but for the heading, a title above it, empty rows, and those that
-    `where` left out."""
+    """The first 100,000 rows that were not used.
+
+    The heading, a title above it, empty rows and the rows that `where` left out are not listed.
+    """
     heading_line: int | None
     """The line of the heading, if there is one."""
     encoding: str
-    """The encoding in which it was read."""
+    """The encoding in which the file was read."""
     format: Format = "csv"
-    """Its format, once unpacked."""
+    """The format of the file, once it was unpacked."""
     sheet: str | None = None
     """The sheet that was read, if it is a workbook."""
     row_kind: RowKind | None = None
-    """What one row was taken for."""
+    """The kind of thing that one row was taken to be."""
 
 
 def listed(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
-    """The values of an option that may be repeated."""
+    """Return the values of an option that may be repeated, as a tuple."""
     return (given,) if isinstance(given, str) else given or ()
 
 
 def unreadable(cause: str, *options: str | None) -> UnreadableFileError:
-    """The refusal of a file, blaming each option that could settle it, the likeliest first."""
+    """Return the refusal of a file. It blames each option that could settle the matter, the likeliest first."""
     return UnreadableFileError(cause, tuple(FieldError(field=option, message=cause) for option in options if option))

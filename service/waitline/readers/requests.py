@@ -1,4 +1,4 @@
-"""The options for reading a log, and for fitting any file."""
+"""This module defines the options for reading a log, and the further options for fitting a file of any kind."""
 
 from typing import Annotated, Literal, Self, get_args
 
@@ -17,40 +17,44 @@ class LogRequest(FileRequest):
     """A log of customers. Name a column by its heading, or its number from 1."""
 
     row_kind: RowKind | None = None
-    """What one row is. Giving it also accepts a reading that looks wrong, such as perfectly regular arrivals."""
+    """The kind of thing that one row is.
+
+    Giving it also accepts a reading that looks wrong, such as regular arrivals.
+    """
     arrival_column: ColumnName | None = None
-    """When each customer arrived; or when each event happened, or each interval began."""
+    """The column of arrival times. For events it is the time of each event, and for intervals the start of each."""
     start_column: ColumnName | None = None
-    """When its service started."""
+    """The column of the times at which service started."""
     end_column: ColumnName | None = None
-    """When its service ended."""
+    """The column of the times at which service ended."""
     abandon_column: ColumnName | None = None
-    """When it left unserved."""
+    """The column of the times at which customers left unserved."""
     service_column: ColumnNames | None = None
-    """How long its service took. Several are added up."""
+    """The column of service times. Several columns are added up."""
     wait_column: ColumnNames | None = None
-    """How long it waited, until it was served or left. Several are added up."""
+    """The column of waits, until service or until leaving. Several columns are added up."""
     sojourn_column: ColumnNames | None = None
-    """How long it stayed in all. Several are added up."""
+    """The column of total times in the system. Several columns are added up."""
     outcome_column: ColumnName | None = None
-    """Whether it was served."""
+    """The column that says whether a customer was served."""
     unserved: ColumnName | Annotated[tuple[ColumnName, ...], Field(min_length=1, max_length=20)] | None = None
-    """The outcome of one who left unserved, such as `abandoned`. It may be repeated."""
+    """The outcome that marks a customer who left unserved, such as `abandoned`. It may be repeated."""
     date_column: ColumnName | None = None
-    """The date, where the other columns hold times of day."""
+    """The column of dates, if the other columns hold times of day."""
     group_column: ColumnName | None = None
-    """The period of observation. The time between two periods is no time between arrivals."""
+    """The column of the period of observation. The time between two periods does not count as time between arrivals."""
     id_column: ColumnName | None = None
-    """Where a row is an event: whose it is."""
+    """In a log of events, the column that identifies the customer."""
     event_column: ColumnName | None = None
-    """Where a row is an event: which it is, such as `start` or `complete`."""
+    """In a log of events, the column that names the event, such as `start` or `complete`."""
     date_order: DateOrder | None = None
-    """Whether 03/04/24 is in April, in March or in 2003."""
+    """The order of the parts of a date, which decides whether 03/04/24 is in April, in March or in 2003."""
     clock_unit: ClockUnit | None = None
     """The unit of times that are written as numbers. `hhmm` reads 850 and 8.50 as 8:50."""
     spread_ties: bool | None = None
-    """Whether arrivals at one reading of a coarse clock are spread at random over its tick, for a replay and the test
-    for bursts. If left out, they are where the tick is a second, a minute or the like, and many arrivals tie."""
+    """Whether to spread arrivals with the same timestamp at random over the clock's tick, for a replay and the test for
+    bursts. By default they are spread if the tick is a second, a minute or the like, and many arrivals tie.
+    """
 
 
 class FitFileRequest(LogRequest):
@@ -59,13 +63,16 @@ class FitFileRequest(LogRequest):
     families: Families = ALL_FAMILIES
     """The families to try."""
     column: ColumnNames | None = None
-    """Fit this one column of durations. Several are added up."""
+    """Fit only this column of durations. Several columns are added up."""
     volume_column: ColumnNames | None = None
-    """The count in each interval, or in each bucket of a histogram. Several are added up."""
+    """The column of the count in each interval, or in each bucket of a histogram. Several columns are added up."""
     interval_length: PositiveTime | None = None
-    """The length of the answer's `intervals`; and of a row's interval, where a table of counts does not show it."""
+    """The length of the answer's `intervals`.
+
+    It is also that of a row's interval, if a table of counts does not show it.
+    """
     bucket_column: ColumnName | None = None
-    """The upper bound of each bucket of a histogram."""
+    """The column of the upper bound of each bucket of a histogram."""
     cumulative: bool | None = None
     """Whether each bucket's count includes those of the buckets below it."""
 

@@ -1,4 +1,8 @@
-"""Deciding what a row of a table is, before any of it is read."""
+"""This module decides what one row of a table stands for: a duration, a customer, an event, an interval and so on.
+
+The request's `row_kind` decides first, then an option that only one kind takes, then a known export, and last the
+headings and the cells.
+"""
 
 from dataclasses import replace
 
@@ -43,10 +47,10 @@ _KINDS_THAT_TAKE: dict[str, tuple[RowKind, ...]] = {
 
 
 def decide(table: Table, request: LogRequest) -> tuple[Table, RowKind]:
-    """The table as it is to be read, and what each of its rows then is.
+    """Return the table to be read, and the kind of its rows.
 
-    That is the table's own `row_kind` too, unless the rows of one metric were picked from several. A `customer` may
-    still turn out to have no times, and so to be a `duration`.
+    The table's own `row_kind` is the same, unless the rows of one metric were picked from several. A `customer` may
+    still turn out to have no times, and is then read as a `duration`.
     """
     given = None if request.row_kind == "metric" else request.row_kind
     table, kind = with_known_columns(table)
@@ -59,7 +63,7 @@ def decide(table: Table, request: LogRequest) -> tuple[Table, RowKind]:
 
 
 def check_layout(request: LogRequest) -> None:
-    """Refuse a file whose first rows already leave the kind of its rows, or the columns of its customers, in doubt."""
+    """Refuse a file whose first rows leave the kind of its rows, or the columns of its customers, in doubt."""
     if table := first_rows(request):
         table, kind = decide(table, request)
         if kind == "customer":
@@ -67,7 +71,7 @@ def check_layout(request: LogRequest) -> None:
 
 
 def require_options_of(kind: RowKind, request: LogRequest) -> None:
-    """Refuse an option that means nothing for such rows."""
+    """Refuse an option that has no meaning for this kind of row."""
     for option, kinds in _KINDS_THAT_TAKE.items():
         if _is_given(request, option) and kind not in kinds:
             cause = f"Each row was taken as {DESCRIPTIONS[kind]}, which has no use for {option}."
@@ -79,7 +83,7 @@ def _is_given(request: LogRequest, option: str) -> bool:
 
 
 def _implied(request: LogRequest) -> RowKind | None:
-    """By an option that only one kind takes."""
+    """Return the kind of row that the request implies, by giving an option that only one kind takes."""
     given = (kinds for option, kinds in _KINDS_THAT_TAKE.items() if _is_given(request, option))
     return next((kinds[0] for kinds in given if len(kinds) == 1), "customer" if request.end_column else None)
 

@@ -1,4 +1,7 @@
-"""A call of an operation, from its bytes to its reply's bytes. This runs on the event loop or in a solver process."""
+"""A call of an operation goes through three stages: it is read, parsed and answered.
+
+It is read on the event loop. The other two stages can run there or in a solver process, so a call can be pickled.
+"""
 
 import pickle
 from functools import cache
@@ -26,7 +29,10 @@ from waitline.readers.formats.packing import unpacked_size
 JSON = "application/json"
 JOB_PARAMETERS = ("wait", "time_limit")
 _ALWAYS_VALIDATED = 100_000
-"""Items in a list. A shorter one may be an option such as `times`, which no limit on samples or points bounds."""
+"""A list with at most this many items is always validated.
+
+It may be an option such as `times`, which no limit bounds.
+"""
 
 
 def json_response(model: BaseModel) -> Response:
@@ -44,7 +50,7 @@ class Call(NamedTuple):
     name: str
     body: Body
     fields: dict[str, Json] | None
-    """Where the request is not a JSON body: its fields, to which a file's route adds the body."""
+    """The fields of a request that has no JSON body. A route that takes a file adds the body to them."""
     limits: BodyLimits
     as_csv: bool = False
     as_job: bool = False
@@ -68,13 +74,14 @@ class Call(NamedTuple):
             unpacked_size(content, _most_bytes(self.limits, self.as_job))
         except TooLargeError as refusal:
             if not self.as_job:
-                refusal.size = unpacked_size(content, self.limits.job_bytes).bytes  # Or else the job's refusal.
+                # If the file is too large for a job too, this raises that refusal instead.
+                refusal.size = unpacked_size(content, self.limits.job_bytes).bytes
             raise
         return validate(model, self.fields | {FILE_FIELD: content})
 
 
 class ParsedCall(NamedTuple):
-    """A call within the instant limits. Its request keeps what costing has worked out, such as the solver."""
+    """A call that is within the instant limits. Its request caches what the cost estimate found, such as the solver."""
 
     name: str
     request: units.Request
@@ -90,7 +97,10 @@ class ParsedCall(NamedTuple):
 
 
 class PickledCall(NamedTuple):
-    """A parsed call on its way from one solver process to another. The event loop is spared from unpickling it."""
+    """A parsed call on its way from one solver process to another.
+
+    The event loop passes it on without unpickling it.
+    """
 
     pickled: bytes
     cost: Cost
@@ -101,12 +111,12 @@ class PickledCall(NamedTuple):
 
 
 def _most_bytes(limits: BodyLimits, as_job: bool) -> int:
-    """For a body, and for a file once it is unpacked."""
+    """Return the limit on the size of a body, which also applies to a file once it is unpacked."""
     return limits.job_bytes if as_job else limits.instant_bytes
 
 
 def _require_short_lists(data: Json, job: Limits) -> None:
-    """A list that no job may have is refused by its length, before its items are validated."""
+    """Refuse a list that is too long even for a job, before its items are validated."""
     limit, most = max(("samples", job.samples), ("points", job.points), key=itemgetter(1))
     if (length := longest_list(data)) > max(most, _ALWAYS_VALIDATED):
         detail = f"A list has {length:,} items, and the limit is {most:,} {limit}."
@@ -132,20 +142,23 @@ def _is_table(name: str) -> bool:
 
 
 def parse(call: Call, instant: Limits, job: Limits) -> ParsedCall:
-    """Raises `TooCostlyError` for a call that is over an instant limit, with the `cost` that it would have as a job."""
+    """Parse a call. Over an instant limit, raise `TooCostlyError` with the `cost` that it would have as a job."""
     request = call.request(job)
     try:
         instant.require(cost := call.operation.cost(request, instant))
     except TooCostlyError as refusal:
         if call.operation.has_job:
-            refusal.cost = call.operation.cost(request, job)  # Or else the job's own refusal.
+            # If a job would be refused too, this raises that refusal instead.
+            refusal.cost = call.operation.cost(request, job)
         raise
     return ParsedCall(call.name, request, cost, call.as_csv)
 
 
 def reply_or_pass_on(call: Call, instant: Limits, job: Limits, seconds: float, warm: bool) -> Reply | PickledCall:
-    """Parse the call, and answer it if this process is the one for it: one that gives it `seconds`, and is `warm` if it
-    simulates."""
+    """Parse a call, and answer it if it suits this process. Otherwise return it pickled, for another process.
+
+    It suits if it costs at most `seconds`, and either does not simulate or finds the kernels compiled (`warm`).
+    """
     parsed = parse(call, instant, job)
     if parsed.cost.seconds <= seconds and (warm or not parsed.cost.customers):
         return parsed.reply(instant)

@@ -1,4 +1,4 @@
-"""Ending work whose caller has hung up. An ASGI server only tells an application that asks."""
+"""This module cancels work whose caller has hung up. An ASGI server reports that only to an application that asks."""
 
 import asyncio
 from collections.abc import Awaitable
@@ -10,7 +10,7 @@ Result = TypeVar("Result")
 
 
 async def while_connected(request: Request, work: Awaitable[Result]) -> Result:
-    """The work's result. If the caller hangs up first, the work is cancelled and `ClientDisconnect` raised.
+    """Await the work. If the caller hangs up first, cancel the work and raise `ClientDisconnect`.
 
     Whatever is left of the request's body is discarded, so read it first.
     """

@@ -1,4 +1,4 @@
-"""Where a call runs, so that no request holds up a cheaper one."""
+"""The dispatcher chooses where each call runs, so that no request holds up a cheaper one."""
 
 from asyncio import sleep
 from collections.abc import Callable
@@ -21,7 +21,7 @@ Returned = TypeVar("Returned")
 INLINE_BYTES = 4096
 INLINE_SECONDS = 0.001
 OVERRUN = 6
-"""How many times the instant limit a call may really take before its process is ended."""
+"""The multiple of the instant time limit after which a call's process is ended."""
 SECONDS_TO_PREPARE_A_JOB = 300
 
 _SECONDS_PER_JSON_BYTE = 2e-7
@@ -36,7 +36,7 @@ def _parses_inline(call: Call) -> bool:
 
 
 def _parsing_seconds(call: Call) -> float:
-    """About the most that it takes to learn a call's cost, or to check it for a job."""
+    """Estimate the longest that it takes to find a call's cost, or to check it for a job."""
     if not call.operation.takes_file:
         return _SECONDS_PER_JSON_BYTE * len(call.body)
     size = len(call.body) * (_MOST_PACKING if call.body.startswith(_PACKED) else 1)
@@ -44,9 +44,9 @@ def _parsing_seconds(call: Call) -> float:
 
 
 class Dispatcher:
-    """A call is parsed and costed once: a small one on the event loop, any other in the pool that suits its parsing.
+    """The dispatcher parses and costs each call once: on the event loop if it is small, and otherwise in a pool.
 
-    It is solved in the same place if its cost suits that, and otherwise handed on as parsed.
+    The call is solved in the same place if its cost suits that place. Otherwise the parsed call is passed on.
     """
 
     def __init__(self, config: ApiConfig) -> None:
@@ -58,7 +58,7 @@ class Dispatcher:
         return self._solvers.running()
 
     async def answer(self, call: Call, request: Request) -> Reply:
-        # Work that can be cut up is costed from a sample of its parts, which takes milliseconds.
+        # The cost of sharded work is estimated from a sample of its parts, which takes milliseconds.
         if call.operation.sharded or not _parses_inline(call):
             return await while_connected(request, self._parse_and_solve(call))
         # Giving way between steps lets calls that came together take each step one after another, while its code
@@ -99,6 +99,7 @@ class Dispatcher:
         try:
             return await self._solvers.pool_for(seconds).run(seconds, self._patience, function, *arguments)
         except TimeoutError:
-            if not was_warm:  # It may have met a kernel that its cost did not foresee, and spent the time compiling.
+            # The call may have needed a kernel that its cost did not foresee, and spent the time compiling it.
+            if not was_warm:
                 raise self._solvers.warming_up() from None
             raise TooCostlyError(f"This was stopped after {self._patience:g} seconds.", limit="seconds") from None

@@ -1,6 +1,7 @@
-"""A pool of solver processes at a low priority. Threads would not do: under the GIL they hold up the event loop.
+"""A `ProcessPool` runs calls in solver processes at a low priority, with the cheaper calls first.
 
-An executor from the standard library cannot end one call that overruns, and loses all its calls when one process dies.
+Threads would hold up the event loop because of the GIL. An executor from the standard library cannot end a single call
+that overruns, and loses all its calls when one process dies.
 """
 
 import asyncio
@@ -23,14 +24,15 @@ from waitline.processes import Child, Listener, recycle
 Returned = TypeVar("Returned")
 
 OVERTAKING = 10
-"""A call's place in line is its time of arrival plus this many times its cost, so cheaper ones pass it for a while."""
+"""Calls are ordered by their arrival time plus this multiple of their cost, so cheap ones overtake for a limited time.
+"""
 MOST_GROWTH = 200 << 20
-"""Bytes. A process that has grown by more is replaced after its call, which gives the memory back."""
+"""A process that has grown by more bytes than this is replaced after its call, which frees the memory."""
 
 
 class _Outcome(NamedTuple):
     value: object
-    """What the function returned or raised."""
+    """The value that the function returned, or the exception that it raised."""
     has_grown: bool
 
 
@@ -45,7 +47,7 @@ class _Process(NamedTuple):
             return isinstance(error, BlockingIOError)
 
     def exchange(self, message: object) -> _Outcome:
-        """This blocks. Pickle passes large bytes between a socket and their object with no copy."""
+        """Send a message and block until the reply. Pickle streams large bytes over the socket without a copy."""
         _send(self.connection, message)
         return cast(_Outcome, _receive(self.connection))
 
@@ -55,9 +57,9 @@ class _Process(NamedTuple):
 
 
 class ProcessPool:
-    """A few processes, and a bounded line of calls before them. The supervisor replaces those that end.
+    """A few processes with a bounded queue of calls. The supervisor replaces a process that ends.
 
-    `grace` is the seconds for which a cancelled call may go on before its process is ended.
+    `grace` is the number of seconds for which a cancelled call may go on before its process is ended.
     """
 
     def __init__(self, processes: int, niceness: int, most_waiting: int, grace: float) -> None:
@@ -67,13 +69,13 @@ class ProcessPool:
         self._waiting: dict[asyncio.Future[_Process], float] = {}
         self._threads = ThreadPoolExecutor(2 * processes, "solver-call")
         self.calls = 0
-        """Running or waiting."""
+        """The number of calls that are running or waiting."""
         self.started = asyncio.Event()
-        """Set once there is a process."""
+        """An event that is set once the first process has started."""
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[list[Child]]:
-        """Gives the processes for a supervisor to keep running, and takes each into the pool as it starts."""
+        """Yield the children for a supervisor to keep running, and add each process to the pool as it starts."""
         listener = Listener()
 
         async def accept() -> None:
@@ -95,9 +97,9 @@ class ProcessPool:
                 process.connection.close()
 
     async def run(self, cost: float, patience: float, function: Callable[..., Returned], *arguments: Any) -> Returned:
-        """Call a function that can be pickled, and that should take `cost` seconds, in a process.
+        """Call a picklable function in a process. It is expected to take `cost` seconds.
 
-        Raises `TimeoutError` if it runs for over `patience` seconds.
+        Raise `TimeoutError` if it runs for over `patience` seconds.
         """
         if self.calls >= self._most_calls:
             raise QueueFullError("Too many heavy requests are waiting. Try again shortly, or submit this as a job.")
@@ -135,7 +137,7 @@ class ProcessPool:
         self._idle.append(process)
 
     async def _exchange(self, process: _Process, message: object, patience: float) -> object:
-        """The process comes back to the pool when the exchange is over, whether or not anybody still waits for it."""
+        """Run one call in a process, which returns to the pool afterwards even if the caller has gone."""
         loop = asyncio.get_running_loop()
         ended = False
 
@@ -171,13 +173,13 @@ def _send(connection: socket.socket, message: object) -> None:
 
 
 def _receive(connection: socket.socket) -> Any:
-    """The socket leads only from an API process to its own solver process, which is why pickle is safe here."""
+    """Unpickle one message. That is safe, because the socket joins only an API process and its own solver process."""
     with connection.makefile("rb") as stream:
         return pickle.load(stream)
 
 
 def _serve(connection: socket.socket, niceness: int) -> None:
-    """A solver process's whole life."""
+    """Answer calls until the connection closes. This is the main function of a solver process."""
     os.nice(niceness)
     most = _peak_bytes() + MOST_GROWTH
     with suppress(EOFError, ConnectionError):

@@ -1,4 +1,7 @@
-"""The solver processes of one API: a pool for quick calls and a pool for heavy ones, forked from a warm parent."""
+"""Each API process has a pool of solver processes for quick calls, and another for heavy calls.
+
+They are forked from a warm parent, which is a process that has already loaded or compiled the kernels.
+"""
 
 import asyncio
 import logging
@@ -21,9 +24,9 @@ log = logging.getLogger(__name__)
 
 QUICK_SECONDS = 0.1
 LOADING_SECONDS = 5.0
-"""How long the start waits for warm processes. Loading the kernels takes less, and compiling them far more."""
+"""The time for which startup waits for warm processes. Loading the kernels takes less, and compiling them far more."""
 WAITING_SECONDS = 20.0
-"""How long a call that simulates waits for the kernels to be compiled."""
+"""The time for which a call that simulates waits for the kernels to be compiled."""
 
 
 def warm_up() -> None:
@@ -35,7 +38,7 @@ def warm_up() -> None:
 
 
 class _Pools:
-    """A quick call is left to finish if its caller hangs up, as that is over sooner than a new process is there."""
+    """The two pools. A quick call may finish after its caller hangs up, because that is faster than a new process."""
 
     def __init__(self, heavy_processes: int) -> None:
         self.quick = ProcessPool(1, niceness=5, most_waiting=1024, grace=2 * QUICK_SECONDS)
@@ -53,14 +56,15 @@ class _Pools:
 
 
 class SolverProcesses:
-    """While a first start compiles the kernels, interim processes without them take the calls that need none."""
+    """The solver processes of an API. While a first start compiles the kernels, interim ones take the other calls."""
 
     def __init__(self, heavy_processes: int) -> None:
         self._heavy_processes = heavy_processes
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        analytics.warm_up()  # Before any fork, since calls on the event loop use these few small loops too.
+        # This comes before any fork, because calls on the event loop use these few small kernels too.
+        analytics.warm_up()
         self._warm, self._interim = _Pools(self._heavy_processes), _Pools(self._heavy_processes)
         async with self._warm.running(warm_up):
             with suppress(TimeoutError):

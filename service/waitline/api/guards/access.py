@@ -1,4 +1,8 @@
-"""Who may call: API keys, or without them, anybody but a foreign web page. A key is also the owner of its jobs."""
+"""These guards decide who may call the service.
+
+If it has API keys, a caller needs one, and the key owns the jobs that it submits. Without keys, anybody may call except
+a web page from another origin.
+"""
 
 import re
 import socket
@@ -30,7 +34,10 @@ def owner_of(request: Request) -> str:
 
 
 class RequireKey:
-    """Digests are compared, all of them and in constant time, so that timing tells neither a key nor its length."""
+    """Middleware that requires an API key.
+
+    It compares all digests in constant time, so timing reveals nothing of a key.
+    """
 
     def __init__(self, app: ASGIApp, keys: tuple[str, ...]) -> None:
         self._app = app
@@ -51,10 +58,11 @@ class RequireKey:
 
 
 class RefuseForeignPages:
-    """A web page can make its visitor's browser call a service that the page's own server cannot reach.
+    """Middleware that stops a foreign web page from calling the service through its visitor's browser.
 
-    Such a call bears the page's `Origin`. If the page has pointed its own name at loopback (DNS rebinding), the origin
-    looks like the service's own, and only `Host` tells. A page cannot know a key, so keys make both checks needless.
+    Such a call carries the page's `Origin`. If the page has pointed its own name at loopback (DNS rebinding), the
+    origin looks like the service's own, and only `Host` reveals it. A page cannot know an API key, so with keys the
+    origin is not checked, and the host is checked only if `allowed_hosts` is set.
     """
 
     def __init__(self, app: ASGIApp, config: ApiConfig) -> None:
@@ -99,7 +107,7 @@ class RefuseForeignPages:
 
 
 def _host_name(host: str) -> str:
-    """Without its port, an IPv6 address's brackets, or a final dot."""
+    """Return a host name without its port, the brackets of an IPv6 address, or a final dot."""
     is_bare_ipv6 = host.count(":") > 1 and not host.startswith("[")
     return (host if is_bare_ipv6 else _PORT.sub("", host)).strip("[]").removesuffix(".").lower()
 

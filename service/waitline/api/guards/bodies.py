@@ -1,4 +1,4 @@
-"""Reading a request's body, within the limits."""
+"""This module reads a request's body within the limits on its size and its time, and extracts an uploaded file."""
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable
@@ -15,15 +15,15 @@ from waitline.model.errors import RequestTimeoutError, TooLargeError, Unreadable
 Body = bytes | bytearray
 
 BODY_ARRIVED = "body_arrived"
-"""In a request's state once the server has its whole body. Most come with their headers, and need no timer."""
+"""The key that is set in a request's state once its whole body is there. Such a body is read without a timer."""
 
 _MOST_FORM_FIELDS = 32
 
 
 async def read_body(request: Request, most_bytes: int, seconds: float, hold: Hold) -> Body:
-    """A body that says it is too large is refused unread, and a chunked one as soon as it passes the limit.
+    """Read a body. One that declares too large a size is refused unread, and a chunked one when it passes the limit.
 
-    Only the bytes that have arrived are held, so that callers who announce much and send little keep nobody out.
+    Only the bytes that have arrived count as held, so a caller who declares much and sends little blocks nobody.
     """
     if BODY_ARRIVED in request.scope.get("state", ()):
         whole, _ = _piece(await request.receive())
@@ -40,7 +40,7 @@ async def read_body(request: Request, most_bytes: int, seconds: float, hold: Hol
             body += piece
     except BaseException as error:
         size = len(body)
-        body.clear()  # A traceback can keep this frame for long after its bytes have ceased to be counted.
+        body.clear()  # A traceback can keep this frame alive long after its bytes have stopped being counted.
         if not isinstance(error, TimeoutError):
             raise
         raise RequestTimeoutError(
@@ -65,7 +65,7 @@ def _take(size: int, most_bytes: int, make_room: Callable[[int], None]) -> None:
 
 
 async def uploaded_file(request: Request, body: Body) -> tuple[Body, list[tuple[str, str]]]:
-    """The file, which is the body itself or the one file of a form; and the form's other fields."""
+    """Return the file, which is the body itself or the one file of a form, and the other fields of the form."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return body, []
 

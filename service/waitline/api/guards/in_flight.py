@@ -1,4 +1,4 @@
-"""The memory that one API process gives to the bodies and answers that are on their way."""
+"""This module limits the memory that one API process spends on bodies being received and answers being sent."""
 
 import asyncio
 from contextlib import suppress
@@ -11,15 +11,18 @@ from starlette.types import Receive, Scope, Send
 from waitline.model.errors import QueueFullError
 
 UNCOUNTED_BYTES = 1 << 16
-"""The server buffers as much for any connection, and so small calls are never refused."""
+"""Bodies and answers up to this size are not counted, so they are never refused. The server buffers as much anyway."""
 STALL_SECONDS = 20.0
-"""How long a caller may send no byte of a body, or take no piece of an answer."""
+"""The longest that a caller may go without sending a byte of a body, or without reading a piece of an answer."""
 
 _PIECE = 1 << 18
 
 
 class BytesInFlight:
-    """One body or answer alone always fits, whatever its size: other limits bound that."""
+    """The total of the bytes that are held.
+
+    A single body or answer always fits, because other limits bound its size.
+    """
 
     def __init__(self, most: int) -> None:
         self.most = most
@@ -29,7 +32,7 @@ class BytesInFlight:
         return Hold(self)
 
     def response(self, body: bytes, media_type: str) -> Response:
-        """Raises `QueueFullError` if callers who are slow to read hold too much already."""
+        """Return a response for this body. Raise `QueueFullError` if other requests already hold too many bytes."""
         if len(body) <= UNCOUNTED_BYTES:
             return _SmallResponse(body, media_type)
         hold = self.hold()
@@ -38,7 +41,7 @@ class BytesInFlight:
 
 
 class Hold:
-    """One request's share, until the end of its `with` block."""
+    """The bytes that one request holds, which are released at the end of its `with` block."""
 
     def __init__(self, total: BytesInFlight) -> None:
         self._total = total
@@ -65,7 +68,7 @@ class Hold:
 
 
 class _SmallResponse(Response):
-    """Starlette works out the content type anew for each response, which shows beside the solving of a small queue."""
+    """A response with cached headers. Starlette's own takes a noticeable time beside the solving of a small queue."""
 
     status_code, background = 200, None
 
@@ -80,7 +83,7 @@ def _content_type(media_type: str) -> tuple[bytes, bytes]:
 
 
 class _LargeResponse(Response):
-    """Sent in pieces, as the server would keep a whole one for as long as its caller neither reads nor hangs up."""
+    """A response that is sent in pieces, so that a caller who stops reading cannot make the server keep all of it."""
 
     def __init__(self, body: bytes, media_type: str, hold: Hold) -> None:
         super().__init__(body, media_type=media_type)

@@ -1,4 +1,7 @@
-"""Decoding a JSON body, whose shape is measured first: `[[],[],...]` takes twenty times its bytes once decoded."""
+"""This module measures the shape of a JSON body before decoding it.
+
+A body such as `[[],[],...]` takes twenty times its size once it is decoded, so a limit on bytes is not enough.
+"""
 
 import codecs
 from typing import NamedTuple
@@ -20,11 +23,14 @@ class Shape(NamedTuple):
     nesting: int
     containers: int
     values: int
-    """With the keys. An empty array or object counts as holding one."""
+    """The number of values and keys. An empty array or object counts as holding one value."""
 
 
 def decode_json(body: Body, limits: BodyLimits) -> Json:
-    """NaN and Infinity pass, so that validation can refuse them by their field."""
+    """Decode a body that is within the limits.
+
+    NaN and Infinity are let through, so that validation names their field.
+    """
     if len(body) >= limits.values or body.count(b"[") + body.count(b"{") > min(limits.nesting, limits.containers):
         _require_within(shape_of(body), limits)
     try:
@@ -34,7 +40,7 @@ def decode_json(body: Body, limits: BodyLimits) -> Json:
 
 
 def longest_list(data: Json) -> int:
-    """The length of the longest list at any depth."""
+    """Return the length of the longest list at any depth."""
     longest, waiting = 0, [data] if type(data) in _CONTAINERS else []
     while waiting:
         container = waiting.pop()
@@ -47,7 +53,7 @@ def longest_list(data: Json) -> int:
 
 
 def shape_of(body: Body) -> Shape:
-    """From the punctuation outside strings, a piece at a time, in little more memory than the body's own."""
+    """Measure a body from the punctuation outside its strings, in little more memory than the body itself takes."""
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in body else body
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     in_string, depth, nesting, containers, separators = False, 0, 0, 0, 0

@@ -1,4 +1,4 @@
-"""Uvicorn's HTTP protocol, whose own refusals are problems too, and which says when a body is there."""
+"""This module extends Uvicorn's HTTP protocol to send its own refusals as problems, and to mark complete bodies."""
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 

@@ -1,4 +1,4 @@
-"""The routes that answer at once, one for each operation."""
+"""This module adds an instant route for each operation, which replies with the answer itself and not with a job."""
 
 from typing import Any
 
@@ -24,8 +24,10 @@ from waitline.operations import ANALYZE, OPERATIONS, Operation
 
 
 class _Shortcut:
-    """Takes a POST straight to its endpoint. The way through FastAPI's routing and its search for parameters, which
-    these routes do not have, would take as long as solving a small queue."""
+    """Middleware that passes a POST straight to its endpoint.
+
+    These routes declare no parameters, and FastAPI's routing would take as long as solving a small queue.
+    """
 
     def __init__(self, app: ASGIApp, routes: list[BaseRoute]) -> None:
         self._app = app

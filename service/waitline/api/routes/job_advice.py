@@ -1,8 +1,8 @@
-"""The one place that decides whether an instant route's refusal sends the caller to the job route.
+"""This module decides whether the refusal of an instant call advises the caller to submit a job.
 
-A job differs from an instant call only in its limits. So the advice is given only for a limit that is higher for jobs,
-and only if the request is within the job's limits as far as its size and its cost are known. A fixed bound of a method
-names no limit, and so never gets it.
+A job differs from an instant call only in its limits. The advice is therefore given only for a limit that is higher for
+jobs, and only if the request is within the job's limits as far as its size and its cost are known. A method's own fixed
+bound names no limit, so it never leads to this advice.
 """
 
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def job_advice(request: Request, operation: Operation[Any, Any], config: ApiConf
 
 
 def _is_within(job: Limits, refusal: TooCostlyError, instant: Limits) -> bool:
-    """Raises the job's own refusal if the cost is over its limits too, since that is the limit that matters."""
+    """Return whether a job would be within its limits. If the cost exceeds them, raise the job's refusal instead."""
     if refusal.cost is not None:
         job.require(refusal.cost)
         return True

@@ -1,4 +1,4 @@
-"""The routes that submit, follow and end jobs."""
+"""These routes submit, follow, read, cancel and delete jobs."""
 
 from asyncio import CancelledError
 from collections.abc import AsyncIterator
@@ -83,7 +83,8 @@ def _add_submission(
         try:
             job = await _after_waiting(request, jobs, job.id, wait) if wait else job
             response = await _with_result(request, jobs, job)
-        except (WaitlineError, CancelledError):  # Even if Redis or this process is going, the caller needs the id.
+        # The caller needs the job's id, even if Redis or this process is stopping.
+        except (WaitlineError, CancelledError):
             response = json_response(_public(request.scope, job))
         response.status_code = 200 if job.ended else 202
         response.headers["Location"] = public_path(request.scope, f"/v1/jobs/{job.id}")
@@ -156,7 +157,7 @@ def _add_ending(app: FastAPI, jobs: JobClient) -> None:
 
 
 def _public(scope: Scope, job: Job) -> Job:
-    """A stored problem names no route."""
+    """Return a job for its caller, adding the route that its stored problem does not name."""
     return job.model_copy(update={"error": problems.with_route(scope, job.error)}) if job.error else job
 
 
@@ -171,7 +172,7 @@ async def _with_result(request: Request, jobs: JobClient, job: Job) -> Response:
 
 
 async def _result(request: Request, jobs: JobClient, job_id: str) -> Result:
-    """The refusal for a job that has failed repeats its problem, so it too gains the route."""
+    """Return a job's result. The refusal for a failed job repeats its problem, so the route is added there too."""
     try:
         return await jobs.result(job_id, owner_of(request))
     except ConflictError as refusal:

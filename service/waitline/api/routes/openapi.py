@@ -1,4 +1,7 @@
-"""The OpenAPI description. Routes read and write bytes themselves, so they name their models here."""
+"""This module builds the OpenAPI description.
+
+The routes read and write raw bytes, so FastAPI cannot see their models. Each route declares them through these helpers.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -38,7 +41,7 @@ _PROBLEMS = {
     503: "`jobs_unavailable` or `warming_up`, with `Retry-After`",
 }
 _GOES_WITH = {401: 403, 413: 408}
-"""A route that is guarded, or that reads a body, can refuse in a second way."""
+"""The second status with which a route can refuse, if it is guarded (401) or reads a body (413)."""
 _REFERENCE = "#/components/schemas/{model}"
 _KEYS = {
     "bearer": {"type": "http", "scheme": "bearer", "description": "Needed only where the service has API keys."},

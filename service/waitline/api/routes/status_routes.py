@@ -1,4 +1,4 @@
-"""What the service can do, and how it is doing."""
+"""These routes report the service's capabilities, its health and its Prometheus metrics."""
 
 from contextlib import suppress
 from typing import Literal
@@ -28,39 +28,39 @@ class SolvedModels(Frozen):
     method: str
     """The name that answers give as `method.name`."""
     accuracy: Accuracy
-    """Whether it is exact."""
+    """Whether the method is exact."""
     outputs: str
-    """What it gives."""
+    """The results that the method gives."""
     size_limit: str
-    """The largest queue that it takes."""
+    """The largest queue that the method takes."""
 
 
 class LimitsInForce(Frozen):
     """The limits of this service."""
 
     instant: Limits
-    """For an instant route."""
+    """The limits of an instant call."""
     job: Limits
-    """For a job."""
+    """The limits of a job."""
     body: BodyLimits
-    """For a request's body."""
+    """The limits on a request's body."""
     queued_jobs: int
-    """Jobs that may be unfinished at once."""
+    """The most jobs that may be unfinished at once."""
     job_time_limit: float
-    """Seconds for which a job may run."""
+    """The number of seconds for which a job may run."""
     job_retention: float
-    """Seconds for which a job is kept after it ends."""
+    """The number of seconds for which a job is kept after it ends."""
 
 
 class Capabilities(Frozen):
-    """What this service solves, and within which limits."""
+    """The models that this service solves, and its limits."""
 
     version: str
     """Waitline's version."""
     models: list[SolvedModels]
-    """The methods, in the order in which they are tried."""
+    """The methods for a single queue, in the order in which they are tried."""
     network_models: list[SolvedModels]
-    """The same for networks."""
+    """The methods for networks, in the order in which they are tried."""
     metrics: tuple[str, ...]
     """The names of the metrics, besides percentiles."""
     limits: LimitsInForce
@@ -68,17 +68,17 @@ class Capabilities(Frozen):
 
 
 class Alive(Frozen):
-    """The process answers."""
+    """The process is running and answers requests."""
 
     status: Literal["ok"] = "ok"
     """Always `ok`."""
 
 
 class Ready(Alive):
-    """Jobs would be accepted."""
+    """The service is ready to accept jobs."""
 
     workers: int
-    """Live job workers. With none, jobs wait."""
+    """The number of live job workers. With none, jobs wait."""
 
 
 def add_to(app: FastAPI, config: ApiConfig, jobs: JobClient, monitor: Monitor) -> None:

@@ -1,4 +1,4 @@
-"""The workbench's static files, and plotly.js from the installed package."""
+"""These routes serve the workbench's static files, and plotly.js from the installed package."""
 
 import gzip
 from functools import cache

@@ -1,4 +1,4 @@
-"""A fitted queue's waits beside those of the log's own replay, on a few numbers of servers."""
+"""A backtest compares the waits of a fitted queue with those of the log's own replay, on a few numbers of servers."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -17,31 +17,41 @@ from waitline.simulation.replays.trace import Trace
 TRUSTED_FACTOR = 2.0
 
 _NEGLIGIBLE = 1e-3
-"""A share, or a wait in mean service times. It is added to both sides of a ratio, either of which may be 0."""
+"""A small share, or a wait in mean service times, which is added to both sides of a ratio in case either is 0."""
 _ROWS = 5
 _HIGHEST_LOAD = 0.7
 _HIGHER_LOADS = (0.8, 0.9)
 
 
 class BacktestRow(Frozen):
-    """The fitted queue and the log's replay, on one number of servers."""
+    """The waits of the fitted queue and of the log's replay, on one number of servers."""
 
     servers: int
-    """The servers of both."""
+    """The number of servers in both."""
     load: float
     """The offered load for each server."""
     fitted: Waits | None
-    """The fitted queue's steady state, solved or briefly simulated: as a rule to within a tenth, and at worst a
-    quarter. Null if it has none, or if that would take long."""
+    """The fitted queue's steady-state waits, solved or briefly simulated.
+
+    They are usually within a tenth, and at worst within a quarter. They are null if there is no steady state, or if
+    finding it would take long.
+    """
     replayed: Waits
-    """The log's own customers, from an empty start."""
+    """The waits of the log's own customers, from an empty start."""
     factor: float | None
-    """By how many times the mean waits differ, or the 95th percentiles if those differ more. Where under 10% wait in
-    the replay, `p_wait` stands in for the percentile. Null where, in both, under 5% do."""
+    """The factor by which the mean waits differ, or the 95th percentiles if those differ more.
+
+    If under 10% wait in the replay, `p_wait` is compared in place of the percentile. It is null if under 5% wait in
+    both.
+    """
 
 
 def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Waits]:
-    """From a load of 0.7 to the most servers with which 5% wait; at higher loads, if few wait there; and those seen."""
+    """Replay the trace on a few numbers of servers, and return the waits for each.
+
+    The numbers run from a load of 0.7 to the most servers with which 5% still wait. If that gives fewer than three,
+    higher loads are added. The number of servers `seen` in the log is always included.
+    """
 
     @cache
     def replayed(servers: int) -> Waits:
@@ -59,6 +69,7 @@ def replays(trace: Trace, offered_load: float, seen: int | None) -> dict[int, Wa
 
 
 def backtest(system: System, replayed: dict[int, Waits]) -> list[BacktestRow]:
+    """Solve the fitted queue for each number of servers that was replayed, and compare the waits."""
     rows, queue = [], FittedQueue(system)
     for servers, waits in replayed.items():
         fitted = queue.waits(servers)
@@ -77,8 +88,10 @@ def worst_factor(rows: Sequence[BacktestRow]) -> float:
 
 
 def log_ratios(fitted: Waits, replayed: Waits, mean_service: float) -> tuple[float, float]:
-    """Of the mean waits, and of the 95th percentiles. Where hardly more than 5% wait, that percentile leaps from 0,
-    and the share who wait stands in for it."""
+    """Return the log ratios of the mean waits and of the 95th percentiles.
+
+    If under 10% wait, that percentile is too close to its jump from 0, so the share who wait is compared instead.
+    """
     tiny = _NEGLIGIBLE * mean_service
     means = log((fitted.mean_wait + tiny) / (replayed.mean_wait + tiny))
     if replayed.p_wait < 2 * FEW_WAIT:

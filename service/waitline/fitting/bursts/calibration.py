@@ -1,8 +1,8 @@
-"""The MMPP whose queue waits as the log's replay does.
+"""Calibration chooses and adjusts an MMPP so that its queue has the same waits as the replay of the log.
 
-Candidates are compared, and the best is adjusted to lessen its largest errors, on the queue with exponential service
-and patience. That is solved exactly in milliseconds, and is free of a simulation's noise. A backtest of the real queue
-shows by what ratios the two differ, and those are taken to hold while the process is adjusted.
+The candidates are compared, and the best is adjusted to reduce its largest errors. Both steps use the queue with
+exponential service and patience, which is solved exactly in milliseconds and has no simulation noise. One backtest of
+the real queue gives the ratios by which the two differ, and those are assumed to hold during the adjustment.
 """
 
 from collections.abc import Sequence
@@ -24,18 +24,18 @@ from waitline.model.system import Stream, System
 from waitline.numerics.minimax import least_largest
 
 _SECONDS_TO_CHOOSE, _SECONDS_TO_ADJUST = 0.5, 1.0
-"""By the solver's estimates, never by the clock."""
+"""The time budgets. They are spent by the solver's cost estimates and not by the clock, so results are repeatable."""
 _GOOD_FACTOR = 1.25
-"""A replay's own chance is about as large, so a closer fit would be one to its noise."""
+"""A fit within this factor is not adjusted. The sampling error of a replay is about as large."""
 _PRICE_OF_A_STATE = 0.015
 _STIFFNESS = np.array([0.3, 0.1, 0.1, 0.1])
-"""What an adjustment costs, beside the logarithms of the ratios of the waits."""
+"""The penalty on each of the four adjustments, which is weighed against the log ratios of the waits."""
 _MOST_EVALUATIONS = 16
 _UNSOLVED = 5.0
 
 
 class _Comparison:
-    """With the replays in which enough customers wait."""
+    """A comparison of a process's waits with those of the replays in which enough customers wait."""
 
     def __init__(self, system: System, replayed: dict[int, Waits]) -> None:
         stable = {c: waits for c, waits in replayed.items() if system.patience or c > system.offered_load}
@@ -52,11 +52,11 @@ class _Comparison:
             return np.inf
 
     def errors(self, process: MarkovianArrivals) -> Array:
-        """Of the queue with exponential times."""
+        """Return the errors of the queue that has this process, and exponential service and patience."""
         return self.errors_of([_solved(each) for each in self._systems(process)])
 
     def errors_of(self, fitted: Sequence[Waits | None]) -> Array:
-        """NaN for what was not solved."""
+        """Return the log ratios of the fitted waits to the replayed ones, with NaN where the queue was not solved."""
         pairs, mean_service = zip(fitted, self.replayed.values(), strict=True), self._system.service.mean
         return np.ravel([log_ratios(one, other, mean_service) if one else (np.nan,) * 2 for one, other in pairs])
 
@@ -75,7 +75,11 @@ def _solved(system: System) -> Waits | None:
 def best_candidate(
     candidates: Sequence[MarkovianArrivals], system: System, replayed: dict[int, Waits]
 ) -> MarkovianArrivals:
-    """As many are compared as there is time for. With many hundreds of servers, the second is taken untried."""
+    """Return the candidate with the least root mean square error, after a small penalty for each state.
+
+    Only as many are compared as the time budget allows. If that is under two, as with many hundreds of servers, the
+    second candidate is returned untried.
+    """
     comparison, seconds = _Comparison(system, replayed), _SECONDS_TO_CHOOSE
     scored = []
     for process in candidates:
@@ -89,7 +93,7 @@ def best_candidate(
 def calibrated(
     process: MarkovianArrivals, system: System, replayed: dict[int, Waits], may_adjust: bool
 ) -> tuple[MmppArrivals, list[BacktestRow]]:
-    """The process as it is or adjusted, whichever does better in the backtest of this queue; and that backtest."""
+    """Return the process or an adjusted one, whichever does better in the backtest of this queue, and that backtest."""
 
     def tested(process: MarkovianArrivals) -> tuple[MmppArrivals, list[BacktestRow]]:
         form = as_written(process)

@@ -1,7 +1,8 @@
-"""Tests for bursts, and for a slow pattern such as a day's, by the dispersion of counts.
+"""These tests detect bursts, and slow patterns such as that of a day, from the dispersion of arrival counts.
 
-A window's count is shared among its three thirds, a, b and c. For Poisson arrivals whose rate is constant, or changes
-along a straight line, (a - 2b + c)^2 / 2(a + b + c) is 1 on average. So it sees bursts, and is blind to a slow pattern.
+Each window of time is cut into thirds, with the counts a, b and c. For Poisson arrivals whose rate is constant or
+changes linearly, the curvature (a - 2b + c)^2 / 2(a + b + c) has a mean of 1. It therefore responds to bursts but not
+to a slow pattern. Its sum over the windows is tested as a chi-squared statistic at each of several time scales.
 """
 
 from typing import NamedTuple
@@ -16,17 +17,20 @@ FEWEST_ARRIVALS = 100
 
 _HOUR = 3600.0
 _USUAL_WINDOW = 900.0
-"""Seconds. Windows are on the clock's round times, so a rate that steps each quarter of an hour is no burst."""
+"""The longest usual window in seconds.
+
+Windows start at round times, so a rate that steps each quarter hour is no burst.
+"""
 _SERVICES_A_WINDOW = 10
 _MOST_SCALES = 20
 _MOST_A_WINDOW = 9.0
-"""No window counts for more than this, so that a few sudden steps, such as an opening, are no bursts."""
+"""The cap on one window's curvature, so that a few sudden steps, such as an opening, do not count as bursts."""
 _BURSTY = 1.2
 _BURST_SIGNIFICANCE = 1e-4
-"""At each time scale."""
+"""The significance level of the test at each time scale."""
 _PATTERN_SIGNIFICANCE = 1e-3
 _PATTERN, _PATTERN_AMONG_BURSTS = 1.2, 4.0
-"""How many times as much the windows' counts must vary as the variation inside them explains."""
+"""The least ratio of the variance between windows to the variance within them that counts as a pattern."""
 _LEAST_VARIATION = 0.07
 _FEWEST_WINDOWS = 12
 
@@ -37,7 +41,10 @@ class Variation(NamedTuple):
 
 
 def variation_of(seconds: Array, period: Indices, mean_service: float) -> Variation:
-    """Of arrival times in seconds since a midnight, which rise within each period."""
+    """Test arrivals for bursts and for a slow pattern.
+
+    The times are seconds since a whole hour, rising in each period.
+    """
     interarrivals = np.diff(seconds)[np.diff(period) == 0]
     if interarrivals.size < FEWEST_ARRIVALS or not interarrivals.any():
         return Variation()
@@ -50,7 +57,7 @@ def variation_of(seconds: Array, period: Indices, mean_service: float) -> Variat
 
 
 def _curvatures(seconds: Array, period: Indices, window: float) -> Array:
-    """The statistic of each window with two arrivals or more, but for each period's first and last."""
+    """Return the curvature of each window with at least two arrivals, except the first and last window of a period."""
     thirds = np.floor(seconds * (3 / window))
     windows = np.floor(thirds / 3)
     firsts = np.flatnonzero(np.append(True, (np.diff(windows) != 0) | (np.diff(period) != 0)))
@@ -66,7 +73,10 @@ def _is_bursty(curvatures: Array) -> bool:
 
 
 def _has_pattern(seconds: Array, has_bursts: bool) -> bool:
-    """An analysis of variance, of the counts in hours; or in twelfths of a shorter log, if it has no bursts."""
+    """Test for a slow pattern by an analysis of variance of hourly counts, or of twelfths of a log under 12 hours.
+
+    A log with bursts must span at least six hours to have a pattern.
+    """
     span = float(seconds[-1])
     if has_bursts and span < _FEWEST_WINDOWS / 2 * _HOUR:
         return False

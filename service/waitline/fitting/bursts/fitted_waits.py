@@ -1,7 +1,8 @@
-"""A fitted queue's steady-state waits on any number of servers, within a fraction of a second.
+"""This module finds a fitted queue's steady-state waits on any number of servers, within a fraction of a second.
 
-Where bursts are long, a simulation that brief is off by tens of percent. So the queue with exponential service and
-patience, which is solved exactly, serves as a control variate: both run on the same arrivals, and their ratio is kept.
+With long bursts, so brief a simulation is off by tens of percent. The queue with exponential service and patience,
+which is solved exactly, therefore serves as a control variate. Both queues are simulated on the same arrivals, and the
+exact waits are multiplied by the ratio of the simulated ones.
 """
 
 from dataclasses import replace
@@ -24,27 +25,27 @@ from waitline.simulation.replays.trace import Trace
 from waitline.simulation.streams import generator
 
 FEW_WAIT = 0.05
-"""Where a smaller share waits, the waits are a few customers' chance, and say little about a model."""
+"""If a smaller share than this waits, the waits depend on a few customers and say little about a model."""
 OPTIONS = Options(percentiles=(95,))
 EXACT = OPTIONS.model_copy(update={"solve_by": "exact"})
 
 _LIMITS = INSTANT_LIMITS.model_copy(update={"seconds": 0.15})
-"""Fixed, so that a log has the same backtest at once and as a job."""
+"""These limits are fixed, so that a log has the same backtest in an instant call and in a job."""
 _MOST_SECONDS = 0.4
 _CLOSE, _TOO_WIDE = 0.15, 0.5
-"""The width of a simulation's bounds, as a share of its mean wait."""
+"""The widths of a simulation's bounds, as shares of its mean wait, at which it stops and at which it is rejected."""
 _CUSTOMERS = 400_000
 
 
 class Waits(Frozen):
-    """Of admitted customers."""
+    """The waits of the admitted customers."""
 
     p_wait: float
     """The share who wait at all."""
     mean_wait: float
-    """Their mean wait."""
+    """The mean wait, including the customers who do not wait."""
     wait_p95: float
-    """The 95th percentile of their waits."""
+    """The 95th percentile of the wait."""
 
 
 def waits_of(solution: Solution) -> Waits | None:
@@ -70,7 +71,7 @@ class FittedQueue:
         self._system = system
 
     def waits(self, servers: int) -> Waits | None:
-        """None if there is no steady state, or if it cannot be found in time."""
+        """Return the waits with this many servers, or None if no steady state can be found in time."""
         system = replace(self._system, servers=servers)
         if exact := _solved(system, EXACT, _LIMITS.seconds):
             return exact
@@ -82,7 +83,8 @@ class FittedQueue:
         if not control.mean_wait:
             return own
         scale = exact.mean_wait / control.mean_wait
-        has_p95 = min(exact.p_wait, control.p_wait) >= 2 * FEW_WAIT  # Nearer to 5%, that ratio is all chance.
+        # Closer to 5%, the ratio of the percentiles is mostly noise.
+        has_p95 = min(exact.p_wait, control.p_wait) >= 2 * FEW_WAIT
         return _waits(
             {
                 "p_wait": min(own.p_wait * exact.p_wait / control.p_wait, 1),

@@ -1,7 +1,9 @@
-"""Markov-modulated Poisson processes for some arrivals, from hidden Markov models of their counts.
+"""This module fits Markov-modulated Poisson processes to arrivals, through hidden Markov models of their counts.
 
-The counts are in bins of about a service time or less, which is the scale on which bursts make a queue. The likelihood
-of single interarrival times would spend its states on scales that no customer notices.
+The arrivals are counted in bins of about one service time or less, which is the scale on which bursts build a queue. A
+Poisson hidden Markov model is fitted to the counts by the Baum-Welch algorithm (Baum, Petrie, Soules and Weiss, 1970),
+and its means and transition probabilities per bin become rates. Fitting single interarrival times would spend the
+states on scales too short to affect the waits.
 """
 
 from collections.abc import Iterator
@@ -17,18 +19,18 @@ from waitline.numerics.rounding import tidy
 from waitline.readers.tables.column import Indices
 
 _CANDIDATES = ((2, 0.3), (4, 0.3), (8, 0.3), (4, 1.0), (8, 1.0))
-"""The states, and the bin in mean service times."""
+"""The number of states and the bin width, in mean service times, of each candidate."""
 _MOST_BINS = 60_000
 _MOST_ITERATIONS = 40
 _SHORTEST_CUT = 20
-"""Bins. No pause is cut to less."""
+"""The fewest bins to which a long pause may be shortened."""
 _RAREST_MOVE = 1e-4
-"""As a share of all moves from a state. Rarer ones are left out, unless they are between neighbouring rates."""
+"""A transition with a smaller share of its state's transitions is dropped, unless it leads to a neighbouring rate."""
 _DIGITS = 5
 
 
 def candidates(interarrivals: Array, mean_service: float) -> Iterator[MarkovianArrivals]:
-    """A few fits, each with the arrivals' own mean rate, and its states in order of rate."""
+    """Yield a few fitted processes. Each has the mean rate of the arrivals, and its states in order of rate."""
     for states, width in _CANDIDATES:
         process = _fitted(interarrivals, states, width * mean_service)
         if process.phase_count > 1 and np.ptp(process.state_rates) > 0:
@@ -36,7 +38,7 @@ def candidates(interarrivals: Array, mean_service: float) -> Iterator[MarkovianA
 
 
 def _fitted(interarrivals: Array, states: int, width: float) -> MarkovianArrivals:
-    """Where there would be too many bins, long pauses are cut short, and the quietest state is then slowed to match."""
+    """Fit one process. With too many bins, long pauses are shortened and the quietest state is slowed to match."""
     span, cut = float(interarrivals.sum()), float(interarrivals.max())
     width = min(width, span / 100)
     while np.minimum(interarrivals, cut).sum() > _MOST_BINS * width:
@@ -55,7 +57,7 @@ def _fitted(interarrivals: Array, states: int, width: float) -> MarkovianArrival
 
 
 def _start(counts: Indices, states: int) -> PoissonHmm:
-    """Means from the quietest stretch to the busiest, evenly spaced in the square root as Poisson noise is."""
+    """Return the initial model. Its means run from the quietest rate to the busiest, evenly spaced in square root."""
     mean = float(counts.mean())
     quiet = np.quantile(ndimage.uniform_filter1d(counts.astype(np.float64), int(5 + min(5 / mean, 500))), 0.05)
     busy = np.quantile(ndimage.uniform_filter1d(counts.astype(np.float64), 5), 0.998)
@@ -71,8 +73,11 @@ def _pruned(transitions: Array) -> Array:
 
 
 def adjusted(process: MarkovianArrivals, logs: Array) -> MarkovianArrivals:
-    """With the same mean rate, after four changes, each given by its logarithm: the rates are raised to a power, and
-    the states pass faster, by a factor for the quietest, one for the middle and one for the busiest."""
+    """Return the process after four changes, given by their logarithms, with its mean rate preserved.
+
+    The first change raises the arrival rates to a power. The others multiply the switching rates of the quietest, the
+    middle and the busiest state, and the states between are interpolated.
+    """
     rates = (process.state_rates / process.rate) ** np.exp(logs[0])
     speeds = np.exp(np.interp(np.linspace(0, 2, process.phase_count), [0, 1, 2], logs[1:]))
     changed = MarkovianArrivals.of(process.switching * speeds[:, None], np.diag(rates))
@@ -80,7 +85,7 @@ def adjusted(process: MarkovianArrivals, logs: Array) -> MarkovianArrivals:
 
 
 def as_written(process: MarkovianArrivals) -> MmppArrivals:
-    """For a request, to a few digits."""
+    """Return the process as a request writes it, rounded to a few digits."""
 
     def rounded(rates: Array, digits: int) -> Array:
         return np.vectorize(tidy)(np.where(rates > 0, rates.clip(SMALLEST, LARGEST / 10), 0), digits)  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""A log's traffic: its bursts as an MMPP, the backtest of its queue, and what to plan with."""
+"""This module analyses a log's traffic. It tests for bursts, fits them, runs the backtest and recommends a model."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -24,30 +24,30 @@ PlanWith = Literal["queue", "intervals", "replay"]
 
 SECONDS = 2.5
 CUSTOMERS = 20_000_000
-"""About the most that the fit of bursts and its backtests take, and simulate."""
+"""The approximate most seconds that fitting and backtesting bursts takes, and the most customers that it simulates."""
 
 _NOMINAL_LOAD = 5.0
-"""A log without service times has its bursts fitted for exponential ones with this offered load."""
+"""The offered load of the exponential service times that are assumed when a log has none."""
 _MOST_PERIODS = 1000
 _MOST_LOAD = 1e6
 _SHORTEST_DAY = 2 * 3600
-"""Seconds. In a shorter log, slow changes of rate cannot be told from long bursts."""
+"""The shortest log, in seconds, in which slow changes of rate can be told from long bursts."""
 _POOR_FACTOR = 1.5
 _FEWEST_TO_OVERRULE = 1000
-"""The replay of fewer customers is too much a matter of chance to be preferred to their fitted queue."""
+"""The replay of fewer customers than this is too noisy to be preferred to their fitted queue."""
 
 
 class Bursts(Frozen):
-    """Arrivals that bunch more than Poisson ones do."""
+    """Arrivals that cluster more than Poisson arrivals do."""
 
     arrival: MmppArrivals
-    """Their fit, ready for a queue with the same `time_unit`. It has the log's mean rate."""
+    """The fitted process, ready for a queue with the same `time_unit`. It has the log's mean rate."""
     peak_rate: float
-    """The arrival rate in its busiest state."""
+    """The arrival rate in the busiest state."""
     peak_length: float
-    """The mean stay in that state."""
+    """The mean length of a stay in the busiest state."""
     dispersion: float
-    """Its index of dispersion over long times, which is 1 for Poisson arrivals."""
+    """The index of dispersion over long times, which is 1 for Poisson arrivals."""
 
 
 class Traffic(NamedTuple):
@@ -61,7 +61,7 @@ class Traffic(NamedTuple):
 def traffic_of(
     customers: Customers, queue: Queue | None, seen: int | None, spread: bool | None, may_adjust: bool
 ) -> Traffic:
-    """`queue` has renewal arrivals. The log must have some time between its arrivals."""
+    """Analyse the traffic of a log whose arrivals are not all at one time. `queue` is its fit with renewal arrivals."""
     mean_interarrival, services = float(customers.interarrival_times.mean()), known(customers.service)
     mean_service = float(services.mean()) if queue else _NOMINAL_LOAD * mean_interarrival
     system = queue.system() if queue else System.of(Exponential(mean_interarrival), Exponential(mean_service))
@@ -96,7 +96,10 @@ def traffic_of(
 
 
 def _variation(customers: Customers, spread: bool | None, mean_service: float) -> Variation:
-    """Ties of even a fine clock are spread here, since its ticks would beat against the windows."""
+    """Test for bursts and a pattern.
+
+    Ties are spread even for a fine clock, whose ticks would alias with the windows.
+    """
     arrivals, second = arrivals_of(customers, spread, 0.0), convert(1, "s", customers.time_unit)
     seconds: Array = arrivals.times / second
     if origin := arrivals.origin:

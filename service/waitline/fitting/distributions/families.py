@@ -1,4 +1,4 @@
-"""Each family that can be fitted: its maximum likelihood, and how a request writes the result."""
+"""This module fits each family of distributions by maximum likelihood, and writes the result as a request would."""
 
 from collections.abc import Callable
 from math import ceil, floor, sqrt
@@ -18,12 +18,16 @@ _SETTLED = 0.02
 class Fitted(NamedTuple):
     law: Law
     fields: dict[str, Json]
-    """Those of its distribution, other than `type`."""
+    """The fields of the distribution as a request writes it, other than `type`."""
     parameters: int
 
 
 def fit_family(family: Family, sample: Sample) -> Fitted:
-    """Rounded values are shared out by the last fit and fitted again, which is expectation and maximisation too."""
+    """Fit one family to a sample by maximum likelihood.
+
+    Rounded or binned values are handled by the EM algorithm (Dempster, Laird and Rubin, 1977): each is shared among the
+    durations that it stands for according to the last fit, and the family is then fitted again.
+    """
     if family == "uniform":
         low, high = max(sample.span[0] - sample.tick / 2, 0), sample.span[1] + sample.tick / 2
         return Fitted(Uniform(low, high), {"low": low, "high": high}, 2)
@@ -42,10 +46,10 @@ def _exponential(points: Points) -> Fitted:
 
 
 def _erlang(points: Points) -> Fitted:
-    """The likelihood is concave in the shape, so the best whole one is next to the gamma's.
+    """Fit an Erlang. The likelihood is concave in the shape, so the best whole shape is next to the gamma's.
 
     The number of phases is counted as a choice of model and not as a parameter. Otherwise the gamma, which is never
-    less likely, would always outrank the Erlang that the exact solvers can use.
+    less likely, would always beat the Erlang that the exact solvers can use.
     """
     shape = likelihood.gamma(*points).shape
     neighbours = [erlang(max(phases, 1), points.mean) for phases in (floor(shape), ceil(shape))]

@@ -1,4 +1,7 @@
-"""The fit operation: which distribution do these durations show?"""
+"""The fit operation finds the distributions that best describe a sample of durations.
+
+Each family is fitted by maximum likelihood, and the fits are ordered by Akaike's information criterion (Akaike, 1974).
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -29,7 +32,7 @@ class FitRequest(Request):
     """Which distribution does my data show?"""
 
     samples: Annotated[tuple[Time, ...], Field(min_length=1)]
-    """The durations. Zeros and ties are welcome."""
+    """The durations, which may include zeros and ties."""
     families: Families = ALL_FAMILIES
     """The families to try. `phase_type` is a mixture of Erlangs."""
 
@@ -41,18 +44,18 @@ class FitRequest(Request):
 
 
 class Summary(Frozen):
-    """The data themselves."""
+    """The summary statistics of the data."""
 
     count: int
-    """How many values there are."""
+    """The number of values."""
     mean: float
-    """Their mean."""
+    """The mean of the values."""
     scv: float
-    """Their variance, with the divisor `count`, over their squared mean."""
+    """The variance of the values, with the divisor `count`, divided by their squared mean."""
     min: float
-    """The shortest."""
+    """The shortest value."""
     max: float
-    """The longest."""
+    """The longest value."""
     tick: float | None
     """The step of a coarse clock, where ties or zeros show one. The likelihoods allow for it."""
 
@@ -63,30 +66,32 @@ class Bars(Frozen):
     edges: list[float]
     """The edges of the bins."""
     density: list[float]
-    """The share of the values in each bin, over its width."""
+    """The share of the values in each bin, divided by its width."""
 
 
 class Fit(Frozen):
-    """One family's most likely member. It is an estimate from the data, never exact."""
+    """The maximum likelihood fit of one family. It is an estimate from the data, and never exact."""
 
     family: Family | Literal["deterministic"]
     """The family."""
     distribution: Distribution
-    """Ready to put in a queue with the same `time_unit`."""
+    """The fitted distribution, ready to put in a queue with the same `time_unit`."""
     mean: float
-    """Its mean."""
+    """The mean of the fitted distribution."""
     scv: float
-    """Its squared coefficient of variation."""
+    """The squared coefficient of variation of the fitted distribution."""
     parameters: int
-    """How many parameters `aic` counts."""
+    """The number of parameters that `aic` counts."""
     log_likelihood: float | None
-    """Null for a constant, which has no density."""
+    """The log-likelihood. It is null for a constant, which has no density."""
     aic: float | None
-    """Akaike's criterion; lower is better."""
+    """Akaike's information criterion. A lower value is better."""
     ks: float
-    """The largest difference between its distribution function and the data's."""
+    """The Kolmogorov-Smirnov distance: the largest difference between the fitted and the observed distribution
+    function.
+    """
     pdf: list[float | None] | None
-    """Its density at the middle of each bin of the histogram."""
+    """The fitted density at the middle of each bin of the histogram."""
 
 
 class Fitting(Answer):
@@ -95,9 +100,9 @@ class Fitting(Answer):
     summary: Summary
     """The count and the moments of the durations."""
     fits: list[Fit]
-    """Best first, by `aic`."""
+    """The fits, best first by `aic`."""
     histogram: Bars | None
-    """For drawing the fits over. Null for a constant."""
+    """The histogram of the data, over which the fits can be drawn. It is null for a constant."""
 
 
 def fit_seconds(count: int) -> float:
@@ -115,7 +120,7 @@ def fit(request: FitRequest, limits: Limits) -> Fitting:
 
 
 def fit_sample(sample: Sample, families: Sequence[Family], unit: TimeUnit) -> Fitting:
-    """The sample must have a value above zero."""
+    """Fit each family to a sample that has a value above zero, and order the fits by AIC."""
     is_constant = sqrt(sample.scv) < LEAST_CV
     bars = None if is_constant else _bars(sample)
     fits = []

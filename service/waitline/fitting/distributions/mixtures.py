@@ -1,4 +1,7 @@
-"""Mixtures of exponentials or of Erlangs, fitted by expectation and maximisation."""
+"""This module fits mixtures of exponential or Erlang distributions by maximum likelihood.
+
+The method is the EM algorithm (Dempster, Laird and Rubin, 1977), accelerated by SQUAREM (Varadhan and Roland, 2008).
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,11 +15,11 @@ from waitline.readers.durations.sample import Points
 
 MOST_BRANCHES = 4
 LONGEST_BRANCH = 16
-"""Keeps the fit small enough for the exact solvers, and keeps a branch from collapsing onto one value."""
+"""The most phases in a branch. It keeps the fit small enough for exact solvers, and stops a collapse onto one value."""
 
 _MOST_STEPS = 150
 _TOLERANCE = 0.005
-"""A step that adds less to the log-likelihood is the last."""
+"""The iteration stops when a step adds less than this to the log-likelihood."""
 
 
 class _Branches(NamedTuple):
@@ -26,14 +29,15 @@ class _Branches(NamedTuple):
 
 
 def parameter_count(branches: int, longest: int) -> int:
-    """A weight, a mean and, for Erlangs, a length for each branch; the weights sum to 1."""
+    """Count the parameters: each branch has a weight, a mean and, if it is Erlang, a length. The weights sum to 1."""
     return branches * (2 if longest == 1 else 3) - 1
 
 
 def fit_mixture(points: Points, longest: int) -> ErlangMixture:
-    """Of two to four branches of at most `longest` phases, as many as Akaike's criterion prefers.
+    """Fit a mixture of two to four branches, each of at most `longest` phases. Branches are added while AIC improves.
 
-    Each count starts from the values cut into equal shares, and from a cut that sets the far tail apart.
+    Each number of branches is tried from two starts: the values cut into equal shares, and a cut that separates the far
+    tail.
     """
     points, best = points.pooled(), None
     for count in range(2, MOST_BRANCHES + 1):
@@ -49,14 +53,14 @@ def fit_mixture(points: Points, longest: int) -> ErlangMixture:
 
 
 def _cut(points: Points, shares: Array) -> Array:
-    """The weight of each point (a column) that lies between each two of these shares (a row)."""
+    """Return the weight of each point (a column) that lies between each two of these cumulative shares (a row)."""
     upper = np.cumsum(points.weights)
     lower, bounds = upper - points.weights, shares * upper[-1]
     return np.array([np.clip(upper, low, high) - np.clip(lower, low, high) for low, high in pairwise(bounds)])
 
 
 def _iterate(points: Points, responsibilities: Array, longest: int) -> tuple[float, _Branches]:
-    """Every two steps are followed by an extrapolation, as in Varadhan and Roland's SQUAREM, kept if it gains."""
+    """Run EM until it settles. Every two steps are followed by a SQUAREM extrapolation, which is kept if it gains."""
     logs = np.log(points.values)
 
     def step(branches: _Branches) -> tuple[float, _Branches]:
@@ -85,7 +89,7 @@ def _extrapolate(start: _Branches, once: _Branches, twice: _Branches) -> _Branch
 
 
 def _expect(points: Points, logs: Array, branches: _Branches) -> tuple[float, Array]:
-    """The log-likelihood, and the weight of each point that falls to each branch."""
+    """Do the E step. Return the log-likelihood, and the weight of each point that falls to each branch."""
     weights, means, lengths = (column[:, None] for column in branches)
     rates = lengths / means
     joint = np.log(weights) + lengths * np.log(rates) - special.gammaln(lengths) + (lengths - 1) * logs
@@ -97,7 +101,8 @@ def _expect(points: Points, logs: Array, branches: _Branches) -> tuple[float, Ar
 
 
 def _maximise(points: Points, logs: Array, responsibilities: Array, longest: int) -> _Branches:
-    responsibilities = responsibilities + 1e-12 * points.weights  # No branch dies out.
+    """Do the M step. Return the most likely weight, mean and number of phases of each branch."""
+    responsibilities = responsibilities + 1e-12 * points.weights  # This keeps every branch from dying out.
     totals = responsibilities.sum(axis=1)
     means = responsibilities @ points.values / totals
     spread, lengths = np.log(means) - responsibilities @ logs / totals, np.arange(1.0, longest + 1)

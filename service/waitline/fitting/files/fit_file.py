@@ -1,4 +1,7 @@
-"""The fit/csv operation: durations or a histogram become a distribution, a log a queue, and counts a timeline."""
+"""The fit/csv operation fits whatever a file holds.
+
+Durations or a histogram give a distribution, a log gives a queue, and a table of counts gives a timeline's intervals.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,7 +30,7 @@ from waitline.readers.tables.table import Table
 
 
 class _Summarised(NamedTuple):
-    """A file that does not show its customers one by one with their times."""
+    """The contents of a file that does not list individual customers with their times."""
 
     reading: Reading
     warnings: list[str]
@@ -37,7 +40,7 @@ class _Summarised(NamedTuple):
 
 
 def checked_fit_file(request: FitFileRequest) -> FitFileRequest:
-    """Refuse an unreadable file before it is queued. Of a long one, only the layout is checked here."""
+    """Refuse an unreadable file before its job is queued. For a long file, only the layout is checked."""
     if file_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
         _read(request)
     else:
@@ -46,7 +49,7 @@ def checked_fit_file(request: FitFileRequest) -> FitFileRequest:
 
 
 def fit_file_cost(request: FitFileRequest, limits: Limits) -> Cost:
-    """It may turn out to be a log with bursts, whose fit takes what time the limits leave."""
+    """Estimate the cost. The file may be a log with bursts, whose fit uses whatever time the limits leave."""
     reading = file_cost(request)
     seconds = max(reading.seconds, min(reading.seconds + traffic.SECONDS, limits.seconds))
     return reading._replace(seconds=seconds, customers=min(traffic.CUSTOMERS, limits.customers))

@@ -1,4 +1,4 @@
-"""The replay/csv operation: a log's own customers through a queue."""
+"""The replay/csv operation runs the customers of a log through a queue."""
 
 from collections.abc import Iterator
 
@@ -23,10 +23,10 @@ class ReplayFileRequest(ReplayOptions, LogRequest):
 
 
 class FileReplay(Reading, Replay):
-    """What the log's customers would have met. Each period of observation starts empty."""
+    """The waits that the log's customers would have had. Each period of observation starts empty."""
 
     rows_doubted: list[RowNote]
-    """The first 100,000 rows that count as arrivals, though something else in them is missing or cannot be right."""
+    """The first 100,000 rows that count as arrivals, although another value in them is missing or impossible."""
 
 
 def replay_file_cost(request: ReplayFileRequest) -> Cost:
@@ -37,7 +37,7 @@ def replay_file_cost(request: ReplayFileRequest) -> Cost:
 
 
 def checked_replay_file(request: ReplayFileRequest) -> ReplayFileRequest:
-    """Refuse an unreadable file before it is queued. Of a long one, only the layout is checked here."""
+    """Refuse an unreadable file before its job is queued. For a long file, only the layout is checked."""
     if file_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
         _read(request, JOB_LIMITS)
     else:
@@ -46,7 +46,7 @@ def checked_replay_file(request: ReplayFileRequest) -> ReplayFileRequest:
 
 
 def replay_file(request: ReplayFileRequest, limits: Limits) -> FileReplay:
-    """What would the customers of this log have met?"""
+    """Replay the customers of a log through the queue that the request describes."""
     limits.require(replay_file_cost(request))
     log, arrivals = _read(request, limits)
     customers = log.customers

@@ -1,4 +1,4 @@
-"""The staffing/csv operation: a table of volumes and handle times, as the request that staffing takes."""
+"""The staffing/csv operation reads a sheet of volumes and handle times, and passes it to staffing."""
 
 from collections.abc import Callable
 
@@ -25,7 +25,10 @@ class FileStaffing(Reading, Staffing):
 
 
 def staffing_file_cost(request: StaffingFileRequest) -> Cost:
-    """That of reading the file; and with `carry_over`, enough to keep the call from holding up quick ones."""
+    """Estimate the cost of reading the file.
+
+    `carry_over` adds enough to keep the call out of the pool for quick calls.
+    """
     cost = interval_table_cost(request)
     return cost._replace(seconds=cost.seconds + 0.5 * request.carry_over)
 

@@ -1,4 +1,4 @@
-"""The timeline/csv operation: a table of volumes, handle times and agents, as the request that timeline takes."""
+"""The timeline/csv operation reads a sheet of volumes, handle times and agents, and passes it to timeline."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -24,11 +24,11 @@ class TimelineFileRequest(IntervalTableRequest, TimelineOptions):
     """How does the day in this sheet go? Name a column by its heading, or its number from 1."""
 
     servers: CountOrZero | None = None
-    """The agents in each row that gives none; or with an autoscaler, at the start."""
+    """The agents in each row that gives none. With an autoscaler, it is the number at the start."""
     mean_patience: PositiveTime | None = None
-    """How long a caller waits, on average, before hanging up. For ever if left out."""
+    """The mean time that a caller waits before hanging up. By default, callers wait for ever."""
     capacity: Count | None = None
-    """The most callers inside, those being served included. Unlimited if left out."""
+    """The most callers in the system, including those in service. The default is unlimited."""
 
 
 class FileTimeline(Reading, Timeline):
@@ -36,7 +36,10 @@ class FileTimeline(Reading, Timeline):
 
 
 def timeline_file_cost(request: TimelineFileRequest) -> Cost:
-    """That of reading the file, and of a usual day. What its own rows cost is known once they are read."""
+    """Estimate the cost of reading the file and solving a typical day.
+
+    The true cost is known once the rows are read.
+    """
     cost = interval_table_cost(request)
     simulates = bool(request.simulate or request.autoscaler)
     return cost._replace(seconds=cost.seconds + _USUAL_SECONDS, customers=int(simulates))
@@ -78,7 +81,7 @@ def _timeline_request(request: TimelineFileRequest, rows: Sequence[IntervalRow])
 
 
 def _intervals(request: TimelineFileRequest, rows: Sequence[IntervalRow], handle_time: float) -> Iterator[Json]:
-    """A row without a handle time has that of the one before."""
+    """Yield the timeline's intervals. A row without a handle time takes that of the row before."""
     for index, row in enumerate(rows):
         servers, handle_time = request.servers if row.agents is None else row.agents, row.handle_time or handle_time
         if servers is None and not request.autoscaler:

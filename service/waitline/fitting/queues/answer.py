@@ -1,4 +1,4 @@
-"""The answer of fit/csv."""
+"""This module defines the answer of fit/csv, whose fields depend on the kind of file."""
 
 from waitline.fitting.bursts.backtest import BacktestRow
 from waitline.fitting.bursts.traffic import Bursts, PlanWith
@@ -18,39 +18,42 @@ class FileFitting(Reading, Answer):
     a table of counts gives `observed` and `intervals`."""
 
     summary: Summary | None = None
-    """The durations themselves."""
+    """The summary statistics of the durations."""
     fits: list[Fit] | None = None
-    """Their fits, best first."""
+    """The fits to the durations, best first."""
     histogram: Bars | None = None
-    """For drawing the fits over."""
+    """The histogram of the durations, over which the fits can be drawn."""
     distribution: Distribution | None = None
-    """Of a file that is a histogram: itself, ready for a queue, with the file's mean if it has one."""
+    """For a file that is a histogram, that histogram as a distribution for a queue. It has the file's mean, if any."""
     arrival: Fitting | None = None
-    """The times between arrivals."""
+    """The fits to the times between arrivals."""
     service: Fitting | None = None
-    """The service times, if the log has them."""
+    """The fits to the service times, if the log has them."""
     patience: PatienceFitting | None = None
-    """How long customers are willing to wait, if the log shows when the unserved left."""
+    """The fits to the time that customers are willing to wait, if the log shows when the unserved left."""
     observed: Metrics | None = None
-    """What the log shows by itself. Its `throughput` is the rate of arrivals."""
+    """The metrics measured directly in the log. Their `throughput` is the arrival rate."""
     servers_seen: int | None = None
     """The most services under way at one moment."""
     queue: Queue | None = None
-    """Ready for analyze with the same `time_unit`: the best fits, with the data's means, and `servers_seen`. Where
-    the log has bursts, its `arrival` is theirs."""
+    """The fitted queue, ready for analyze with the same `time_unit`.
+
+    It has the best fits, the data's means and `servers_seen`. If the log has bursts, its `arrival` is their process.
+    """
     bursts: Bursts | None = None
-    """Null if the test for bursts finds none."""
+    """The fitted bursts, or null if the test for bursts finds none."""
     backtest: list[BacktestRow] | None = None
     """The waits of `queue` beside those of the log's own replay, on a few numbers of servers."""
     plan_with: PlanWith | None = None
-    """`queue` for steady or bursty arrivals; `intervals` for a slow pattern, such as a day's; `replay` for both at
-    once, or where the queue fails its backtest."""
+    """The recommended model: `queue` for steady or bursty arrivals, `intervals` for a slow pattern such as a day's, and
+    `replay` for both at once or if the queue fails its backtest.
+    """
     intervals: list[ArrivalInterval] | None = None
     """The arrivals over time, ready for the timeline with the same `time_unit`."""
     interval_length: float | None = None
-    """The length of a whole one of them."""
+    """The length of a full interval."""
     rows_doubted: list[RowNote] | None = None
-    """The first 100,000 rows that count as arrivals, though something else in them is missing or cannot be right."""
+    """The first 100,000 rows that count as arrivals, although another value in them is missing or impossible."""
 
 
 def timeline_fields(counts: Counts | None, unit: TimeUnit) -> dict[str, Json]:

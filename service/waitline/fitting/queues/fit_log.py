@@ -1,4 +1,4 @@
-"""A log as a queue: the fits of its arrivals, services and patience, beside what it shows by itself."""
+"""This module fits a queue to a log, and reports it beside the metrics that the log shows directly."""
 
 from collections.abc import Iterator
 from math import floor
@@ -25,7 +25,7 @@ _AIC_BY_CHANCE = 8.0
 
 
 def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitting:
-    """With too little time to spare, bursts are fitted but not adjusted to the backtest."""
+    """Fit a log's arrivals, service times and patience. Bursts are calibrated only if `spare_seconds` allows it."""
 
     def fitted(times: Array, of_two_readings: bool) -> Fitting | None:
         return (
@@ -48,7 +48,8 @@ def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitt
     warnings = [*log.warnings, *_about_arrivals(customers, traffic)]
     warnings += [*_about_the_queue(queue, seen), *_about_patience(customers, patience)]
     warnings += [*_about_idle_servers(customers, seen, request.time_unit), *(traffic.warnings if traffic else ())]
-    renewal = None if traffic and (traffic.bursts or traffic.has_pattern) else arrival  # No distribution would do.
+    # No distribution would fit bursts or a pattern, so the warnings about those fits are left out.
+    renewal = None if traffic and (traffic.bursts or traffic.has_pattern) else arrival
     for name, fitting in ("Times between arrivals", renewal), ("Service times", service), ("Patience", patience):
         warnings += [f"{name}: {warning}" for warning in (fitting.warnings if fitting else ())]
     return FileFitting(
@@ -70,13 +71,16 @@ def fit_log(log: Log, request: FitFileRequest, spare_seconds: float) -> FileFitt
 
 
 def _best(fitting: Fitting) -> Json:
-    """The most likely lognormal or Weibull need not have the data's mean, and the load must be right."""
+    """Return the best fit with the data's own mean, so that the load is right. A fitted lognormal's mean may differ."""
     fields = fitting.fits[0].distribution.model_dump(exclude_none=True)
     return fields | {"mean": fitting.summary.mean} if "mean" in fields else fields
 
 
 def _poisson_or_best(fitting: Fitting) -> Json:
-    """Among many families, one beats the exponential by chance for a Poisson log in four, but only narrowly."""
+    """Return the exponential unless another family beats it clearly.
+
+    With so many families, one of them narrowly beats the exponential in about a quarter of Poisson logs.
+    """
     behind = {fit.family: (fit.aic or 0) - (fitting.fits[0].aic or 0) for fit in fitting.fits}
     if fitting.summary.count >= FEWEST_ARRIVALS and behind.get("exponential", np.inf) <= _AIC_BY_CHANCE:
         return {"type": "exponential", "mean": fitting.summary.mean}
@@ -84,7 +88,7 @@ def _poisson_or_best(fitting: Fitting) -> Json:
 
 
 def _about_arrivals(customers: Customers, traffic: Traffic | None) -> Iterator[str]:
-    """Where bursts or a pattern explain what is seen, their own warning says what to do."""
+    """Warn of unsteady arrivals. If bursts or a pattern explain them, the advice is left to that other warning."""
     advice = "" if traffic and (traffic.bursts or traffic.has_pattern) else REPLAY_INSTEAD
     drift = not (traffic and traffic.bursts)
     return unsteadiness(customers.interarrival_times, customers.is_grouped, advice, drift)
@@ -108,6 +112,7 @@ def _about_patience(customers: Customers, patience: PatienceFitting | None) -> I
 
 
 def _about_idle_servers(customers: Customers, seen: int | None, unit: str) -> Iterator[str]:
+    """Warn if customers waited much longer than a replay with the servers seen busy says they should have."""
     if seen and (waits := known(customers.wait[customers.is_served])).size:
         served = ~np.isnan(customers.service)
         firsts = np.flatnonzero(np.diff(customers.period[served], prepend=-1)).tolist()

@@ -1,4 +1,4 @@
-"""What a log shows by itself, with no model."""
+"""This module measures metrics directly in a log, without any model."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def observed_metrics(customers: Customers) -> Metrics:
 
 
 def most_busy(customers: Customers) -> int | None:
-    """The most services under way at one moment. One that ends as another starts is not counted with it."""
+    """Return the most services under way at one moment. A service that ends as another starts does not overlap it."""
     wait = customers.wait if customers.has_arrivals else np.zeros(customers.wait.size)
     timed = ~np.isnan(wait + customers.service) & (customers.service > 0)
     if not timed.any():

@@ -1,5 +1,9 @@
-"""Patience, fitted by maximum likelihood to the waits of those who left. The waits of the served are censored: each
-shows only that its customer would have waited at least so long."""
+"""This module fits the distribution of patience by maximum likelihood with right censoring.
+
+A customer who abandoned shows an exact patience. A customer who was served shows only that the patience was at least as
+long as the wait. The exponential estimate is the total wait divided by the number who abandoned, and other families are
+maximised numerically. Each fit is compared with the product-limit estimate of Kaplan and Meier (1958).
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -31,32 +35,34 @@ class PatienceSummary(Frozen):
     """The waits from which patience is estimated."""
 
     count: int
-    """The customers who waited."""
+    """The number of customers who waited."""
     abandoned: int
-    """Those of them who left unserved."""
+    """The number of those customers who left unserved."""
     mean: float
-    """The mean patience, if it is exponential: all their waiting over the number who left. Staffing takes it as
-    `mean_patience`."""
+    """The mean patience if it is exponential, which is the total wait divided by the number who left.
+
+    Staffing takes it as `mean_patience`.
+    """
 
 
 class PatienceFitting(Answer):
     """The distributions that fit how long customers are willing to wait."""
 
     summary: PatienceSummary
-    """The data, and the usual estimate of the mean."""
+    """The counts, and the exponential estimate of the mean."""
     fits: list[Fit]
-    """Best first, by `aic`. Their `ks` is the distance from the Kaplan-Meier estimate."""
+    """The fits, best first by `aic`. Their `ks` is the distance from the Kaplan-Meier estimate."""
 
 
 def fit_patience(customers: Customers, families: Sequence[Family]) -> PatienceFitting | None:
-    """None unless the log shows the waits of nearly all the served, and of nearly all the unserved."""
+    """Fit the patience. Return None unless some abandoned, and nearly all served and unserved customers have a wait."""
     has_wait, has_left = ~np.isnan(customers.wait), ~customers.is_served
     groups = [rows for rows in (has_left, ~has_left) if rows.any()]
     if not (customers.wait[has_left] > 0).any() or any(has_wait[rows].mean() < _LEAST_SHARE_KNOWN for rows in groups):
         return None
     left, censored = customers.wait[has_left & has_wait], customers.wait[~has_left & (customers.wait > 0)]
     mean = float(left.sum() + censored.sum()) / left.size
-    left = np.maximum(left, left[left > 0].min() / 2)  # A wait of 0 on the clock was a short one.
+    left = np.maximum(left, left[left > 0].min() / 2)  # A wait that the clock shows as 0 was merely short.
     events, bounds = _pooled(left), _pooled(censored)
 
     def log_likelihood(law: Law) -> float:
@@ -102,7 +108,10 @@ def _most_likely(family: Callable[[float, float], Law], mean: float, log_likelih
 
 
 def _kaplan_meier(left: Array, censored: Array) -> tuple[Array, Array]:
-    """The share who would wait beyond each time at which some left, as far as a few were still waiting."""
+    """Return the Kaplan-Meier estimate of the tail at each time of abandonment, while at least ten still wait.
+
+    If fewer than ten are waiting at the first abandonment, only that time is returned.
+    """
     times, deaths = np.unique(left, return_counts=True)
     waiting = left.size + censored.size - np.searchsorted(np.sort(np.append(left, censored)), times)
     shown = waiting >= min(10, waiting[0])

@@ -1,4 +1,8 @@
-"""The mathematics of each family of times, defined once for the solvers, the simulator and the fitter."""
+"""This package holds the mathematics of each family of distributions, for the solvers, the simulator and fitting.
+
+A `Law` is the probability distribution of a time. The name sets it apart from `Distribution`, which is what a request
+writes.
+"""
 
 from waitline.model.laws.base import Law, Line, Phases
 from waitline.model.laws.continuous import Lognormal, Uniform, Weibull

@@ -1,4 +1,4 @@
-"""Lognormal, Weibull and uniform times."""
+"""This module implements the lognormal, Weibull and uniform distributions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +15,7 @@ from waitline.model.laws.quadrature import SummedLaw, gauss_panels
 
 @dataclass(frozen=True)
 class _Unbounded(SummedLaw):
-    """A smooth family with a mean and a coefficient of variation."""
+    """A smooth distribution on all positive times, given by its mean and its coefficient of variation."""
 
     mean: float
     cv: float
@@ -29,7 +29,7 @@ class _Unbounded(SummedLaw):
 
     @cached_property
     def _edges(self) -> Array:
-        """Panels that double in width, and finer ones around the mean, wherever there is weight."""
+        """Return the edges of the quadrature panels, which double in width and are finer around the mean."""
         edges = self.mean * np.union1d(2.0 ** np.arange(-70, 90), 1 + self.cv * np.arange(-30.0, 15))
         edges = edges[edges >= self.mean * 2.0**-70]
         inside = np.flatnonzero((self.cdf(edges) > 1e-30) & (self.tail(edges) > 1e-45))
@@ -100,7 +100,7 @@ class Weibull(_Unbounded):
         x = 1 / shape
         if x > 0.01:
             return sqrt(expm1(lgamma(1 + 2 * x) - 2 * lgamma(1 + x)))
-        k = np.arange(2, 14)  # The difference above cancels, so sum its series.
+        k = np.arange(2, 14)  # The difference above would cancel, so its series is summed.
         return sqrt(expm1(float(np.sum((-x) ** k * special.zeta(k) * (2.0**k - 2) / k))))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Times that take only certain values: a constant, or a user's samples."""
+"""This module implements the distributions that take only certain values: a constant, or a user's samples."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,7 +23,7 @@ class Discrete(SummedLaw):
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
-        """The distinct values, rising, and their probabilities."""
+        """Return the distinct values, in increasing order, and their probabilities."""
         values, counts = np.unique(self.samples, return_counts=True)
         return values, counts / self.samples.size
 
@@ -57,13 +57,13 @@ class Discrete(SummedLaw):
         return np.maximum(sums_from[self._count_until(times)] / self.samples.size - times * self.tail(times), 0)
 
     def quantile(self, probability: float) -> float:
-        rank = ceil(probability * self.samples.size * (1 - 1e-14))  # 0.07 * 100 is a hair above 7.
+        rank = ceil(probability * self.samples.size * (1 - 1e-14))  # In floating point, 0.07 * 100 is slightly above 7.
         return float(self.samples[rank - 1])
 
 
 @dataclass(frozen=True)
 class Deterministic(Discrete):
-    """Always the same time."""
+    """A constant time."""
 
     mean: float
     variance = 0.0
@@ -137,7 +137,9 @@ class Weighted(Discrete):
 
     @cached_property
     def _cumulative(self) -> Array:
-        """The chance of the first so many values, summed in extended precision so that it meets a round percentile."""
+        """Return the cumulative probabilities from 0 to 1, summed in extended precision to hit round percentiles
+        exactly.
+        """
         return np.concatenate([[0], np.cumsum(self.weights[:-1], dtype=np.longdouble), [1]]).astype(np.float64)
 
     def _sums_beyond(self, terms: Array, times: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Gamma times, and their special cases, Erlang and exponential."""
+"""This module implements the gamma distribution and its special cases, the Erlang and the exponential."""
 
 from dataclasses import dataclass, field, replace
 from math import lgamma, log, log1p, prod, sqrt
@@ -14,13 +14,13 @@ WHOLE_TO_ROUNDING = 1e-9
 
 
 def gamma(shape: float, mean: float) -> "Gamma":
-    """The most special of exponential, Erlang and gamma that has this shape."""
+    """Return the gamma distribution with this shape, as an Erlang or an exponential if the shape is a whole number."""
     phases = round(shape)
     return Gamma(mean, shape) if abs(shape - phases) > WHOLE_TO_ROUNDING * shape else erlang(phases, mean)
 
 
 def erlang(phases: int, mean: float) -> "Erlang":
-    """An Erlang time, which with one phase is exponential."""
+    """Return the Erlang distribution, as an exponential if it has one phase."""
     return Exponential(mean) if phases == 1 else Erlang(mean, phases)
 
 
@@ -76,7 +76,7 @@ class Gamma(Law):
         return np.exp(-self.shape * special.log1p(points / self.phase_rate))
 
     def poisson_counts(self, rate: float, size: int) -> Array:
-        """Negative binomial, from the ratio of each term to the one before."""
+        """Return the negative binomial probabilities, computed from the ratio of each term to the one before."""
         odds = rate / self.phase_rate
         share = odds / (1 + odds)
         steps = np.log(share * (self.shape + np.arange(size - 1)) / np.arange(1, size))
@@ -95,7 +95,7 @@ class Gamma(Law):
 
 @dataclass(frozen=True)
 class Erlang(Gamma):
-    """`shape` exponential phases of one rate, one after another."""
+    """The sum of `shape` exponential phases with the same rate."""
 
     shape: int
 
@@ -113,7 +113,7 @@ class Erlang(Gamma):
 
 @dataclass(frozen=True)
 class Exponential(Erlang):
-    """A time with no memory."""
+    """An exponential time, which is an Erlang with one phase."""
 
     shape: int = 1
 

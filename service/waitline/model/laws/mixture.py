@@ -1,4 +1,4 @@
-"""Mixtures of times, hyperexponential ones among them."""
+"""A mixture is a time drawn from one of several distributions. The hyperexponential is the simplest case."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -78,8 +78,9 @@ class Mixture(Law):
         return self._mix([branch.stop_loss(times) for branch in self.branches])
 
     def quantile(self, probability: float) -> float:
-        """By search among the floats themselves, which also finds a jump, or the start of a gap, exactly."""
-        low, high = -1, int(np.float64(self.mean / (1 - probability)).view(np.int64))  # Markov's inequality.
+        """Find the quantile by a search over the bit patterns of floats, which locates a jump or a gap exactly."""
+        # Markov's inequality gives the bound.
+        low, high = -1, int(np.float64(self.mean / (1 - probability)).view(np.int64))
         while high - low > 1:
             tried = np.arange(high, low, -max((high - low) // 64, 1))[::-1]
             first = int(np.argmax(self.cdf(tried.view(np.float64)) >= probability * (1 - 5e-16)))
@@ -143,7 +144,7 @@ class ErlangMixture(PhaseMixture):
 
     @cached_property
     def has_one_rate(self) -> bool:
-        """Whether the branches differ only in length, and so can share one line of phases."""
+        """Return whether the branches have the same phase rate, so that they can share one series of phases."""
         return all(abs(branch.phase_rate / self.branches[0].phase_rate - 1) < 1e-14 for branch in self.branches)
 
     @property
@@ -168,7 +169,7 @@ class ErlangMixture(PhaseMixture):
 
 
 def mixture(weights: Sequence[float], branches: Sequence[Law]) -> Law:
-    """The most special law that is this mixture."""
+    """Return the mixture as its most specific class, after flattening nested mixtures and merging equal branches."""
     merged: defaultdict[Law, float] = defaultdict(float)
     for weight, branch in zip(weights, branches, strict=True):
         for share, part in branch._parts if isinstance(branch, Mixture) else [(1.0, branch)]:

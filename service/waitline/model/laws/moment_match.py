@@ -1,4 +1,4 @@
-"""Phase-type times that have given moments."""
+"""Moment matching finds a phase-type distribution with given moments, for solvers that need phases."""
 
 from math import ceil, hypot, sqrt
 
@@ -9,7 +9,11 @@ from waitline.model.laws.mixture import ErlangMixture
 
 
 def match_two_moments(mean: float, scv: float) -> Law:
-    """The constant, Erlang, mixture of two neighbouring Erlangs, or balanced hyperexponential with these moments."""
+    """Return a distribution with this mean and squared coefficient of variation.
+
+    An scv of 0 gives a constant, and an scv of 1/k gives an Erlang. Between 1/k and 1/(k - 1), the result mixes Erlangs
+    of k - 1 and k phases with one rate. Above 1, it is the two-phase hyperexponential with balanced means.
+    """
     if scv == 0:
         return Deterministic(mean)
     if isinstance(whole := gamma(1 / scv, mean), Erlang):
@@ -27,10 +31,12 @@ def match_two_moments(mean: float, scv: float) -> Law:
 def match_three_moments(
     first: float, second: float, third: float, most_phases: int, least_phases: int = 2
 ) -> ErlangMixture | None:
-    """The shortest mixture of two Erlangs of one length with these raw moments, if one fits in so many phases.
+    """Return the shortest mixture of two Erlangs of one order with these raw moments, or None if it has too many
+    phases.
 
-    This is the family of Johnson and Taaffe. Its k-th moment is n (n + 1) ... (n + k - 1) times that of the phases'
-    mean, so the two means are the two-point distribution with three known moments.
+    The method is that of Johnson and Taaffe (1989). With n phases in each branch, the k-th moment is n (n + 1) ... (n +
+    k - 1) times the k-th moment of the phase mean. The two phase means are therefore a two-point distribution with
+    three known moments.
     """
     second, third = second / first**2, third / first**3
     for length in range(least_phases // 2, most_phases // 2 + 1):

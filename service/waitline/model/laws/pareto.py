@@ -1,4 +1,4 @@
-"""Pareto times, whose tail is a power of the time, with or without an upper bound."""
+"""This module implements the Pareto distribution, whose tail is a power of the time, with an optional upper bound."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,8 @@ from waitline.model.laws.base import Line
 from waitline.model.laws.quadrature import ENTRIES_PER_BLOCK, SummedLaw, gauss_panels
 
 _MOST_SHAPE_IN_CLOSED_FORM = 10
-"""Above it the exponential integral's own integrand oscillates, and the tail is short enough for quadrature."""
+"""Above this shape, the integrand of the exponential integral oscillates, and the tail is short enough for quadrature.
+"""
 _NEGLIGIBLE_LOG_TAIL = 104.0
 """Quadrature ends where the tail has fallen to exp(-104), about 1e-45, and puts the rest on one point."""
 
@@ -35,11 +36,11 @@ class Pareto(SummedLaw):
 
     @cached_property
     def _kept(self) -> float:
-        """The share of the unbounded time that lies below the maximum."""
+        """Return the probability that the unbounded distribution lies below the maximum."""
         return -expm1(-self.shape * self._log_range)
 
     def _integral(self, power: float, span: Array | float) -> Array:
-        """The integral of exp(power * u) from 0 to `span`, which is the logarithm of the maximum over a time."""
+        """Integrate exp(power * u) from 0 to `span`, which is the logarithm of the maximum divided by a time."""
         if self.maximum == inf:
             return np.full(np.shape(span), -1 / power if power < 0 else inf)
         return np.asarray(span * special.exprel(power * span))
@@ -80,7 +81,7 @@ class Pareto(SummedLaw):
         return np.array([bound for bound in (self.minimum, self.maximum) if bound < inf])
 
     def _logs(self, times: Array) -> tuple[Array, Array]:
-        """The logarithms of each time over the minimum, and of the maximum over it, held within the range."""
+        """Return log(t / minimum) and log(maximum / t), with each time t clipped to the range of the distribution."""
         inside = np.clip(times, self.minimum, self.maximum)
         return np.log1p((inside - self.minimum) / self.minimum), np.log1p((self.maximum - inside) / inside)
 
@@ -106,7 +107,7 @@ class Pareto(SummedLaw):
 
     @cached_property
     def _edges(self) -> Array:
-        """Panels over each of which the time at most doubles, and the tail falls by at most exp(4)."""
+        """Return the edges of panels over which the time at most doubles, and the tail falls by at most exp(4)."""
         span = min(self._log_range, _NEGLIGIBLE_LOG_TAIL / self.shape)
         edges = self.minimum * np.exp(np.linspace(0, span, 1 + ceil(span / min(log(2), 4 / self.shape))))
         return np.minimum(edges, self.maximum)
@@ -117,7 +118,7 @@ class Pareto(SummedLaw):
         return np.append(values, own[-1]), np.append(widths * self.pdf(values), self.tail(own[-1:]))
 
     def _has_closed_form(self, points: ComplexArray) -> bool:
-        """With a maximum, the form is a difference, which must not cancel."""
+        """Return whether the closed form is accurate here. With a maximum it is a difference, which must not cancel."""
         is_heavy = self.shape <= _MOST_SHAPE_IN_CLOSED_FORM and self._kept > 0.5
         return is_heavy and bool(points.real.min() > 0 and np.abs(points).min() * self.maximum >= 1)
 
@@ -150,7 +151,7 @@ class Pareto(SummedLaw):
 
 
 def _exponential_integral(order: float, z: ComplexArray) -> ComplexArray:
-    """E_order(z) in the right half-plane, integrated along the ray on which exp(-z t) does not oscillate."""
+    """Return E_order(z) in the right half-plane, integrating along the ray on which exp(-z t) does not oscillate."""
     first = min(float(np.abs(z).min()) / max(order / 4, 1), 1)
     values, widths = gauss_panels(np.append(0, np.geomspace(first, 40, 1 + ceil(log(40 / first, 3)))))
     weights = widths * np.exp(-values)

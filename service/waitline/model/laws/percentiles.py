@@ -1,8 +1,9 @@
-"""A time that has given percentiles, and perhaps a given mean: a lognormal between each two of them.
+"""This module builds a distribution that has given percentiles, and optionally a given mean.
 
-On lognormal probability paper the percentiles are joined by straight lines. Below the first and past the last runs the
-slope of the line from the first to the last. To meet a mean, every piece's normal score is shifted by one amount
-and the piece is given its own probability again, which leaves the percentiles where they are.
+Between two percentiles the distribution is a piece of a lognormal, so on lognormal probability paper the percentiles
+are joined by straight lines. Below the first and above the last, the slope is that of the line from the first to the
+last. To match a mean, the normal score of every piece is shifted by the same amount. Each piece keeps its probability,
+so the percentiles stay where they are.
 """
 
 from dataclasses import dataclass, replace
@@ -23,13 +24,13 @@ from waitline.model.laws.quadrature import SummedLaw, gauss_panels
 
 _SAME_TIME = 1 + 1e-9
 _SIGMAS = 1e-4, 10.0
-"""The least and the most slope of a piece. Beyond them its moments would lose digits."""
+"""The least and the greatest slope of a piece. Beyond these, its moments would lose precision."""
 _MOST_SHIFT = 200.0
 _SCORES_WITH_WEIGHT = 14.0
 
 
 def _log_normal_mass(low: Array | float, high: Array | float) -> Array:
-    """log P(low < Z < high) for a standard normal Z, accurate far out on either side."""
+    """Return log P(low < Z < high) for a standard normal Z, accurate far out on either side."""
     is_upper = np.asarray(low) > 0
     near, far = special.log_ndtr(np.where(is_upper, -low, high)), special.log_ndtr(np.where(is_upper, -high, low))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -38,7 +39,7 @@ def _log_normal_mass(low: Array | float, high: Array | float) -> Array:
 
 @dataclass(frozen=True)
 class TruncatedLognormal(SummedLaw):
-    """exp(`centre` + `sigma` * Z) for a standard normal Z, given that it lies between `low` and `high`."""
+    """The time exp(`centre` + `sigma` * Z) for a standard normal Z, given that it lies between `low` and `high`."""
 
     centre: float
     sigma: float
@@ -59,7 +60,7 @@ class TruncatedLognormal(SummedLaw):
         return float(_log_normal_mass(*self._bounds))
 
     def _moment_beyond(self, order: int, scores: Array | float) -> Array:
-        """E[X ** order] over the scores above these."""
+        """Return the part of E[X ** order] that comes from normal scores above the given ones."""
         shift = order * self.sigma
         log_share = _log_normal_mass(scores - shift, self._bounds[1] - shift) - self._log_mass
         return np.asarray(np.exp(order * self.centre + shift**2 / 2 + log_share))
@@ -100,7 +101,7 @@ class TruncatedLognormal(SummedLaw):
         return np.maximum(self._moment_beyond(1, self._score(times)) - times * self.tail(times), 0)
 
     def quantiles_at(self, probabilities: Array) -> Array:
-        """Counted from the end that lies further out, where the normal's tail keeps its digits."""
+        """Return the quantiles, measured from the outer end of the piece, where the normal tail is accurate."""
         low, high = self._bounds
         sign, outer, shares = (-1, -high, 1 - probabilities) if low > -high else (1, low, probabilities)
         if self._log_mass > -500:
@@ -115,7 +116,10 @@ class TruncatedLognormal(SummedLaw):
 
     @cached_property
     def _edges(self) -> Array:
-        """Scores, close enough for the time at most to double, and closer where the density is steep at a bound."""
+        """Return the panel edges as normal scores.
+
+        The time at most doubles in a panel, and steep bounds get finer ones.
+        """
         peak = float(np.clip(0, *self._bounds))
         steps = np.arange(0, _SCORES_WITH_WEIGHT + 3 * self.sigma, min(2, log(2) / self.sigma))
         offsets = np.append(steps, 2.0 ** -np.arange(np.log2(max(abs(peak), 1))))
@@ -143,7 +147,7 @@ class Spliced(Mixture):
     """A mixture whose branches follow one another on the time axis."""
 
     def quantile(self, probability: float) -> float:
-        """At the end of a branch it is that end, however little weight lies near it."""
+        """Return the quantile. At the end of a branch it is that end, however little probability is near it."""
         ends = np.cumsum(self.weights)
         index = int(np.searchsorted(ends[:-1] + 1e-14, probability))
         left = ends[index] - probability
@@ -152,19 +156,19 @@ class Spliced(Mixture):
 
 
 class KnownPercentiles(NamedTuple):
-    """What is known of a time. There are two percentiles or more, or one and the mean."""
+    """The known percentiles of a time. There are at least two, or there is one and the mean."""
 
     probabilities: tuple[float, ...]
-    """Rising, and strictly between 0 and 1."""
+    """The probabilities, which increase and lie strictly between 0 and 1."""
     times: tuple[float, ...]
-    """Above 0, and never falling."""
+    """The time at each probability. The times are positive and never decrease."""
     least: float = 0.0
     most: float = inf
     mean: float | None = None
 
     @property
     def sigma(self) -> float:
-        """The slope below the first percentile and past the last: the standard deviation of a lognormal's logarithm."""
+        """Return the slope below the first percentile and above the last, as the sigma of a lognormal."""
         first, last = (float(special.ndtri(self.probabilities[end])) for end in (0, -1))
         if len(self.times) > 1:
             return log(self.times[-1] / self.times[0]) / (last - first)
@@ -173,12 +177,13 @@ class KnownPercentiles(NamedTuple):
             for root in last - sqrt(discriminant), last + sqrt(discriminant):
                 if root > _SIGMAS[0]:
                     return root
-        return max(last, 0.5)  # No lognormal has both, so the shift will have to meet the mean.
+        # No lognormal has both this percentile and this mean, so the shift has to match the mean.
+        return max(last, 0.5)
 
 
 @lru_cache(256)
 def with_percentiles(known: KnownPercentiles) -> Law:
-    """Raises `ValueError` for a mean that is out of reach."""
+    """Return a distribution with these percentiles. Raise `ValueError` if no shift can match the mean."""
     sigma = known.sigma
     if known.mean is None:
         return _pieces(known, 0)

@@ -1,4 +1,4 @@
-"""General phase-type times, and the matrix exponential that gives their curves."""
+"""This module implements general phase-type distributions, whose curves come from a matrix exponential."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +15,10 @@ _TAYLOR_TERMS = 13
 
 
 class _Ladder:
-    """expm(generator * t) for many t, to an absolute error near rounding.
+    """A way to compute expm(generator * t) for many t, with an absolute error near that of rounding.
 
-    Each time is split into powers of two, so that one ladder of squarings serves them all. The ladder holds
-    expm - I, which keeps the slow phases of a stiff generator from being rounded away.
+    Each time is split into powers of two, so that one sequence of repeated squarings (the rungs) serves all times. Each
+    rung holds expm - I, which keeps the slow phases of a stiff generator from being rounded away.
     """
 
     def __init__(self, generator: Array) -> None:
@@ -30,7 +30,7 @@ class _Ladder:
         self.rungs = [series @ self.scaled]
 
     def propagate(self, initial: Array, times: Array) -> Array:
-        """`initial @ expm(generator * t)` for each t, shape (times, phases)."""
+        """Return `initial @ expm(generator * t)` for each t, with the shape (times, phases)."""
         steps, remainders = np.divmod(times / self.step, 1)
         rows = start = np.tile(initial, (times.size, 1))
         for term in range(_TAYLOR_TERMS, 0, -1):
@@ -67,7 +67,7 @@ class PhaseType(Law):
 
     @cached_property
     def _visits(self) -> Array:
-        """The mean time spent in each phase, from each phase."""
+        """Return the mean time spent in each phase (a column), starting from each phase (a row)."""
         return np.linalg.inv(-self.generator).astype(np.float64)
 
     @cached_property
@@ -103,7 +103,7 @@ class PhaseType(Law):
 
     @cached_property
     def _triangular(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
-        """The initial row, the generator and the column of ones in the basis of Schur's form."""
+        """Return the initial row, the generator and the column of ones in the basis of the Schur decomposition."""
         upper, basis = linalg.schur(self.generator, output="complex")
         return self.initial @ basis, upper.astype(np.complex128), basis.conj().sum(axis=0)
 
@@ -128,7 +128,7 @@ class PhaseType(Law):
         return counts
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
-        """Walk the chain, all draws at once."""
+        """Draw samples by simulating the Markov chain, for all draws at once."""
         count, rates = self.phase_count, -np.diag(self.generator)
         moves = np.minimum(np.cumsum((self.generator + np.diag(rates)) / rates[:, None], axis=1), 1)
         thresholds = (moves + np.arange(count)[:, None]).ravel()  # Phase i's row lies between i and i + 1.
@@ -142,7 +142,7 @@ class PhaseType(Law):
 
     @cached_property
     def mean_steps(self) -> float:
-        """How many phases one draw passes through on average, which is what sampling costs."""
+        """Return the mean number of phases that one draw passes through, which determines the cost of sampling."""
         return float(self.initial @ self._visits @ -np.diag(self.generator))
 
     def scaled(self, factor: float) -> Self:

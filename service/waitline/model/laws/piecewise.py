@@ -1,4 +1,4 @@
-"""Times whose density is linear on each of some intervals: histograms and triangular times."""
+"""This module implements distributions with a piecewise linear density: histograms and the triangular distribution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from waitline.model.laws.continuous import Uniform
 from waitline.model.laws.quadrature import ENTRIES_PER_BLOCK, SummedLaw, gauss_panels
 
 _MOST_PIECES_IN_CLOSED_FORM = 32
-"""Along a line, quadrature is quicker for more."""
+"""With more pieces than this, quadrature along a line is faster than the closed form."""
 _SERIES_TERMS = 14
 
 
@@ -26,9 +26,10 @@ class PiecewiseLinear(SummedLaw):
     lows: Array
     highs: Array
     masses: Array
-    """The chance of each interval, above 0."""
+    """The probability of each interval, which is positive."""
     tilts: Array
-    """0 for a flat density, 1 for one that rises from zero, and -1 for one that falls to zero."""
+    """The slope of the density in each interval: 0 if it is flat, 1 if it rises from zero, and -1 if it falls to zero.
+    """
 
     @cached_property
     def widths(self) -> Array:
@@ -66,7 +67,7 @@ class PiecewiseLinear(SummedLaw):
         return float(self._moment_about(self.mean, 3) / self.variance**1.5)
 
     def _locate(self, times: Array) -> tuple[NDArray[np.intp], Array, Array]:
-        """The first interval that does not end before each time, and the shares of its width before and after it."""
+        """Return the first interval that does not end before each time, and the shares of its width on either side."""
         piece = np.minimum(np.searchsorted(self.highs, times), self.highs.size - 1)
         shares = np.array([times - self.lows[piece], self.highs[piece] - times]) / self.widths[piece]
         passed, left = np.clip(shares, 0, 1)
@@ -88,7 +89,7 @@ class PiecewiseLinear(SummedLaw):
 
     def stop_loss(self, times: Array) -> Array:
         def from_within(piece: NDArray[np.intp], start: Array, left: Array | float) -> Array:
-            """The tail integrated from `start` to the end of the interval."""
+            """Integrate the tail from `start` to the end of the interval."""
             mass, tilt = self.masses[piece], self.tilts[piece]
             inside = self.widths[piece] * left**2 * ((1 + tilt) / 2 - tilt * left / 3)
             own = mass * (np.maximum(self.lows[piece] - start, 0) + inside)
@@ -149,7 +150,7 @@ class PiecewiseLinear(SummedLaw):
 
 
 def histogram(edges: Sequence[float], counts: Sequence[float]) -> Law:
-    """Uniform within each bin. The edges rise, and there is one more of them than of the counts."""
+    """Return the distribution that is uniform within each bin. The edges increase, and outnumber the counts by one."""
     bounds, masses = np.array(edges, np.float64), np.array(counts, np.float64) / np.sum(counts)
     lows, highs, masses = bounds[:-1][masses > 0], bounds[1:][masses > 0], masses[masses > 0]
     if masses.size == 1:
@@ -158,7 +159,7 @@ def histogram(edges: Sequence[float], counts: Sequence[float]) -> Law:
 
 
 def triangular(low: float, mode: float, high: float) -> PiecewiseLinear:
-    """The density rises from `low` to `mode` and falls to a greater `high`. The mode may be at either end."""
+    """Return the triangular distribution from `low` to a greater `high`. The mode may be at either end."""
     lows, highs = np.array([low, mode]), np.array([mode, high])
     used = lows < highs
     return PiecewiseLinear(lows[used], highs[used], (highs - lows)[used] / (high - low), np.array([1.0, -1.0])[used])
@@ -169,7 +170,7 @@ def _sums_after(terms: Array) -> Array:
 
 
 def _phi(order: int, z: ComplexArray) -> ComplexArray:
-    """The sum of z ** k / (k + order)! over all k: exp(z) without its first terms, divided by z ** order."""
+    """Return the sum of z ** k / (k + order)! over all k, which is exp(z) less its first terms, over z ** order."""
     is_small = np.abs(z) < 0.5
     large = np.where(is_small, 1, z)
     found = np.exp(large)

@@ -1,4 +1,4 @@
-"""Expectations as weighted sums, for the families whose transforms have no closed form."""
+"""Families whose transforms have no closed form compute their expectations by Gauss-Legendre quadrature."""
 
 from abc import abstractmethod
 from math import isqrt, sqrt
@@ -17,17 +17,17 @@ ENTRIES_PER_BLOCK = 1 << 18
 
 
 def gauss_panels(edges: Array) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights, 16 between each pair of neighbouring edges."""
+    """Return Gauss-Legendre nodes and weights, 16 between each pair of neighbouring edges."""
     half_widths = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half_widths * (1 + _NODES)).ravel(), (half_widths * _WEIGHTS).ravel()
 
 
 class SummedLaw(Law):
-    """A law whose transform and Poisson counts are sums over the points of a quadrature rule."""
+    """A distribution whose transform and Poisson counts are sums over the points of a quadrature rule."""
 
     @abstractmethod
     def points(self, cuts: Array) -> tuple[Array, Array]:
-        """Values x and weights w with E[g(X)] = sum of w g(x), for any g that is smooth between the cuts."""
+        """Return values x and weights w with E[g(X)] = sum of w g(x), for any g that is smooth between the cuts."""
 
     def tail_transform(self, points: ComplexArray) -> ComplexArray:
         return -self._expected(np.expm1, points, *self._undamped_points(points)) / points
@@ -36,7 +36,7 @@ class SummedLaw(Law):
         return self._expected(np.exp, points, *self.points(self._wave_cuts(points)))
 
     def _undamped_points(self, points: ComplexArray) -> tuple[Array, Array]:
-        """A rule for 1 - exp(-s X). All values at which that is 1 for every s count as one value."""
+        """Return a quadrature rule for 1 - exp(-s X). The values at which that is 1 for every s are merged into one."""
         values, weights = self.points(self._wave_cuts(points))
         damped = values * points.real.min() > _NEGLIGIBLE_EXPONENT
         if not damped.any():
@@ -45,13 +45,17 @@ class SummedLaw(Law):
 
     @staticmethod
     def _expected(function: np.ufunc, points: ComplexArray, values: Array, weights: Array) -> ComplexArray:
-        """E[function(-s X)] for each s."""
+        """Return E[function(-s X)] for each s."""
         cheapest = points if points.imag.any() else points.real
         blocks = np.array_split(cheapest, 1 + points.size * values.size // ENTRIES_PER_BLOCK)
         return np.concatenate([function(-np.outer(block, values)) @ weights for block in blocks]).astype(np.complex128)
 
     def tail_transform_along(self, line: Line) -> ComplexArray:
-        """From one point to the next each term only turns, so one product of two short tables of powers does all."""
+        """Evaluate the transform along a line with one matrix product.
+
+        From one point to the next, each term is multiplied by a fixed rotation, so two short tables of the powers of
+        that rotation give all the points.
+        """
         values, weights = self._undamped_points(line.points)
         turn = special.expm1(-1j * line.step * values)
         side = isqrt(line.size - 1) + 1
@@ -68,7 +72,7 @@ class SummedLaw(Law):
         return 5e-5
 
     def _wave_cuts(self, points: ComplexArray) -> Array:
-        """Cuts close enough to follow exp(-s x), for as long as both it and the law have weight."""
+        """Return cuts that are close enough to follow the oscillation of exp(-s x), wherever the integrand matters."""
         reach = self.quantile(1 - 1e-15)
         if (damping := points.real.min()) <= 0:
             reach = float(self.points(np.empty(0))[0].max())

@@ -1,4 +1,4 @@
-"""Durations that are known only by the bucket of a histogram in which each fell."""
+"""`Binned` is a sample of durations that are known only by the histogram bucket in which each fell."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,29 +12,29 @@ from waitline.readers.durations.sample import Points, Sample, masses_between
 
 _PIECES = 8
 _MOST_WEIGHT = 5000
-"""More weight than this shows no more of the shape, and only keeps the iterative fits from settling."""
+"""The largest total weight of the points. More would not change the fitted shape, and would slow the iterative fits."""
 _STEEPEST = 200.0
 
 
 @dataclass(frozen=True)
 class Binned(Sample):
-    """Each bucket is cut into pieces, whose middles and counts are the sample's `values` and `counts`.
+    """A histogram as a sample. Each bucket is cut into pieces, whose midpoints and counts are `values` and `counts`.
 
-    The pieces share their bucket evenly. Where the mean is known, they lean to one side by the same exponential
-    factor in every bucket, which is the least informative way to have both that mean and these counts.
+    The pieces share their bucket's count evenly. If the mean is known, the counts are tilted by the same exponential
+    factor in every bucket, which is the least informative way to match both the mean and the buckets.
     """
 
     edges: Array
-    """Of the buckets."""
+    """The edges of the buckets."""
     totals: Array
-    """Of each bucket."""
+    """The count in each bucket."""
     has_mean: bool
     is_open: bool
-    """Whether the last edge is only assumed."""
+    """Whether the last bucket had no upper bound, so that its edge is assumed."""
 
     @classmethod
     def within(cls, edges: Array, totals: Array, mean: float | None) -> "Binned":
-        """The last edge may be infinite. It is then twice the one before, or as far as the mean takes it."""
+        """Build the sample. An infinite last edge becomes twice the edge before it, or more if the mean requires it."""
         first, last = np.flatnonzero(totals)[[0, -1]]
         edges, totals = edges[first : last + 2].copy(), totals[first : last + 1]
         if is_open := bool(np.isinf(edges[-1])):
@@ -79,11 +79,14 @@ class Binned(Sample):
         return self.edges, self.totals
 
     def histogram(self) -> tuple[Array, Array]:
-        """The edges and counts of a histogram, uniform within each bin, that has this sample's mean."""
+        """Return the edges and counts of a histogram that is uniform within each bin and has this sample's mean."""
         return (np.append(_cuts(self.edges)[:, :-1], self.edges[-1]), self.counts) if self.has_mean else self.bins()
 
     def points(self, law: Law | None = None) -> Points:
-        """With each bucket shared among its pieces as the law would have it. A mean that is known is kept."""
+        """Return the pieces, with each bucket's count shared among them according to `law`.
+
+        A known mean is preserved.
+        """
         weights = self.counts
         if law is not None:
             masses = masses_between(law, _cuts(self.edges)) + 1e-300
@@ -92,18 +95,18 @@ class Binned(Sample):
         return Points(spread.values * (self.mean / spread.mean), spread.weights) if self.has_mean else spread
 
     def log_likelihood(self, law: Law) -> float:
-        """A value counts with the mean density over its bucket."""
+        """Return the log-likelihood, in which each duration has the mean density over its bucket."""
         masses = masses_between(law, self.edges[None])[0]
         if self.is_open:
             masses[-1] = law.tail(self.edges[-2:-1])[0]
         return float(self.totals @ (np.log(masses + 1e-300) - np.log(np.diff(self.edges))))
 
     def distance(self, law: Law) -> float:
-        """Kolmogorov and Smirnov's, at the edges."""
+        """Return the Kolmogorov-Smirnov distance, measured at the edges of the buckets."""
         differences = law.cdf(self.edges) - np.append(0, np.cumsum(self.totals)) / self.totals.sum()
         return float(np.abs(differences[: -1 if self.is_open else None]).max())
 
 
 def _cuts(edges: Array) -> Array:
-    """For each bucket, the edges of its pieces."""
+    """Return the edges of the pieces of each bucket."""
     return np.linspace(edges[:-1], edges[1:], _PIECES + 1, axis=1)

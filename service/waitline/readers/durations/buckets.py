@@ -1,4 +1,4 @@
-"""Tables with a row for each bucket of a histogram, and the percentiles in Locust's summary."""
+"""This module reads histograms: tables with a row for each bucket, and the percentiles in Locust's summary."""
 
 import re
 from dataclasses import replace
@@ -39,14 +39,14 @@ _UNKNOWN_COUNT = 1000
 
 class Buckets(NamedTuple):
     bound: Column
-    """Upper bounds, ranges such as `10-20`, or exact values."""
+    """The column of upper bounds, of ranges such as `10-20`, or of exact values."""
     counts: list[Column]
     lower: Column | None
     has_exact_values: bool
 
 
 def find_buckets(table: Table, request: LogRequest) -> Buckets | None:
-    """A column of counts beside one of bounds, of ranges, or of distinct durations."""
+    """Look for a column of counts beside a column of bounds, of ranges or of distinct durations."""
     counts = table.all_named(getattr(request, "volume_column", None), "volume_column")
     named = table.all_named(getattr(request, "bucket_column", None), "bucket_column")
     is_asked = bool(named) or request.row_kind == "bucket"
@@ -66,7 +66,7 @@ def find_buckets(table: Table, request: LogRequest) -> Buckets | None:
 
 
 def _likely_bounds(table: Table, numeric: list[Column]) -> list[Column]:
-    """Under a heading that could mean much else, such as `to`, they must all differ."""
+    """Return the columns that may hold bounds. Under a vague heading, such as `to`, the values must all differ."""
     headed = [each for each in numeric if each.words & _UPPER and not each.words & _LOWER and not is_bare_count(each)]
     headed = [each for each in headed if each.kind == "number" or any(cell.startswith("0:") for cell in each.sampled)]
     ranges = [each for each in table.of_kind("text") if 2 * sum(map(_is_range, each.sampled)) > len(each.sampled)]
@@ -75,7 +75,7 @@ def _likely_bounds(table: Table, numeric: list[Column]) -> list[Column]:
 
 
 def _frequencies(table: Table, numeric: list[Column], counts: list[Column], is_asked: bool) -> Buckets | None:
-    """Distinct durations, each with how often it was seen, and beside them at most shares and running totals."""
+    """Recognise a frequency table: distinct durations, their counts, and at most shares and running totals."""
     counts = counts or [each for each in numeric[1:2] if is_count(each)]
     rest = [each for each in table.columns if each not in counts and not each.words & _DERIVED and each.kind != "empty"]
     values = [each for each in rest if each in numeric and (is_asked or _holds_durations(each))]
@@ -96,7 +96,10 @@ def _is_range(cell: str) -> bool:
 
 
 def _holds_durations(column: Column) -> bool:
-    """`seconds` holds durations, and `second` the times of counts."""
+    """Return whether a heading names durations.
+
+    For example, `seconds` does, but `second` labels the time of a count.
+    """
     if any(column.claims(role) for role in ("arrival", "start", "end")):
         return False
     if any(column.claims(role) for role in ("service", "wait", "response", "sojourn")):
@@ -105,6 +108,7 @@ def _holds_durations(column: Column) -> bool:
 
 
 def read_buckets(table: Table, request: FitFileRequest) -> tuple[Sample, Reading]:
+    """Read a histogram or a frequency table as a sample, and report how it was read."""
     if table.source.format == "prometheus":
         table = _one_histogram(table)
     if not (found := find_buckets(table, request)):
@@ -136,7 +140,7 @@ def read_buckets(table: Table, request: FitFileRequest) -> tuple[Sample, Reading
 
 
 def _one_histogram(table: Table) -> Table:
-    """Prometheus's names end in their unit, which tells durations from sizes."""
+    """Keep the one Prometheus histogram that holds durations. A metric's name ends in its unit, which tells."""
     metric, bound = table.columns[:2]
     names = [metric.cell(row) for row in metric.codes()[1].tolist()]
     names = [name for name in names if unit_in(words_of(name))] or names
@@ -152,7 +156,7 @@ def _one_histogram(table: Table) -> Table:
 
 
 def _bounds(table: Table, found: Buckets, request: FitFileRequest) -> tuple[Array, Array]:
-    """Each row's lower bound, which is NaN where the file has none, and its upper bound, which may be infinite."""
+    """Return each row's lower bound, which is NaN if the file has none, and its upper bound, which may be infinite."""
     upper, lower = found.bound, found.lower
     if upper.kind == "text":
         lower, upper = (upper.with_cells(_ends(cell)[side] for cell in upper.cells()) for side in (0, 1))
@@ -199,7 +203,7 @@ def _as_counts(table: Table, bounds: Array, counts: Array) -> Array:
 
 
 def _mean(table: Table, bound: Column, counts: Array, request: FitFileRequest) -> float | None:
-    """From Prometheus's `_sum`."""
+    """Return the mean from the `_sum` of a Prometheus histogram, or None if the file has no sums."""
     if table.source.format != "prometheus" or not counts.any():
         return None
     sums = durations(table, replace(table.columns[3], meaning=bound.meaning), request)
@@ -208,7 +212,7 @@ def _mean(table: Table, bound: Column, counts: Array, request: FitFileRequest) -
 
 
 def binned(table: Table, lower: Array, upper: Array, counts: Array, mean: float | None) -> Binned:
-    """Buckets with rising upper bounds. One with no lower bound starts where the last ended."""
+    """Build a sample from buckets with increasing upper bounds. A missing lower bound is the previous upper bound."""
     before = np.append(0, upper[:-1])
     # Ranges of whole numbers, such as 0-9 and 10-19, leave out no time between them.
     touches = np.isclose(lower - before, np.nanmax(np.append(lower[1:] - before[1:], 0))) & (before > 0)
@@ -232,7 +236,7 @@ def binned(table: Table, lower: Array, upper: Array, counts: Array, mean: float 
 
 
 def read_locust_summary(table: Table, request: FitFileRequest) -> tuple[Sample, float, Reading]:
-    """The response times, from their percentiles in milliseconds, and the requests per unit of time."""
+    """Read the response times from their percentiles in milliseconds, and return them with the request rate."""
     if table.size > 1:
         raise unreadable("The summary has several rows and no 'Aggregated'. Keep one with where.", "where")
     percentiles = {float(c.heading[:-1]): c for c in table.columns if re.fullmatch(r"\d{1,3}(\.\d+)?%", c.heading)}

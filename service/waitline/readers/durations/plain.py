@@ -1,4 +1,4 @@
-"""Files with a duration in each row, and no times."""
+"""This module reads files that have a duration in each row, and no timestamps."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _LEVELS = frozenset({"percentile", "percentiles", "quantile"})
 
 
 def read_durations(table: Table, found: list[Column], request: FitFileRequest) -> tuple[Sample, Reading]:
-    """`found` are the columns that are headed as a service time, if any."""
+    """Read one column of durations, or the sum of several. `found` holds any columns headed as a service time."""
     named = table.all_named(request.column, "column") or table.all_named(request.service_column, "service_column")
     columns = named or found or [_likeliest(table)]
     first, name = columns[0], names_of(columns)

@@ -1,4 +1,7 @@
-"""Measured durations, and how likely they are under a law, allowing for the tick of the clock that measured them."""
+"""A `Sample` holds measured durations, and gives their likelihood under a distribution.
+
+It allows for the tick of the clock that measured them, by treating a rounded value as an interval.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +17,13 @@ from waitline.numerics.grids import common_step
 _MOST_ROUNDED = 200
 _PIECES = 8
 _FELT_TICK = 0.02
-"""Below this share of the standard deviation, rounding changes no fit."""
+"""A tick below this share of the standard deviation is too fine to change a fit."""
 _MOST_POOLED = 600
 _MOST_BINS = 60
 
 
 class Points(NamedTuple):
-    """Positive values, rising, each with a weight."""
+    """Positive values in increasing order, each with a weight."""
 
     values: Array
     weights: Array
@@ -30,7 +33,7 @@ class Points(NamedTuple):
         return float(np.average(self.values, weights=self.weights))
 
     def pooled(self) -> "Points":
-        """With neighbours merged into their mean, for iterative fits."""
+        """Merge neighbouring values into their weighted mean, so that iterative fits get a few hundred points."""
         if self.values.size <= _MOST_POOLED:
             return self
         edges = np.geomspace(self.values[0], self.values[-1], _MOST_POOLED // 2)
@@ -42,15 +45,19 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Where a coarse clock shows, by zeros or by ties, the shortest values are *rounded*: each stands for all the
-    durations that the clock could have shown so. That keeps a zero from ruling out a lognormal, and ties from
-    drawing a mixture onto them."""
+    """A sample of durations, as distinct values with their counts.
+
+    If zeros or ties reveal a coarse clock, the shortest values are treated as rounded: each stands for all the
+    durations that the clock would show as that value. A zero then does not rule out a lognormal, and a mixture cannot
+    collapse onto a tie.
+    """
 
     values: Array
-    """Distinct and rising."""
+    """The distinct values, in increasing order."""
     counts: Array
     of_two_readings: bool
-    """Whether each is the difference of two readings of a clock, and so off by up to a tick, not half of one."""
+    """Whether each value is the difference of two clock readings, and so is off by up to a tick instead of half a tick.
+    """
 
     @classmethod
     def of(cls, durations: Array, of_two_readings: bool = False) -> "Sample":
@@ -71,7 +78,7 @@ class Sample:
 
     @cached_property
     def _rounding(self) -> tuple[float, int]:
-        """The tick, and how many of the values count as rounded to it."""
+        """Return the tick of the clock, and how many of the shortest values are treated as rounded to it."""
         shortest, has_zeros = self.values[:_MOST_ROUNDED], self.values[0] == 0
         tick = common_step(shortest) or 0.0
         is_coarse = tick > _FELT_TICK * self.mean * self.scv**0.5 and self.count >= 2 * self.values.size
@@ -81,22 +88,25 @@ class Sample:
 
     @property
     def tick(self) -> float:
-        """0 where nothing is rounded."""
+        """Return the tick of the clock, or 0 if no value is treated as rounded."""
         return self._rounding[0]
 
     @property
     def is_rounded(self) -> bool:
-        """Whether `points` depends on the law."""
+        """Return whether `points` depends on the distribution that it is given."""
         return self.tick > 0
 
     @property
     def span(self) -> tuple[float, float]:
-        """The shortest and the longest."""
+        """Return the shortest and the longest duration."""
         return float(self.values[0]), float(self.values[-1])
 
     def bins(self) -> tuple[Array, Array]:
-        """Edges and counts, up to about the 99th percentile. Under a coarse clock each bin holds a whole number of
-        ticks, or some would hold more values than their neighbours for that reason alone."""
+        """Return the edges and counts of a histogram up to about the 99th percentile.
+
+        With a coarse clock each bin is a whole number of ticks wide. Otherwise some bins would hold more values than
+        their neighbours for that reason alone.
+        """
         top = self.values[max(int(np.searchsorted(np.cumsum(self.counts), 0.99 * self.count)), 1)]
         low = self.values[0] if self.values[0] > top / 2 else 0.0
         width = (top - low) / min(max(ceil(sqrt(self.count)), 5), _MOST_BINS)
@@ -106,7 +116,10 @@ class Sample:
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array]:
-        """For each rounded value, the edges of the pieces that it stands for, and how often each piece shows as it."""
+        """Cut the interval of each rounded value into pieces.
+
+        Return their edges, and the probability that the clock shows a duration in each piece as that value.
+        """
         tick, rounded = self._rounding
         reach = 1.0 if self.of_two_readings else 0.5
         offsets = np.tile(np.linspace(-reach, reach, _PIECES + 1), (rounded, 1))
@@ -123,7 +136,10 @@ class Sample:
         return np.asarray(masses_between(law, edges) * shown)
 
     def points(self, law: Law | None = None) -> Points:
-        """The values, with each rounded one shared among its pieces as the law would have it. The mean is kept."""
+        """Return the values, with each rounded one shared among its pieces according to `law`.
+
+        The mean is preserved.
+        """
         edges, rounded = self._pieces[0], self._rounding[1]
         if not rounded:
             return Points(self.values, self.counts)
@@ -135,7 +151,7 @@ class Sample:
         return Points(spread.values * (self.mean / spread.mean), spread.weights)
 
     def log_likelihood(self, law: Law) -> float:
-        """A rounded value counts with the mean density over its tick."""
+        """Return the log-likelihood, in which a rounded value has the mean density over its tick."""
         tick, rounded = self._rounding
         logs = law.log_pdf(np.where(self.values > 0, self.values, tick / 4))
         masses = self._masses(law).sum(axis=1)
@@ -144,7 +160,7 @@ class Sample:
         return float(self.counts @ logs)
 
     def distance(self, law: Law) -> float:
-        """Kolmogorov and Smirnov's: the largest difference between the law's distribution function and the sample's."""
+        """Return the Kolmogorov-Smirnov distance: the largest difference between the two distribution functions."""
         tick, rounded = self._rounding
         seen = np.cumsum(self.counts) / self.count
         expected = law.cdf(self.values[rounded:])
@@ -157,6 +173,6 @@ class Sample:
 
 
 def masses_between(law: Law, edges: Array) -> Array:
-    """The probability between each two neighbours in each row of edges, accurate in both tails."""
+    """Return the probability between neighbouring edges in each row, accurately in both tails."""
     below, beyond = (curve(edges.ravel()).reshape(edges.shape) for curve in (law.cdf, law.tail))
     return np.asarray(np.maximum(np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(beyond)), 0))

@@ -1,4 +1,4 @@
-"""Access logs of Apache and nginx, in the common or the combined format, with any fields after those."""
+"""This module reads the access logs of Apache and nginx, in the common or combined format with any extra fields."""
 
 import re
 from collections.abc import Iterator
@@ -29,8 +29,11 @@ def is_access_log(lines: list[str]) -> bool:
 
 
 def read_access_log(text: Text, unit: str | None) -> Table:
-    """The columns are `client`, `time`, `method`, `path`, `status` and `bytes`, then each key=value by its key, and
-    each bare number as `number_1`, `number_2` and so on. `unit` is that of the request time, if it is given."""
+    """Read an access log as a table. `unit` is the unit of the request time, if the user gave one.
+
+    The columns are `client`, `time`, `method`, `path`, `status` and `bytes`. Each key=value pair then has a column
+    named by its key, and the bare numbers are named `number_1`, `number_2` and so on.
+    """
     source = Source("access_log", len(text.content), text.encoding)
     table = table_of_records(_records(text, source), source)
     meanings = {table.columns[1]: "arrival"}
@@ -66,7 +69,11 @@ def _records(text: Text, source: Source) -> Iterator[Record]:
 
 
 def _request_time(table: Table) -> Column | None:
-    """By its key; else the first bare number with decimals, as nginx writes it; else the last, as Apache does."""
+    """Find the column of request times.
+
+    A named key is preferred. Next is the first bare number with decimals, which nginx writes, and then the last bare
+    number, which Apache writes.
+    """
     numeric = [column for column in table.columns[6:] if column.kind == "number"]
     if keyed := [column for column in numeric if _is_request_time(column.heading)]:
         return keyed[0]
@@ -87,10 +94,10 @@ def _is_request_time(key: str) -> bool:
 
 
 def _usual_unit(table: Table, column: Column) -> str:
-    """nginx writes seconds with decimals, and Apache whole microseconds. Small whole numbers could be anything."""
+    """Infer the unit: nginx writes seconds with decimals, and Apache whole microseconds. Refuse small whole numbers."""
     values, example = sampled_numbers(column), column.sampled[0]
     if any(cell[-1:].isalpha() for cell in column.sampled):
-        return "s"  # Each has its own.
+        return "s"  # Each cell carries its own unit.
     if column.contains("."):
         if values.size and values.mean() > 1:
             table.warn("nginx writes a line's time when the request ends. If it wrote this log, give end_column=time.")

@@ -1,4 +1,4 @@
-"""CSV, with any of the usual delimiters."""
+"""This module reads CSV files, and detects which of the usual delimiters they use."""
 
 import csv
 import re
@@ -29,7 +29,7 @@ def read_delimited(text: Text, given: str | None, may_be_one_column: bool) -> Ta
 
 
 def _rows(text: Text, lines: Iterator[str], source: Source) -> Iterator[Row]:
-    """Without the empty ones."""
+    """Yield the rows that are not empty, each with the number of its first line."""
     line, length, has_spanned = 1, 0, False
 
     def bounded() -> Iterator[str]:
@@ -64,7 +64,7 @@ def _rows(text: Text, lines: Iterator[str], source: Source) -> Iterator[Row]:
 
 
 def _delimiter(start: str, may_be_one_column: bool, warnings: list[str]) -> str:
-    """Commas come last, since they also stand in numbers and dates."""
+    """Detect the delimiter. The comma is tried last, because it also occurs inside numbers and dates."""
     for delimiter in "\t;|,":
         lines = [line for line in start.splitlines() if line.strip(f"{delimiter} \t")][:SAMPLED_ROWS]
         splits = [delimiter in re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
@@ -75,11 +75,11 @@ def _delimiter(start: str, may_be_one_column: bool, warnings: list[str]) -> str:
 
 
 def _commas_are_inside_values(lines: list[str], warnings: list[str]) -> bool:
-    """As in one column with decimal commas."""
+    """Return whether the file is a single column whose values contain commas, such as decimal commas."""
     inside = re.compile(r"[-+]?(\d{1,3}(,\d{3})+(\.\d+)?|[\d.'\s]*\d,\d+(e[-+]?\d+)?|\d[^,]*)\s?[a-z]*", re.I)
     times = {line for line in lines if kind_of(line.strip()) in ("clock", "timestamp")}
     if len({len(line.partition(",")[2].strip()) for line in times if re.search(r":\d\d,\d+\s*$", line)}) > 1:
-        return False  # Fractions of a second would all be as long.
+        return False  # If these were fractions of a second, they would all have the same length.
     whole = [line in times or bool(inside.fullmatch(line.strip())) for line in lines]
     if 2 * sum(whole) < len(lines):
         return False

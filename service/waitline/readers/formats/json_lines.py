@@ -1,4 +1,7 @@
-"""JSON Lines: one object on each line. A nested field's heading is its path, such as `request.duration`."""
+"""This module reads JSON Lines, with one object on each line.
+
+The heading of a nested field is its path, such as `request.duration`.
+"""
 
 from collections.abc import Iterator
 
@@ -12,7 +15,7 @@ from waitline.readers.tables.table import Record, Source, Table, require_few_col
 
 _DEEPEST = 3
 _AROUND = " \t\r\n,[]\x1e"
-"""An array with one object on each line is read too."""
+"""The characters that are stripped from a line, so that an array with one object on each line can be read too."""
 
 
 def is_json(lines: list[str]) -> bool:

@@ -1,4 +1,7 @@
-"""Compressed files and workbooks: their unpacked size, to which the limits apply, and what a file costs to read."""
+"""This module unpacks gzip files and workbooks, and estimates what a file costs to read.
+
+The limits apply to the unpacked size, and unpacking stops as soon as it passes them.
+"""
 
 import gzip
 import io
@@ -13,9 +16,9 @@ from waitline.model.limits import Cost
 from waitline.readers.options import FileRequest, unreadable
 
 MOST_UNPACKED = 256 << 20
-"""Bytes. With the limit on rows, this keeps the reading of any file within 2 GB."""
+"""The largest unpacked size in bytes. Together with the limit on rows, it keeps reading any file within 2 GB."""
 SECONDS_CHECKED_BEFORE_QUEUEING = 0.55
-"""A file that costs less is read in full before its job is queued."""
+"""A file whose estimated cost is below this is read in full before its job is queued."""
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
@@ -24,7 +27,7 @@ _MOST_PARTS = 10_000
 
 
 class Size(NamedTuple):
-    """Of a file once it is unpacked."""
+    """The size of a file once it is unpacked."""
 
     bytes: int
     rows: int
@@ -35,7 +38,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def unpacked(content: bytes, most_bytes: int = MOST_UNPACKED) -> bytes:
-    """The file inside a gzip, or else the file itself. Unpacking stops at the limit."""
+    """Return the file inside a gzip, or the content itself if it is not compressed. Unpacking stops at the limit."""
     if not content.startswith(_GZIP):
         return content
     inside = io.BytesIO()
@@ -50,7 +53,7 @@ def unpacked(content: bytes, most_bytes: int = MOST_UNPACKED) -> bytes:
 
 
 def unpacked_size(content: bytes, most_bytes: int = MOST_UNPACKED) -> Size:
-    """Raises `TooLargeError` as soon as unpacking passes the limit. A workbook's rows are its longest sheet's."""
+    """Measure a file, and raise `TooLargeError` as soon as it passes the limit. A workbook counts its longest sheet."""
     content = unpacked(content, most_bytes := min(most_bytes, MOST_UNPACKED))
     if not is_workbook(content):
         return Size(len(content), max(content.count(b"\n"), content.count(b"\r")) + 1)
@@ -66,7 +69,7 @@ def unpacked_size(content: bytes, most_bytes: int = MOST_UNPACKED) -> Size:
 
 
 def file_cost(request: FileRequest) -> Cost:
-    """The cost of reading a file and fitting its columns, by its unpacked size."""
+    """Estimate the cost of reading a file and fitting its columns, from its unpacked size."""
     size, rows = unpacked_size(request.content)
     per_byte = 1e-7 if size == len(request.content) else 1.6e-7
     return Cost(0.3 + 6e-6 * rows + per_byte * size, samples=max(rows - 2, 0))
@@ -79,7 +82,7 @@ def require_at_most(size: int, most_bytes: int) -> None:
 
 @contextmanager
 def opened_workbook(content: bytes) -> Iterator[zipfile.ZipFile]:
-    """An .xlsx as the zip file that it is. Damage that is met inside the block becomes a refusal."""
+    """Open an .xlsx workbook as a zip archive. Any damage that is found inside the block is raised as a refusal."""
     refusal = unreadable("This is a damaged workbook, or another kind of zip file. Save the sheet as CSV or .xlsx.")
     if content.count(b"PK\x01\x02") > _MOST_PARTS:
         raise refusal
@@ -94,7 +97,7 @@ def opened_workbook(content: bytes) -> Iterator[zipfile.ZipFile]:
 
 
 def xml_pieces(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Iterator[bytes]:
-    """One part of a workbook, a megabyte or so at a time, cut after a row or a shared string where there is one."""
+    """Yield one part of a workbook in pieces of about a megabyte, cut after a row or a shared string if possible."""
     rest = b""
     with archive.open(part) as file:
         while piece := file.read(_PIECE):

@@ -1,4 +1,4 @@
-"""Prometheus's text format, of which the histograms are read."""
+"""This module reads the histograms in Prometheus's text format."""
 
 import re
 
@@ -24,8 +24,10 @@ def is_prometheus(lines: list[str]) -> bool:
 
 
 def read_prometheus(text: Text) -> Table:
-    """A row for each bucket, with the columns `metric`, `le`, `count` and one for each label. The last bucket of a
-    series has its `sum` too. Of several scrapes, the last counts."""
+    """Return a table with a row for each bucket, and the columns `metric`, `le`, `count`, `sum` and the labels.
+
+    Only the last bucket of a series has a `sum`. If the file holds several scrapes, the last one is used.
+    """
     source = Source("prometheus", len(text.content), text.encoding)
     buckets: dict[Series, dict[str, Record]] = {}
     sums: dict[Series, str] = {}
@@ -57,7 +59,10 @@ def read_prometheus(text: Text) -> Table:
 
 
 def _sample(line: str) -> tuple[str, dict[str, str], str] | None:
-    """One line at a time, so that a damaged one is reported by its number. An exemplar is dropped."""
+    """Parse one sample, dropping any exemplar.
+
+    Lines are parsed singly so that a damaged one is reported by its number.
+    """
     try:
         (family,) = text_string_to_metric_families(" ".join(line[:_LONGEST_LINE].partition(" # ")[0].split()))
         name, labels, value, *_ = family.samples[0]

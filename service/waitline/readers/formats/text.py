@@ -1,4 +1,4 @@
-"""A file's bytes as text."""
+"""This module detects a file's encoding, and decodes its bytes into lines of text."""
 
 import codecs
 import io
@@ -15,7 +15,7 @@ from waitline.model.validation import quoted
 from waitline.readers.options import unreadable
 
 LONGEST_ROW = 1 << 20
-"""Characters."""
+"""The most characters in one line."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,7 +40,9 @@ _SNIFFED = 1 << 16
 
 @dataclass(frozen=True)
 class Text:
-    """Decoded a piece at a time, since one wide character makes a whole string four times as large."""
+    """A file's text. It is decoded piece by piece, because one wide character makes a Python string four times as
+    large.
+    """
 
     content: bytes
     encoding: str
@@ -49,15 +51,15 @@ class Text:
 
     @cached_property
     def start(self) -> str:
-        """The first lines, from which the format and the delimiter are found."""
+        """Return the first lines, from which the format and the delimiter are detected."""
         return next(self.pieces(), "")
 
     def lines(self) -> Iterator[str]:
-        """With their line ends."""
+        """Iterate over the lines, with their line ends."""
         return islice(chain.from_iterable(io.StringIO(piece, newline="") for piece in self.pieces()), self.most_lines)
 
     def pieces(self) -> Iterator[str]:
-        """Each ends where a line does."""
+        """Yield the text in pieces, each of which ends at the end of a line."""
         rest = ""
         try:
             for piece in _decoded(self.content, self.encoding, "strict" if self.is_strict else "replace"):
@@ -73,7 +75,10 @@ class Text:
 
 
 def as_text(content: bytes, given: str | None, most_lines: int | None) -> Text:
-    """In the given encoding, or else the detected one. Only headings and labels depend on which code page it is."""
+    """Return the content as text in the given encoding, or else in the detected one.
+
+    A wrong guess of the code page affects only headings and labels.
+    """
     for starts, advice in _NOT_TEXT.items():
         if content.startswith(starts):
             raise unreadable(advice)
@@ -94,7 +99,7 @@ def _cleaned(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """With full-width digits and marks as ASCII, and no byte-order marks."""
+    """Replace full-width digits and punctuation by ASCII, and remove byte-order marks."""
     return text if text.isascii() else text.translate(_PLAIN)
 
 
@@ -117,7 +122,7 @@ def _detected(content: bytes) -> str:
     try:
         deque(_decoded(content, "utf-8"), maxlen=0)
     except UnicodeError:
-        # In a few accented words, a detector cannot tell the Latin code pages apart, and Western is the most common.
+        # A detector cannot tell the Latin code pages apart from a few accented words, and Western is the commonest.
         guess = from_bytes(start, cp_isolation=_CODE_PAGES).best() if _FOREIGN_WORD.search(start) else None
         return guess.encoding if guess else "cp1252"
     return "utf-8"

@@ -1,4 +1,4 @@
-"""Workbooks in the .xlsx format, read by calamine."""
+"""This module reads one sheet of an .xlsx workbook, using calamine."""
 
 import io
 import re
@@ -41,15 +41,18 @@ def _refusing_damage() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        # A panic in calamine is no `Exception`, and its class cannot be imported.
+        # A panic in calamine is not an `Exception`, and its class cannot be imported.
         if isinstance(error, CalamineError | ValueError | OverflowError | OSError) or "Panic" in type(error).__name__:
             raise unreadable("The workbook is damaged. Save it again, or save the sheet as CSV.") from None
         raise
 
 
 def _require_room(content: bytes) -> None:
-    """calamine holds a sheet as a full rectangle with each shared string copied out, so a small file with one far
-    cell, or one long string in every cell, could take gigabytes. This measures both first."""
+    """Refuse a workbook that would take too much memory, before calamine opens it.
+
+    calamine holds a sheet as a full rectangle, and copies each shared string into its cells. A small file with one
+    distant cell, or with one long string in every cell, could therefore take gigabytes.
+    """
     with opened_workbook(content) as archive:
         shared = [part for part in archive.infolist() if "sharedstrings" in part.filename.lower()]
         pieces = chain.from_iterable(xml_pieces(archive, part) for part in shared)
@@ -85,7 +88,10 @@ def _named(workbook: CalamineWorkbook, sheet: str) -> str:
 
 
 def _likeliest(workbook: CalamineWorkbook, warnings: list[str]) -> str:
-    """The first visible sheet with at least half the rows of the longest, which passes over a cover or a summary."""
+    """Choose the first visible sheet with at least half as many rows as the longest.
+
+    This skips a cover or a summary.
+    """
     sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible] or [s.name for s in sheets]
     if not names or len(names) > 200:
@@ -108,12 +114,13 @@ def _rows(sheet: CalamineSheet, decimal_mark: str) -> Iterator[Row]:
 
 
 def _text(value: object, decimal_mark: str) -> str:
-    """A cell as a CSV file would have it, with nothing lost to its display format."""
+    """Write a cell as a CSV file would, using its value and not its display format."""
     if isinstance(value, str):
         return plain(value.strip()[:LONGEST_CELL])
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", decimal_mark)
-    if isinstance(value, datetime) and value.year <= 1900:  # A duration of over a day, formatted as a time of day.
+    # This is a duration of over a day, formatted as a time of day.
+    if isinstance(value, datetime) and value.year <= 1900:
         value = value - _DAY_ZERO
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)

@@ -1,4 +1,4 @@
-"""Telling a table of counts from a log, and finding its columns."""
+"""This module tells a table of counts from a log of customers, and finds the columns of its times and counts."""
 
 import re
 
@@ -28,7 +28,7 @@ _RANGE = re.compile(r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?) ?(?:-|\u2013|to) ?\d\d?
 
 
 def is_bare_count(column: Column) -> bool:
-    """Whether it is headed `count` or the like, and not as the count of something else, such as retries."""
+    """Return whether a column is headed `count` or the like, and does not count something else, such as retries."""
     return bool(column.words & _COUNT_WORDS) and column.words <= _COUNT_WORDS | _BESIDE_A_COUNT
 
 
@@ -37,10 +37,11 @@ def _is_duration(column: Column) -> bool:
 
 
 def is_count(column: Column) -> bool:
+    """Return whether a column's heading says that it counts arrivals, or gives their rate."""
     if is_bare_count(column) or column.claims("rate"):
         return not counts_up(column) or column.size < 5
     if column.claims("interarrival") or (unit_in(column.words) and not any(map(str.isdigit, column.words))):
-        return False  # `Minutes between calls` are no calls, and `calls in 5 min` are.
+        return False  # `Minutes between calls` is not a count, but `calls in 5 min` is.
     is_of_one = "call" in column.words and not column.words & {"volume", "offered"}
     is_state = column.words & {"waiting", "queue", "ahead", "system"} or column.words == {"received"}
     is_answered = column.claims("answered") and bool(column.words & {"calls", "contacts", "handled"})
@@ -48,13 +49,16 @@ def is_count(column: Column) -> bool:
 
 
 def _is_one_duration(column: Column) -> bool:
-    """Of one customer, and not the mean or the total of an interval, as a handle time usually is."""
+    """Return whether a column holds one customer's duration, and not the mean or the total of an interval."""
     is_of_many = column.claims("mean") or column.claims("total") or column.words & {"handle", "handling"}
     return _is_duration(column) and not is_of_many
 
 
 def kind_of_counts(table: Table, request: LogRequest) -> RowKind | None:
-    """`interval` or `running_total`; None for a log or for durations. Refuses counts that could be either."""
+    """Return `interval` or `running_total` for a table of counts, and None for a log or for durations.
+
+    Counts that could be of either kind are refused.
+    """
     head = table.head()
     if named := head.all_named(getattr(request, "volume_column", None), "volume_column"):
         return _interval_or_total(named)
@@ -84,7 +88,7 @@ def _warn_of_one_each(table: Table, count: Column) -> None:
 
 
 def _are_summaries(table: Table, counts: list[Column]) -> bool:
-    """Whether rows with no clock are each of many customers, as in a report by day or by agent."""
+    """Return whether rows without times each summarise many customers, as in a report by day or by agent."""
     numeric = table.of_kind("number")
     if any(
         (each.claims("arrival") or each.claims("start")) and (np.diff(sampled_numbers(each)) >= 0).all()
@@ -92,7 +96,7 @@ def _are_summaries(table: Table, counts: list[Column]) -> bool:
     ):
         for count in [each for each in counts if not each.claims("arrival")][:1]:
             _warn_of_one_each(table, count)
-        return False  # It has times after all, as numbers.
+        return False  # The table has times after all, written as numbers.
     durations = [each for each in table.of_kind("number", "clock") if _is_duration(each)]
     has_means = any(each.claims("mean") for each in durations)
     if not counts:
@@ -104,7 +108,7 @@ def _are_summaries(table: Table, counts: list[Column]) -> bool:
 
 
 def _spacing(table: Table, time: list[Column], request: LogRequest) -> tuple[bool, bool]:
-    """Whether the times are evenly spaced, in some order of day and month; and whether no two are the same."""
+    """Return whether the times are evenly spaced under some order of day and month, and whether they all differ."""
     starts = read_starts(table, time, request)
     readings = [starts.timestamps(order) for order in date_orders(table, [starts], request.date_order)[0]]
     ticks = [each.ticks[each.known] for each in readings]
@@ -112,7 +116,7 @@ def _spacing(table: Table, time: list[Column], request: LogRequest) -> tuple[boo
 
 
 def _unheaded_count(numeric: list[Column], has_durations: bool) -> list[Column]:
-    """The one column of whole numbers beside the time, under a heading such as `value`."""
+    """Return the only column of whole numbers beside the time, if it has a neutral heading such as `value`."""
     values = [each for each in numeric if not is_label(each) and not holds_numeric_timestamps(each)]
     if (
         len(values) != 1
@@ -131,7 +135,7 @@ def _interval_or_total(counts: list[Column]) -> RowKind:
     steps = np.diff(sampled_numbers(column))
     if column.words & {"cumulative", "running"}:
         return "running_total"
-    # A counter starts over when its process does, so a long one may fall now and then.
+    # A counter restarts with its process, so a long series may fall now and then.
     is_rising = steps.any() and (steps < 0).sum() <= steps.size // 30 and (steps > 0).mean() > 0.5
     if is_rising and not column.claims("rate") and steps.size >= (3 if column.claims("total") else 11):
         raise unreadable(
@@ -143,7 +147,7 @@ def _interval_or_total(counts: list[Column]) -> RowKind:
 
 
 def usual_step(ticks: Ticks) -> int | None:
-    """The time from one row to the next, if rows are evenly spaced but for some that are missing or a little late."""
+    """Return the time between rows if they are evenly spaced, allowing for some that are missing or a little late."""
     steps = np.diff(np.unique(ticks)).astype(np.int64)
     if not steps.size:
         return None
@@ -155,7 +159,10 @@ def usual_step(ticks: Ticks) -> int | None:
 
 
 def time_column(table: Table, request: LogRequest) -> list[Column]:
-    """When each interval begins, and after it the column of dates if that needs one; or nothing."""
+    """Return the column of each interval's start, followed by a column of dates if it needs one.
+
+    The list may be empty.
+    """
     dates = table.all_named(request.date_column, "date_column")
     dates = dates or [each for each in table.of_kind("date", "timestamp", "number") if holds_dates(each)][:1]
     clocks = [each for each in table.of_kind("timestamp", "clock", besides=dates) if not _is_duration(each)]
@@ -177,14 +184,17 @@ def time_column(table: Table, request: LogRequest) -> list[Column]:
 
 
 def _is_numeric_label(table: Table, column: Column, request: LogRequest) -> bool:
-    """An `Interval` of 0900 and 0930 is a time, and one of 1, 2 and 3 is not."""
+    """Return whether a numeric label is a time of day.
+
+    An `Interval` of 0900 and 0930 is, but one of 1, 2 and 3 is not.
+    """
     if not column.claims("label") or _is_duration(column):
         return False
     return bool(request.clock_unit) or with_colons(table, [column], request, None)[0].kind == "clock"
 
 
 def _as_dates(column: Column) -> Column:
-    """20240313, which alone would be a number, as a timestamp."""
+    """Rewrite dates such as 20240313 as timestamps, because on their own they would be read as numbers."""
     return column.with_cells(f"{cell} 0:00" for cell in column.cells())
 
 
@@ -195,7 +205,7 @@ def read_starts(table: Table, time: list[Column], request: LogRequest) -> TimeCo
 
 
 def count_columns(table: Table, besides: list[Column]) -> list[Column]:
-    """The columns whose sum is the count, where none is named."""
+    """Choose the columns whose sum is the count, when the request names none."""
     numeric = [each for each in table.of_kind("number", besides=besides) if not counts_up(each) or each.size < 5]
     counts = [each for each in numeric if not each.claims("rate")]
     if columns := volume_columns(table, counts):

@@ -1,4 +1,4 @@
-"""Tables of counts, with a row for each interval or a running total at each time, as arrivals over time."""
+"""This module reads a table of counts as arrivals over time. A row is an interval, or a running total at some time."""
 
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ class _Starts(NamedTuple):
 
 
 def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -> tuple[Counts, Reading]:
+    """Read the arrivals in each interval, and report how the table was read."""
     time = time_column(table, request)
     columns = table.all_named(request.volume_column, "volume_column") or count_columns(table, time)
     values, faults = read_volumes(table, columns, request)
@@ -69,7 +70,7 @@ def _starts(table: Table, time: list[Column], columns: list[Column], request: Fi
         return _Starts(Timestamps(length * np.arange(table.size), np.ones(table.size, np.bool_)), "elapsed")
     starts = read_starts(table, time, request)
     orders, example = date_orders(table, [starts], request.date_order)
-    # Of two orders, the one that puts the rows closer together: 01/03, 02/03 and 03/03 are days, not months.
+    # Choose the order that puts the rows closer together: 01/03, 02/03 and 03/03 are days, not months.
     spans = {order: np.ptp(starts.timestamps(order).ticks[starts.times.known]) for order in orders if len(orders) > 1}
     order = min(spans, key=spans.__getitem__) if spans else orders[0]
     if len(set(spans.values())) > 1:
@@ -95,8 +96,10 @@ def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Count
 def _with_empty_intervals(
     table: Table, starts: Ticks, step: int, volumes: Array, clock: Clock, is_whole: bool
 ) -> Counts:
-    """A table that never writes 0 leaves its empty intervals out. An hour or more with no row is taken as closed,
-    and a gap in a table with skipped rows as unknown."""
+    """Insert the intervals without arrivals, which a table that never writes 0 leaves out.
+
+    A gap of an hour or more is taken as closed hours. If rows were skipped, a gap is taken as unknown.
+    """
     gaps = np.diff(starts) - step
     is_missing = gaps > step / 2
     is_empty = is_missing & (gaps < HOUR) & (is_whole and volumes.all())

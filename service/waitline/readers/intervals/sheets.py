@@ -1,4 +1,4 @@
-"""Reading a table with a row for each interval: its label, volume, handle time and agents."""
+"""This module reads the sheets of staffing and timelines, with a label, volume, handle time and agents in each row."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -34,20 +34,20 @@ Roles = dict[str, list[Column]]
 
 
 class IntervalTableRequest(FileRequest):
-    """Name a column by its heading, or its number from 1."""
+    """The options for reading a sheet of intervals. Name a column by its heading, or by its number from 1."""
 
     interval_length: PositiveTime = Field(examples=["30min"])
-    """How long each interval lasts."""
+    """The length of each interval."""
     volume_column: ColumnNames | None = None
-    """The calls in each interval. Several are added up."""
+    """The column of the calls in each interval. Several columns are added up."""
     handle_time_column: ColumnNames | None = None
-    """Their handle time. Several are added up."""
+    """The column of the handle time. Several columns are added up."""
     handle_time_is: HandleTimeKind | None = None
-    """Whether that is the mean for one call, or the total for all that were answered."""
+    """Whether the handle time is the mean for one call, or the total for all answered calls."""
     agents_column: ColumnName | None = None
-    """The agents on duty, to see what they achieve. An average is rounded."""
+    """The column of the agents on duty, to see what they achieve. An average is rounded."""
     label_column: ColumnName | None = None
-    """The name of each interval."""
+    """The column of each interval's name."""
     handle_time: PositiveTime | None = None
     """One handle time for every interval, in place of a column."""
 
@@ -66,20 +66,23 @@ class IntervalTable(NamedTuple):
     usable: Mask
     labels: Iterator[str]
     values: Array
-    """For each row: its volume, its handle time and its agents."""
+    """The volume, the handle time and the agents of each row."""
     reading: Reading
     warnings: list[str]
     label_spacing: float | None
 
     def rows(self) -> Iterator[IntervalRow]:
-        """The usable ones. They can be taken once."""
+        """Yield the usable rows. They can be iterated only once."""
         pairs = zip(compress(self.labels, self.usable), self.values[self.usable].tolist(), strict=True)
         for label, (volume, handle_time, agents) in pairs:
             known = None if np.isnan(handle_time) else handle_time, None if np.isnan(agents) else int(agents)
             yield IntervalRow(label[:200], volume, *known)
 
     def about_gaps(self, labels: Sequence[str]) -> Iterator[str]:
-        """For whatever takes each row to follow the one before it."""
+        """Warn if intervals seem to be missing.
+
+        This matters to operations that carry calls from one row to the next.
+        """
         kept = np.flatnonzero(self.usable)
         clocks = [parts[1] for label in labels if (parts := split_timestamp(label[:LONGEST_VALUE]))]
         steps = np.diff(clocks) % DAY if len(clocks) == len(labels) else np.diff(kept)
@@ -92,13 +95,13 @@ class IntervalTable(NamedTuple):
 
 
 def interval_table_cost(request: IntervalTableRequest) -> Cost:
-    """That of reading the file. What answering its rows costs is known once they are counted."""
+    """Estimate the cost of reading the file. The cost of answering its rows is known only once they are counted."""
     size, rows = unpacked_size(request.content)
     return Cost(0.01 + 2e-5 * rows + 1e-7 * size, samples=max(rows - 2, 0))
 
 
 def checked_interval_table(request: RequestT) -> RequestT:
-    """Refuse an unreadable table before it is queued. Of a long one, only the layout is checked here."""
+    """Refuse an unreadable table before its job is queued. For a long table, only the layout is checked."""
     if interval_table_cost(request).seconds < SECONDS_CHECKED_BEFORE_QUEUEING:
         read_interval_table(request)
     elif table := first_rows(request, may_be_one_column=request.handle_time is not None):
@@ -187,7 +190,7 @@ def _head_counts(table: Table, column: Column, request: IntervalTableRequest) ->
 def _check_means(
     table: Table, parts: list[Column], volume: Array, handle_time: Array, request: IntervalTableRequest
 ) -> None:
-    """Handle times that are long, and rise in step with the volume, are totals whatever their heading."""
+    """Refuse handle times that look like totals, whatever their heading: they are long, and rise with the volume."""
     busy = (volume >= 1) & (handle_time > 0)
     if request.handle_time_is or parts[0].claims("mean") or parts[0].claims("total") or not busy.any():
         return

@@ -1,4 +1,4 @@
-"""Arrivals counted in intervals, as the timeline takes them."""
+"""This module counts arrivals in intervals of time, in the form that a timeline takes."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ _ROUND_LENGTHS = [
     *(DAY * count for count in (1, 7, 28, 364)),
 ]
 _ENOUGH_ARRIVALS = 25
-"""In the mean interval, for a count that is good to a fifth."""
+"""The mean number of arrivals in an interval at which a count has a relative error of a fifth."""
 _ENOUGH_INTERVALS = 200
 _MOST_UNASKED = 2000
 
@@ -32,11 +32,12 @@ class ArrivalInterval(Frozen):
     """One interval of a timeline."""
 
     label: str
-    """When it begins: in UTC if the file has zones, and as the time since the file's zero if it has no clock."""
+    """The start of the interval. It is in UTC if the file has time zones, and is the elapsed time if it has no clock.
+    """
     volume: float
-    """Its arrivals."""
+    """The number of arrivals in the interval."""
     length: float
-    """How much of it the file covers."""
+    """The length of the part of the interval that the file covers."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Counts:
     lengths: Ticks
     volumes: Array
     step: int
-    """The usual length."""
+    """The usual length of an interval, in nanoseconds."""
     clock: Clock
 
     def rate(self, unit: TimeUnit) -> float:
@@ -74,7 +75,7 @@ def length_in_ticks(request: FitFileRequest) -> int | None:
 
 
 def regrouped(counts: Counts, length: int | None) -> Counts:
-    """In intervals of this length; or else of their own, unless that makes too many."""
+    """Merge the counts into intervals of this length. With no length, they are merged only if there are too many."""
     if length is None and counts.starts.size <= _MOST_UNASKED:
         return counts
     least = int(counts.lengths.sum()) // _MOST_UNASKED
@@ -95,9 +96,9 @@ def regrouped(counts: Counts, length: int | None) -> Counts:
 
 
 def counted(customers: Customers, length: int | None) -> Counts | None:
-    """A log's arrivals in intervals on the round times of its clock; None if it has too many periods for that.
+    """Count a log's arrivals in intervals that start at round times, or return None if that makes too many intervals.
 
-    Each period is covered from one mean interarrival time before its first arrival to one after its last.
+    Each period of observation is taken to reach one mean interarrival time beyond its first and its last arrival.
     """
     if not customers.interarrival_times.any():
         return None

@@ -1,4 +1,7 @@
-"""Holding the reading of a log against itself. Giving `row_kind` accepts it; a wrong unit takes `duration_unit`."""
+"""These checks refuse a reading of a log that is implausible, such as arrivals that are perfectly regular.
+
+A user overrides them by giving `row_kind`, or `duration_unit` for the check of the unit.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def check(table: Table, columns: LogColumns, rows: Rows, request: LogRequest) ->
 
 
 def _check_regularity(table: Table, columns: LogColumns, customers: Customers, request: LogRequest) -> None:
-    """People and requests do not come like the ticks of a clock. Samples, summaries and row numbers do."""
+    """Refuse perfectly regular arrivals. Such rows are more likely samples, summaries or row numbers than customers."""
     column = next(columns.times[role] for role in IN_ORDER if role in columns.times)
     steps = customers.interarrival_times
     runs = np.diff(np.flatnonzero(steps))
@@ -54,7 +57,7 @@ def _check_regularity(table: Table, columns: LogColumns, customers: Customers, r
 
 
 def _has_varied_ends(customers: Customers, columns: LogColumns) -> bool:
-    """As appointments have, and the intervals of a report have not."""
+    """Return whether the sojourns vary. Those of appointments do, and those of the intervals in a report do not."""
     stays = known(customers.sojourn)
     return "end" in columns.times and bool(stays.size) and bool(np.ptp(stays) > 0)
 
@@ -72,7 +75,10 @@ def _check_suspect_rows(table: Table, rows: Rows) -> None:
 
 
 def _check_unit(table: Table, columns: LogColumns, customers: Customers, request: LogRequest) -> None:
-    """Milliseconds that are read as seconds outlast the whole log, or need hundreds of servers."""
+    """Refuse service times that outlast the log, and warn of those that need hundreds of servers.
+
+    Both happen when milliseconds are read as seconds.
+    """
     parts, steps = columns.durations.get("service", []), customers.interarrival_times
     if not parts or customers.service_is_clocked or has_own_unit(parts[0], request) or steps.size < _FEWEST:
         return

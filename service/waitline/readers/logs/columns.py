@@ -1,4 +1,4 @@
-"""Which columns of a log hold what."""
+"""This module decides which columns of a log hold its times, its durations, its dates and its outcomes."""
 
 from dataclasses import dataclass, field
 from itertools import chain
@@ -34,13 +34,15 @@ _COUNTS = frozenset({"calls", "count", "percent", "tokens"})
 
 @dataclass
 class LogColumns:
+    """The columns of a log, by their roles."""
+
     times: dict[TimeRole, Column] = field(default_factory=dict)
     dates: dict[TimeRole, Column] = field(default_factory=dict)
-    """For times of day. That of `arrival` serves every time that has none of its own."""
+    """The dates that go with times of day. The date of `arrival` also serves every time that has no date of its own."""
     durations: dict[DurationRole, list[Column]] = field(default_factory=dict)
-    """Each is the sum of its columns."""
+    """The columns of each duration, which is their sum."""
     others: dict[str, Column] = field(default_factory=dict)
-    """`group` and `outcome`; and of events, `id` and `event`."""
+    """The columns of `group` and `outcome`, and in a log of events also those of `id` and `event`."""
 
     def date_of(self, role: TimeRole) -> Column | None:
         return self.dates.get(role, self.dates.get("arrival"))
@@ -52,7 +54,7 @@ class LogColumns:
         return times | durations | {role: [column] for role, column in (dates | self.others).items()}
 
     def free(self, table: Table, *kinds: CellKind) -> list[Column]:
-        """The columns of these kinds that have no role yet."""
+        """Return the columns of these kinds that have no role yet."""
         return table.of_kind(*kinds, besides=[column for columns in self.by_role().values() for column in columns])
 
 
@@ -70,7 +72,10 @@ def named_columns(table: Table, request: LogRequest) -> LogColumns:
 
 
 def find_columns(table: Table, request: LogRequest) -> LogColumns:
-    """Those that are named, and the rest by their headings and cells. A file of durations has no times among them."""
+    """Take the columns that the request names, and find the rest by their headings and cells.
+
+    For a file of durations, the result has no times.
+    """
     found = named_columns(table, request)
     _find_times(table, found)
     if "service" not in found.durations:
@@ -89,7 +94,7 @@ def find_columns(table: Table, request: LogRequest) -> LogColumns:
 
 
 def complete(table: Table, found: LogColumns, request: LogRequest) -> None:
-    """Add the dates, the group and the outcome."""
+    """Find the columns of the dates, the group and the outcome, and add them to `found`."""
     if not found.dates and any(map(_needs_a_date, found.times.values())):
         dates = date_columns(table, besides=[*found.times.values(), *chain(*found.durations.values())])
         own = {role: each for role in IN_ORDER[1:] for each in dates if each.claims(role)}
@@ -99,13 +104,13 @@ def complete(table: Table, found: LogColumns, request: LogRequest) -> None:
     if "outcome" not in found.others and (outcome := find_outcome(found.free(table, "text", "number"), request)):
         found.others["outcome"] = outcome
     for column in [] if "group" in found.others else found.free(table, "text", "number", "date", "clock", "timestamp"):
-        # Only a column with few distinct values: a web log's `session` is one for each visitor.
+        # A group must have few distinct values. A web log has a `session` for each visitor, which is no group.
         if column.claims("group") and 2 * column.codes()[1].size <= column.size:
             found.others.setdefault("group", column)
 
 
 def _needs_a_date(column: Column) -> bool:
-    """Times of day do, and so do numbers that start over, such as seconds since midnight."""
+    """Return whether a column needs a date. Times of day do, and so do numbers that restart, as at midnight."""
     if column.kind != "number":
         return column.kind == "clock"
     steps = np.diff(values := sampled_numbers(column))
@@ -127,18 +132,21 @@ def _find_times(table: Table, found: LogColumns) -> None:
         # In a call detail record, a call starts when it comes in.
         found.times["arrival"] = next(each for each in starts if each not in answers)
     for role in IN_ORDER:
-        # Answer seconds are the start only where nothing else is.
+        # A numeric column of answer times is the start only if there is no other candidate.
         candidates = preferring(claiming(role), lambda each: each.kind != "number" or "answer" not in each.words)
         if column := only_one(candidates, f"the {role} times", f"{role}_column"):
             found.times[role] = column
     if len(left := claiming("abandon")) == 1 and found.times:
-        # Everybody hangs up in the end, so such a column marks the unserved only if there is an end beside it.
+        # Every caller hangs up in the end, so a hang-up time marks abandonment only if there is also an end time.
         is_hang_up = left[0].kind != "number" and any(word.startswith(("hang", "disc")) for word in left[0].words)
         found.times["end" if is_hang_up and "end" not in found.times else "abandon"] = left[0]
 
 
 def _find_unheaded_times(table: Table, found: LogColumns) -> None:
-    """Times that no heading gives a role. One is the arrival, and three are in the order in which they happen."""
+    """Assign the times whose headings give them no role.
+
+    A single one is the arrival; three are arrival, start and end.
+    """
     has_dates = any(map(holds_dates, table.of_kind("date", "number")))
     times = [each for each in found.free(table, "timestamp", "clock", "number") if _holds_times(each, has_dates)]
     if len(times) == 3 and not found.times:
@@ -176,7 +184,7 @@ def _holds_times(column: Column, has_dates: bool) -> bool:
 
 
 def _find_offsets(table: Table, found: LogColumns) -> None:
-    """A start, an end or a leaving that is far too early for the arrival's clock is the time since the arrival."""
+    """Treat a start, an end or an abandonment as a time since arrival, if it is far earlier than the arrivals."""
     for role, duration in _SINCE_ARRIVAL.items():
         arrival, column = found.times.get("arrival"), found.times.get(role)
         if arrival and column and duration not in found.durations and _is_offset(column, arrival):
@@ -201,7 +209,7 @@ def _is_offset(column: Column, arrival: Column) -> bool:
 
 
 def _is_of_the_whole_call(start: Column, found: LogColumns) -> bool:
-    """Whether a start beside a wait is that of the call, and not that of its service."""
+    """Return whether a start column, in a log with waits, marks the start of the call and not of its service."""
     if start.words & {"service", "serv", "ser", "served", "answer", "answered", "talk"}:
         return False
     return "end" not in found.times or bool(start.words & {"call", "contact"})
@@ -210,7 +218,7 @@ def _is_of_the_whole_call(start: Column, found: LogColumns) -> bool:
 def _find_durations(table: Table, found: LogColumns) -> None:
     def claiming(role: DurationRole) -> list[Column]:
         free = [each for each in found.free(table, "number", "clock") if each.claims(role) and not is_label(each)]
-        # Numbers under such a heading are likelier a queue's name, a head count or a status.
+        # Numbers under such a heading are more likely a queue's name, a head count or a status.
         is_bare = [
             each for each in free if each.kind == "number" and each.words <= {"queue", "q", "response", "waiting"}
         ]

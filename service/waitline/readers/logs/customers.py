@@ -1,4 +1,4 @@
-"""A log's rows as customers: when each came, how long it waited, and how long it was served or whether it gave up."""
+"""This module turns the rows of a log into customers, each with an arrival, a wait, a service time and an outcome."""
 
 from typing import NamedTuple, get_args
 
@@ -22,13 +22,13 @@ from waitline.readers.tables.timestamps import FORMS
 class Rows(NamedTuple):
     customers: Customers
     skipped: list[Fault]
-    """Why rows are no customers."""
+    """The reasons why some rows were not read as customers."""
     suspect: list[Fault]
-    """What about a customer could not be right, and what was made of it."""
+    """The impossible or unreadable values in rows that were kept, and how each was treated."""
 
 
 class _Stays(NamedTuple):
-    """For each row of the table."""
+    """The durations and the outcome of each row of the table."""
 
     wait: Array
     service: Array
@@ -73,7 +73,7 @@ def read_customers(table: Table, columns: LogColumns, request: LogRequest) -> Ro
 
 
 class _Reader:
-    """Works out each row's durations, in the request's unit, from whichever times and durations the log has."""
+    """A reader of each row's durations, in the request's unit, from whichever times and durations the log has."""
 
     def __init__(self, times: Times) -> None:
         self.times, self.table, self.columns, self.request = times, times.table, times.columns, times.request
@@ -116,7 +116,10 @@ class _Reader:
         self.impossible.append(Fault(rows, lambda _: reason, option))
 
     def _service(self, started: Array, ended: Array) -> tuple[Array, bool]:
-        """From start to end, unless a column of durations is all there is, was named, or has more parts than that."""
+        """Return the service times, and whether they are differences of timestamps.
+
+        They run from start to end, unless a column of durations was named, has several parts, or is the only source.
+        """
         parts, clocked = self.columns.durations.get("service", []), ended - started
         if self.request.service_column or len(parts) > 1 or (parts and np.isnan(clocked).all()):
             return self._stated("service"), False
@@ -124,7 +127,7 @@ class _Reader:
         clocked = np.where(clocked < 0, np.nan, _without_noise(clocked))
         if parts and not (self.request.start_column and self.request.end_column):
             stated = self._stated("service", may_be_empty=True)
-            # A column headed `duration` may as well run from the arrival.
+            # A column headed `duration` may also be measured from the arrival.
             differs = min((self._differs(stated, parts[0], each) for each in (clocked, ended)), key=np.count_nonzero)
             self._suspect(differs, f"{parts[0].name!r} disagrees with start and end, which were used", "service_column")
         return clocked, True
@@ -134,7 +137,7 @@ class _Reader:
         return np.asarray(np.abs(stated * self._scale(stated, column, clocked) - clocked) > 0.01 * clocked + slack)
 
     def _scale(self, stated: Array, column: Column, clocked: Array) -> float:
-        """The factor that brings durations with no stated unit to the same durations on the clock."""
+        """Return the factor that converts durations with no stated unit, by comparing them with the clocked ones."""
         both = (stated > 0) & (clocked > 0)
         if has_own_unit(column, self.request) or not both.any():
             return 1.0
@@ -143,7 +146,7 @@ class _Reader:
         return next((scale for scale in scales if 0.7 < ratio / scale < 1.4), 1.0)
 
     def _wait(self, started: Array, rest: Array) -> Array:
-        """`rest` is the sojourn less the service, which a coarse clock can leave just under zero."""
+        """Return the waits. `rest` is the sojourn less the service, which a coarse clock can leave just under zero."""
         if self.times.first == "start":
             return self._stated("wait")
         if self.request.wait_column and "start" in self.columns.times:
@@ -160,7 +163,7 @@ class _Reader:
         return waits * self._scale(waits, parts[0], started) if parts else waits
 
     def _unserved(self, service: Array, left: Array) -> Mask:
-        """Those with no service and some sign of having left; and those whose outcome says so."""
+        """Mark the unserved customers: their outcome says so, or they have no service and a sign of leaving."""
         parts, nobody = self.columns.durations.get("service", []), np.zeros(service.size, np.bool_)
         has_start = nobody
         if "start" in self.blank and self.times.first == "arrival":
@@ -178,7 +181,9 @@ class _Reader:
         return np.asarray(rows)
 
     def _wait_until_leaving(self, left: Array, started: Array, ended: Array) -> Array:
-        """For those who left unserved: by the first column that shows a wait above zero, or else one of zero."""
+        """Return the wait of a customer who left unserved, from the first column that shows one above zero, or else
+        zero.
+        """
         if self.times.first != "arrival":
             return self.unknown
         for each in self._stated_wait(started), ended, started:
@@ -187,5 +192,5 @@ class _Reader:
 
 
 def _without_noise(differences: Array) -> Array:
-    """Equal differences of unequal times stay equal, so that the clock's tick shows."""
+    """Round away floating-point noise, so that equal durations stay equal and the tick of the clock can be detected."""
     return np.round(differences, 12)

@@ -1,4 +1,4 @@
-"""Logs with a row for each event, such as a start and a completion, as logs with a row for each customer."""
+"""This module pairs the rows of an event log, such as starts and completions, into a row for each customer."""
 
 import re
 from dataclasses import replace
@@ -35,7 +35,10 @@ class Events(NamedTuple):
 
 
 def find_events(table: Table, request: LogRequest) -> Events | None:
-    """Rows are events if a column tells the rows of one id apart. Refuses starts and ends that cannot be paired."""
+    """Find the columns of an event log, or return None if the rows are not events.
+
+    Rows are events if some column distinguishes the rows of one id. Starts and ends that cannot be paired are refused.
+    """
     is_asked = request.row_kind == "event" or bool(request.id_column or request.event_column)
     times = table.all_named(request.arrival_column, "arrival_column") or _time_columns(table)
     if not is_asked and (len(times) != 1 or _has_whole_stays(table)):
@@ -66,7 +69,7 @@ def find_events(table: Table, request: LogRequest) -> Events | None:
 
 
 def _has_whole_stays(table: Table) -> bool:
-    """Whether every row has a duration or an end of its own, as no row of one event has."""
+    """Return whether every row has its own duration or end, which the rows of an event log do not."""
     columns = [each for each in table.head().of_kind("number", "clock") if each.claims("service") or each.claims("end")]
     return any(not each.is_missing().any() and 3 * each.sampled.count("0") < len(each.sampled) for each in columns)
 
@@ -80,7 +83,7 @@ def _time_columns(table: Table) -> list[Column]:
 
 
 def _role_of(event: str) -> int:
-    """Its place in `_ROLES`."""
+    """Return the index in `_ROLES` of the role that an event's name suggests, or `_OTHER`."""
     words = words_of(event)
     for place, role in enumerate(_ROLES):
         if any(re.fullmatch(_EVENTS.get(role, ""), word) for word in words) or claims(words, role):
@@ -89,14 +92,14 @@ def _role_of(event: str) -> int:
 
 
 def _has_starts_and_ends(event: Column) -> bool:
-    """About as many of each, as no column of outcomes has."""
+    """Return whether a column names about as many starts as ends, which a column of outcomes would not."""
     arrivals, starts, ends, _ = np.bincount(read_each(next(event.blocks()), _role_of, np.intp) + 1, minlength=5)[1:]
     opened = max(arrivals, starts)
     return bool(min(opened, ends) >= max(0.8 * max(opened, ends), 2) and not event.claims("outcome"))
 
 
 def _pairs_up(ids: Column, event: Column, is_asked: bool) -> bool:
-    """Judged by the first rows, in which some ids are still under way."""
+    """Return whether the events pair up by this id. Only the first rows are examined, so some ids may be unfinished."""
     rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
     roles = {_role_of(name) for name in {name for _, name in rows}} - {_OTHER}
     if len(roles) > 1 and min(roles) <= 1 and roles != {1, 3}:
@@ -107,14 +110,14 @@ def _pairs_up(ids: Column, event: Column, is_asked: bool) -> bool:
 
 
 def _has_one_of_each(ids: Column, event: Column, fewest_ids: int) -> bool:
-    """Whether there are two or three events, and nearly every id has each of them once."""
+    """Return whether there are two or three events, and nearly every id has each of them once."""
     rows = list(zip(next(ids.blocks()), next(event.blocks()), strict=True))
     count, names = (len(set(each)) for each in zip(*rows, strict=True))
     return count >= fewest_ids and names in (2, 3) and len(set(rows)) == len(rows) >= 0.9 * count * names
 
 
 def as_customers(table: Table, events: Events, request: LogRequest) -> tuple[Table, LogColumns]:
-    """A table with a row for each id, on the line of its first event, and with a column for each event's time."""
+    """Return a table with a row for each id, at the line of its first event, and a column for each event's time."""
     found = named_columns(table, request)
     found.times, found.others = {"arrival": events.time}, found.others | {"id": events.id, "event": events.event}
     complete(table, found, request)
@@ -144,7 +147,7 @@ def as_customers(table: Table, events: Events, request: LogRequest) -> tuple[Tab
 
 
 def _roles(table: Table, events: Events, found: LogColumns, request: LogRequest) -> Indices:
-    """Each row's place in `_ROLES`: by its event's name, or else by the order in which two or three events happen."""
+    """Return each row's index in `_ROLES`, from its event's name or else from the order in which the events happen."""
     roles: Indices = events.event.each(_role_of, np.intp)
     if np.unique(roles[roles != _OTHER]).size > 1 and roles[roles != _OTHER].min() <= 1:
         return roles
@@ -163,7 +166,7 @@ def _roles(table: Table, events: Events, found: LogColumns, request: LogRequest)
 
 
 def _picked(column: Column, rows: Indices) -> Column:
-    """With the cells of these rows, in this order; -1 picks an empty one."""
+    """Return a column with the cells of these rows, in this order. A row of -1 gives an empty cell."""
     cells = np.concatenate([np.array(block, np.dtypes.StringDType()) for block in (*column.blocks(), [""])])
     return column.with_cells(
         cell for part in np.array_split(rows, rows.size // BLOCK_ROWS + 1) for cell in cells[part].tolist()

@@ -1,4 +1,4 @@
-"""A log's customers as arrays."""
+"""`Log` is the result of reading a log: its customers as arrays, and the report of how the file was read."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,26 +15,27 @@ from waitline.readers.times.clocks import Clock, Ticks
 
 @dataclass(frozen=True)
 class Customers:
-    """One entry in each array for each customer: by period, then by arrival, then by wait, then in the file's order.
+    """The customers of a log, with one entry in each array for each customer.
 
-    Durations are in `time_unit`, and NaN where the log does not show them.
+    They are sorted by period, then by arrival, then by wait, and then in the order of the file. Durations are in
+    `time_unit`, and are NaN where the log does not show them.
     """
 
     time_unit: TimeUnit
     lines: Indices
-    """Its line in the file."""
+    """The customer's line in the file."""
     period: Indices
-    """Its period of observation. The time between two periods is no interarrival time."""
+    """The customer's period of observation. The time between two periods is not an interarrival time."""
     arrival_ticks: Ticks
-    """Whole nanoseconds, so that differences are exact."""
+    """The arrival time in whole nanoseconds, so that differences are exact."""
     clock: Clock
     wait: Array
-    """Until its service started, or until it left unserved."""
+    """The time until service started, or until the customer left unserved."""
     service: Array
     sojourn: Array
     is_served: Mask
     has_arrivals: bool
-    """False where the starts of service had to stand for the arrivals."""
+    """Whether the log has arrival times. If not, the starts of service were used in their place."""
     service_is_clocked: bool
     """Whether the service times are differences of two timestamps."""
 
@@ -48,12 +49,12 @@ class Customers:
 
     @property
     def arrival_times(self) -> Array:
-        """Since the earliest. They rise within each period."""
+        """Return the arrival times since the earliest one. They increase within each period."""
         return np.asarray((self.arrival_ticks - self.arrival_ticks.min()) / self.ticks_per_unit)
 
     @cached_property
     def interarrival_times(self) -> Array:
-        """Within each period."""
+        """Return the times between successive arrivals within each period."""
         return np.asarray(np.diff(self.arrival_ticks)[np.diff(self.period) == 0] / self.ticks_per_unit)
 
 
@@ -64,7 +65,7 @@ class Log:
     customers: Customers
     reading: Reading
     rows_doubted: list[RowNote]
-    """Rows that count as arrivals, though something else in them is missing or cannot be right."""
+    """The rows that count as arrivals, although another value in them is missing or impossible."""
     warnings: tuple[str, ...]
 
 

@@ -1,4 +1,4 @@
-"""The column that says who was served, and who gave up."""
+"""This module finds and reads the column that says which customers were served and which gave up."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _UNSERVED = re.compile(
 
 
 def holds_flags(column: Column) -> bool:
-    """Whether it says only yes and no. Zeros alone could as well be times."""
+    """Return whether a column holds only yes and no. A column of zeros does not count, because they could be times."""
     values = {cell.lower() for cell in column.sampled}
     return values <= _YES | _NO and bool(values - {"0", "0.0"}) and not column.claims("timestamp")
 

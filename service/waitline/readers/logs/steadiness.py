@@ -1,4 +1,4 @@
-"""Whether a log's arrivals are the steady, independent kind that a queue's formulas assume."""
+"""These tests warn when a log's arrivals are not the steady, independent ones that queueing formulas assume."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,19 +14,23 @@ _CORRELATED = 0.15
 _DRIFTING = 1.25
 _STRETCH = 50
 _SIGNIFICANCE = 0.002
-"""How often steady arrivals may draw one of these warnings."""
+"""The probability with which steady arrivals may fail the test for correlation or the test for drift."""
 REPLAY_INSTEAD = " A steady-state answer would mislead; replay runs the log as it happened."
 
 
 def unsteadiness(times: Array, is_grouped: bool, advice: str = REPLAY_INSTEAD, drift: bool = True) -> Iterator[str]:
-    """A sentence for each way in which the times between arrivals, in their order, are not steady."""
+    """Yield a warning for each way in which these successive interarrival times are not steady.
+
+    They are bursty if their scv is above 3, and correlated if their lag-1 autocorrelation is both large and
+    significant. They drift if a chi-squared test finds that the means of successive stretches differ.
+    """
     if times.size < _FEWEST or times.std() < 1e-4 * times.mean():
         return
     times = times / times.mean()
     if (scv := float(times.var())) > _BURSTY_SCV:
         pauses = " If the log spans closed hours, give group_column." if times.max() > 30 and not is_grouped else ""
         yield f"Arrivals are bursty, nothing like Poisson: the interarrival scv is {scv:.3g}, not 1.{advice}{pauses}"
-    clipped = np.minimum(times, np.quantile(times, 0.99))  # A few huge ones would hide the pattern of the rest.
+    clipped = np.minimum(times, np.quantile(times, 0.99))  # A few huge values would hide the pattern of the rest.
     if clipped.std() < 1e-4:
         return
     centred = (clipped - clipped.mean()) / clipped.std()

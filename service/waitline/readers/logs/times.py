@@ -1,4 +1,4 @@
-"""The columns of times in a log, on one clock, and the periods in which they fall."""
+"""This module puts a log's time columns on one clock, and assigns each row to a period of observation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,14 +28,17 @@ from waitline.readers.times.clocks import (
 
 @dataclass(frozen=True)
 class Times:
-    """Every array has an entry for each row of the table."""
+    """The time columns of a log. Every array has an entry for each row of the table."""
 
     table: Table
     columns: LogColumns
     request: LogRequest
     by_role: dict[TimeRole, TimeColumn]
     orders: list[DateOrder]
-    """The first is the one that is read. A second must change nothing."""
+    """The orders of day and month that the dates allow.
+
+    The first is used, and a second must give the same durations.
+    """
     ambiguous_date: str
 
     @classmethod
@@ -48,12 +51,12 @@ class Times:
 
     @property
     def first(self) -> TimeRole:
-        """The earliest that the log has."""
+        """Return the earliest of the roles arrival, start and end that the log has."""
         return next(role for role in IN_ORDER if role in self.by_role)
 
     @cached_property
     def origin(self) -> Timestamps:
-        """Each row's first time."""
+        """Return each row's time in the `first` role."""
         return self.by_role[self.first].timestamps(self.orders[0])
 
     @property
@@ -66,13 +69,14 @@ class Times:
 
     @cached_property
     def resolution(self) -> float:
-        """The clock's step, in the request's unit. Times on the hour are still taken to be good to the minute."""
+        """Return the step of the clock in the request's unit, which is taken to be at most a minute."""
         return min(int(np.gcd.reduce(self.origin.ticks[self.origin.known])), 60 * SECOND) / self.ticks_per_unit
 
     def since_first(self, role: TimeRole) -> tuple[Array, Mask]:
-        """The time since the row's first, in the request's unit; and the rows where an empty cell or a zero stands.
+        """Return the time since each row's first time, in the request's unit, and a mask of the empty or zero cells.
 
-        A time of day that falls far before the first is on the next day. So is midnight, if it comes within an hour.
+        A time of day that falls long before the first time is on the next day. Midnight counts as a time, and not as an
+        empty cell, only if it comes within an hour after the first time.
         """
         column, (ticks, is_known) = self.columns.times[role], self.by_role[role].timestamps(self.orders[0])
         since = ticks - self.origin.ticks
@@ -87,7 +91,7 @@ class Times:
         return np.where(is_known & ~is_blank, since / self.ticks_per_unit, np.nan), is_blank
 
     def faults(self) -> list[Fault]:
-        """Why rows have no first time, blaming the column of dates where only that cannot be read."""
+        """Explain why some rows have no first time. The date column is blamed where only the date cannot be read."""
         column, is_unread = self.columns.times[self.first], ~self.origin.known
         faults = [unread(column, is_unread, "a time with a date that exists", f"{self.first}_column", FORMS)]
         if (dates := self.columns.date_of(self.first)) and is_unread.any():
@@ -97,9 +101,9 @@ class Times:
         return faults
 
     def in_periods(self) -> tuple[Indices, Ticks]:
-        """Each row's period of observation, and its first time, which is a day later if an undated log passes midnight.
+        """Return each row's period of observation and its first time. An undated log may run on past midnight.
 
-        Refuses dates that could be day first or month first, if that changes some time.
+        Dates that could have the day or the month first are refused, if the choice changes any time between arrivals.
         """
         period, ticks = self._periods(), self.origin.ticks
         if any(self._depends_on(order, period) for order in self.orders[1:]):
@@ -119,7 +123,7 @@ class Times:
         return period, ticks
 
     def _periods(self) -> Indices:
-        """Numbered in the order of time, or in that of the file where there are no dates."""
+        """Number the periods in order of time, or in the order of the file if there are no dates."""
         if not (group := self.columns.others.get("group")):
             return np.zeros(self.table.size, np.intp)
         period, (ticks, is_known) = group.codes()[0], self.origin
@@ -133,7 +137,7 @@ class Times:
         return np.asarray(np.argsort(np.argsort(earliest, kind="stable"))[period])
 
     def _depends_on(self, order: DateOrder, period: Indices) -> bool:
-        """Whether this order would move some times of one period further than others."""
+        """Return whether reading the dates in this order would move some times of one period further than others."""
         least, most = (np.full(period.max() + 1, bound) for bound in (np.inf, -np.inf))
         for column in self.by_role.values():
             (ticks, is_known), other = column.timestamps(self.orders[0]), column.timestamps(order)
@@ -145,6 +149,6 @@ class Times:
 
 
 def _overlap(period: Indices, ticks: Ticks) -> bool:
-    """Whether, in the order of time, some period comes back after another."""
+    """Return whether the periods overlap, so that in order of time some period resumes after another has begun."""
     in_order = period[np.lexsort((period, ticks))]
     return int(np.count_nonzero(np.diff(in_order))) >= max(np.unique(period).size, 1)

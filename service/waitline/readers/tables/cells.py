@@ -1,4 +1,4 @@
-"""What a cell looks like, before anything is known of its column."""
+"""This module classifies a cell by its text alone, as a number, a time, a date or text."""
 
 import re
 from collections import Counter
@@ -36,7 +36,7 @@ def kind_of(cell: str) -> CellKind:
 
 
 def usual_kind(cells: Iterable[str]) -> CellKind:
-    """The kind of value in a column. A few values among much text, or among headings alone, make none."""
+    """Return the kind of most values in a column. The column is text if its text cells outnumber its values."""
     kinds = Counter(map(kind_of, cells))
     words, _ = kinds.pop("text", 0), kinds.pop("empty", 0)
     if not kinds or kinds.total() < words:

@@ -1,4 +1,4 @@
-"""Choosing among the columns that might serve one purpose."""
+"""These helpers choose among the columns that could serve one purpose, and refuse to guess between equals."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,6 +9,7 @@ from waitline.readers.tables.timestamps import is_date
 
 
 def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column | None:
+    """Return the only candidate, or None if there is none. Refuse several, naming the option that chooses one."""
     if len(candidates) > 1:
         names = ", ".join(repr(column.name[:80]) for column in candidates[:8])
         raise unreadable(f"Any of the columns {names} could hold {purpose}. Name one with {option}.", option)
@@ -16,7 +17,7 @@ def only_one(candidates: Sequence[Column], purpose: str, option: str) -> Column 
 
 
 def counts_up(column: Column) -> bool:
-    """Whether it reads 1, 2, 3 or 0, 1, 2 and so on."""
+    """Return whether a column reads 1, 2, 3 or 0, 1, 2 and so on."""
     first = column.cell(0)
     return (
         column.size > 2 and first in ("0", "1") and all(c == str(n) for n, c in enumerate(column.cells(), int(first)))
@@ -28,16 +29,16 @@ def holds_row_numbers(column: Column) -> bool:
 
 
 def holds_compact_dates(column: Column) -> bool:
-    """20240305; or under a heading that says so, 240305 or a spreadsheet's 45356."""
+    """Return whether a column holds dates such as 20240305, or under a date heading 240305 or a spreadsheet's 45356."""
     lengths = (5, 6, 8) if column.claims("date") else (8,)
     return all(len(cell) in lengths and cell.isdigit() and is_date(cell) for cell in column.sampled)
 
 
 def is_label(column: Column) -> bool:
-    """Whether its numbers only name rows or days."""
+    """Return whether a column's numbers only identify rows or days."""
     return column.kind == "number" and (holds_row_numbers(column) or holds_compact_dates(column))
 
 
 def preferring(candidates: Sequence[Column], is_better: Callable[[Column], object]) -> list[Column]:
-    """The better ones, if there are any; else all."""
+    """Return the candidates that pass the test, or all of them if none does."""
     return [column for column in candidates if is_better(column)] or list(candidates)

@@ -1,4 +1,4 @@
-"""One column of a table. Its cells stay packed in blocks, so a table takes about the memory of its text."""
+"""A `Column` holds the cells of one column, packed in blocks so that a table takes about the memory of its text."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,12 +18,12 @@ Item = TypeVar("Item")
 
 BLOCK_ROWS = 2048
 LONGEST_CELL = 256
-"""Longer cells are cut, since no time or label is that long."""
+"""The length to which cells are cut. No time or label is longer."""
 SAMPLED_ROWS = 200
 
 
 def batches(items: Iterable[Item]) -> Iterator[list[Item]]:
-    """A block's worth at a time."""
+    """Yield the items in lists of `BLOCK_ROWS`."""
     remaining = iter(items)
     while batch := list(islice(remaining, BLOCK_ROWS)):
         yield batch
@@ -46,12 +46,12 @@ _recently_unpacked = lru_cache(8)(_unpack)
 @dataclass(frozen=True, eq=False)
 class Column:
     number: int
-    """Its place in the file, from 1."""
+    """The column's position in the file, from 1."""
     heading: str
     packed: tuple[bytes, ...]
-    """`BLOCK_ROWS` cells in each but the last."""
+    """The blocks of cells. Each block but the last has `BLOCK_ROWS` cells."""
     meaning: str | None = None
-    """What it holds, in the words of a heading, where the format tells that better than the heading does."""
+    """A heading to use in place of the real one, where the file's format shows better what the column holds."""
 
     @property
     def name(self) -> str:
@@ -62,6 +62,7 @@ class Column:
         return words_of(self.heading if self.meaning is None else self.meaning)
 
     def claims(self, role: Role) -> bool:
+        """Return whether the heading suggests that the column has this role."""
         return claims(self.words, role)
 
     @cached_property
@@ -70,8 +71,8 @@ class Column:
 
     @cached_property
     def sampled(self) -> list[str]:
-        """The values among cells from all over the column; or its first cell, if it has none there."""
-        # Not evenly spaced, since rows of several kinds often take turns.
+        """Return a sample of the filled cells from all over the column, or the first cell if the sample has none."""
+        # The sample is not evenly spaced, because rows of several kinds often alternate.
         rows = np.unique((np.arange(SAMPLED_ROWS) * 0.618_034 % 1 * self.size).astype(np.intp))
         cells = _unpack(self.packed[0]) if self.size <= SAMPLED_ROWS else map(self.cell, rows.tolist())
         return [cell for cell in cells if cell.lower() not in MISSING] or [self.cell(0)]
@@ -93,14 +94,17 @@ class Column:
         return any(text.encode() in block for block in self.packed)
 
     def each(self, read: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
-        """`read` of every cell."""
+        """Apply `read` to every cell, and return the results as an array."""
         return np.concatenate([read_each(cells, read, dtype) for cells in self.blocks()])
 
     def is_missing(self) -> Mask:
         return self.each(lambda cell: cell.lower() in MISSING, np.bool_)
 
     def codes(self) -> tuple[Indices, Indices]:
-        """Each cell as the number of its value, in any letter case; and the first row with each value, rising."""
+        """Number the distinct values in order of appearance, ignoring case.
+
+        Return each cell's number and each first row.
+        """
         hashes = self.each(lambda cell: hash(cell.casefold()), np.int64)
         _, first, codes = np.unique(hashes, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[codes], np.sort(first)
@@ -113,6 +117,6 @@ class Column:
 
 
 def read_each(cells: list[str], read: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
-    """`read` of every cell of a block, called once for each distinct one."""
+    """Apply `read` to every cell of a block, calling it once for each distinct cell."""
     values = {cell: read(cell) for cell in dict.fromkeys(cells)}
     return np.array([values[cell] for cell in cells], dtype)

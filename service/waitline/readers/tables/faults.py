@@ -1,4 +1,4 @@
-"""What is wrong with rows. Reasons are put into words only for the rows that an answer lists."""
+"""A `Fault` marks the rows that have one problem. Its message is built only for the rows that an answer lists."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,15 +19,15 @@ class Fault(NamedTuple):
 
     rows: Mask
     reason: Callable[[int], str]
-    """For one of them."""
+    """A function that describes the problem in one of those rows."""
     option: str | None = None
-    """What could settle it, if it is so in most rows."""
+    """The option that could settle the problem, if most rows have it."""
     advice: str = ""
 
 
 @dataclass
 class LeftOut:
-    """The lines of a file that are no row of its table."""
+    """The lines of a file that did not become rows of its table."""
 
     count: int = 0
     listed: list[tuple[int, str]] = field(default_factory=list)
@@ -39,7 +39,7 @@ class LeftOut:
 
 
 def unread(column: Column, rows: Mask, expected: str, option: str | None, advice: str = "") -> Fault:
-    """The cells of a column that gave no value."""
+    """Return the fault of the cells in a column that gave no value."""
 
     def reason(row: int) -> str:
         cell, where = column.cell(row), f"the column {quoted(column.name)}"
@@ -49,7 +49,7 @@ def unread(column: Column, rows: Mask, expected: str, option: str | None, advice
 
 
 def faulty(faults: Sequence[Fault], size: int) -> Mask:
-    """The rows with any of these."""
+    """Return a mask of the rows that have any of these faults."""
     rows = np.zeros(size, np.bool_)
     for fault in faults:
         rows |= fault.rows
@@ -57,7 +57,7 @@ def faulty(faults: Sequence[Fault], size: int) -> Mask:
 
 
 def notes(lines: Indices, faults: Sequence[Fault], left_out: Sequence[tuple[int, str]] = ()) -> list[RowNote]:
-    """In the order of the file. A row with several faults is listed for the first."""
+    """List the faulty rows in the order of the file. A row with several faults is listed once, for the first."""
     rows = np.flatnonzero(faulty(faults, lines.size))[:MOST_LISTED].tolist()
     found = [(int(lines[row]), next(fault for fault in faults if fault.rows[row]).reason(row)) for row in rows]
     return [RowNote(line=line, reason=reason) for line, reason in sorted([*left_out, *found])[:MOST_LISTED]]

@@ -1,4 +1,7 @@
-"""What a heading says about its column."""
+"""This module infers a column's role and its unit from the words of its heading.
+
+A heading claims a role if it has one of that role's words, and none of the words that rule the role out.
+"""
 
 import re
 import unicodedata
@@ -98,13 +101,13 @@ _PHRASES = [
         ("%", " percent "),
     ]
 ]
-"""Words that mean something only together."""
+"""The phrases that are rewritten as one word, because their words mean something only together."""
 _PLACEHOLDERS = frozenset({"id", "no", "nr", "index", "row", "unnamed", "number"})
 
 
 @lru_cache(4096)
 def words_of(heading: str) -> frozenset[str]:
-    """`Arrival_Time (s)`, `ArrivalTime [s]` and `ARRIVAL TIME s` all have the same."""
+    """Split a heading into normalised words, so that `Arrival_Time (s)` and `ArrivalTime [s]` give the same set."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", heading[:200])
     plain = "".join(char for char in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(char))
     plain = " ".join(plain.casefold().replace("_", " ").split()).replace("time stamp", "timestamp")
@@ -130,7 +133,7 @@ def only_counts_rows(words: frozenset[str]) -> bool:
 
 
 def unit_in(words: frozenset[str]) -> str | None:
-    """The unit of time that a heading names. That of `mm:ss` is minutes, and that of `hh:mm` hours."""
+    """Return the unit of time that a heading names, if any. `mm:ss` names minutes, and `hh:mm` names hours."""
     if "mm" in words:
         return "min" if "ss" in words and not words & {"h", "hh"} else "h"
     units = {UNITS[word] for word in words if word in UNITS}

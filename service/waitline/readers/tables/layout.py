@@ -1,4 +1,4 @@
-"""Rows of cells as a table: which row is the heading, and which rows are no data."""
+"""This module finds the heading among the rows of a CSV file or a sheet, and drops titles, comments and totals."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average|avg|mean
 
 
 def table_below_heading(rows: Iterator[Row], source: Source) -> Table:
-    """The rows must not be empty ones. A title above the heading is passed over, and there may be no heading."""
+    """Build a table from rows that are not empty. A title above the heading is skipped, and the heading is optional."""
     first = [(line, cells[: 20 * MOST_COLUMNS]) for line, cells in islice(rows, SAMPLED_ROWS)]
     if not first:
         raise unreadable("The file is empty.")
@@ -38,7 +38,7 @@ def _fitting(rows: Iterable[Row], width: int, source: Source) -> Iterator[Row]:
 
 
 def _heading_place(rows: list[Row]) -> int | None:
-    """Of the rows above the first full row of values, the last that names the most."""
+    """Return the index of the heading: the last row with the most names above the first full row of values."""
     body = rows[len(rows) // 2 :] if len(rows) < 20 else rows
     width = min(max(len(cells) for _, cells in body), MOST_COLUMNS)
     kinds = [usual_kind(cells[index] for _, cells in body if index < len(cells)) for index in range(width)]
@@ -54,7 +54,7 @@ def _heading_place(rows: list[Row]) -> int | None:
 
 
 def _holds_units(cells: list[str]) -> bool:
-    """As the second row of a heading does."""
+    """Return whether a row holds only text and names a unit, as the second row of a heading does."""
     return all(kind_of(cell) in ("text", "empty") for cell in cells) and any(unit_in(words_of(c)) for c in cells)
 
 

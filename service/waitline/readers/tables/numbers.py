@@ -1,4 +1,4 @@
-"""Cells as numbers and as durations. A cell that is neither becomes NaN."""
+"""This module reads cells as numbers and as durations, with either decimal mark. An unreadable cell becomes NaN."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -22,7 +22,7 @@ _WRITTEN = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}})([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-"""For each decimal mark, the digits of a number with it."""
+"""The pattern of a number's digits under each decimal mark."""
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d*):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?", re.ASCII)
 _PER_MILLISECOND = {"us": 1e3, "ns": 1e6}
 
@@ -33,7 +33,7 @@ def _digits(cell: str) -> str | None:
 
 
 def _marks_shown(cells: Iterable[str]) -> dict[str, str]:
-    """Each decimal mark that some cell can only be read with, and that cell; under `?`, one that both can read."""
+    """Map each decimal mark to a cell that can be read only with that mark, and `?` to a cell that both can read."""
     shown: dict[str, str] = {}
     for cell in cells:
         if not cell.isdigit() and (digits := _digits(cell)) and not digits.isdigit():
@@ -43,7 +43,7 @@ def _marks_shown(cells: Iterable[str]) -> dict[str, str]:
 
 
 def _decimal_mark(table: Table, column: Column, request: FileRequest) -> str:
-    """`1,234` is read as the rest of its column, or else of its file, shows; or as its delimiter implies."""
+    """Choose the decimal mark for `1,234` from the rest of its column, then of its file, then the delimiter."""
     if request.decimal:
         return "," if request.decimal in (",", "comma") else "."
     shown = _marks_shown(column.sampled)
@@ -79,7 +79,7 @@ def _implied_mark(table: Table, column: Column, example: str) -> str:
 
 
 def _number(cell: str, mark: str) -> tuple[float, str]:
-    """The value, and the letters after it."""
+    """Return the value of a cell, and the letters that follow it."""
     number, digits = NUMBER.fullmatch(cell), _digits(cell)
     if not (number and digits and _WRITTEN[mark].fullmatch(digits)):
         return nan, ""
@@ -88,7 +88,7 @@ def _number(cell: str, mark: str) -> tuple[float, str]:
 
 
 def _values(column: Column, mark: str, read: Callable[[str], float], scale: float = 1) -> Array:
-    """A block of plain numbers is read at NumPy's speed and scaled, and any other by `read`."""
+    """Read a column. NumPy parses a block of plain numbers, which are then scaled; `read` parses any other."""
 
     def of_block(cells: list[str]) -> Array:
         text = "".join(cells)
@@ -112,7 +112,7 @@ def numbers(table: Table, column: Column, request: FileRequest) -> Array:
 
 
 def sampled_numbers(column: Column) -> Array:
-    """Roughly, to tell what a column holds: some of its plain numbers, in their order."""
+    """Return a rough reading of a sample of a column's numbers, in order, for deciding what the column holds."""
     values = np.array(
         [_number(cell, "," if re.search(r",(\d\d?|\d{4,})$", cell) else ".")[0] for cell in column.sampled]
     )
@@ -125,13 +125,16 @@ def in_unit(amount: float, unit: str, to: str) -> float:
 
 
 def has_own_unit(column: Column, request: FileRequest) -> bool:
-    """Whether the unit of its durations is stated, and not merely the request's `time_unit`."""
+    """Return whether the unit of a column's durations is stated, as opposed to taken from the request's `time_unit`."""
     is_bare = column.kind == "number" and not any(cell[-1:].isalpha() for cell in column.sampled)
     return bool(request.duration_unit or unit_in(column.words)) or not is_bare
 
 
 def durations(table: Table, column: Column, request: FileRequest, short_clock_unit: str | None = None) -> Array:
-    """In the request's unit. `short_clock_unit` is that of `3:20` where neither the request nor the heading says."""
+    """Read a column of durations in the request's unit.
+
+    `short_clock_unit` is the unit assumed for `3:20` if neither the request nor the heading gives one.
+    """
     stated, wanted = request.duration_unit or unit_in(column.words), request.time_unit
     mark = _decimal_mark(table, column, request)
     short_unit = stated or _short_clock_unit(table, column, short_clock_unit)
@@ -153,7 +156,10 @@ def durations(table: Table, column: Column, request: FileRequest, short_clock_un
 
 
 def _short_clock_unit(table: Table, column: Column, usual: str | None) -> str | None:
-    """That of `3:20`. A cell such as `1:03:20`, `3:20.5` or `:20` shows that it is minutes."""
+    """Decide whether `3:20` is minutes or hours.
+
+    A cell such as `1:03:20`, `3:20.5` or `:20` shows that it is minutes.
+    """
     example = None
     for cell in column.cells() if column.contains(":") else ():
         if len(cell) <= LONGEST_VALUE and (clock := _CLOCK.fullmatch(cell)):
@@ -174,7 +180,7 @@ def _short_clock_unit(table: Table, column: Column, usual: str | None) -> str | 
 def added_up(
     columns: Sequence[Column], read: Callable[[Column], Array], expected: str, option: str
 ) -> tuple[Array, list[Fault]]:
-    """The sum of some columns, and the cells that leave it unknown. After the first column, an empty cell is 0."""
+    """Return the sum of some columns, and the faults of the unreadable cells. After the first column, empty means 0."""
     total, faults = np.zeros(columns[0].size), list[Fault]()
     for column in columns:
         values = np.where(column.is_missing(), 0, read(column)) if faults else read(column)

@@ -1,4 +1,4 @@
-"""A file as columns of text, whatever its format, and the report of which rows and columns were used."""
+"""A `Table` holds a file as columns of text, whatever its format, and reports which rows and columns were used."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,21 +16,24 @@ from waitline.readers.tables.headings import words_of
 MOST_COLUMNS = 1000
 
 Row = tuple[int, list[str]]
-"""Its line, and its cells."""
+"""A row's line number, and its cells."""
 Record = tuple[int, dict[str, str]]
-"""Its line, and its cells by their headings."""
+"""A row's line number, and its cells by their headings."""
 
 
 @dataclass
 class Source:
-    """Where a table comes from, and what reading it has met so far."""
+    """The facts about the file that a table came from, and the warnings that reading it has collected so far."""
 
     format: Format
     size: int
-    """Bytes, unpacked."""
+    """The unpacked size in bytes."""
     encoding: str = "utf-8"
     delimiter: str = ","
-    """A hint at the decimal mark. Formats that have no delimiter write a point, as files with commas do."""
+    """The delimiter, which hints at the decimal mark.
+
+    Formats without one use a decimal point, as files with commas do.
+    """
     sheet: str | None = None
     heading_line: int | None = None
     left_out: LeftOut = field(default_factory=LeftOut)
@@ -39,7 +42,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Table:
-    """It has at least one row."""
+    """A table of text, which has at least one row."""
 
     columns: list[Column]
     lines: Indices
@@ -56,17 +59,20 @@ class Table:
         return any(column.heading for column in self.columns)
 
     def warn(self, warning: str) -> None:
-        """Say what reading had to assume."""
+        """Record an assumption that the reader made, once."""
         if warning not in self.source.warnings:
             self.source.warnings.append(warning)
 
     def of_kind(self, *kinds: CellKind, besides: Iterable[Column] = ()) -> list[Column]:
-        """The columns with such cells, but for those that the format has ruled out."""
+        """Return the columns of these kinds, except those in `besides` and those that the format has ruled out."""
         taken = {column.number for column in besides}
         return [c for c in self.columns if c.number not in taken and c.meaning != "" and c.kind in kinds]
 
     def find(self, name: str, option: str) -> Column | None:
-        """The column with this heading, in any case and spacing, or with this number."""
+        """Return the column with this heading, ignoring case and spacing, or with this number.
+
+        Return None if there is none.
+        """
         words = words_of(name)
         for is_same in (lambda c: c.heading == name), (lambda c: words and words_of(c.heading) == words):
             if len(found := list(filter(is_same, self.columns))) == 1:
@@ -76,14 +82,14 @@ class Table:
         return next((column for column in self.columns if str(column.number) == name.strip()), None)
 
     def named(self, name: str, option: str) -> Column:
-        """As `find`, for a column that must be there."""
+        """Return the column that `find` gives, and refuse the file if there is none."""
         if column := self.find(name, option):
             return column
         hint = suggest(name, [column.name[:80] for column in self.columns[:40]])
         raise unreadable(f"The {option} {quoted(name)} is not in the file; {hint}", option)
 
     def all_named(self, names: str | tuple[str, ...] | None, option: str) -> list[Column]:
-        """The columns of an option that may be repeated."""
+        """Return the columns that a repeatable option names."""
         columns = [self.named(name, option) for name in listed(names)]
         if len(set(columns)) < len(columns):
             raise unreadable(f"The {option} names one column twice, which would count it twice.", option)
@@ -95,17 +101,20 @@ class Table:
         return replace(self, columns=[column.kept(rows) for column in self.columns], lines=self.lines[rows])
 
     def head(self) -> "Table":
-        """The first rows, to try a reading on. What that assumes is not reported."""
+        """Return the first block of rows, for trying out a reading. Warnings about that copy are discarded."""
         columns = [replace(column, packed=column.packed[:1]) for column in self.columns]
         return Table(columns, self.lines[:BLOCK_ROWS], replace(self.source, warnings=[]))
 
     def with_meanings(self, meanings: Mapping[Column, str], others: str | None = None) -> "Table":
-        """With what some columns hold put into plain words. An empty meaning rules a column out, unless it is named."""
+        """Give some columns a meaning that replaces their heading, and give all the rest the meaning `others`, if any.
+
+        An empty meaning rules a column out, unless the request names it.
+        """
         columns = [replace(c, meaning=meanings.get(c, c.meaning if others is None else others)) for c in self.columns]
         return replace(self, columns=columns)
 
     def reading(self, used: Mapping[str, Column | Sequence[Column]], faults: Sequence[Fault]) -> Reading:
-        """The report, given why rows were not used. Refuses a file that is mostly such rows."""
+        """Report which columns were used and which rows were skipped. Refuse a file in which most rows were skipped."""
         read = self.size - int(faulty(faults, self.size).sum())
         unused = self.source.left_out.count + self.size - read
         if unused > read + 1 or not read:
@@ -137,7 +146,7 @@ def names_of(columns: Column | Sequence[Column]) -> str:
 
 
 def table_of_rows(headings: Sequence[str], rows: Iterable[Row], source: Source) -> Table:
-    """Every row has one cell for each heading."""
+    """Build a table from rows that each have one cell for each heading."""
     packed: list[list[bytes]] = [[] for _ in headings]
     lines: list[Indices] = []
     for batch in batches(rows):
@@ -149,7 +158,7 @@ def table_of_rows(headings: Sequence[str], rows: Iterable[Row], source: Source) 
 
 
 def table_of_records(records: Iterable[Record], source: Source) -> Table:
-    """With a column for every heading that any record has."""
+    """Build a table with a column for every heading that any record has."""
     packed: dict[str, list[bytes]] = {}
     lines: list[Indices] = []
     empty = pack([""] * BLOCK_ROWS)
@@ -165,7 +174,7 @@ def table_of_records(records: Iterable[Record], source: Source) -> Table:
 
 
 def require_few_columns(width: int, rows: int, source: Source) -> None:
-    """Also refuses a table that is nearly all empty cells, which would take far more memory than its file."""
+    """Refuse a table with too many columns, or one so sparse that it would take far more memory than its file."""
     if width > MOST_COLUMNS or width * rows > min(20 * source.size, source.size + 10**7):
         raise unreadable(f"The file has {width:,} columns, which is too many. Put each record on its own line.")
 

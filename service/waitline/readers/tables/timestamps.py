@@ -1,4 +1,4 @@
-"""Dates and times of day, as they are written."""
+"""This module parses dates and times of day in the many forms in which files write them."""
 
 import re
 from datetime import date, datetime
@@ -21,13 +21,13 @@ FORMS = (
 _ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONES |= {"msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
-"""Hours ahead of UTC."""
+"""The hours by which each time zone is ahead of UTC."""
 _TIME = re.compile(
     r"(|.*?[^\d:])(\d+):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*(?:([ap])\.?m\.?)?\s*"
     rf"({'|'.join(_ZONES)})?\s*([-+]\d\d(?::?\d\d)?)?(?: \([a-z ]+\))?(?:(?<=[\d\sa-z]) (\d{{4}}))?",
     re.I | re.ASCII,
 )
-"""The year comes last in C's form."""
+"""The pattern of a time with any text before it. The last group is the year, which comes last in C's `asctime` form."""
 _APACHE = re.compile(r"(?<=/\d{4}):")
 _DOTTED_TIME = re.compile(r"(.*\d,?[ T]+\d\d?)\.(\d\d)(?:\.(\d\d))?((?:[.,]\d+)?(?: ?[ap]m)?)", re.I | re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T_]?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)", re.ASCII)
@@ -36,13 +36,13 @@ _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bat\b|(?<=\d)t$")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4}|\d\d)()(\d\d)(\d\d)", re.ASCII)
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 2)
-"""A date that comes out the same from both lacks no part."""
+"""Two different defaults for dateutil. A date that is parsed the same with both has no part missing."""
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_1970 = 25_569
 
 
 def split_timestamp(cell: str) -> tuple[str, int] | None:
-    """The text of the date, which may be empty, and the time since midnight, in UTC if it has a zone."""
+    """Return a cell's date as text, which may be empty, and its time since midnight, in UTC if it has a zone."""
     if not (match := _TIME.fullmatch(_in_usual_form(cell))):
         return None
     before, hours, minutes, seconds, fraction, half, zone, offset, year = match.groups()
@@ -59,7 +59,7 @@ def split_timestamp(cell: str) -> tuple[str, int] | None:
 
 
 def _in_usual_form(cell: str) -> str:
-    """Apache's `[13/Mar/2024:09:02:00 +0000]`, `20240313T0902` and `13-03-2024 9.02`, with a space and colons."""
+    """Rewrite `[13/Mar/2024:09:02:00 +0000]`, `20240313T0902` or `13-03-2024 9.02` with a space and colons."""
     cell = cell.strip("[]") if cell.isascii() else " ".join(cell.strip("[]").split())
     if "/" in cell:
         cell = _APACHE.sub(" ", cell, 1)
@@ -72,8 +72,8 @@ def _in_usual_form(cell: str) -> str:
 
 @lru_cache(4096)
 def days_of(text: str) -> dict[DateOrder, int]:
-    """The day since 1970 under each order of day, month and year that makes this a date."""
-    if text.isascii() and text.isdigit() and len(text) == 5:  # A spreadsheet's count of days.
+    """Return the day since 1970 under each order of day, month and year that makes this text a valid date."""
+    if text.isascii() and text.isdigit() and len(text) == 5:  # Five digits are a spreadsheet's count of days.
         return dict.fromkeys(_ORDERS, int(text) - _SPREADSHEET_1970)
     plain = _FILLER.sub(" ", text.lower()).strip(" ,_")
     if not (numeric := _NUMERIC.fullmatch(plain)):
@@ -87,7 +87,7 @@ def days_of(text: str) -> dict[DateOrder, int]:
 
 
 def _days_by_month_name(text: str) -> dict[DateOrder, int]:
-    """dateutil fills in whatever is missing, so it is shown only text with a month and two numbers."""
+    """Parse a date with a month's name. dateutil invents missing parts, so it gets only a month with two numbers."""
     numbers = re.findall(r"\d+", text, re.ASCII)
     if len(numbers) != 2 or not _MONTH.search(text) or ":" in text or max(map(len, numbers)) > 4:
         return {}

@@ -1,4 +1,4 @@
-"""Columns as timestamps on one clock."""
+"""This module reads a column as timestamps, which are whole nanoseconds (ticks) on some clock."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -20,13 +20,13 @@ from waitline.readers.tables.timestamps import DAY, SECOND, days_of, is_date, sp
 
 ClockUnit = Literal[DurationUnit, "hhmm", "hhmmss"]
 Clock = Literal["dated", "time_of_day", "elapsed"]
-"""What ticks count from: 1970, the midnight of an unknown day, or some other start."""
+"""The origin of the ticks: 1970, the midnight of an unknown day, or some other start."""
 Ticks: TypeAlias = NDArray[np.int64]
 
 _EPOCHS: dict[str, float] = {"s": SECOND, "ms": 1e6, "us": 1e3, "ns": 1}
 """The nanoseconds in each unit in which people count from 1970."""
 _RECENT = 6e17, 4.2e18
-"""From 1989 to 2103."""
+"""The range of plausible times since 1970 in nanoseconds, which is from 1989 to 2103."""
 _ALL_ISO = re.compile(r"(?:(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?Z?)?\0)*+", re.ASCII)
 _SPREADSHEET_DAYS = 30_000, 60_000
 _UNREAD = -2
@@ -34,7 +34,7 @@ _NO_DATE = -1
 
 
 class Timestamps(NamedTuple):
-    """Nanoseconds on some clock, and which rows have one."""
+    """Times in nanoseconds on some clock, and a mask of the rows that have one."""
 
     ticks: Ticks
     known: Mask
@@ -42,14 +42,14 @@ class Timestamps(NamedTuple):
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """A column of timestamps, read but for the order of day, month and year."""
+    """A column of timestamps that has been read except for the order of day, month and year."""
 
     times: Timestamps
     clock: Clock
     dates: Sequence[str] = ()
     """The distinct dates that are still to be added, as they are written."""
     date_of_row: NDArray[np.int32] | None = None
-    """Each row's place in `dates`; -1 where its time is complete."""
+    """Each row's index in `dates`, or -1 if its time needs no date."""
 
     def timestamps(self, order: DateOrder) -> Timestamps:
         if self.date_of_row is None:
@@ -60,7 +60,7 @@ class TimeColumn:
 
 
 def epoch_unit(values: Array) -> str | None:
-    """The unit in which these numbers are recent times since 1970, if there is one. Zeros stand for no time."""
+    """Return the unit in which these numbers are recent times since 1970, if there is one. Zeros are ignored."""
     middle = float(np.median(values[values > 0])) if (values > 0).any() else 0.0
     return next((unit for unit, size in _EPOCHS.items() if _RECENT[0] / size < middle < _RECENT[1] / size), None)
 
@@ -68,7 +68,7 @@ def epoch_unit(values: Array) -> str | None:
 def read_times(
     table: Table, column: Column, dates: Column | None, request: FileRequest, unit: str | None
 ) -> TimeColumn:
-    """`dates` holds the days of a column of times of day, and `unit` is that of numbers."""
+    """Read a column of times. `dates` holds the days for times of day, and `unit` is the unit of numeric times."""
     places: dict[str, int] = {}
 
     def place_of(text: str) -> int:
@@ -106,7 +106,7 @@ def date_part(cell: str) -> str:
 
 
 def _parts(cells: list[str], is_dated: bool, parts_of: Callable[[str], tuple[int, int]]) -> Ticks:
-    """For each cell of a block, the place of its date and its time. The usual block is read at NumPy's speed."""
+    """Return the index of the date and the time of each cell in a block. NumPy parses a block of ISO timestamps."""
     if is_dated and _ALL_ISO.fullmatch("\0".join([*cells, ""])):
         with suppress(ValueError):
             times = np.array([cell.rstrip("Z") for cell in cells], "datetime64[ns]")
@@ -116,7 +116,7 @@ def _parts(cells: list[str], is_dated: bool, parts_of: Callable[[str], tuple[int
 
 
 def _numeric_times(table: Table, column: Column, request: FileRequest, unit: str | None) -> tuple[Timestamps, Clock]:
-    """Numbers since 1970, or since any other start."""
+    """Read numbers as times since 1970, or since some other start."""
     values = numbers(table, column, request)
     since_1970 = epoch_unit(values)
     unit = (None if unit in ("hhmm", "hhmmss") else unit) or since_1970 or unit_in(column.words)
@@ -143,7 +143,7 @@ def _could_be_days(values: Array) -> bool:
 
 
 def date_orders(table: Table, columns: Sequence[TimeColumn], given: DateOrder | None) -> tuple[list[DateOrder], str]:
-    """The orders that the dates allow, and a date that they read differently. With dots, the day is first."""
+    """Return the orders of day and month that the dates allow, and an ambiguous date. Dates with dots are day first."""
     if given:
         return [given], ""
     days = {text.strip(): days_of(text) for text in sorted({text for column in columns for text in column.dates})}
@@ -164,7 +164,7 @@ def date_orders(table: Table, columns: Sequence[TimeColumn], given: DateOrder | 
 
 
 def _has_year_first(days: dict[str, dict[DateOrder, int]]) -> bool:
-    """Of dates with two digits for the year. The wrong order scatters the days of one month over decades."""
+    """Return whether a two-digit year comes first. The wrong order would scatter the days of one month over decades."""
     is_plain = all(day.get("year_first") == day.get("day_first") for day in days.values())
     if is_plain or any("year_first" not in day for day in days.values()):
         return False
@@ -178,7 +178,10 @@ def _has_year_first(days: dict[str, dict[DateOrder, int]]) -> bool:
 
 
 def through_midnight(table: Table, times: Timestamps) -> Ticks:
-    """Times of day with no date. If over half a day passes with none, those before that are on the next day."""
+    """Let undated times of day run past midnight.
+
+    If they have a gap of over half a day, those before it are a day later.
+    """
     rising = np.sort(times.ticks[times.known])
     if rising.size < 2 or np.diff(rising).max() <= DAY / 2:
         return times.ticks

@@ -1,4 +1,4 @@
-"""Which columns hold points in time, and which hold their dates."""
+"""These helpers recognise the columns that hold points in time, and the columns that hold their dates."""
 
 import re
 from collections.abc import Iterable
@@ -18,12 +18,12 @@ from waitline.readers.times.clocks import epoch_unit
 
 
 def sampled_seconds(column: Column) -> Array:
-    """Some of its times of day, in their order."""
+    """Return a sample of a column's times of day in seconds, in the order of the file."""
     return np.array([parts[1] / SECOND for cell in column.sampled if (parts := split_timestamp(cell[:LONGEST_VALUE]))])
 
 
 def holds_epochs(column: Column) -> bool:
-    """Whether its numbers are times since 1970."""
+    """Return whether a column's numbers are times since 1970."""
     values = sampled_numbers(column)
     values = values[values != 0]
     return epoch_unit(values) is not None and bool(values.min() > values.max() / 2)
@@ -34,14 +34,14 @@ def holds_numeric_timestamps(column: Column) -> bool:
 
 
 def holds_dates(column: Column) -> bool:
-    """Dates with no time, which some programs write with midnight."""
+    """Return whether a column holds dates without times, which some programs write with a time of midnight."""
     if column.kind == "timestamp":
         return not sampled_seconds(column).any()
     return column.kind == "date" or holds_compact_dates(column)
 
 
 def date_columns(table: Table, besides: Iterable[Column]) -> list[Column]:
-    """Refuses a column that is headed as the date but cannot be read, since the days would fall on one another."""
+    """Return the columns of dates. Refuse an unreadable date column, because all days would otherwise be overlaid."""
     free = table.of_kind("date", "timestamp", "number", "text", besides=besides)
     dates = [column for column in free if holds_dates(column)]
     if not dates and (unread := [column for column in free if _is_meant_as_dates(column)]):
@@ -50,7 +50,7 @@ def date_columns(table: Table, besides: Iterable[Column]) -> list[Column]:
 
 
 def _is_meant_as_dates(column: Column) -> bool:
-    """A `day` may also be a weekday, or the day's number."""
+    """Return whether a column is meant to hold dates. A column headed `day` may also hold weekdays or day numbers."""
     has_parts = len(re.findall(r"\d+", column.sampled[0])) > 1 and column.kind != "number"
     return bool(column.words & {"date", "datum"}) or (column.claims("date") and has_parts)
 

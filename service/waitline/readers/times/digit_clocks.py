@@ -1,4 +1,4 @@
-"""Times of day that are written without colons: 850 or 8.50 for 8:50, and 85030 for 8:50:30."""
+"""This module reads times of day that are written without colons: 850 or 8.50 for 8:50, and 85030 for 8:50:30."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,16 @@ from waitline.readers.tables.table import Table
 
 _SURE = 8
 _SUSPICIOUS = 4
-"""So many distinct values, none with 60 to 99 minutes, come about by chance 2 and 13 times in 100."""
+"""The numbers of distinct values that count as evidence of clock times.
+
+So many plain numbers avoid the minutes 60 to 99 by chance only 2% and 13% of the time.
+"""
 _MORNING = 50_000
-"""Times since some start begin near zero, and most times of day after 5:00:00."""
+"""The time 5:00:00 as hhmmss. Elapsed times begin near zero, and most times of day come after this."""
 
 
 def with_colons(table: Table, columns: Sequence[Column], request: FileRequest, unit: str | None) -> list[Column]:
-    """The columns of one clock, with numbers that are times of day written as such."""
+    """Return the columns of one clock, with any numbers that are times of day rewritten with colons."""
     numeric = [column for column in columns if column.kind == "number"]
     if not numeric or (form := unit or _detected(table, numeric, request)) not in ("hhmm", "hhmmss"):
         return list(columns)
@@ -34,7 +37,7 @@ def with_colons(table: Table, columns: Sequence[Column], request: FileRequest, u
 
 
 def _as_digits(values: Array) -> Array:
-    """8.50 as 850."""
+    """Rewrite times such as 8.50 as 850."""
     values = np.where((values >= 0) & (values < 1e6), values, np.nan)
     return np.round(100 * values, 6) if not (values > 24).any() and (values % 1 > 0).any() else values
 
