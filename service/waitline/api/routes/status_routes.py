@@ -43,7 +43,7 @@ class LimitsInForce(Frozen):
     job: Limits
     """The limits of a job."""
     body: BodyLimits
-    """The limits on a request's body."""
+    """The limits on the body of any request."""
     queued_jobs: int
     """The most jobs that may be unfinished at once."""
     job_time_limit: float
