@@ -15,7 +15,7 @@ from benchmarks.harness import report
 from tests.queues import answered_network, exponential, simulated, spread
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 from waitline.model.network import Network
-from waitline.simulation.effort import running_seconds
+from waitline.simulation.cost import seconds_per_customer
 
 KEPT = Path(__file__).with_name("network_accuracy.json")
 CVS = 0, 0.25, 0.5, 1, 1.5, 2, 3
@@ -46,7 +46,7 @@ def random_networks(seed=2):
 
 
 def long_simulation(network):
-    customers = int(SECONDS / running_seconds(Network(**network).core_model()))
+    customers = int(SECONDS / seconds_per_customer(Network(**network).core_model()))
     return [value for _, value in simulated({"network": network}, customers=customers).metrics.mean_sojourn]
 
 

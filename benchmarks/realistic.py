@@ -14,16 +14,11 @@ import numpy as np
 
 from benchmarks.harness import Caller, report
 from benchmarks.planners import requests
-from tests.queues import system_of
+from tests.queues import simulated, system_of
 from tests.service import running_service
 from waitline.model.core import Model
 from waitline.numerics.rounding import tidy
-from waitline.simulation.counts import Measures, lowest_edge
-from waitline.simulation.effort import running_seconds, warmup_length
-from waitline.simulation.inputs import Inputs
-from waitline.simulation.output.intervals import Estimator
-from waitline.simulation.output.ratios import sum_over_classes
-from waitline.simulation.runs import Run
+from waitline.simulation.cost import seconds_per_customer
 
 REQUESTS = requests(300, seed=14)
 KEPT = Path(__file__).with_name("realistic.json")
@@ -34,24 +29,9 @@ RUNS, SECONDS, CLOSE_ENOUGH = 20, 4, 0.006
 
 def long_simulation(request):
     """Independent runs with no control variates, which go on until the mean wait is within 0.6% or time is up."""
-    system = system_of(request["queue"])
-    model = Model.of_queue(system)
-    inputs, measures = Inputs(model), Measures(within=request["answer_within"], binned=True)
-    runs, length = [Run(inputs, measures, seed=1, index=index) for index in range(RUNS)], 50_000
-    for run in runs:
-        run.advance(warmup_length(model))
-    counts, most = [run.advance(length) for run in runs], int(SECONDS / running_seconds(model) / RUNS)
-    while True:
-        estimator = Estimator(0.95, RUNS, inputs.unit)
-        found = estimator.metrics(sum_over_classes(np.array([each.sums for each in counts])), system, True, "", True)
-        wait = found["mean_wait"]
-        if length >= most or wait.high - wait.estimate <= CLOSE_ENOUGH * wait.estimate:
-            break
-        more = min(length, most - length)
-        counts, length = [each + run.advance(more) for each, run in zip(counts, runs, strict=True)], length + more
-    found |= estimator.percentiles(
-        np.array([each.bins.sum(axis=0) for each in counts]), lowest_edge(inputs), [95, 99], ""
-    )
+    most = int(SECONDS / seconds_per_customer(Model.of_queue(system_of(request["queue"]))))
+    precision = {"metric": "mean_wait", "relative": CLOSE_ENOUGH, "max_customers": most}
+    found = dict(simulated(request, customers=50_000 * RUNS, replications=RUNS, precision=precision).metrics)
     return {name: [tidy(value, 6) for _, value in found[name]] for name in METRICS}
 
 

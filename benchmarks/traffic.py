@@ -21,8 +21,8 @@ from benchmarks.harness import report, side_by_side
 from tests.traffic import heavy_tailed, log_of, on_off
 from waitline.model.limits import JOB_LIMITS
 from waitline.simulation import ReplayRequest, replay
-from waitline.simulation.replays.fixed import run_fixed
-from waitline.simulation.replays.trace import Trace
+from waitline.simulation.replay.fixed import run_fixed
+from waitline.simulation.replay.trace import Trace
 
 ROWS = 20_000
 MOST_COUNTS = 8

@@ -94,10 +94,10 @@ from waitline.planning.comparison import Comparison, Scenario
 from waitline.planning.sizing.schema import Sizing
 from waitline.planning.sweeps.axes import Vary
 from waitline.planning.sweeps.operation import Sweep
-from waitline.simulation.answers import Estimate, Estimates, Simulation
-from waitline.simulation.replays.answers import Replay
-from waitline.simulation.replays.requests import ServerChange
-from waitline.simulation.requests import Precision, RunSettings
+from waitline.simulation.replay.answers import Replay
+from waitline.simulation.replay.requests import ServerChange
+from waitline.simulation.steady_state.answers import Estimate, Estimates, Simulation
+from waitline.simulation.steady_state.requests import Precision, RunSettings
 
 __all__ = [
     "INSTANT_LIMITS",

@@ -28,7 +28,7 @@ from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
 from waitline.simulation import short
-from waitline.simulation.effort import stations_in_isolation
+from waitline.simulation.flows import stations_in_isolation
 
 
 class Methods(NamedTuple):
@@ -37,7 +37,7 @@ class Methods(NamedTuple):
     catalog: Catalog
     simulation: Solver[Any]
     simulation_cost: Callable[[Any, Options, float, int], Cost]
-    simulate: Callable[[Any, Options, int, short.Enough | None], Solution]
+    simulate: Callable[[Any, Options, int, short.Enough | None, Limits], Solution]
 
     @property
     def in_order(self) -> list[Solver[Any]]:
@@ -122,7 +122,7 @@ def solve(
     for each in chain([chosen], _after(chosen, subject, options, limits)):
         if limits.exceeded_by(each.cost):
             too_costly = too_costly or each
-        elif solved := _follow(each, subject, options, enough, failures):
+        elif solved := _follow(each, subject, options, limits, enough, failures):
             return _with_tipping_points(solved, subject) if "slowdown" in subject.features else solved
     if too_costly:
         limits.require(too_costly.cost)
@@ -173,7 +173,7 @@ def _with_simulation(alone: Plan, subject: Subject, options: Options, limits: Li
 
 
 def _follow(
-    chosen: Plan, subject: Subject, options: Options, enough: short.Enough | None, failures: list[str]
+    chosen: Plan, subject: Subject, options: Options, limits: Limits, enough: short.Enough | None, failures: list[str]
 ) -> Solved | None:
     """Run one plan. If its solver loses accuracy, add the reason to `failures` and return None."""
     methods, solution = methods_for(subject), None
@@ -181,7 +181,7 @@ def _follow(
     if chosen.solver is not None and not (solution := attempt(solver, subject, failures)):
         return None
     if chosen.simulation_seconds:
-        simulated = methods.simulate(subject, options, chosen.cost.customers, enough)
+        simulated = methods.simulate(subject, options, chosen.cost.customers, enough, limits)
         if solution:
             solver = replace(solver, name=f"{solver.name}, with a short simulation")
             solution = replace(filled_from(solution, simulated), approximation=f"{_FILLED} {simulated.approximation}")

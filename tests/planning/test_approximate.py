@@ -16,7 +16,7 @@ from waitline.model.validation import validate
 from waitline.planning.common import simulations
 from waitline.planning.sizing.decision_variables import decision_variable
 from waitline.planning.sizing.search import Search, Trial
-from waitline.simulation import study
+from waitline.simulation.steady_state import study
 
 CACHE = {"type": "empirical", "samples": [1] * 19 + [100]}
 CALLS = queue(poisson(9), spread("lognormal", 1, 1.2), servers=10, patience=spread("weibull", 0.6, 1.4))
@@ -82,8 +82,9 @@ def test_every_row_has_its_cost_and_compare_ranks_by_it():
 def test_compare_says_when_the_bounds_cannot_tell():
     scenarios = [{"name": "now", "queue": CALLS}, {"name": "then", "queue": CALLS | {"arrival": poisson(9.001)}}]
     answer = ask("compare", scenarios=scenarios, rank_by="p_abandon")
-    assert answer["best"] == "now"
-    assert "in doubt whether 'now' is better than 'then'" in answer["warnings"][0]
+    best, other = (row["name"] for row in sorted(answer["rows"], key=lambda row: row["p_abandon"]))
+    assert answer["best"] == best
+    assert f"in doubt whether {best!r} is better than {other!r}" in answer["warnings"][0]
 
 
 SIMULATED = {

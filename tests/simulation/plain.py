@@ -16,15 +16,15 @@ class Customer:
 
 
 class PlainQueue:
-    """`interarrivals` and `services` hold one list of times for each class. Every list is used over and over."""
+    """Each argument but the system holds one list of numbers for each class. Every list is used over and over."""
 
-    def __init__(self, system, interarrivals, services, patience=(inf,), batches=(1,)):
-        self.system, self.now = system, 0.0
-        self.interarrivals, self.services = [cycle(each) for each in interarrivals], [cycle(each) for each in services]
-        self.patience, self.batches = cycle(patience), cycle(batches)
-        self.has_sources = system.population <= len(interarrivals[0])
-        firsts = interarrivals[0][: system.population] if self.has_sources else [each[0] for each in interarrivals]
-        self.coming = [(time, 0 if self.has_sources else rank) for rank, time in enumerate(firsts)]
+    def __init__(self, system, interarrivals, services, patience, batches):
+        self.system, self.now, self.has_sources = system, 0.0, system.population <= len(interarrivals[0])
+        self.interarrivals, self.services, self.patience, self.batches = (
+            [cycle(each) for each in lists] for lists in (interarrivals, services, patience, batches)
+        )
+        ranks = [0] * system.population if self.has_sources else range(len(services))
+        self.coming = [(next(self.interarrivals[rank]), rank) for rank in ranks]
         self.everybody, self.line, self.serving = [], [], []
 
     def first_customers(self, count):
@@ -67,9 +67,9 @@ class PlainQueue:
         rank = first[1]
         if not self.has_sources:
             self.coming.append((self.now + next(self.interarrivals[rank]), rank))
-        for _ in range(int(next(self.batches))):
+        for _ in range(int(next(self.batches[rank]))):
             self.everybody.append(
-                new := Customer(rank, self.now, next(self.services[rank]), self.now + next(self.patience))
+                new := Customer(rank, self.now, next(self.services[rank]), self.now + next(self.patience[rank]))
             )
             if len(self._inside()) < self.system.capacity:
                 self.line.append(new)

@@ -28,7 +28,7 @@ class Task:
 
 
 class PlainService:
-    """`arrivals` are (time, class). `changes` are (time, servers, stretch). `draws` are lists by name, used in turn.
+    """`arrivals` are (time, class). `changes` are (time, servers, stretch). `draws` are by name and class.
 
     It has no random choices: when servers fall, they must fall to 0 or leave nobody to choose between.
     """
@@ -93,9 +93,10 @@ class PlainService:
 
     def _decide(self):
         scaler, begin = self.autoscaler, self.now - self.autoscaler.period
-        demand = self.area(int(scaler.metric == "utilization"), begin, self.now) / scaler.period / self.system.replicas
-        wanted = max(ceil(demand / scaler.target - 1e-9), self.area(0, begin, self.now) > 0, scaler.least)
-        self.wanted.append((self.now, min(wanted, scaler.most)))
+        target = scaler.target_utilization or scaler.target_in_system
+        demand = self.area(int(bool(scaler.target_utilization)), begin, self.now) / scaler.period / self.system.replicas
+        wanted = max(ceil(demand / target - 1e-9), self.area(0, begin, self.now) > 0, scaler.min_servers)
+        self.wanted.append((self.now, min(wanted, scaler.max_servers or inf)))
         goal = max(count for time, count in self.wanted if self.now - time <= scaler.scale_down_delay)
         self.starting += [self.now + scaler.startup_delay] * (goal - self.servers - len(self.starting))
         del self.starting[max(goal - self.servers, 0) :]
@@ -113,8 +114,8 @@ class PlainService:
         self.turn = (self.turn + 1) % self.system.replicas
         for index in chosen:
             self.joined += 1
-            patience = next(self.draws["patience"]) if self.system.patience else inf
-            task = Task(person, self.joined, next(self.draws[person.rank]), self.now + patience)
+            patience = next(self.draws["patience", person.rank]) if self.system.patience else inf
+            task = Task(person, self.joined, next(self.draws["service", person.rank]), self.now + patience)
             if len(self.lines[index]) + self._busy(self.serving[index]) < self.system.capacity:
                 self.lines[index].append(task)
                 person.tasks.append(task)
@@ -130,8 +131,14 @@ class PlainService:
 
     def _fail(self, person, departure):
         retry = self.system.retry
-        if retry and person.attempts < retry.max_attempts and next(self.draws["retry"]) < retry.probability:
-            delay = min(next(self.draws["delay"]) * retry.backoff ** (person.attempts - 1), retry.max_delay)
+        if (
+            retry
+            and person.attempts < retry.max_attempts
+            and next(self.draws["retry", person.rank]) < retry.probability
+        ):
+            delay = min(
+                next(self.draws["delay", person.rank]) * retry.backoff ** (person.attempts - 1), retry.max_delay
+            )
             self.coming.append((self.now + delay, person))
         else:
             person.departure = departure

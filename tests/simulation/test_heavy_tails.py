@@ -5,8 +5,8 @@ import pytest
 from tests.queues import exponential, poisson, queue, spread, system_of
 from tests.simulation.simulated import assert_near, simulated
 from waitline.model.core import Model
-from waitline.simulation.effort import relaxation_time
-from waitline.simulation.output.heavy_tails import infinite_metrics, underestimated_metrics
+from waitline.simulation.relaxation import relaxation_time
+from waitline.simulation.statistics.heavy_tails import infinite_metrics, underestimated_metrics
 
 
 def pareto(shape):

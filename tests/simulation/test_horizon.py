@@ -13,16 +13,24 @@ from waitline.model.core import Model
 from waitline.model.errors import NoSolverError
 from waitline.model.laws import Deterministic, Exponential
 from waitline.model.system import Retrials, Stream, System
-from waitline.simulation.counts import Measures
-from waitline.simulation.horizon import Autoscaler, Horizon, HorizonRun, Interval
+from waitline.model.timeline import Autoscaler
+from waitline.simulation.horizon import Horizon
+from waitline.simulation.horizon import HorizonInterval as Interval
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
-from waitline.simulation.output.ratios import horizon_ratios, named, sum_over_classes
+from waitline.simulation.run import Run
+from waitline.simulation.statistics.counts import Measures
+from waitline.simulation.statistics.ratios import horizon_ratios, named, sum_over_classes
 
 ONE = Exponential(1)
 TWO_CLASSES = System((Stream("a", ONE, ONE), Stream("b", ONE, ONE)))
 RETRY = Retrials(0.8, ONE, max_attempts=4, backoff=2, max_delay=3)
-SCHEDULE = [Interval(10, servers=2), Interval(3, servers=0), Interval(9, servers=1), Interval(inf, servers=3)]
-PURPOSES = {"patience": Purpose.PATIENCE, "retry": Purpose.RETRY_CHOICE, "delay": Purpose.RETRY_DELAY}
+SCHEDULE = [Interval(10, 2, 2), Interval(3, 2, 0), Interval(9, 2, 1), Interval(inf, 2, 3)]
+PURPOSES = {
+    "service": Purpose.SERVICE,
+    "patience": Purpose.PATIENCE,
+    "retry": Purpose.RETRY_CHOICE,
+    "delay": Purpose.RETRY_DELAY,
+}
 
 
 def combinations():
@@ -39,15 +47,16 @@ def assert_as_plain(system, intervals, autoscaler=None):
     random = np.random.default_rng(2)
     times = [np.sort(random.uniform(0, 30, 40)) for _ in system.streams]
     inputs = Inputs(Model.of_queue(system))
-    given = {key: sampler(random)(300) for key, sampler in inputs.samplers.items() if key.purpose}
-    horizon = Horizon(intervals, autoscaler=autoscaler, arrival_times=times)
-    run = HorizonRun(replace(inputs, given=given), horizon, Measures(), seed=0, logged=80)
-    counts = run.replicate()
+    keys = {(name, row): StreamKey(purpose, row) for name, purpose in PURPOSES.items() for row in range(2)}
+    given = {key: inputs.sampler(key)(random)(300) for key in keys.values() if inputs.sampler(key)}
+    given |= {StreamKey(Purpose.INTERARRIVAL, row): np.diff(times[row], prepend=0, append=inf) for row in range(2)}
+    horizon = Horizon(intervals, autoscaler=autoscaler, recorded=80)
+    run = Run(replace(inputs, given=given), Measures(logged=80), seed=0, horizon=horizon)
+    _, counts = run.replicate()
 
     edges = np.append(0, np.cumsum([each.length for each in intervals]))
     changes = [(time, each.servers, each.service_mean or 1) for time, each in zip(edges, intervals, strict=False)]
-    draws = {name: given.get(StreamKey(purpose), [0]) for name, purpose in PURPOSES.items()}
-    draws |= {rank: given[StreamKey(Purpose.SERVICE, rank)] for rank in range(2)}
+    draws = {name: given.get(key, [0]) for name, key in keys.items()}
     arrivals = sorted((time, rank) for rank, each in enumerate(times) for time in each)
     plain = PlainService(system, arrivals, changes, draws, autoscaler).run()
     np.testing.assert_allclose(run.log(), [(each.arrival, each.start, each.departure) for each in plain.people])
@@ -82,22 +91,26 @@ def test_an_interval_with_its_own_mean_changes_the_speed_of_those_in_service(dis
 @pytest.mark.parametrize(
     "autoscaler",
     [
-        Autoscaler(1, 0.7),
-        Autoscaler(0.5, 0.6, least=2, most=5, startup_delay=1.25, scale_down_delay=2),
-        Autoscaler(0.25, 2, "in_system", least=0, startup_delay=0.5, scale_down_delay=0.25),
+        Autoscaler(period=1, target_utilization=0.7),
+        Autoscaler(
+            period=0.5, target_utilization=0.6, min_servers=2, max_servers=5, startup_delay=1.25, scale_down_delay=2
+        ),
+        Autoscaler(period=0.25, target_in_system=2, min_servers=0, startup_delay=0.5, scale_down_delay=0.25),
+        # Most of these decisions repeat the last, and the engine skips them.
+        Autoscaler(period=1 / 32, target_in_system=0.7, min_servers=0, startup_delay=0.5, scale_down_delay=0.75),
     ],
 )
 @pytest.mark.parametrize("fields", [{}, {"replicas": 2, "balancing": "round_robin"}])
 def test_an_autoscaler_acts_as_in_a_plain_simulator(autoscaler, fields):
     system = replace(TWO_CLASSES, discipline="processor_sharing", **fields)
-    assert_as_plain(system, [Interval(10, servers=2), Interval(15), Interval(inf)], autoscaler)
+    assert_as_plain(system, [Interval(10, 2, 2), Interval(15, 2), Interval(inf, 2)], autoscaler)
 
 
 def metrics_of(system, horizon, replications):
     inputs = Inputs(Model.of_queue(system))
-    counts = HorizonRun(inputs, horizon, Measures(), seed=1).replicate(replications)
-    found = horizon_ratios(counts.sums, replications, inputs.unit, system, False)
-    return {name: ratio.value for name, ratio in found.items()} | {"unfinished": counts.unfinished}
+    _, counts = Run(inputs, Measures(), seed=1, horizon=horizon).replicate(replications)
+    found = {name: ratio.value for name, ratio in horizon_ratios(counts.sums, inputs.unit, system, False).items()}
+    return found | {"unfinished": counts.unfinished, "volume": named(counts.sums)["arrived"] / replications}
 
 
 def test_the_numbers_at_the_ends_are_those_of_the_markov_chain():
@@ -116,10 +129,13 @@ def test_the_numbers_at_the_ends_are_those_of_the_markov_chain():
 
 def test_those_who_go_into_overtime_are_chosen_at_random():
     """Three start at 0, to end at 2, 3 and 7. One server stays at 1, and the fourth waits until that one is free."""
-    inputs = Inputs(Model.of_queue(System.of(ONE, ONE)), given={StreamKey(Purpose.SERVICE): np.array([2.0, 3, 7, 1])})
-    horizon = Horizon([Interval(1, servers=3), Interval(inf)], arrival_times=[np.zeros(4)])
-    run = HorizonRun(inputs, horizon, Measures(), seed=1, logged=2400)
-    counts = run.replicate(600)
+    given = {
+        StreamKey(Purpose.SERVICE): np.array([2.0, 3, 7, 1]),
+        StreamKey(Purpose.INTERARRIVAL): np.array([0, 0, 0, 0, inf]),
+    }
+    horizon = Horizon([Interval(1, 1, servers=3), Interval(inf, 1)], recorded=4)
+    run = Run(Inputs(Model.of_queue(System.of(ONE, ONE)), given=given), Measures(logged=2400), 1, horizon=horizon)
+    _, counts = run.replicate(600)
     starts, times = np.unique(run.log()[3::4, 1], return_counts=True)
     assert starts.tolist() == [2, 3, 7]
     np.testing.assert_allclose(times, 200, atol=45)
@@ -141,9 +157,8 @@ def test_a_backlog_drains_in_whole_steps():
 
 
 def test_those_whom_no_server_is_left_to_serve_are_unfinished():
-    horizon = Horizon([Interval(1, servers=0)], arrival_times=[np.array([0.2, 0.5])])
-    found = metrics_of(System.of(ONE, ONE), horizon, 3)
-    assert (found["unfinished"], found["in_queue_at_end"][0]) == (6, 2)
+    found = metrics_of(System.of(ONE, ONE), Horizon([Interval(1, 5, servers=0)]), 3)
+    assert found["unfinished"] == 3 * found["in_queue_at_end"][0] == 3 * found["volume"][0] > 0
 
 
 def test_a_population_is_refused_by_name():

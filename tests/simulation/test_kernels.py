@@ -6,10 +6,11 @@ import pytest
 from tests.queues import deterministic, erlang, exponential, queue, spread, system_of
 from tests.simulation.plain import PlainQueue
 from waitline.model.core import Model
-from waitline.simulation.counts import Measures
-from waitline.simulation.inputs import Inputs, Purpose
-from waitline.simulation.kernels import KERNELS
-from waitline.simulation.runs import Run
+from waitline.simulation.inputs import Inputs, Purpose, StreamKey
+from waitline.simulation.kernels import ENGINE, KERNELS, kernel_for
+from waitline.simulation.run import Run
+from waitline.simulation.statistics.counts import Measures
+from waitline.simulation.statistics.ratios import named
 
 CLASSES = [
     {"name": name, "arrival": exponential(apart), "service": spread("gamma", mean, 1.3)}
@@ -41,32 +42,26 @@ def combinations():
 
 
 def scripted(model):
-    """Inputs with a list that repeats in place of each stream of random numbers."""
-    random = np.random.default_rng(5)
-    return Inputs(model, given={key: sampler(random)(512) for key, sampler in Inputs(model).samplers.items()})
+    """Return inputs that have a repeating list in place of each stream of random numbers."""
+    random, inputs = np.random.default_rng(5), Inputs(model)
+    keys = (StreamKey(purpose, row) for purpose in Purpose for row in range(len(model.classes)))
+    return Inputs(model, given={key: inputs.sampler(key)(random)(512) for key in keys if inputs.sampler(key)})
 
 
 @pytest.mark.parametrize("fields", list(combinations()), ids=lambda fields: system_of(fields | {"servers": 2}).kendall)
 def test_every_customer_fares_as_in_a_plain_simulator(fields):
     system = system_of(fields | {"servers": 2})
     inputs = scripted(Model.of_queue(system))
-    lists, ranks = {key: numbers.tolist() for key, numbers in inputs.given.items()}, range(len(system.streams))
-    optional = {
-        name: lists[key, 0]
-        for name, key in [("patience", Purpose.PATIENCE), ("batches", Purpose.BATCH_SIZE)]
-        if (key, 0) in lists
-    }
-    plain = PlainQueue(
-        system,
-        [lists[Purpose.INTERARRIVAL, each] for each in ranks],
-        [lists[Purpose.SERVICE, each] for each in ranks],
-        **optional,
-    )
-    run = Run(inputs, Measures(), seed=0, index=0, records=True)
-    run.measure(0, 400)
-    found = np.array(run.recording()["log"], float).T[:400]
-    expected = np.array(plain.first_customers(400))
-    np.testing.assert_allclose(found, expected - expected[0, 0], atol=1e-8)
+    defaults = {Purpose.INTERARRIVAL: 0, Purpose.SERVICE: 0, Purpose.PATIENCE: np.inf, Purpose.BATCH_SIZE: 1}
+    lists = [
+        [list(inputs.given.get((purpose, row), [default])) for row in range(len(system.streams))]
+        for purpose, default in defaults.items()
+    ]
+    expected = PlainQueue(system, *lists).first_customers(400)
+    for kernel in {kernel_for(inputs.model), ENGINE}:
+        run = Run(inputs, Measures(logged=400), seed=0, kernel=kernel)
+        run.measure(0, 400)
+        np.testing.assert_allclose(run.log(), expected, atol=1e-8, err_msg=kernel.name)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +85,10 @@ def test_every_customer_fares_as_in_a_plain_simulator(fields):
     ],
     ids=lambda fields: system_of(fields).kendall,
 )
-def test_all_kernels_count_the_same(fields):
+def test_both_kernels_count_the_same(fields):
     inputs, measures = Inputs(Model.of_queue(system_of(fields))), Measures(within=1, thresholds=(0, 2, 5), binned=True)
-    fast, basic, general = (Run(inputs, measures, seed=3, table=[each]).measure(500, 60_000) for each in KERNELS)
+    fast, general = (Run(inputs, measures, seed=3, kernel=each).measure(500, 60_000) for each in KERNELS)
+    for counts in fast, general:
+        named(counts.sums)["completions"][:] = 0  # Only a timeline reads these, and it always runs on the engine.
     for name in "sums", "bins", "passed", "unfinished":
         np.testing.assert_allclose(getattr(fast, name), getattr(general, name), rtol=1e-8, err_msg=name)
-        np.testing.assert_array_equal(getattr(basic, name), getattr(general, name), err_msg=name)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from waitline.model.errors import InvalidRequestError, TooCostlyError, UnreachableTargetError
+from waitline.model.errors import InvalidRequestError, UnreachableTargetError
 from waitline.model.limits import JOB_LIMITS
 from waitline.model.validation import validate
 from waitline.simulation import ReplayRequest, replay
@@ -194,6 +194,9 @@ def test_what_cannot_be_meant_is_refused(fields, cause):
         replayed([0, 1], [1, 1], **fields)
 
 
-def test_an_autoscaler_that_would_decide_for_ever_is_refused():
-    with pytest.raises(TooCostlyError):
-        replayed([0], [1e15], autoscaler={"period": 1, "target_in_system": 1})
+def test_an_autoscaler_skips_the_decisions_that_would_change_nothing():
+    """Each customer waits for the next decision and the start-up. Its server goes at the first idle period's end."""
+    scaler = {"period": 0.001, "target_in_system": 1, "min_servers": 0, "startup_delay": 2}
+    answer = replayed([0, 1e6 + 0.0005, 3e7 + 0.0005], [10, 20, 30], autoscaler=scaler)
+    assert answer.customers.wait == pytest.approx([0, 2.0005, 2.0005], abs=1e-6)
+    assert answer.server_hours * 3600 == pytest.approx(10.001 + 20.001 + 30, abs=1e-4)

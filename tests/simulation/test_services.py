@@ -12,14 +12,14 @@ from waitline.model.arrivals import Renewal
 from waitline.model.core import CustomerClass, Model, Station
 from waitline.model.errors import NoSolverError
 from waitline.model.laws import Exponential
-from waitline.simulation import RunSettings
-from waitline.simulation.counts import Measures
+from waitline.simulation import RunSettings, kernels
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.kernels import BASIC_EVENTS, kernel_for
-from waitline.simulation.output.estimates import Estimation
-from waitline.simulation.output.ratios import ratios
-from waitline.simulation.runs import Run
-from waitline.simulation.study import Study, folded
+from waitline.simulation.kernels import kernel_for
+from waitline.simulation.run import Run
+from waitline.simulation.statistics.counts import Measures, folded
+from waitline.simulation.statistics.ratios import ratios
+from waitline.simulation.steady_state.estimates import Estimation
+from waitline.simulation.steady_state.study import Study
 
 TEN_LINES = queue(poisson(9), exponential(1), servers=10)
 FOUR_REPLICAS = queue(poisson(3.2), erlang(2, 1), replicas=4)
@@ -127,17 +127,21 @@ def test_a_saturated_class_keeps_every_server_busy():
         {"name": name, "arrival": poisson(rate), "service": exponential(1)} for name, rate in [("a", 1), ("b", 9)]
     ]
     system = system_of({"classes": classes, "servers": 2, "discipline": "priority"})
-    counts = Run(Inputs(Model.of_queue(system), saturated=True), Measures(), seed=1).advance(600_000)
+    run = Run(Inputs(Model.of_queue(system), saturated=True), Measures(), seed=1)
+    run.advance(600_000)
+    counts = run.take_counts()
     found = {name: ratio.value for name, ratio in ratios(counts.sums, 1, system, False).items()}
     assert (found["mean_wait"][0], found["p_wait"][0]) == pytest.approx((1, 1), rel=0.03)
     assert found["utilization"].sum() == pytest.approx(1)
     assert found["throughput"][1] == pytest.approx(1, rel=0.02)
 
 
-def test_a_kernel_refuses_by_name_what_it_does_not_understand():
+def test_a_kernel_refuses_by_name_what_it_does_not_understand(monkeypatch):
     system = system_of(FOUR_REPLICAS | {"slowdown": [1, 2], "servers": 2})
+    monkeypatch.setattr(kernels, "ENGINE", kernels.ENGINE._replace(features=kernels.SINGLE_QUEUE.features))
     with pytest.raises(NoSolverError, match="replicas and slowdown"):
-        kernel_for(Model.of_queue(system), [BASIC_EVENTS])
+        kernel_for(Model.of_queue(system))
+    monkeypatch.undo()
     with pytest.raises(NoSolverError, match="balancing all with capacity"):
         kernel_for(Model.of_queue(replace(system, balancing="all", capacity=5)))
 
@@ -152,3 +156,15 @@ def test_a_crowd_that_forks_on_its_way_through_a_network_is_held():
     answer = simulated(network={"stations": stations, "routing": routing, "population": 300}, customers=600, warmup=600)
     assert_near(answer.metrics.mean_sojourn, 300)
     assert_near(answer.stations["shards"].mean_in_queue, 298)
+
+
+def test_retries_give_percentiles_of_the_total_time():
+    """The one retry comes so much later that retries are nearly Poisson, and the served form two humps.
+
+    With the retries the offered load a solves a = 1 + a / (1 + a). The first hump holds the share 1 / a of the served.
+    """
+    retry = {"probability": 1, "delay": {"type": "uniform", "low": 1000, "high": 2000}, "max_attempts": 2}
+    metrics = simulated(queue(poisson(1), exponential(1), capacity=1, retry=retry), percentiles=[30, 90]).metrics
+    first_hump = 2 / (1 + 5**0.5)
+    assert_near(metrics.total_time_p30, -np.log(1 - 0.3 / first_hump))
+    assert_near(metrics.total_time_p90, 1001 + 1000 * (0.9 - first_hump) / (1 - first_hump))

@@ -11,6 +11,7 @@ from waitline.model.limits import Cost
 from waitline.simulation import short
 from waitline.simulation.short import run
 from waitline.simulation.short.batches import Batches
+from waitline.simulation.statistics.estimator import jackknife_weights
 
 ASKED = {"percentiles": (95,), "answer_within": 0.1}
 URGENT = {"name": "urgent", "arrival": poisson(0.3), "service": erlang(2, 1)}
@@ -63,7 +64,7 @@ def test_controls_narrow_the_bounds_severalfold(monkeypatch):
         return bounds.high - bounds.low
 
     controlled = width()
-    monkeypatch.setattr(Batches, "controlled", property(lambda batches: batches.plain))
+    monkeypatch.setattr(Batches, "controlled", property(lambda batches: jackknife_weights(batches.members)))
     assert controlled < width() / 3
 
 

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from tests.timeline import exponential, intervals, timeline
+from waitline.analytics.transient import backlog
 
 BACKLOG = {"queue": {"service": exponential(0.1), "servers": 5}, "start": {"in_system": 500}}
 SIMULATE = {"replications": 40, "seed": 1}
@@ -56,3 +57,39 @@ def test_a_queue_that_settles_above_the_threshold_never_clears():
     body = {"queue": {"service": exponential(1)}, "intervals": intervals((0.1, 0.9)), "after": "continues"}
     assert timeline(**body, cleared_below=2)["totals"]["cleared_at"] is None
     assert timeline(**body, cleared_below=9)["totals"]["cleared_at"] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("after", ["closed", "continues"])
+def test_a_simulation_follows_a_backlog_for_as_long_as_it_takes_to_clear(after):
+    body = BACKLOG | {"intervals": intervals((0.01, 20)), "after": after}
+    exact, bounds = timeline(**body), timeline(**body, simulate=SIMULATE)["bounds"]["cleared_at"]
+    assert bounds["low"] <= exact["totals"]["cleared_at"] <= bounds["high"] < 1.5 * bounds["low"]
+
+
+def test_a_long_backlog_is_cut_into_pieces_without_a_change_of_answer(monkeypatch):
+    body = {"queue": {"service": exponential(1)}, "intervals": intervals((900, 3, 0), (10, 2, 3)), "after": "continues"}
+    monkeypatch.setattr(backlog, "MOST_STEPS", 2000)
+    in_pieces = timeline(**body)["totals"]
+    monkeypatch.setattr(backlog, "_MANY_STATES", np.inf)
+    whole = timeline(**body)["totals"]
+    for name in "peak_in_queue", "peak_at", "cleared_at":
+        assert in_pieces[name] == pytest.approx(whole[name], rel=1e-4)
+    assert 900 + 2700 < in_pieces["cleared_at"] < 900 + 1.2 * 2700
+
+
+def test_waits_under_lcfs_depend_on_what_follows():
+    """From its steady state, M/M/1 has a mean wait of rho / (1 - rho) in any order, if arrivals go on."""
+    body = {"queue": {"service": exponential(1), "discipline": "lcfs"}, "intervals": intervals((2, 0.6))}
+    body |= {"start": "steady", "simulate": {"replications": 4000, "seed": 1}}
+    closed, continued = timeline(**body), timeline(**body, after="continues")
+    assert closed["bounds"]["mean_wait"]["high"] < 1 < continued["bounds"]["mean_wait"]["low"]
+    assert continued["totals"]["mean_wait"] == pytest.approx(1.5, rel=0.15)
+    assert "later arrivals affect" in closed["warnings"][-1]
+    assert not any("later arrivals" in each for each in continued["warnings"])
+
+
+def test_those_whom_an_endless_overload_keeps_passing_have_no_mean_wait():
+    body = {"queue": {"service": exponential(1), "discipline": "lcfs"}, "intervals": intervals((20, 3))}
+    answer = timeline(**body, after="continues", simulate=SIMULATE)
+    assert answer["totals"]["mean_wait"] is None
+    assert "later arrivals keep passing them" in answer["warnings"][0]

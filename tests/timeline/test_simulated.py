@@ -164,3 +164,13 @@ def test_a_job_in_many_rounds_gives_the_same_answer(monkeypatch, simulate):
         step, rounds = sharded.advance(request, *json.loads(json.dumps([step.state, results]))), rounds + 1
     assert step == planning.timeline(request, JOB_LIMITS)
     assert (rounds > 1) == bool(simulate)
+
+
+def test_an_interval_with_hardly_any_arrivals_says_why_its_waits_are_null():
+    body = {"queue": {"service": FIXED}, "intervals": intervals((50, 0.5), (1, 0.01))}
+    few = timeline(**body, simulate={"replications": 20, "seed": 1})
+    assert few["rows"][1]["mean_wait"] is None
+    assert "At interval 1 (counting from 0), the volume is so small" in few["warnings"][0]
+    enough = timeline(**body, simulate={"replications": 5000, "seed": 1})
+    assert enough["rows"][1]["mean_wait"] > 0
+    assert not any("so small" in each for each in enough["warnings"])

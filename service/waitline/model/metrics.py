@@ -12,6 +12,8 @@ from waitline.model.validation import quoted, suggest
 Value = TypeVar("Value")
 Duration = Literal["wait", "sojourn"]
 DURATIONS: tuple[Duration, ...] = ("wait", "sojourn")
+BINNED_DURATIONS = (*DURATIONS, "total_time")
+"""The durations of which a simulation gives percentiles. Only a queue with retries has the last."""
 
 LEAST_PERCENTILE = 0.000001
 MOST_PERCENTILE = 99.999999
@@ -87,7 +89,7 @@ def percentile_label(percentile: float) -> str:
     return np.format_float_positional(percentile, trim="-")
 
 
-def percentile_name(duration: Duration, percentile: float) -> str:
+def percentile_name(duration: str, percentile: float) -> str:
     """`wait_p95` or `sojourn_p99.9`."""
     return f"{duration}_p{percentile_label(percentile)}"
 

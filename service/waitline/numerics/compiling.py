@@ -14,6 +14,8 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 
+from waitline.numerics import intrinsics
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -34,7 +36,8 @@ class Compiled(Generic[Arguments, Result]):
         self._function, self._source = function, Path(inspect.getfile(function))
         # Numba's cache watches only the function's own file, so the name carries the compiled files beside it.
         sources = (path.read_bytes() for path in sorted(self._source.parent.glob("*.py")))
-        digest = sha256(b"".join(text for text in sources if b"compiling import" in text) + Path(__file__).read_bytes())
+        shared = Path(__file__).read_bytes() + Path(intrinsics.__file__).read_bytes()
+        digest = sha256(b"".join(text for text in sources if b"compiling import" in text) + shared)
         function.__qualname__ += f"_{digest.hexdigest()[:12]}"
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -97,37 +100,8 @@ class _Step:
 @cache
 def _numba() -> Any:
     """Imported at the first call of a kernel, so that a client, or a program that only analyzes, does without it."""
-    numba, extending = import_module("numba"), import_module("numba.extending")
-    integer, truth = numba.int64, numba.boolean
-    selecting, comparing = integer(truth, integer, integer), truth(integer, integer, integer, integer)
-    extending.type_callable(select)(lambda _: lambda condition, if_true, if_false: selecting)
-    extending.lower_builtin(select, *selecting.args)(_select_instruction)
-    extending.type_callable(precedes)(lambda _: lambda first, tie, other, other_tie: comparing)
-    extending.lower_builtin(precedes, *comparing.args)(_wide_comparison)
-    return numba
-
-
-def select(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """One of two integers. In a kernel it takes no branch, which pays where the condition cannot be foreseen."""
-    return if_true if condition else if_false
-
-
-def _select_instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    chosen = builder.select(*arguments)
-    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-    return chosen
-
-
-def precedes(first: Any, tie: Any, other: Any, other_tie: Any) -> bool:
-    """Whether one pair of integers, none negative, is below another. In a kernel it is one comparison of 128 bits."""
-    return (first, tie) < (other, other_tie)
-
-
-def _wide_comparison(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    wide = type(arguments[0].type)(128)
-    high, low, other_high, other_low = (builder.zext(each, wide) for each in arguments)
-    pairs = (builder.or_(builder.shl(x, wide(64)), y) for x, y in ((high, low), (other_high, other_low)))
-    return builder.icmp_unsigned("<", *pairs)
+    intrinsics.register()
+    return import_module("numba")
 
 
 def _private_directory() -> Path:
@@ -153,6 +127,14 @@ def step(function: Function) -> Function:
 
 
 def record_type(floats: str, integers: str = "", indexes: str = "") -> np.dtype[np.void]:
-    """Indexes are unsigned, which spares numba a test for a negative one at every use."""
-    kinds = (floats, np.float64), (integers, np.int64), (indexes, np.uint32)
+    """Return a record type with these fields, each kind separated by spaces. An index has 32 bits."""
+    kinds = (floats, np.float64), (integers, np.int64), (indexes, np.int32)
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+def records(dtype: np.dtype[np.void], count: int = 1, **fields: object) -> Any:
+    """Return so many records, which are zero except for these fields."""
+    found = np.zeros(count, dtype)
+    for name, value in fields.items():
+        found[name] = value
+    return found

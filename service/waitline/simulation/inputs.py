@@ -1,9 +1,14 @@
-"""A model's random inputs: one stream of numbers for each purpose of each class at each station."""
+"""A model's random inputs.
+
+Each class at each station has a stream of numbers of its own for each purpose, such as its service times. Two scenarios
+with one seed therefore meet the same customers, and their difference is far less noisy than either.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,49 +16,64 @@ import numpy as np
 from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
 from waitline.model.core import CustomerClass, Model
-from waitline.model.laws import Discrete, Law
+from waitline.model.laws import Discrete, Exponential, Law
 from waitline.model.system import UNLIMITED, BatchSizes
 from waitline.numerics.grids import common_step
 from waitline.simulation.inversion import fast_sample
 
 MOST_TABULATED = 32
-"""With more streams of times, making the tables would take longer than they save."""
+"""With more distributions than this, making their tables of quantiles would take longer than it saves."""
 UNVISITED = 1e-50
 """A class whose visits to a station are below this never comes there."""
 
 Draw = Callable[[int], Array]
-"""Gives the next so many numbers of a stream."""
+"""A function that returns the next so many numbers of a stream."""
 Sampler = Callable[[np.random.Generator], Draw]
-"""Starts a stream on a generator."""
+"""A function that starts a stream on a generator."""
 
 
 class Purpose(IntEnum):
-    """What a stream is for. The numbers are part of its seed."""
+    """What a stream is for. Its number is part of the stream's seed."""
 
     INTERARRIVAL = 0
     SERVICE = 1
     PATIENCE = 2
     BATCH_SIZE = 3
-    CHOICE = 4
-    """Uniform numbers, for routing, service in random order and the choice of who works overtime."""
+    ROUTING = 4
     BALANCING = 5
     RETRY_CHOICE = 6
     RETRY_DELAY = 7
+    ORDER = 8
+    OVERTIME = 9
+
+
+_LOTS: dict[Purpose, Sampler] = {
+    **dict.fromkeys([Purpose.ROUTING, Purpose.BALANCING, Purpose.RETRY_CHOICE, Purpose.OVERTIME], attrgetter("random")),
+    Purpose.ORDER: attrgetter("standard_exponential"),
+}
+"""The streams that decide choices, and that do not depend on the model."""
 
 
 class StreamKey(NamedTuple):
     purpose: Purpose
-    cell: int = 0
-    """`station * classes + class`, and so the class in a lone queue. A stream that all share has 0."""
+    row: int = 0
+    """The row of the class at the station that uses the stream. A stream that all of them share has 0."""
 
 
-class Cell(NamedTuple):
+class Visit(NamedTuple):
     """One class at one station that it can reach."""
 
-    number: int
+    row: int
+    """The station's index times the number of classes, plus the class's index."""
     station: int
-    rank: int
+    class_index: int
     customers: CustomerClass
+
+    @property
+    def is_entry(self) -> bool:
+        """Whether journeys of this class begin at this station."""
+        customers = self.customers
+        return self.station == customers.entry if customers.is_closed else bool(customers.arrivals[self.station])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,66 +82,52 @@ class Inputs:
 
     model: Model
     saturated: bool = False
-    """The last class of a lone priority queue is a backlog that never runs out, whatever its arrivals are.
-    Only its throughput and its use of the servers mean anything."""
+    """If true, the last class of a lone priority queue always has customers waiting, whatever its arrivals are. Only
+    its throughput and its use of the servers then mean anything."""
     given: Mapping[StreamKey, Array] = field(default_factory=dict)
     """Numbers to use, over and over, in place of a stream's draws. With any, the clock's unit is 1."""
-    tabulated: bool = True
-    """Draw by `inversion` where that is faster. Simulate does not, so that a seed keeps its numbers."""
 
     @cached_property
-    def cells(self) -> list[Cell]:
+    def visits(self) -> list[Visit]:
         classes, found = self.model.classes, []
-        for rank, each in enumerate(classes):
+        for index, each in enumerate(classes):
             starts = each.visits > UNVISITED if each.is_closed else each.entering > 0
             visited = np.flatnonzero(reached(each.routing, starts) | starts).tolist()
-            found += [Cell(station * len(classes) + rank, station, rank, each) for station in visited]
-        return sorted(found, key=lambda cell: cell.number)
+            found += [Visit(station * len(classes) + index, station, index, each) for station in visited]
+        return sorted(found, key=attrgetter("row"))
 
-    def key(self, purpose: Purpose, cell: Cell) -> StreamKey:
-        """The classes of a lone queue share all streams but those of their arrivals and services."""
-        is_shared = purpose == Purpose.CHOICE or (self.model.is_queue and purpose > Purpose.SERVICE)
-        return StreamKey(purpose, 0 if is_shared else cell.number)
+    def is_saturated(self, visit: Visit) -> bool:
+        return self.saturated and visit.class_index == len(self.model.classes) - 1
 
-    def is_backlog(self, cell: Cell) -> bool:
-        return self.saturated and cell.rank == len(self.model.classes) - 1
-
-    def population(self, cell: Cell) -> int:
-        """How many of its class there are; 0 if they come from outside. A backlog has one in line for each server."""
-        return 2 * self.model.stations[0].servers if self.is_backlog(cell) else cell.customers.population % UNLIMITED
+    def population(self, visit: Visit) -> int:
+        """Return the size of a visit's class, or 0 if it is open. A saturated class has one waiting for each server."""
+        return (
+            2 * self.model.stations[0].servers if self.is_saturated(visit) else visit.customers.population % UNLIMITED
+        )
 
     @cached_property
     def times(self) -> dict[StreamKey, Law | ArrivalProcess]:
-        """What each stream of times is drawn from, in the request's unit. Renewal arrivals stand as their law."""
+        """What each stream of times is drawn from, in the request's unit."""
         found: dict[StreamKey, Law | ArrivalProcess] = {}
-        for cell in self.cells:
-            arrivals = None if self.is_backlog(cell) else cell.customers.arrivals[cell.station]
-            retry = self.model.stations[cell.station].retry
+        for visit in self.visits:
+            arrivals = None if self.is_saturated(visit) else visit.customers.arrivals[visit.station]
+            retry = self.model.stations[visit.station].retry
             sources = {
                 Purpose.INTERARRIVAL: arrivals.interarrival if isinstance(arrivals, Renewal) else arrivals,
-                Purpose.SERVICE: cell.customers.services[cell.station],
-                Purpose.PATIENCE: cell.customers.patience,
+                Purpose.SERVICE: visit.customers.services[visit.station],
+                Purpose.PATIENCE: visit.customers.patience,
                 Purpose.RETRY_DELAY: retry.delay if retry else None,
             }
-            found |= {self.key(purpose, cell): source for purpose, source in sources.items() if source}
+            found |= {StreamKey(purpose, visit.row): source for purpose, source in sources.items() if source}
         return found
 
     @cached_property
     def services(self) -> list[Law]:
-        return [cell.customers.services[cell.station] for cell in self.cells]
+        return [visit.customers.services[visit.station] for visit in self.visits]
 
     @cached_property
     def typical_service(self) -> float:
         return float(np.exp(np.mean(np.log([law.mean for law in self.services]))))
-
-    @property
-    def largest_batch(self) -> int:
-        return max(each.arrival_batch.sizes[-1] if each.arrival_batch else 1 for each in self.model.classes)
-
-    @property
-    def most_tasks(self) -> int:
-        """How many replicas one customer can take at once."""
-        return max(each.replicas if each.balancing == "all" else 1 for each in self.model.stations)
 
     @cached_property
     def has_ties(self) -> bool:
@@ -136,23 +142,24 @@ class Inputs:
 
     @property
     def unit(self) -> float:
-        """What 1 is on the kernels' clock."""
+        """The time, in the request's unit, that counts as 1 on the kernels' clock."""
         return self.tick or 1.0
 
     @cached_property
-    def samplers(self) -> dict[StreamKey, Sampler]:
-        samplers = {key: self._on_the_clock(source) for key, source in self.times.items()}
-        for cell in self.cells:
-            station, batch = self.model.stations[cell.station], cell.customers.arrival_batch
-            if batch and self.key(Purpose.INTERARRIVAL, cell) in self.times:
-                samplers[self.key(Purpose.BATCH_SIZE, cell)] = partial(_batch_sizes, batch)
-            needs_uniforms = {
-                Purpose.CHOICE: not self.model.is_queue or station.discipline == "random",
-                Purpose.BALANCING: station.replicas > 1 and station.balancing not in ("round_robin", "all"),
-                Purpose.RETRY_CHOICE: station.retry is not None,
-            }
-            samplers |= {self.key(purpose, cell): uniforms for purpose, needs in needs_uniforms.items() if needs}
+    def _samplers(self) -> dict[StreamKey, Sampler]:
+        samplers = {key: self._on_the_clock(source) for key, source in self.times.items() if key not in self.given}
+        for visit in self.visits:
+            if (batch := visit.customers.arrival_batch) and StreamKey(Purpose.INTERARRIVAL, visit.row) in self.times:
+                samplers[StreamKey(Purpose.BATCH_SIZE, visit.row)] = partial(_batch_sizes, batch)
         return samplers | {key: partial(_repeated, numbers) for key, numbers in self.given.items()}
+
+    def sampler(self, key: StreamKey) -> Sampler | None:
+        """Return the sampler of a stream, or None if the model has no such numbers."""
+        return self._samplers.get(key) or _LOTS.get(key.purpose)
+
+    @cached_property
+    def _has_few_tables(self) -> bool:
+        return sum(not isinstance(each, Exponential | Discrete) for each in self.times.values()) <= MOST_TABULATED
 
     def _on_the_clock(self, source: Law | ArrivalProcess) -> Sampler:
         if isinstance(source, ArrivalProcess):
@@ -160,16 +167,12 @@ class Inputs:
         scaled = source.scaled(1 / self.unit)
         if self.tick and isinstance(source, Discrete):
             return lambda random: lambda size: np.rint(scaled.sample(random, size))
-        sample = fast_sample(scaled) if self.tabulated and len(self.times) <= MOST_TABULATED else scaled.sample
+        sample = fast_sample(scaled) if self._has_few_tables else scaled.sample
         return lambda random: partial(sample, random)
 
 
-def uniforms(random: np.random.Generator) -> Draw:
-    return random.random
-
-
 def _correlated(process: ArrivalProcess, unit: float, random: np.random.Generator) -> Draw:
-    """`scaled` changes a process's load and keeps the lengths of its bursts, so it is no change of unit."""
+    """Divide the draws by the unit, since scaling the process would change its load but not its bursts."""
     draw = process.sampler(random)
     return lambda size: draw(size) / unit
 
@@ -179,11 +182,11 @@ def _batch_sizes(batch: BatchSizes, random: np.random.Generator) -> Draw:
 
 
 def _repeated(numbers: Array, _: np.random.Generator) -> Draw:
-    used = 0
+    first = 0
 
     def draw(size: int) -> Array:
-        nonlocal used
-        used += size
-        return numbers[np.arange(used - size, used) % numbers.size]
+        nonlocal first
+        piece, first = numbers[first : first + size], (first + size) % numbers.size
+        return piece if piece.size == size else np.append(piece, np.resize(numbers[:size], size - piece.size))
 
     return draw

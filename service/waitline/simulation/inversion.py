@@ -1,7 +1,7 @@
-"""Gamma, lognormal and Weibull times by numerical inversion, and mixtures of them, several times faster than by
-their own samplers.
+"""Samples gamma, lognormal and Weibull times, and their mixtures, by numerical inversion.
 
-The quantile function is tabulated as cubic Hermite pieces, 16 to each octave of the share in the nearer tail.
+That is several times faster than their own samplers. The quantile function is tabulated as cubic Hermite pieces, 16 to
+each octave of the probability in the nearer tail, and the table is scaled so that its mean is exact.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ def is_tabulated(law: object) -> bool:
 
 
 def fast_sample(law: Law) -> Sample:
-    """In place of `law.sample`."""
+    """Return the fastest function that samples this distribution."""
     if isinstance(law, Mixture) and len(law.branches) <= _MOST_BRANCHES:
         return partial(_sample_mixture, law.weights, [fast_sample(branch) for branch in law.branches])
     table = quantile_table(law) if is_tabulated(law) else None
@@ -56,9 +56,9 @@ def _sample_mixture(
 
 @lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Array | None:
-    """The four coefficients of each piece: those of the lower tail, and then those of the upper.
+    """Return the four coefficients of each piece, first for the lower tail and then for the upper.
 
-    None if the table's mean or standard deviation would be off by more than 1e-5, as under a very heavy tail.
+    Return None if the table's mean or standard deviation would be off by more than 1e-5, as under a very heavy tail.
     """
     quantiles = law.quantiles_at if isinstance(law, TruncatedLognormal) else np.vectorize(law.quantile)
     times = np.array([quantiles(_SHARES), quantiles(1 - _SHARES)])
@@ -71,7 +71,7 @@ def quantile_table(law: Law) -> Array | None:
         values, chances = table @ np.vander((nodes + 1) / 2, increasing=True).T, np.outer(widths, weights / 2)
         found = [(values * chances).sum(), np.sqrt(((values - law.mean) ** 2 * chances).sum())]
     is_close = np.allclose(found, [law.mean, np.sqrt(law.variance)], rtol=_WORST_ERROR, atol=0)
-    return table.reshape(-1, 4) if is_close else None
+    return table.reshape(-1, 4) * (law.mean / found[0]) if is_close else None
 
 
 @kernel
@@ -87,7 +87,7 @@ def invert(table: Array, numbers: Array) -> None:
 
 @kernel
 def shuffle(numbers: Array, uniforms: Array) -> None:
-    """Fisher and Yates's."""
+    """Put the numbers in random order, by the method of Fisher and Yates."""
     for index in range(len(numbers)):
         other = np.uint32(uniforms[index] * (index + 1))
         numbers[index], numbers[other] = numbers[other], numbers[index]

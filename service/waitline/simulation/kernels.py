@@ -1,77 +1,58 @@
-"""The table of kernels. Like a solver, each declares the features that it understands, and is shown no other."""
+"""Chooses the kernel for a model, and refuses a model that no kernel can run.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+Like a solver, each kernel declares the features that it understands, and it is never shown another.
+"""
+
+from typing import Any, NamedTuple
 
 from waitline.model.core import Model
-from waitline.model.errors import NoSolverError
+from waitline.model.errors import NoSolverError, TooCostlyError
+from waitline.model.laws import Exponential
 from waitline.model.system import UNLIMITED, Feature
 from waitline.numerics.compiling import Compiled
-from waitline.simulation.engine import events, merging, single_line
-from waitline.simulation.engine.drivers import Driver, EventDriver, LineDriver
-from waitline.simulation.engine.layout import FirstArrivals
-from waitline.simulation.inputs import UNVISITED, Inputs, StreamKey
+from waitline.simulation.engine.loop import run_engine
+from waitline.simulation.engine.single_queue import run_single_queue
+from waitline.simulation.horizon import Horizon
+from waitline.simulation.inputs import UNVISITED, Inputs
 from waitline.simulation.inversion import invert, shuffle
 
+MOST_INSIDE = 1 << 21
+"""The most customers and tasks that a run holds at once."""
+MOST_PERIODS_OF_DELAY = 100_000
 
-@dataclass(frozen=True)
-class Kernel:
-    """A compiled loop, and the driver that lays a model out for it."""
 
+class Kernel(NamedTuple):
     name: str
     features: frozenset[Feature]
-    """What it understands beyond G/G/1."""
-    loops: tuple[Compiled[..., Any], ...]
-    driver: Callable[[Inputs, Sequence[StreamKey], FirstArrivals], Driver]
-    has_calendar: bool
-    """Whether it goes event by event."""
-    follows_path: bool = False
-    """Whether it can count each number inside, and record a path."""
+    loop: Compiled[..., Any]
 
 
-def _event_kernel(name: str, features: frozenset[Feature], loop: Compiled[..., None], follows_path: bool) -> Kernel:
-    return Kernel(name, features, (loop,), partial(EventDriver, loop), has_calendar=True, follows_path=follows_path)
+SINGLE_QUEUE = Kernel(
+    "single queue",
+    frozenset({"many_servers", "infinite_servers", "capacity", "correlated_arrivals", "patience", "classes"}),
+    run_single_queue,
+)
+_NEED_EVENTS: frozenset[Feature] = frozenset(
+    {
+        *("population", "routing", "arrival_batch", "service_batch", "replicas", "slowdown", "retry"),
+        *("lcfs", "random", "processor_sharing", "priority", "preemptive_priority", "overloaded_class"),
+    }
+)
+ENGINE = Kernel("engine", SINGLE_QUEUE.features | _NEED_EVENTS, run_engine)
+KERNELS = (SINGLE_QUEUE, ENGINE)
 
 
-_PLAIN: frozenset[Feature] = frozenset({"many_servers", "infinite_servers", "capacity", "correlated_arrivals"})
-_LINE: frozenset[Feature] = _PLAIN | {"patience", "classes"}
-_BASIC: frozenset[Feature] = _LINE | {"population", "routing", "lcfs", "priority", "overloaded_class"}
-_ALL: frozenset[Feature] = _BASIC | {
-    *("arrival_batch", "service_batch", "random", "processor_sharing", "preemptive_priority"),
-    *("replicas", "slowdown", "retry"),
-}
-_LINE_LOOPS = (single_line.run_line, merging.merge_sources, merging.use_draws)
-
-SINGLE_LINE = Kernel("single line", _LINE, _LINE_LOOPS, LineDriver, has_calendar=False)
-BASIC_EVENTS = _event_kernel("basic events", _BASIC, events.run_basic_events, follows_path=False)
-EVENTS = _event_kernel("events", _ALL, events.run_events, follows_path=True)
-
-KERNELS = (SINGLE_LINE, BASIC_EVENTS, EVENTS)
-"""The fastest first."""
-STUDY_KERNELS = (replace(SINGLE_LINE, features=_PLAIN), BASIC_EVENTS, EVENTS)
-"""The single line rounds its sums differently, so simulate keeps patience and classes on the event kernel, and a seed
-keeps its numbers to the last digit."""
-
-
-def kernel_for(model: Model, table: Sequence[Kernel] = KERNELS) -> Kernel:
-    """The first kernel that takes the model. Raises `NoSolverError`, naming the features, if none does."""
-    features = model.features
-    if any(each.patience for each in model.classes):
-        features |= {"patience"}
-    if any(each.arrival_batch for each in model.classes):
-        features |= {"arrival_batch"}
-    if features & {"population", "replicas"} and (combination := _senseless(model)):
+def kernel_for(model: Model, needs_events: bool = False) -> Kernel:
+    """Return the fastest kernel that can run the model. A horizon, or the path of the number inside, `needs_events`."""
+    if unknown := model.features - ENGINE.features:
+        raise NoSolverError(f"The simulator does not cover {' and '.join(sorted(unknown))}.")
+    if model.features & {"population", "replicas"} and (combination := _meaningless_combination(model)):
         raise NoSolverError(f"The simulator does not cover {combination}.")
-    for kernel in table:
-        if features <= kernel.features:
-            return kernel
-    raise NoSolverError(f"The simulator does not cover {' and '.join(sorted(features - table[-1].features))}.")
+    return ENGINE if needs_events or model.features - SINGLE_QUEUE.features else SINGLE_QUEUE
 
 
-def _senseless(model: Model) -> str | None:
-    """Features that a kernel takes one by one, but not together."""
+def _meaningless_combination(model: Model) -> str | None:
+    """Name features of the model that the engine takes one by one, but that have no meaning together."""
     if model.is_queue and {"population", "correlated_arrivals"} <= model.features:
         return "a population whose sources have correlated arrivals"
     for index, station in enumerate(model.stations):
@@ -84,7 +65,37 @@ def _senseless(model: Model) -> str | None:
     return None
 
 
+def require_simulable(inputs: Inputs, horizon: Horizon | None = None) -> None:
+    """Raise `TooCostlyError` for what no run's memory can hold, or `NoSolverError` for what a horizon cannot have."""
+    model = inputs.model
+    arriving = max(each.arrival_batch.sizes[-1] if each.arrival_batch else 1 for each in model.classes)
+    served = (station.service_batch.most for station in model.stations if station.service_batch)
+    if max(population_of(model), *map(inputs.population, inputs.visits), arriving, *served) > MOST_INSIDE:
+        raise TooCostlyError(f"A simulated population or batch can be at most {MOST_INSIDE:,}.")
+    replicas = sum(station.replicas for station in model.stations)
+    if replicas > len(model.stations) and replicas * max(len(model.classes), arriving) > MOST_INSIDE // 2:
+        raise TooCostlyError(
+            f"In a simulation, the replicas times the classes or the largest batch can be at most {MOST_INSIDE // 2:,}."
+        )
+    if horizon is None:
+        return
+    if unknown := model.features & {"routing", "population", "correlated_arrivals"}:
+        raise NoSolverError(f"A simulation over a horizon does not cover {' and '.join(sorted(unknown))}.")
+    if not all(isinstance(each.process.marginal, Exponential) for each in model.queue.streams):
+        raise NoSolverError("Over a horizon, arrivals are Poisson or come at given times.")
+    if sum(horizon.in_system) >= MOST_INSIDE:
+        raise TooCostlyError(f"A simulation can start with fewer than {MOST_INSIDE:,} customers inside.")
+    scaler = horizon.autoscaler
+    if scaler and max(scaler.startup_delay, scaler.scale_down_delay) > MOST_PERIODS_OF_DELAY * scaler.period:
+        raise TooCostlyError(f"An autoscaler's delays can be at most {MOST_PERIODS_OF_DELAY:,} times its period.")
+
+
+def population_of(model: Model) -> int:
+    """Return the number of customers in all closed classes, or of sources in a finite population, or else 0."""
+    return sum(each.population % UNLIMITED for each in model.classes)
+
+
 def is_compiled(model: Model | None = None) -> bool:
-    """Whether a run of this model, or of any, would start without waiting for the compiler."""
+    """Return whether a run of this model, or of any, would start without waiting for the compiler."""
     kernels = [kernel_for(model)] if model else KERNELS
-    return invert.is_ready and shuffle.is_ready and all(loop.is_ready for kernel in kernels for loop in kernel.loops)
+    return invert.is_ready and shuffle.is_ready and all(kernel.loop.is_ready for kernel in kernels)

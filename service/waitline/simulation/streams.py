@@ -1,65 +1,57 @@
-"""Random numbers, drawn ahead of the kernels."""
+"""Draws random numbers ahead of the kernels, in blocks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from waitline.model.base import Array
-from waitline.simulation.engine.tally import Draws
-from waitline.simulation.inputs import Inputs, Sampler, StreamKey
+from waitline.numerics.compiling import records
+from waitline.simulation.engine.draws import RESERVE, STREAM, Draws
+from waitline.simulation.inputs import Inputs, StreamKey
 
 Observer = Callable[[StreamKey, Array, Array], None]
-"""Is shown each stream's numbers once they are used: in order, in pieces, and on the kernels' clock.
+"""A function that is shown each stream's numbers once they are used: in order, in pieces, and on the kernels' clock.
 
-Beside each is the backlog just before it took effect: the number inside the whole model under a kernel with a
-calendar, and otherwise the wait that its customer was offered. An observer must copy what it keeps.
+Beside each number is the backlog just before it was used. The engine gives the number inside the whole model, and the
+single queue gives the wait that the customer was offered. An observer must copy what it keeps.
 """
+
+_LONGEST_BLOCK, _SHORTEST_BLOCK = 16_384, 1024
+_NUMBERS_IN_CACHE = 1 << 18
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-def draws_at_once(inputs: Inputs) -> int:
-    """The most numbers of one stream that one event can use."""
-    served = max(each.service_batch.most if each.service_batch else 1 for each in inputs.model.stations)
-    return (2 * inputs.largest_batch + served) * inputs.most_tasks
-
-
-def block_size(inputs: Inputs) -> int:
-    """How many numbers of a stream are drawn at a time: a power of 2, and more than any one event uses."""
-    return max(16_384 if len(inputs.samplers) <= 32 else 2048, 1 << draws_at_once(inputs).bit_length())
-
-
 class RandomStreams:
-    """Each stream has a generator of its own, so scenarios with one seed have common random numbers."""
+    """The streams of one run, each on a generator of its own. A short run gets short blocks."""
 
-    def __init__(self, samplers: Mapping[StreamKey, Sampler], block: int, seed: int, run: int) -> None:
-        self.keys, self._block = list(samplers), block
-        self._draw = [sampler(generator(seed, run, *key)) for key, sampler in samplers.items()]
-        self.draws = Draws(np.empty((len(samplers), 2 * block)), np.zeros(len(samplers), np.int64), np.zeros((0, 0)))
-        self._drawn, self._shown = [0] * len(samplers), [0] * len(samplers)
+    def __init__(self, inputs: Inputs, keys: Sequence[StreamKey], seed: int, run: int, customers: float) -> None:
+        wanted = max(min(_LONGEST_BLOCK, _NUMBERS_IN_CACHE / len(keys), customers), _SHORTEST_BLOCK)
+        self._keys, self._block = keys, 1 << (int(wanted) - 1).bit_length()
+        self._draw = [sampler(generator(seed, run, *key)) for key in keys if (sampler := inputs.sampler(key))]
+        ring = 2 * self._block
+        streams = records(STREAM, len(keys), start=ring * np.arange(len(keys)), mask=ring - 1, limit=-RESERVE)
+        self.draws = Draws(streams, np.empty((len(keys), ring)), np.empty((len(keys), ring)))
+        self._used, self._limits, self._shown = streams["used"], streams["limit"], [0] * len(keys)
 
-    def top_up(self) -> None:
-        """Draw until every stream has more than a block in hand."""
-        for stream, used in enumerate(self.draws.used.tolist()):
-            while self._drawn[stream] - used <= self._block:
-                start = self._drawn[stream] % (2 * self._block)
-                self.draws.values[stream, start : start + self._block] = self._draw[stream](self._block)
-                self._drawn[stream] += self._block
+    def refill(self) -> None:
+        """Draw a new block wherever one has been used up."""
+        block = self._block
+        for stream in np.flatnonzero(self._limits + (RESERVE - block) <= self._used).tolist():
+            drawn, used = int(self._limits[stream]) + RESERVE, int(self._used[stream])
+            while drawn - used <= block:
+                self.draws.values[stream, drawn % (2 * block) :][:block] = self._draw[stream](block)
+                drawn += block
+            self._limits[stream] = drawn - RESERVE
 
-    def keep_backlogs(self, wanted: bool) -> None:
-        if wanted != bool(len(self.draws.backlogs)):
-            self.draws = self.draws._replace(backlogs=np.zeros(self.draws.values.shape if wanted else (0, 0)))
-
-    def show_used(self, observer: Observer | None) -> None:
-        """Show what was used since the last call. It must come before the next `top_up`."""
-        shown, self._shown = self._shown, self.draws.used.tolist()
-        if observer is None:
-            return
+    def show_used(self, observer: Observer) -> None:
+        """Show the numbers that were used since the last call, which must come before they are refilled."""
+        shown, self._shown = self._shown, self._used.tolist()
         for stream, (first, last) in enumerate(zip(shown, self._shown, strict=True)):
             while first < last:
                 start = first % (2 * self._block)
                 piece = slice(start, min(start + last - first, 2 * self._block))
-                observer(self.keys[stream], self.draws.values[stream, piece], self.draws.backlogs[stream, piece])
+                observer(self._keys[stream], self.draws.values[stream, piece], self.draws.backlogs[stream, piece])
                 first += piece.stop - start

@@ -1,12 +1,12 @@
 """The peak of the mean queue length over a timeline, and the time at which that backlog has cleared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf, log1p, sqrt
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from waitline.analytics.transient.forward import ONLY_INSIDE, advance
+from waitline.analytics.transient.forward import MOST_STEPS, ONLY_INSIDE, advance
 from waitline.analytics.transient.passages import Passage
 from waitline.analytics.transient.paths import mean_in_queue
 from waitline.analytics.transient.schedule import Schedule, Stage
@@ -18,6 +18,8 @@ from waitline.model.system import UNLIMITED
 _POINTS_A_PANEL = 400
 _SAME = 1e-7
 _MOST_STATES = 2e6
+_MANY_STATES = 2000
+_PARTS = 16
 
 
 class Backlog(NamedTuple):
@@ -44,44 +46,89 @@ def backlog_of(times: Array, in_queue: Array, cleared_below: Array) -> Backlog:
     return Backlog(float(in_queue.max()), float(times[peak]), float(time))
 
 
+class _Piece(NamedTuple):
+    """A stretch of time with constant rates, and the mean number waiting at some times since its start."""
+
+    stage: Stage
+    at_start: Array
+    threshold: float
+    curve: Array
+    """The times and the means. Until the piece is refined, they are only those at its two ends."""
+
+
 def exact_backlog(schedule: Schedule, passages: Sequence[Passage], cleared_below: Array, after: Stage) -> Backlog:
-    """Find the backlog from the ends of the intervals, and from the whole curve of those in which it peaks or clears.
+    """Find the backlog from the ends of the intervals, and look more closely wherever it peaks or clears.
 
     The rates of `after` hold for ever after the last interval. `cleared_below` has a last threshold for that time.
     """
     stages = [schedule.stage(index) for index in range(len(schedule))]
-    starts, thresholds = [each.at_start for each in passages], cleared_below[:-1].tolist()
-    curves = [_straight(stage, each.at_start, each.at_end) for stage, each in zip(stages, passages, strict=True)]
-
-    def edges() -> Array:
-        return np.append(0, np.cumsum([each.length for each in stages]))
-
-    def found_with_curves_of(indexes: set[int]) -> Backlog:
-        for index in indexes:
-            if curves[index].shape[1] == 2:
-                curves[index] = _curve(stages[index], starts[index])
-        times, values = np.concatenate(curves, axis=1)
-        counts = [each.shape[1] for each in curves]
-        return backlog_of(times + edges()[:-1].repeat(counts), values, np.repeat(thresholds, counts))
-
-    averages = [in_queue(stage, each.on_average) for stage, each in zip(stages, passages, strict=True)]
-    peak = found_with_curves_of({int(np.argmax(averages)), *np.argmax([each[1] for each in curves], axis=0).tolist()})
+    pieces = [
+        _piece(stage, each.at_start, each.at_end, threshold)
+        for stage, each, threshold in zip(stages, passages, cleared_below.tolist(), strict=False)
+    ]
+    highest = int(np.argmax([in_queue(stage, each.on_average) for stage, each in zip(stages, passages, strict=True)]))
+    pieces[highest : highest + 1] = _refined(pieces[highest])
+    found, inside = _refine_around(pieces, "peak_at"), passages[-1].at_end
     in_the_end, threshold = steady_in_queue(after), float(cleared_below[-1])
-    if in_the_end > max(threshold, peak.peak_in_queue) or (peak.cleared_at is None and in_the_end >= threshold):
-        return peak._replace(cleared_at=None)
-    inside = passages[-1].at_end
-    if peak.cleared_at is None and not after.departure_rate(after.servers + 1):
-        return peak
-    while peak.cleared_at is None and (waiting := in_queue(after, inside)) > threshold:
-        stages.append(after._replace(length=time_to_clear(after, waiting, threshold)))
-        starts.append(inside)
-        thresholds.append(threshold)
-        inside = advance(stages[-1], inside[None], ONLY_INSIDE, stages[-1].length)[0][0]
-        curves.append(_straight(stages[-1], starts[-1], inside))
-    found = found_with_curves_of(set())
-    if found.cleared_at is not None and found.cleared_at != found.peak_at:
-        found = found_with_curves_of({min(int(edges().searchsorted(found.cleared_at)), len(stages)) - 1})
-    return peak._replace(cleared_at=found.cleared_at)
+    if in_the_end > max(threshold, found.peak_in_queue) or (found.cleared_at is None and in_the_end >= threshold):
+        return found._replace(cleared_at=None)
+    if found.cleared_at is None and not after.departure_rate(after.servers + 1):
+        return found
+    while found.cleared_at is None and (waiting := in_queue(after, inside)) > threshold:
+        stage = after._replace(length=time_to_clear(after, waiting, threshold))
+        for piece, at_end in _parts(stage, inside, threshold):
+            pieces.append(piece)
+            inside = at_end
+            if piece.curve[1, -1] <= threshold:
+                break
+    return found._replace(cleared_at=_refine_around(pieces, "cleared_at").cleared_at)
+
+
+def _refine_around(pieces: list[_Piece], moment: Literal["peak_at", "cleared_at"]) -> Backlog:
+    """Refine the pieces on either side of this moment until their whole curves are known."""
+    while True:
+        edges, counts = (
+            np.cumsum([0, *(each.stage.length for each in pieces)]),
+            [each.curve.shape[1] for each in pieces],
+        )
+        times, values = np.concatenate([each.curve for each in pieces], axis=1)
+        thresholds = np.repeat([each.threshold for each in pieces], counts)
+        found = backlog_of(times + edges[:-1].repeat(counts), values, thresholds)
+        if (time := getattr(found, moment)) is None:
+            return found
+        coarse = np.flatnonzero((edges[:-1] <= time) & (time <= edges[1:]) & (np.array(counts) == 2))
+        if not coarse.size:
+            return found
+        for index in coarse[::-1].tolist():
+            pieces[index : index + 1] = _refined(pieces[index])
+
+
+def _refined(piece: _Piece) -> list[_Piece]:
+    """Find the whole curve, which takes several passes over the piece. If that would be slow, cut it up instead."""
+    if _is_long(piece.stage, piece.at_start):
+        return [each for each, _ in _parts(piece.stage, piece.at_start, piece.threshold)]
+    return [piece._replace(curve=_curve(piece.stage, piece.at_start))]
+
+
+def _is_long(stage: Stage, inside: Array) -> bool:
+    """Return whether a stage takes many steps of uniformization, on many states."""
+    growth = max(stage.arrival_rate - stage.departure_rate(inside.size + stage.servers), 0) * stage.length
+    steps = (stage.arrival_rate + stage.departure_rate(inside.size)) * stage.length
+    return steps > MOST_STEPS and min(inside.size + growth, stage.capacity) > _MANY_STATES
+
+
+def _parts(stage: Stage, inside: Array, threshold: float) -> Iterator[tuple[_Piece, Array]]:
+    """Cut a long stage into equal pieces, and yield each with the distribution of the number inside at its end."""
+    count = _PARTS if _is_long(stage, inside) else 1
+    part = stage._replace(length=stage.length / count)
+    for _ in range(count):
+        at_start, inside = inside, advance(part, inside[None], ONLY_INSIDE, part.length)[0][0]
+        yield _piece(part, at_start, inside, threshold), inside
+
+
+def _piece(stage: Stage, at_start: Array, at_end: Array, threshold: float) -> _Piece:
+    ends = np.array([[0, stage.length], [in_queue(stage, at_start), in_queue(stage, at_end)]])
+    return _Piece(stage, at_start, threshold, ends)
 
 
 def steady_in_queue(stage: Stage) -> float:
@@ -102,11 +149,6 @@ def time_to_clear(stage: Stage, waiting: float, threshold: float) -> float:
     if stage.abandon_rate:
         draining = min(draining, log1p(waiting / threshold) / stage.abandon_rate)
     return draining if draining < inf else relaxation_time(stage)
-
-
-def _straight(stage: Stage, at_start: Array, at_end: Array) -> Array:
-    """Return the mean queue length at the two ends of an interval, as rows of times and values."""
-    return np.array([[0, stage.length], [in_queue(stage, at_start), in_queue(stage, at_end)]])
 
 
 def in_queue(stage: Stage, inside: Array) -> float:

@@ -31,8 +31,8 @@ _SECONDS_A_STRIDE = 1.2e-4
 _SECONDS_A_PANEL = 3e-4
 _SECONDS_A_PLACE_IN_LINE = 1.5e-8
 _SECONDS_A_PERCENTILE = 0.008
-_PASSES_FOR_THE_BACKLOG = 8
-_PASSES_TO_CLEAR = 6
+_PASSES_FOR_THE_BACKLOG = 3
+_PASSES_TO_CLEAR = 2
 _VALUES_A_STATE = 4
 """The number of values that count as one state.
 
@@ -83,6 +83,7 @@ def _interval_costs(schedule: Schedule, start: Start, needs: Needs, percentiles:
     mean, top = _mean_and_top(schedule, start)
     layers = (1 + bool(schedule.abandon_rate)) * needs.mean_waits
     tails_a_percentile, cohorts = 500 if np.ptp(schedule.service_rates) else 10, 0.0
+    spread = 0.0  # The arrivals of one interval may be spread over this much of a long queue.
     for index, extent in enumerate(extents(schedule, mean, top)):
         stage = schedule.stage(index)
         steps, line = _steps(stage, extent), max(extent.top - stage.servers, 0)
@@ -90,8 +91,10 @@ def _interval_costs(schedule: Schedule, start: Start, needs: Needs, percentiles:
         bare = overhead + steps * (_SECONDS_A_STEP + _SECONDS_A_STATE_AND_STEP * extent.width)
         intervals_waited = line / max(stage.departure_rate(extent.mean) * stage.length, 1e-30)
         cohorts = min(cohorts + (stage.arrival_rate > 0), 1 + intervals_waited)
-        draining = (overhead + bare * min(intervals_waited, 1)) / 2
-        seconds, kept = bare + layers * (bare + cohorts * draining), (3 + layers) * extent.top
+        spread = min(max(spread, stage.arrival_rate * stage.length), max(line - extent.width, 0))
+        wide = bare + steps * _SECONDS_A_STATE_AND_STEP * spread / 2
+        draining = (overhead + wide * min(intervals_waited, 1)) / 2
+        seconds, kept = bare + layers * (wide + cohorts * draining), (3 + layers) * extent.top
         if needs.longest_wait is not None and stage.arrival_rate:
             share = min(needs.longest_wait / stage.length, 1)
             panels = _panels(stage, extent, share * steps, share)

@@ -11,8 +11,8 @@ from waitline.model.base import Frozen
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
 from waitline.numerics.search import least_integer
-from waitline.simulation.replays.fixed import most_inside
-from waitline.simulation.replays.trace import Trace
+from waitline.simulation.replay.fixed import most_inside
+from waitline.simulation.replay.trace import Trace
 
 TRUSTED_FACTOR = 2.0
 

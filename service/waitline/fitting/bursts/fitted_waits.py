@@ -20,8 +20,8 @@ from waitline.model.limits import INSTANT_LIMITS
 from waitline.model.system import System
 from waitline.numerics.rounding import tidy
 from waitline.simulation.inputs import Purpose
-from waitline.simulation.replays.fixed import run_fixed
-from waitline.simulation.replays.trace import Trace
+from waitline.simulation.replay.fixed import run_fixed
+from waitline.simulation.replay.trace import Trace
 from waitline.simulation.streams import generator
 
 FEW_WAIT = 0.05

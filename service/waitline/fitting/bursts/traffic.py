@@ -18,7 +18,7 @@ from waitline.model.system import System
 from waitline.model.units import convert
 from waitline.numerics.rounding import tidy
 from waitline.readers.logs.log import Customers, known
-from waitline.simulation.replays.trace import Trace
+from waitline.simulation.replay.trace import Trace
 
 PlanWith = Literal["queue", "intervals", "replay"]
 

@@ -12,10 +12,10 @@ from waitline.readers.logs.log import Customers, Log, known
 from waitline.readers.options import Reading, RowNote, unreadable
 from waitline.readers.requests import LogRequest
 from waitline.readers.row_kinds import check_layout
-from waitline.simulation.replay import customers_of, replay_seconds, replay_trace, trace_of
-from waitline.simulation.replays.answers import Replay
-from waitline.simulation.replays.requests import ReplayOptions
-from waitline.simulation.replays.schedules import change_times
+from waitline.simulation.replay.answers import Replay
+from waitline.simulation.replay.operation import customers_of, replay_seconds, replay_trace, trace_of
+from waitline.simulation.replay.requests import ReplayOptions
+from waitline.simulation.replay.schedules import change_times
 
 
 class ReplayFileRequest(ReplayOptions, LogRequest):

@@ -18,8 +18,8 @@ from waitline.readers.intervals.volumes import counted, length_in_ticks
 from waitline.readers.logs.log import Customers, Log, known
 from waitline.readers.logs.steadiness import REPLAY_INSTEAD, unsteadiness
 from waitline.readers.requests import FitFileRequest
-from waitline.simulation.replays.fixed import run_fixed
-from waitline.simulation.replays.trace import Trace
+from waitline.simulation.replay.fixed import run_fixed
+from waitline.simulation.replay.trace import Trace
 
 _AIC_BY_CHANCE = 8.0
 

@@ -19,9 +19,10 @@ from waitline.model.limits import Cost, Limits
 from waitline.model.work import AnswerT, RequestT, Round, Sharded
 from waitline.planning.common.subjects import core_model
 from waitline.simulation import Estimates, RunSettings, Simulation
-from waitline.simulation.output.estimates import Estimation
-from waitline.simulation.simulate import SHARDS_A_ROUND, simulation_of
-from waitline.simulation.study import Folds, Study, folded, packed, unpacked
+from waitline.simulation.statistics.counts import Folds, folded, packed, unpacked
+from waitline.simulation.steady_state.estimates import Estimation
+from waitline.simulation.steady_state.simulate import SHARDS_A_ROUND, simulation_of
+from waitline.simulation.steady_state.study import Study
 
 Key = float | str
 """The name of one simulation: the position of a row, or the value or allocation that a search tries."""

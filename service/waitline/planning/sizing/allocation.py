@@ -22,7 +22,7 @@ from waitline.model.laws import Exponential
 from waitline.model.network import Network
 from waitline.model.system import UNLIMITED
 from waitline.planning.sizing.decision_variables import DecisionVariable, count_variable
-from waitline.simulation.effort import stations_in_isolation
+from waitline.simulation.flows import stations_in_isolation
 
 Allocation = tuple[int, ...]
 """The servers of each station that does not have infinitely many."""

@@ -2,13 +2,9 @@
 
 from collections.abc import Iterator
 
-from waitline.model.system import Feature
 from waitline.model.timeline_answer import TimelineTotals
 from waitline.planning.timelines.scenario import Scenario
 
-_AFFECTED_BY_LATER_ARRIVALS: frozenset[Feature] = frozenset(
-    {"lcfs", "random", "processor_sharing", "priority", "preemptive_priority", "service_batch", "slowdown", "retry"}
-)
 _NEGLIGIBLE_SHARE = 0.01
 """The waits are not in doubt if at most this share of the last interval's volume is still inside at its end."""
 _ADVICE = "Give after: 'continues' to keep the last interval's arrivals coming."
@@ -29,8 +25,8 @@ def ending_warnings(scenario: Scenario, totals: TimelineTotals) -> Iterator[str]
             yield f"{overload}. The backlog clears only because arrivals stop after that interval. {_ADVICE}"
         elif totals.cleared_at is not None and totals.cleared_at > totals.length:
             yield f"cleared_at lies after the last interval, and assumes that nobody arrives any more. {_ADVICE}"
-        is_affected = scenario.request.autoscaler or scenario.system.features & _AFFECTED_BY_LATER_ARRIVALS
-        if is_affected and (totals.in_system_at_end or 0) > _NEGLIGIBLE_SHARE * last.arrival_rate * last.length:
+        negligible = _NEGLIGIBLE_SHARE * last.arrival_rate * last.length
+        if scenario.later_arrivals_matter and (totals.in_system_at_end or 0) > negligible:
             yield (
                 "In this queue, later arrivals affect those who came before them. The waits and sojourns of those who "
                 f"are still inside at the end assume that nobody arrives any more. {_ADVICE}"

@@ -1,4 +1,4 @@
-"""The exact answer of a timeline."""
+"""Makes a timeline's answer from the exact solution of its Markov chain, which `analytics.transient` finds."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ from waitline.model.system import UNLIMITED
 from waitline.model.timeline_answer import Timeline
 from waitline.model.units import convert
 from waitline.numerics.errors import LostAccuracyError
-from waitline.planning.timelines import table
+from waitline.planning.timelines import columns
 from waitline.planning.timelines.ending import ending_warnings
 from waitline.planning.timelines.scenario import Scenario
 
@@ -43,33 +43,33 @@ def cost(scenario: Scenario) -> Cost:
     found = schedule_cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
     count = len(request.intervals)
     clearing = clearing_seconds(scenario.schedule, scenario.start, scenario.after, float(scenario.cleared_below[-1]))
-    values = count * (table.width(scenario) + len(table.OF_THE_INTERVAL))
+    values = count * (columns.width(scenario) + len(columns.OF_THE_INTERVAL))
     return found._replace(seconds=found.seconds + clearing, points=count, answer_values=values)
 
 
 @refusing_lost_accuracy()
 def answer(scenario: Scenario) -> Timeline:
-    request, schedule, names = scenario.request, scenario.schedule, table.metric_names(scenario)
+    request, schedule, names = scenario.request, scenario.schedule, columns.metric_names(scenario)
     solved = transient.solve(schedule, scenario.start, request.answer_within, request.percentiles)
     totals = dict.fromkeys(names, nan) | over_all_intervals(schedule, solved.rows) | solved.percentiles
     backlog = exact_backlog(schedule, solved.passages, scenario.cleared_below, scenario.after)
     server_time = float(schedule.servers @ schedule.lengths) if schedule.servers.max() < UNLIMITED else nan
     whole = totals | backlog._asdict() | {"server_hours": convert(server_time, request.time_unit, "h")}
-    metrics = [{name: table.cell(row.get(name)) for name in names} for row in solved.rows]
-    totals_row = table.totals_of(scenario, {name: table.cell(value) for name, value in whole.items()})
+    metrics = [{name: columns.cell(row.get(name)) for name in names} for row in solved.rows]
+    totals_row = columns.totals_of(scenario, {name: columns.cell(value) for name, value in whole.items()})
     stranded = never_served([each.label for each in request.intervals], solved.rows)
     return Timeline(
         time_unit=request.time_unit,
         method=METHOD,
         totals=totals_row,
-        rows=list(table.rows_of(scenario, metrics)),
+        rows=list(columns.rows_of(scenario, metrics)),
         warnings=(*stranded, *ending_warnings(scenario, totals_row)),
         stand_ins=request.queue.stand_ins() or None,
     )
 
 
 def over_all_intervals(schedule: Schedule, rows: Sequence[transient.Values]) -> transient.Values:
-    """Each metric is weighted by what it is a mean over: time, the servers' time, or some of the arrivals."""
+    """Combine the rows, weighting each metric by what it is a mean over: time, server time, or some arrivals."""
 
     def column(name: str) -> Array:
         return np.array([row.get(name, nan) for row in rows])
@@ -96,6 +96,6 @@ def over_all_intervals(schedule: Schedule, rows: Sequence[transient.Values]) -> 
 def never_served(labels: Sequence[str], rows: Sequence[transient.Values]) -> Iterator[str]:
     if stranded := [index for index, row in enumerate(rows) if isinf(row.get("mean_wait", 0))]:
         yield (
-            f"{table.at_intervals(labels, stranded)}, some who arrive are never served, because the last interval has "
-            "no servers. Their waits are null, there and in the totals. Give the last interval at least one."
+            f"{columns.at_intervals(labels, stranded)}, some who arrive are never served, because the last interval "
+            "has no servers. Their waits are null, there and in the totals. Give the last interval at least one."
         )

@@ -1,4 +1,4 @@
-"""Choosing between the exact method and simulation, and cutting a job into shards.
+"""The timeline operation. It chooses between the exact method and simulation, and cuts a job into shards.
 
 The choice, and a simulation's length, follow from the request and the limits alone.
 """
@@ -18,10 +18,12 @@ from waitline.model.timeline_answer import Timeline
 from waitline.model.work import Round, Sharded
 from waitline.numerics.rounding import tidy
 from waitline.planning.timelines import exact
-from waitline.planning.timelines.runs import FOLDS, Fold, Runs, folded
+from waitline.planning.timelines.replications import FOLDS, Replicator
 from waitline.planning.timelines.scenario import Scenario
-from waitline.planning.timelines.simulated import Simulated
+from waitline.planning.timelines.simulated import SimulatedTimeline
+from waitline.simulation.run import Budget
 from waitline.simulation.short.run import SEED
+from waitline.simulation.statistics.counts import Folds, folded, packed, unpacked
 
 _SHORT_SECONDS, _SHARE_OF_THE_LIMIT = 1.5, 0.7
 _SHORT_REPLICATIONS = 4000
@@ -32,13 +34,13 @@ _SECONDS_A_SHARD, _SHARDS_A_ROUND = 1.0, 40
 class _Plan(NamedTuple):
     cost: Cost
     replications: int = 0
-    """0 for the exact method."""
+    """The number of replications, which is 0 for the exact method."""
     exact_seconds: float | None = None
     """What the exact method would take, if that is over these limits but within a job's."""
 
 
 def timeline_cost(request: TimelineRequest, limits: Limits) -> Cost:
-    """That of the chosen method; or, if none is within the limits, that of the cheapest."""
+    """Return the cost of the chosen method, or of the cheapest if none is within the limits."""
     if (count := len(request.intervals)) > limits.points:
         return Cost(points=count)
     return _plan(Scenario.of(request), limits).cost
@@ -51,20 +53,20 @@ def timeline(request: TimelineRequest, limits: Limits) -> Timeline:
     limits.require(plan.cost)
     if not plan.replications:
         return exact.answer(scenario)
-    runs = Runs(scenario)
-    folds = _folds(runs, range(runs.run_count(plan.replications)), plan.replications)
+    runs = Replicator(scenario)
+    folds = _folds(runs, range(runs.run_count(plan.replications)), plan.replications, limits)
     return _simulated(runs, folds, plan.exact_seconds)
 
 
 def settle_timeline(request: TimelineRequest) -> TimelineRequest:
-    """With a drawn seed, if it has `simulate` and none. It is small enough for any JSON reader to keep whole."""
+    """Draw a seed if `simulate` has none. It is small enough for any JSON reader to keep it whole."""
     if request.simulate is None or request.simulate.seed is not None:
         return request
     return request.model_copy(update={"simulate": request.simulate.model_copy(update={"seed": secrets.randbits(48)})})
 
 
 def _plan(scenario: Scenario, limits: Limits) -> _Plan:
-    request, runs = scenario.request, Runs(scenario)
+    request, runs = scenario.request, Replicator(scenario)
     if settings := request.simulate:
         if not (count := settings.replications or 0):
             least, most = (LEAST_REPLICATIONS, 10**9) if settings.customers else _USUAL_REPLICATIONS
@@ -91,8 +93,8 @@ def _plan(scenario: Scenario, limits: Limits) -> _Plan:
     return short._replace(exact_seconds=None if JOB_LIMITS.exceeded_by(plan.cost) else plan.cost.seconds)
 
 
-def _short(runs: Runs, limits: Limits) -> _Plan:
-    """As many replications as fit a second or two, and at least one for each fold."""
+def _short(runs: Replicator, limits: Limits) -> _Plan:
+    """Plan as many replications as fit in a second or two, and at least one for each fold."""
     seconds = min(_SHORT_SECONDS, _SHARE_OF_THE_LIMIT * limits.seconds - runs.cost(FOLDS).seconds)
     count = min(seconds / runs.seconds_each, limits.customers / max(runs.horizon.customers, 1), _SHORT_REPLICATIONS)
     replications = FOLDS * max(int(count / FOLDS), 1)
@@ -103,15 +105,16 @@ def _seed(request: TimelineRequest) -> int:
     return (request.simulate.seed or 0) if request.simulate else SEED
 
 
-def _folds(runs: Runs, numbers: Iterable[int], replications: int) -> dict[int, Fold]:
-    return folded((number, runs.run(number, replications, _seed(runs.scenario.request))) for number in numbers)
+def _folds(runs: Replicator, numbers: Iterable[int], replications: int, limits: Limits) -> Folds:
+    seed, budget = _seed(runs.scenario.request), Budget(limits)
+    return folded(runs.run(number, replications, seed, budget) for number in numbers)
 
 
-def _simulated(runs: Runs, folds: dict[int, Fold], exact_seconds: float | None) -> Timeline:
+def _simulated(runs: Replicator, folds: Folds, exact_seconds: float | None) -> Timeline:
     request = runs.scenario.request
     confidence = request.simulate.confidence if request.simulate else 0.95
     note = (
-        f"{sum(each.replications for each in folds.values()):,} independent runs through the intervals. "
+        f"{sum(each.runs for each in folds.values()):,} independent runs through the intervals. "
         f"Each cell's bounds hold its true value with {100 * confidence:.6g}% confidence."
     )
     if exact_seconds:
@@ -122,7 +125,9 @@ def _simulated(runs: Runs, folds: dict[int, Fold], exact_seconds: float | None) 
         note += " More replications in simulate narrow them."
     name = "Simulation" if request.simulate else "Short simulation"
     method = Method(name=name, accuracy="approximate", note=note, exact_as_job=bool(exact_seconds))
-    return Simulated(runs, [folds[number] for number in sorted(folds)], confidence).answer(method, _seed(request))
+    return SimulatedTimeline(runs, [folds[number] for number in sorted(folds)], confidence).answer(
+        method, _seed(request)
+    )
 
 
 def _start(request: TimelineRequest, limits: Limits) -> Round:
@@ -130,10 +135,10 @@ def _start(request: TimelineRequest, limits: Limits) -> Round:
     if not request.simulate:
         return Round([None])
     scenario = Scenario.of(request)
-    return _round(Runs(scenario), {"replications": _plan(scenario, limits).replications, "next": 0, "folds": []})
+    return _round(Replicator(scenario), {"replications": _plan(scenario, limits).replications, "next": 0, "folds": []})
 
 
-def _round(runs: Runs, state: Json) -> Round:
+def _round(runs: Replicator, state: Json) -> Round:
     replications, first = state["replications"], state["next"]
     count = runs.run_count(replications)
     each = max(int(_SECONDS_A_SHARD * count / (replications * runs.seconds_each)), 1)
@@ -146,21 +151,17 @@ def _work(request: TimelineRequest, shard: Json, limits: Limits) -> Json:
     if shard is None:
         return timeline(request, limits).model_dump(mode="json")
     first, stop, replications = shard
-    return _packed(_folds(Runs(Scenario.of(request)), range(first, stop), replications))
+    return packed(_folds(Replicator(Scenario.of(request)), range(first, stop), replications, limits))
 
 
 def _advance(request: TimelineRequest, state: Json, results: Iterable[Json]) -> Round | Timeline:
     if state is None:
         return Timeline.model_validate(next(iter(results)))
-    runs, parts = Runs(Scenario.of(request)), chain([state["folds"]], results)
-    folds = folded((number, Fold.unpacked(text)) for part in parts for number, text in part)
+    runs, parts = Replicator(Scenario.of(request)), chain([state["folds"]], results)
+    folds = folded(chain.from_iterable(map(unpacked, parts)))
     if state["next"] < runs.run_count(state["replications"]):
-        return _round(runs, state | {"folds": _packed(folds)})
+        return _round(runs, state | {"folds": packed(folds)})
     return _simulated(runs, folds, None)
-
-
-def _packed(folds: dict[int, Fold]) -> Json:
-    return [[number, fold.packed()] for number, fold in folds.items()]
 
 
 SHARDED_TIMELINE = Sharded(_start, _work, _advance)

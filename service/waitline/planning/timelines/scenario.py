@@ -13,11 +13,14 @@ from waitline.model.base import Array
 from waitline.model.errors import InvalidRequestError, UnstableError
 from waitline.model.laws import Exponential
 from waitline.model.queue import server_count
-from waitline.model.system import UNLIMITED, System
+from waitline.model.system import UNLIMITED, Feature, System
 from waitline.model.timeline import InitialBacklog, Start, TimelineRequest
 
 _LEAST_SHARE_OF_TIME = 1e-12
 LEAST_VOLUME = 1e-100
+_AFFECTED_BY_LATER_ARRIVALS: frozenset[Feature] = frozenset(
+    {"lcfs", "random", "processor_sharing", "priority", "preemptive_priority", "service_batch", "slowdown", "retry"}
+)
 
 
 def start_of(start: Start) -> starts.Start:
@@ -30,11 +33,11 @@ class Scenario:
     system: System
     """The queue, with one arrival per time unit and the most servers that it ever has."""
     schedule: Schedule
-    """With the rates that the queue's distributions have on average."""
+    """The intervals, with the mean rates of the queue's distributions."""
 
     @classmethod
     def of(cls, request: TimelineRequest) -> "Scenario":
-        """Raises `InvalidRequestError`, or `UnstableError` for a start that does not exist."""
+        """Check a request. Raise `InvalidRequestError`, or `UnstableError` for a start that does not exist."""
         system, intervals = request.queue.system(), request.intervals
         lengths, servers = _lengths(request), _servers(request)
         volumes = [
@@ -61,7 +64,7 @@ class Scenario:
 
     @property
     def beyond_exact(self) -> list[str]:
-        """What the exact method does not cover."""
+        """The parts of the request that the exact method does not cover."""
         system = self.system
         found: list[str] = sorted(system.features - {"many_servers", "infinite_servers", "capacity", "patience"})
         if not all(isinstance(stream.service, Exponential) for stream in system.streams):
@@ -71,7 +74,7 @@ class Scenario:
         return found + ["an autoscaler"] * bool(self.request.autoscaler)
 
     def steady_system(self, stage: Stage) -> System:
-        """The queue if that interval, which has arrivals, lasted for ever. An autoscaler gives its most servers."""
+        """Return the queue if this interval, which has arrivals, never ended. An autoscaler gives its most servers."""
         system = self.system
         faster, slower = (
             stage.arrival_rate / system.arrival_rate,
@@ -100,6 +103,11 @@ class Scenario:
         last = self.schedule.stage(-1)
         return not last.arrival_rate or _settles(self.steady_system(last))
 
+    @property
+    def later_arrivals_matter(self) -> bool:
+        """Whether a customer's times depend on those who arrive after it."""
+        return bool(self.request.autoscaler or self.system.features & _AFFECTED_BY_LATER_ARRIVALS)
+
     def _require_start(self) -> None:
         if not isinstance(self.start, str):
             lines = 1 if self.system.balancing == "all" else self.system.replicas
@@ -110,8 +118,11 @@ class Scenario:
 
     @cached_property
     def cleared_below(self) -> Array:
-        """For each interval, and for the time after the last. By default it is one more than the steady mean number
-        waiting: by Erlang C or A at each replica, raised for variable service times as Allen and Cunneen do."""
+        """The threshold of each interval, and of the time after the last.
+
+        By default it is one more than the steady mean number waiting. That comes from Erlang C or A at each replica,
+        raised for variable service times as Allen and Cunneen do.
+        """
         schedule, system = self.schedule, self.system
         if self.request.cleared_below or self.request.autoscaler:
             return np.full(len(schedule) + 1, self.request.cleared_below or 1.0)

@@ -23,7 +23,7 @@ from waitline.numerics.rounding import finite_or_none, tidy
 from waitline.planning.common.budget import Budget, solving_cost, table_cost
 from waitline.planning.common.columns import Columns, option_columns
 from waitline.planning.timelines import exact
-from waitline.planning.timelines.table import at_intervals
+from waitline.planning.timelines.columns import at_intervals
 from waitline.planning.workforce import carry_over
 from waitline.planning.workforce.agents import agents_needed, people_scheduled, places
 

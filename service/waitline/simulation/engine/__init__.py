@@ -1,1 +1,4 @@
-"""The compiled kernels, their state, and the drivers that lay that state out."""
+"""The compiled simulators: a discrete-event engine for any model, and a faster recursion for a single queue.
+
+docs/engine.md explains how the parts fit together.
+"""

@@ -1,50 +1,59 @@
-"""Which replica a customer goes to."""
+"""Which replica of a station a customer goes to."""
 
-import numpy as np
-
-from waitline.numerics.compiling import select, step
-from waitline.simulation.engine.state import ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, State
-from waitline.simulation.engine.tally import Index, Records, draw
+from waitline.numerics.compiling import step
+from waitline.numerics.intrinsics import select
+from waitline.simulation.engine.event_list import Records
+from waitline.simulation.engine.recording import AT_REPLICAS, change_level
+from waitline.simulation.engine.state import ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, State, take_draw
 
 
 @step
 def choose_replica(state: State, station: Records, stream: int) -> int:
-    """Ties go to a replica at random. The two choices are different replicas."""
-    first: int = station.first_replica
-    count: int = station.replicas
+    """Choose by the station's balancing. Ties are broken at random, and two choices are two different replicas."""
+    first, count, layout = int(station.first_replica), int(station.replicas), state.layout
     if station.balancing == ROUND_ROBIN:
-        turn: int = station.turn
+        turn = int(station.turn)
         station.turn = turn + 1 if turn + 1 < count else 0
         return first + turn
-    chance = draw(state.draws, stream, state.run)
+    chance = take_draw(state, stream)
     if station.balancing == SHORTEST_QUEUE:
-        shortest = _first_above(state.ranking, first, count, state.ranking[first].inside) - first
-        chosen: int = state.ranking[first + int(chance * shortest)].replica
-        return chosen
+        shortest = _first_above(layout.ranking, first, count, layout.ranking[first].inside) - first
+        return int(layout.ranking[first + int(chance * shortest)].replica)
     one = int(chance * count)
     if station.balancing == TWO_CHOICES:
-        other = int((chance * count - one) * (count - 1))  # What is left of one uniform number is another.
+        other = int((chance * count - one) * (count - 1))  # The fraction that is left is another uniform number.
         other += other >= one
-        one = select(state.replicas[first + other].inside < state.replicas[first + one].inside, other, one)
+        one = select(layout.replicas[first + other].inside < layout.replicas[first + one].inside, other, one)
     return first + one
 
 
 @step
-def rerank(state: State, station: Records, index: Index, change: int) -> None:
-    """A replica gains or loses one, so it changes places with the last or the first of its equals."""
-    ranking, replica = state.ranking, state.replicas[index]
+def change_inside(state: State, station: Records, customer: Records, change: int) -> None:
+    """Count a customer into or out of its replica, and tell a balancer or an autoscaler that watches the number."""
+    replica = state.layout.replicas[customer.replica]
+    replica.inside += change
+    if station.watches_inside:
+        change_level(state.tally, customer.row, AT_REPLICAS, change)
+        if station.balancing == SHORTEST_QUEUE:
+            _rerank(state, station, customer.replica, change)
+
+
+@step
+def _rerank(state: State, station: Records, index: int, change: int) -> None:
+    """Swap a replica that has gained or lost a customer with the last or the first of its former equals."""
+    ranking, replica = state.layout.ranking, state.layout.replicas[index]
     inside = ranking[replica.place].inside
     edge = _first_above(ranking, station.first_replica, station.replicas, inside - (change < 0)) - (change > 0)
     other = ranking[edge].replica
-    ranking[replica.place].replica, state.replicas[other].place = other, replica.place
+    ranking[replica.place].replica, state.layout.replicas[other].place = other, replica.place
     ranking[edge].replica, ranking[edge].inside, replica.place = index, inside + change, edge
 
 
 @step
 def _first_above(ranking: Records, first: int, count: int, inside: int) -> int:
-    """A binary search without branches."""
+    """Find the first replica with more than so many inside, by a binary search without branches."""
     while count > 1:
         half = count >> 1
-        first = select(ranking[np.uint64(first + half)].inside <= inside, first + half, first)
+        first = select(ranking[first + half].inside <= inside, first + half, first)
         count -= half
-    return first + int(ranking[np.uint64(first)].inside <= inside)
+    return first + int(ranking[first].inside <= inside)

@@ -1,143 +1,223 @@
-"""A model, written into the event kernel's records."""
+"""Writes a model and its horizon into the engine's records, and enlarges those records as a run needs."""
 
-from collections.abc import Mapping
-from math import inf
+from collections.abc import Sequence
+from math import ceil, inf
 from typing import NamedTuple, get_args
 
 import numpy as np
 
-from waitline.model.base import Array
-from waitline.model.core import Model
+from waitline.model.core import Model, Station
 from waitline.model.system import UNLIMITED, Balancing, Discipline
-from waitline.simulation.engine import calendar, state
-from waitline.simulation.engine.state import NONE, Layout
-from waitline.simulation.engine.tally import Records
-from waitline.simulation.inputs import Cell, Inputs, Purpose, StreamKey
+from waitline.numerics.compiling import records
+from waitline.simulation.engine import state
+from waitline.simulation.engine.draws import Draws
+from waitline.simulation.engine.event_list import NONE, Records, empty_event_list, with_free_timers
+from waitline.simulation.engine.journeys import Extras, compile_journeys
+from waitline.simulation.engine.loop import run_engine
+from waitline.simulation.engine.recording import Tally
+from waitline.simulation.engine.state import Layout
+from waitline.simulation.horizon import Horizon
+from waitline.simulation.inputs import Inputs
 
-_STAYS_BINNED_TOGETHER = 256
-_STREAMS = {
-    "interarrivals": Purpose.INTERARRIVAL,
-    "services": Purpose.SERVICE,
-    "patience": Purpose.PATIENCE,
-    "batches": Purpose.BATCH_SIZE,
-    "balancing": Purpose.BALANCING,
-    "retry_choices": Purpose.RETRY_CHOICE,
-    "retry_delays": Purpose.RETRY_DELAY,
-}
-
-
-class FirstArrivals(NamedTuple):
-    """Each source's cell, and the time of its first arrival. Each of a population is a source."""
-
-    cells: Records
-    times: Array
+_RECORDS_A_STEP = 2
+"""In one step, a customer may create both its successor and a task."""
+_TIMERS_A_STEP = 2
+"""One step sets at most so many timers, and one more for each pool of a replica."""
 
 
-def records(dtype: np.dtype[np.void], count: int = 1, **fields: object) -> Records:
-    """Zero but for these fields."""
-    found = np.zeros(count, dtype)
-    for name, value in fields.items():
-        found[name] = value
-    return found
+class Pool(NamedTuple):
+    """Identical servers at each replica of a station."""
+
+    servers: int
+    speed: float = 1.0
+    serves: Sequence[int] | None = None
+    """The indexes of the classes that it can serve, or None for all."""
 
 
-def power_of_two(least: int) -> int:
-    return 1 << (least - 1).bit_length()
+def pools_of(station: Station) -> list[Pool]:
+    """Return a station's pools, in the order in which an arrival tries them."""
+    return [Pool(station.servers)]
 
 
-def layout_of(inputs: Inputs, streams: Mapping[StreamKey, int], firsts: FirstArrivals) -> Layout:
-    """An empty model in its steady state's mode. The sources are the first customers."""
-    model, classes, sources = inputs.model, len(inputs.model.classes), firsts.times.size
-    stations = _stations(model, inputs.unit)
-    owners = np.repeat(np.arange(stations.size), stations["replicas"])
-    indexes = np.arange(owners.size)
-    cells, routes = _cells_and_routes(inputs, streams)
-    is_open = cells["home"][firsts.cells] == NONE
-    forks = bool((stations["balancing"] == state.ALL).any())
-    rules = records(
-        state.RULES,
-        classes=classes,
-        is_network=not model.is_queue,
-        has_ties=inputs.has_ties,
-        choices=streams.get(StreamKey(Purpose.CHOICE), NONE),
-        whole=cells.size,
-        sources=sources,
-        most_held=0 if is_open.any() or forks else UNLIMITED,
-        touched=NONE,
-    )
-    return Layout(
-        rules=rules,
-        stations=stations,
-        replicas=records(state.REPLICA, owners.size, station=owners, place=indexes, timed=NONE, speed=1.0),
-        ranking=records(state.RANK, owners.size, replica=indexes),
-        cells=cells,
-        occupancy=records(state.OCCUPANCY, (owners.size + 1) * classes),
-        routes=routes,
-        factors=np.array([factor for each in model.stations for factor in each.slowdown], np.float64),
-        customers=records(state.CUSTOMER, sources, cell=firsts.cells, station=firsts.cells // classes, parent=NONE),
-        calendar=_calendar(np.where(is_open, inf, firsts.times)),
-        arrivals=_calendar(np.where(is_open, firsts.times, inf)[: 1 + np.flatnonzero(is_open).max(initial=0)]),
-        stays=records(state.STAY, _STAYS_BINNED_TOGETHER),
-        clock=records(state.CLOCK),
-        intervals=records(state.INTERVAL, 0),
-        decisions=records(state.DECISION, 0),
-    )
+class Engine:
+    """The memory of `run_engine` for one model."""
+
+    def __init__(self, inputs: Inputs, horizon: Horizon | None, observes_arrivals: bool) -> None:
+        model = inputs.model
+        pools = [[Pool(horizon.first_servers)]] if horizon else [pools_of(each) for each in model.stations]
+        queues = [_queues_of_classes(model, *each) for each in zip(model.stations, pools, strict=True)]
+        extras = Extras(horizon.in_system, horizon.servers_fall) if horizon else Extras()
+        program = compile_journeys(inputs, queues, extras._replace(observes_arrivals=observes_arrivals))
+        self.streams = program.streams
+        self._first_customers = _first_customers(program.launches)
+        launched, spare = self._first_customers.size, _TIMERS_A_STEP + max(map(len, pools))
+        engine = records(state.ENGINE, timers_to_spare=spare, last_ready=launched - 1, unused=launched, held=launched)
+        engine["first_touched"] = engine["first_free"] = NONE
+        engine["replicas"] = sum(each.replicas for each in model.stations)
+        self._layout = Layout(
+            engine,
+            program.activities,
+            program.routes,
+            _stations(inputs, horizon),
+            np.array([factor for each in model.stations for factor in each.slowdown], np.float64),
+            *_servers(model, pools, queues),
+            *_schedule(inputs, horizon),
+        )
+        changing = (each for each in self._layout if each is not program.activities and each is not program.routes)
+        self._at_start = [(each.view(np.uint8), each.tobytes()) for each in changing]
+        self._customers, self._events = records(state.CUSTOMER, 2 * launched + 64), empty_event_list()
+        self._no_events = empty_event_list()
+
+    @property
+    def held(self) -> int:
+        """The number of customer records in use."""
+        return int(self._layout.engine[0]["held"])
+
+    @property
+    def timers(self) -> int:
+        """The number of timers for which the event list has room."""
+        return int(self._events.timers.size)
+
+    def reset(self, tally: Tally) -> None:
+        """Empty the model, and keep the memory that it has grown."""
+        for array, content in self._at_start:
+            array.data[:] = content
+        self._customers[: self._first_customers.size] = self._first_customers
+        self._no_events = with_free_timers(self._no_events, self.timers)
+        for array, empty in zip(self._events, self._no_events, strict=True):
+            array.view(np.uint8)[:] = empty.view(np.uint8)
+        tally.occupancy["servers"] = float(self._layout.schedule[0]["servers"]) * self._layout.replicas.size
+
+    def advance(self, draws: Draws, tally: Tally) -> None:
+        engine = self._layout.engine[0]
+        if engine["held"] + _RECORDS_A_STEP > self._customers.size:
+            grown = records(state.CUSTOMER, 4 * self._customers.size)  # Records take no memory until they are used.
+            grown[: self._customers.size].view(np.uint8)[:] = self._customers.view(np.uint8)
+            self._customers = grown
+        engine["room"] = self._customers.size - _RECORDS_A_STEP + 1
+        self._events = with_free_timers(self._events, engine["timers_to_spare"] + 1)
+        run_engine(tuple(self._layout), self._customers, tuple(self._events), tuple(draws), tuple(tally))
 
 
-def _calendar(times: Array) -> Records:
-    return calendar.calendar_of(calendar.first_arrivals(times), power_of_two(times.size))
+def _first_customers(launches: Sequence[tuple[int, int]]) -> Records:
+    """Return the records with which a run starts, linked into the ready list."""
+    resume, count = np.array(launches).T
+    following = [*range(1, len(launches)), NONE]
+    return records(state.CUSTOMER, len(launches), resume=resume, batch_left=count, parent=NONE, next_ready=following)
 
 
-def _stations(model: Model, unit: float) -> Records:
-    each = model.stations
+def _queues_of_classes(model: Model, station: Station, pools: Sequence[Pool]) -> list[int]:
+    """Give each class its own queue, unless the station treats all classes alike."""
+    tells_apart = station.discipline in ("priority", "preemptive_priority", "processor_sharing")
+    if tells_apart or any(each.serves is not None for each in pools):
+        return list(range(len(model.classes)))
+    return [0] * len(model.classes)
+
+
+def _stations(inputs: Inputs, horizon: Horizon | None) -> Records:
+    each = inputs.model.stations
     replicas, factors = np.array([[one.replicas, len(one.slowdown)] for one in each]).T
-    disciplines = np.array([get_args(Discipline).index(one.discipline) for one in each])
+    discipline = np.array([get_args(Discipline).index(one.discipline) for one in each])
+    balancing = np.array([get_args(Balancing).index(one.balancing if one.replicas > 1 else "random") for one in each])
+    is_stretched = bool(horizon and (horizon.stretches(inputs.model.queue) != 1).any())
     return records(
         state.STATION,
         len(each),
-        servers=[one.servers for one in each],
         capacity=[one.capacity for one in each],
-        discipline=disciplines,
+        discipline=discipline,
         least=[one.service_batch.least if one.service_batch else 1 for one in each],
         most=[one.service_batch.most if one.service_batch else 1 for one in each],
         first_replica=np.cumsum(replicas) - replicas,
         replicas=replicas,
-        balancing=[get_args(Balancing).index(one.balancing if one.replicas > 1 else "random") for one in each],
+        balancing=balancing,
         stretch=1.0,
         first_factor=np.cumsum(factors) - factors,
         factors=factors,
-        is_slowed=factors > 0,
-        is_paced=(factors > 0) | (disciplines == state.SHARING),
-        lists_serving=disciplines == state.PREEMPTIVE,
+        is_paced=(factors > 0) | (discipline == state.SHARING) | is_stretched,
+        lists_holders=np.isin(discipline, [state.PREEMPTIVE, state.SHARING]) | bool(horizon and horizon.servers_fall),
+        watches_inside=(balancing == state.SHORTEST_QUEUE) | bool(horizon and horizon.autoscaler),
         max_attempts=[one.retry.max_attempts if one.retry else 0 for one in each],
         retry_probability=[one.retry.probability if one.retry else 0 for one in each],
         backoff=[one.retry.backoff if one.retry else 1 for one in each],
-        max_delay=[one.retry.max_delay / unit if one.retry else inf for one in each],
+        max_delay=[one.retry.max_delay / inputs.unit if one.retry else inf for one in each],
     )
 
 
-def _cells_and_routes(inputs: Inputs, streams: Mapping[StreamKey, int]) -> tuple[Records, Records]:
-    classes, routes = len(inputs.model.classes), list[tuple[float, int, int]]()
-    count = len(inputs.model.stations) * classes
-    cells = records(state.CELL, count, rank=np.arange(count) % classes)
-    for cell in inputs.cells:
-        record = cells[cell.number]
-        for name, purpose in _STREAMS.items():
-            record[name] = streams.get(inputs.key(purpose, cell), NONE)
-        if record["interarrivals"] == NONE:
-            record["batches"] = NONE
-        record["home"] = home = cell.customers.entry * classes + cell.rank if inputs.population(cell) else NONE
-        record["home_station"] = cell.customers.entry
-        record["first_route"] = len(routes)
-        routes += _routes(cell, classes, home)
-        record["last_route"] = len(routes) - 1
-    return cells, np.array(routes, state.ROUTE)
+def _servers(model: Model, pools: Sequence[Sequence[Pool]], queues: Sequence[Sequence[int]]) -> tuple[Records, ...]:
+    """Return the replicas, their ranking, their pools, and the queues of both."""
+    station_of = np.repeat(np.arange(len(pools)), [each.replicas for each in model.stations])
+    indexes, pool_counts = np.arange(station_of.size), np.array([len(each) for each in pools])[station_of]
+    replicas = records(state.REPLICA, station_of.size, station=station_of, place=indexes, pools=pool_counts)
+    replicas["first_pool"] = np.cumsum(pool_counts) - pool_counts
+    each_station = zip(model.stations, pools, strict=True)
+    all_pools = np.concatenate([np.tile(_pools(station, own), station.replicas) for station, own in each_station])
+    all_pools["replica"] = np.repeat(indexes, pool_counts)
+    queue_counts = np.array([max(each) + 1 for each in queues])[station_of]
+    all_pools["queues"] = queue_counts[all_pools["replica"]]
+    firsts = np.append(0, np.cumsum(np.append(queue_counts, all_pools["queues"])))
+    replicas["first_queue"], all_pools["first_queue"] = np.split(firsts[:-1], [replicas.size])
+    ranking = records(state.RANKED, replicas.size, replica=indexes)
+    return replicas, ranking, all_pools, records(state.QUEUE, firsts[-1], first=NONE, last=NONE)
 
 
-def _routes(cell: Cell, classes: int, home: int) -> list[tuple[float, int, int]]:
-    """A closed class's journey ends, and the next begins, on the way to its home."""
-    row = cell.customers.routing[cell.station]
-    stations = np.flatnonzero(row)
-    targets = [NONE if target == home else target for target in (stations * classes + cell.rank).tolist()]
-    way_out = [(1.0, NONE, 0)] if row.sum() < 1 - 1e-12 else []
-    return [*zip(np.cumsum(row[stations]).tolist(), targets, stations.tolist(), strict=True), *way_out]
+def _pools(station: Station, pools: Sequence[Pool]) -> Records:
+    skills = [2**128 - 1 if each.serves is None else sum(1 << index for index in each.serves) for each in pools]
+    return records(
+        state.POOL,
+        len(pools),
+        servers=[each.servers for each in pools],
+        limit=UNLIMITED if station.discipline == "processor_sharing" else [each.servers for each in pools],
+        stretch=[1 / each.speed for each in pools],
+        low_skills=np.array([each % 2**64 for each in skills], np.uint64).view(np.int64),
+        high_skills=np.array([each >> 64 for each in skills], np.uint64).view(np.int64),
+        rate=1.0,
+        share=1.0,
+        first_due=NONE,
+        timer=NONE,
+    )
+
+
+def _schedule(inputs: Inputs, horizon: Horizon | None) -> tuple[Records, ...]:
+    """Return the arrival rates, the intervals, the schedule, and an autoscaler's windows with their entries."""
+    if horizon is None:
+        endless = records(state.RATE, end=inf, factor=1, mean_gap=1), records(state.INTERVAL, end=inf)
+        return *endless, records(state.SCHEDULE), records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)
+    intervals, queue = horizon.all_intervals, inputs.model.queue
+    ends = np.cumsum([each.length for each in intervals]) / inputs.unit
+    if inputs.tick:
+        ends = np.where(np.isclose(ends, np.rint(ends), rtol=1e-13, atol=0), np.rint(ends), ends)
+    factors = np.array([each.arrival_rate for each in intervals]) / queue.arrival_rate
+    changes = np.append(factors[1:] != factors[:-1], True)
+    mean_gaps = 1 / np.where(factors > 0, factors, 1)
+    rates = records(state.RATE, changes.sum(), end=ends[changes], factor=factors[changes], mean_gap=mean_gaps[changes])
+    numbers = np.arange(len(intervals)) - len(horizon.lead_in)
+    rows = np.where((numbers >= 0) & (numbers < horizon.counted_intervals), numbers * len(queue.streams), NONE)
+    written = records(state.INTERVAL, 1 + len(intervals))  # The first ends at once, when the backlog has entered.
+    written["end"][1:], written["stretch"][1:] = ends, horizon.stretches(queue)
+    written["servers"][1:] = [each.servers for each in intervals]
+    written["time_row"][1:], written["arrival_row"][1:] = rows, np.where(numbers < len(horizon.intervals), rows, NONE)
+    return rates, written, *_autoscaler(horizon, inputs.unit)
+
+
+def _autoscaler(horizon: Horizon, unit: float) -> tuple[Records, Records, Records]:
+    scaler, servers = horizon.autoscaler, horizon.first_servers
+    schedule = records(state.SCHEDULE, servers=servers, ordered=servers, next_decision=1, is_disturbed=True)
+    if scaler is None:
+        return schedule, records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)
+    kept, starting = (ceil(each / scaler.period - 1e-9) for each in (scaler.scale_down_delay, scaler.startup_delay))
+    fields = {
+        "period": scaler.period / unit,
+        "target": scaler.target_utilization or scaler.target_in_system,
+        "by_inside": scaler.target_utilization is None,
+        "tolerance": scaler.tolerance,
+        "startup_delay": scaler.startup_delay / unit,
+        "least": scaler.min_servers,
+        "most": scaler.max_servers or UNLIMITED,
+        "periods_kept": kept,
+    }
+    for name, value in fields.items():
+        schedule[name] = value
+    windows = records(state.WINDOW, 2, start=[0, kept + 4], size=[kept + 4, starting + 4])
+    entries = records(state.WINDOW_ENTRY, kept + starting + 8, expires=inf)
+    entries["value"][windows["start"]] = servers, -servers
+    return schedule, windows, entries

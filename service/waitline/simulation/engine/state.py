@@ -1,186 +1,189 @@
-"""The state of the event kernel, as arrays of records.
+"""The state of the engine, as arrays of records that refer to each other by index.
 
-A station is one or more replicas, each with its own line and servers. A cell is one class at one station.
+A station has one or more replicas. A replica has pools of servers, and a queue for each class that its discipline or
+its pools tell apart. A customer follows a program of activities, which `journeys` compiles from the model.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from waitline.numerics.compiling import record_type, step
-from waitline.simulation.engine.calendar import book
-from waitline.simulation.engine.heaps import Heaps
-from waitline.simulation.engine.tally import Draws, Index, Records, Tally
+from waitline.simulation.engine.draws import Draws, draw
+from waitline.simulation.engine.event_list import NONE, EventList, Records, set_timer
+from waitline.simulation.engine.recording import Tally, number_inside
 
 FCFS, LCFS, RANDOM_ORDER, SHARING, PRIORITY, PREEMPTIVE = range(6)
-"""In the order of `model.system.Discipline`."""
+"""The disciplines, in the order of `model.system.Discipline`."""
 AT_RANDOM, ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, ALL = range(5)
-"""In the order of `model.system.Balancing`."""
-NONE = -1
+"""The ways of balancing, in the order of `model.system.Balancing`."""
 
-RULES = record_type(
+CHANGE, POOL_WORK_ENDS, WORK_ENDS, PATIENCE_ENDS, MOVE, RETURN, ARRIVE = range(7)
+"""The kinds of timer, in the order in which they fire at one instant. A station owns the first, a pool the second, and
+a customer each of the others."""
+
+SERVED, GAVE_UP, BLOCKED = range(3)
+"""The outcomes of a request for a server."""
+
+END, SUSPENDED, RELEASE, LEAVE, BRANCH, FINISH, SOURCE, BEGIN, ENTER, SEIZE, START, WORK = range(12)
+DELAY, BALANCE, FORK, JOIN, FIRST_ATTEMPT, RETRY, DRAW_LOT, OBSERVE = range(12, 20)
+"""The kinds of activity, which `activities` describes. The first two are also the first two activities of a program."""
+
+ACTIVITY = record_type("", "", "kind next otherwise target station place row queue stream other_stream option")
+"""One step of a journey. A customer goes on to the activity `next` if it succeeds, and to `otherwise` if it fails.
+`target` is where a new customer or a new attempt begins. `row` and `place` are where the tally counts
+the activity. Each kind of activity says what it takes its streams and its `option` for."""
+ROUTE = record_type("up_to", "target")
+"""One way out of a branch, with the probability of this way and those before it."""
+
+ENGINE = record_type(
     "",
-    "is_network has_ties has_horizon choices held most_held events touched free is_crowded unbinned",
-    "classes whole sources",
+    "timers_to_spare",
+    "first_ready last_ready first_touched first_free unused room held has_begun replicas rate",
 )
-"""`choices` is a stream of draws and `whole` the first row of counts from end to end. `held` customers' records are
-in use, and `free` is the first that is not. `touched` starts the list of replicas that this event has changed."""
+"""The lists of the customers who can go on at this instant, of the replicas that have changed at this instant, and of
+the free customer records. There is `room` for so many records, of which those from `unused` on have never been used."""
 
 STATION = record_type(
-    "changed stretch retry_probability backoff max_delay",
-    "servers capacity discipline least most inside first_replica replicas balancing turn"
-    " first_factor factors max_attempts is_paced is_slowed lists_serving",
+    "stretch retry_probability backoff max_delay",
+    "capacity max_attempts",
+    "discipline least most first_replica replicas balancing turn first_factor factors"
+    " is_paced lists_holders watches_inside",
 )
-"""Service takes `stretch` times as long as was drawn. `factors` counts those of its slowdown. `is_slowed` if either
-applies, and `is_paced` if for that reason or by sharing the speed of a service can change on the way."""
+"""Service takes `stretch` times as long as was drawn, and `factors` is the length of the list of slowdowns. A station
+`is_paced` if the speed of a service can change while it lasts. It `lists_holders` if it must be able to find the
+customers who hold its servers, and it `watches_inside` for a balancer or an autoscaler."""
+
+_QUEUE_SET = "low_queues high_queues"
+"""A record with these fields and `first_queue` has queues. The two words have a bit for each that is not empty."""
+QUEUE = record_type("", "", "first last length")
 
 REPLICA = record_type(
-    "changed speed lag delay",
-    "inside busy in_service overtime timed limit place next_touched is_touched",
-    "station",
+    "last_lot",
+    _QUEUE_SET,
+    "first_queue station first_pool pools inside waiting overtime place next_touched is_touched",
 )
-"""`lag` is how far a customer who had always been in service would have fallen behind one served at full speed, and
-`delay` the part of that which is due to sharing. `timed` is the one whose end of service is in the calendar. Its heaps
-have room for `limit` and one more event's customers, and `place` is where it stands in the ranking."""
+"""Its queues hold the customers who wait. `place` is its position in the ranking."""
+RANKED = record_type("", "", "inside replica")
+"""The replicas of a station are ranked by the number inside, so that the shortest queue is the first."""
 
-RANK = record_type("", "inside replica")
-"""Each station's replicas are kept sorted by the number inside, for the shortest queue."""
-
-CELL = record_type(
-    "forked forked_waiting",
-    "interarrivals patience batches balancing retry_choices retry_delays first_route last_route home",
-    "services rank home_station",
+POOL = record_type(
+    "stretch rate share changed lag shared closed_shared",
+    f"{_QUEUE_SET} low_skills high_skills servers limit",
+    "first_queue queues replica busy working first_due timer",
 )
-"""Streams of draws, and routes. A class with a population starts again at the cell `home`. `forked` counts the
-customers whose tasks are at every replica."""
-
-OCCUPANCY = record_type("inside waiting busy overtime")
-"""Of each class at each replica, and then of each class in the whole of a network."""
-
-ROUTE = record_type("up_to", "to station")
+"""Identical servers, at which work takes `stretch` times as long as was drawn. The skills have a bit for each queue
+that the pool serves. At most `limit` customers hold a server, which is unlimited under processor sharing. Its own
+queues list those customers. `pacing` explains the other fields."""
 
 CUSTOMER = record_type(
-    "entered waited_before first_came came since service left_to_do waited",
-    "order ticket row first_row attempts parent tasks tasks_waiting",
-    "cell station replica occupancy next_free has_started holds_server is_overtime members",
+    "entered first_came since work waited worked total_wait key lot lag shared",
+    "order ticket",
+    "resume on_failure outcome row queue replica pool timer visit_row journey_row attempt_row attempts has_started"
+    " holds_server is_overtime members parent tasks tasks_waiting batch_left"
+    " next_ready next previous child sibling above",
 )
-"""`entered` and `waited_before` are of the whole journey; the latter is negative until a service has started. `row`
-is where this attempt is counted and `first_row` where its first was, or `NONE`. A source of arrivals is a customer
-who stays outside. A task is a record with a `parent`, so a customer can have an event for each of its tasks."""
+"""A customer, or one task of a customer that has forked.
 
-STAY = record_type("wait sojourn", "row wait_bin sojourn_bin")
-"""Of a customer who has left. The first `unbinned` have yet to be counted in their bins."""
+It goes on at the activity `resume`. `work` is what remains of its service, and `waited` and `worked` add up to its
+sojourn at the present station. The fields that end in `_row` say where its visit, its journey and its attempts are
+counted. The last six fields link it into the ready list, a queue and a heap.
+"""
 
-INTERVAL = record_type("end stretch", "servers row")
-"""`row` is its first row of counts, or `NONE` in a lead-in."""
-
-CLOCK = record_type(
-    "next_change changed busy_area inside_area period target tolerance startup_delay",
-    "interval by_inside least most window decisions matured ordered has_ended",
+RATE = record_type("end factor mean_gap")
+"""Until `end`, open classes arrive `factor` times as fast as their streams say. `mean_gap` is 1 / factor."""
+INTERVAL = record_type("end stretch", "servers", "time_row arrival_row")
+SCHEDULE = record_type(
+    "period target tolerance startup_delay next_decision decided_at",
+    "servers ordered least most periods_kept",
+    "interval by_inside is_disturbed",
 )
-"""Where a horizon stands, and its autoscaler if `period` is above 0. The areas are of the present period. The orders
-of the first `matured` decisions have had their time to start up."""
-
-DECISION = record_type("", "wanted ordered")
+"""Where a station stands in its intervals, and its autoscaler if `period` is above 0. See `schedule`."""
+WINDOW = record_type("", "first last start size")
+WINDOW_ENTRY = record_type("expires", "value")
 
 
 class Layout(NamedTuple):
-    """The arrays that the driver hands to the kernel, beside the heaps, the draws and the tally."""
+    """The arrays that describe a model and its state."""
 
-    rules: Records
+    engine: Records
+    program: Records
+    routes: Records
     stations: Records
+    factors: Records
     replicas: Records
     ranking: Records
-    cells: Records
-    occupancy: Records
-    routes: Records
-    factors: Records
-    customers: Records
-    calendar: Records
-    arrivals: Records
-    """A calendar for the sources of open classes alone. They are few, so booking there is quick."""
-    stays: Records
-    clock: Records
+    pools: Records
+    queues: Records
+    rates: Records
     intervals: Records
-    decisions: Records
+    schedule: Records
+    windows: Records
+    window_entries: Records
 
 
 class State(NamedTuple):
-    extended: bool
-    """A constant of each compiled loop. Without it, the compiler leaves out all that it guards."""
+    """Everything that a step of the engine can reach."""
+
     run: Records
-    rules: Records
-    clock: Records
-    stations: Records
-    replicas: Records
-    ranking: Records
-    cells: Records
-    occupancy: Records
-    routes: Records
-    factors: Records
+    engine: Records
+    layout: Layout
     customers: Records
-    calendar: Records
-    arrivals: Records
-    stays: Records
-    bins: Records
-    """Those of the tally, in one row."""
-    heaps: Heaps
+    events: EventList
     draws: Draws
     tally: Tally
 
 
-class Seat(NamedTuple):
-    """Where a customer is, by index. It is read once for each event and then handed on, because a processor may make
-    every load wait until it knows the addresses of all earlier stores."""
-
-    item: Index
-    cell: Index
-    station: Index
-    replica: Index
-    occupancy: Index
+@step
+def take_draw(state: State, stream: int) -> float:
+    return draw(state.draws, state.run, stream, number_inside(state.tally))
 
 
 @step
-def seat_of(state: State, item: Index) -> Seat:
-    customer = customer_at(state, item)
-    if state.extended:
-        return Seat(np.uint32(item), customer.cell, customer.station, customer.replica, customer.occupancy)
-    return Seat(np.uint32(item), customer.cell, customer.station, customer.station, customer.cell)
+def start_timer(state: State, time: float, kind: int, owner: int) -> int:
+    """Set a timer, and ask for a longer event list if few timers are left."""
+    if state.events.head[0].free_count <= state.engine.timers_to_spare:
+        state.run.must_stop = True
+    return set_timer(state.events, time, kind, owner)
 
 
 @step
-def row_of(state: State, customer: Records, cell: Index) -> np.uint32:
-    """Where a measured customer's visit is counted. Only over a horizon is that not the row of its cell."""
-    return np.uint32(customer.row) if state.extended and state.rules.has_horizon else cell
+def new_customer(state: State, resume: int) -> int:
+    """Take a free record, and ask for more records if it was the last."""
+    engine = state.engine
+    who: int = engine.first_free
+    if who == NONE:
+        who = engine.unused
+        engine.unused += 1
+    else:
+        engine.first_free = state.customers[who].next_ready
+    engine.held += 1
+    if engine.held >= engine.room:
+        state.run.must_stop = True
+    customer = state.customers[who]
+    customer.resume, customer.parent, customer.batch_left = resume, NONE, 0
+    return who
 
 
 @step
-def schedule(state: State, item: Index, time: float, kind: int) -> None:
-    state.rules.events += 1
-    book(state.calendar, item, time, kind, state.rules.events)
+def free_customer(state: State, who: int) -> None:
+    state.customers[who].next_ready, state.engine.first_free = state.engine.first_free, who
+    state.engine.held -= 1
 
 
 @step
-def schedule_arrival(state: State, source: Index, time: float, kind: int) -> None:
-    state.rules.events += 1
-    book(state.arrivals, source, time, kind, state.rules.events)
+def make_ready(state: State, who: int) -> None:
+    """Let a customer go on at this instant, after those who are ready already."""
+    engine = state.engine
+    state.customers[who].next_ready = NONE
+    if engine.first_ready == NONE:
+        engine.first_ready = who
+    else:
+        state.customers[engine.last_ready].next_ready = who
+    engine.last_ready = who
 
 
 @step
-def customer_at(state: State, item: Index) -> Records:
-    return state.customers[np.uint64(item)]
-
-
-@step
-def new_record(state: State, cell: Index, station: Index) -> int:
-    item: int = state.rules.free
-    customer = customer_at(state, item)
-    state.rules.free, customer.cell, customer.station, customer.parent = customer.next_free, cell, station, NONE
-    state.rules.held += 1
-    return item
-
-
-@step
-def free_record(state: State, item: Index) -> None:
-    customer_at(state, item).next_free, state.rules.free = state.rules.free, item
-    state.rules.held -= 1
+def touch(state: State, index: int) -> None:
+    """Have a replica start and time its services once every customer who is ready at this instant has acted."""
+    replica = state.layout.replicas[index]
+    if not replica.is_touched:
+        replica.is_touched, replica.next_touched, state.engine.first_touched = True, state.engine.first_touched, index

@@ -12,16 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from waitline.model.base import Array
-from waitline.simulation.counts import Counts
-from waitline.simulation.output.ratios import named
+from waitline.simulation.statistics.counts import Counts
+from waitline.simulation.statistics.estimator import Estimator, jackknife_weights
+from waitline.simulation.statistics.ratios import named
 
 GROUPS = 32
 _STEADY_RISE = 0.97
+_FOR_STOPPING = 1.08
+"""A run ends when its intervals look narrow, so those that it ends with would be a little too narrow."""
 _RIDGE = 1e-9
 _MOST_LEVERAGE = 0.5
 """A control is dropped if one group holds more than this share of its sum of squares: it cannot be fitted."""
 _MOST_DEVIATIONS = 6
-"""So is one whose sum is this far from 0: its mean rests on draws too rare for the run, and it would mislead."""
+"""A control is also dropped if its sum is this far from 0, since its mean then depends on very rare draws."""
 
 
 class Batch(NamedTuple):
@@ -61,23 +64,23 @@ class Batches:
         return np.asarray(np.arange(count) * GROUPS // count == np.arange(GROUPS)[:, None], np.float64)
 
     @cached_property
-    def plain(self) -> Array:
-        """Weights without controls: first of the whole run, and then without each group."""
-        return np.vstack([np.ones(len(self.stacked.sums)), 1 - self.members])
+    def estimator(self) -> Estimator:
+        return Estimator(self.members, controlled=self.controlled, widening=_FOR_STOPPING)
 
     @cached_property
     def controlled(self) -> Array:
-        """The weights nearest to the plain ones under which every control sums to 0: the regression estimator."""
+        """The weights nearest to the jackknife's under which every control sums to 0: the regression estimator."""
+        plain = jackknife_weights(self.members)
         controls = self.stacked.controls
         squares = self.members @ (controls - controls.mean(axis=0)) ** 2
         usable = squares.max(axis=0, initial=0) < _MOST_LEVERAGE * squares.sum(axis=0)
         usable &= controls.sum(axis=0) ** 2 < _MOST_DEVIATIONS**2 * squares.sum(axis=0)
         controls = controls[:, usable] / np.sqrt(squares.sum(axis=0)[usable])
-        means = self.plain @ controls / self.plain.sum(axis=1, keepdims=True)
-        centred = (controls - means[:, None]) * self.plain[..., None]
+        means = plain @ controls / plain.sum(axis=1, keepdims=True)
+        centred = (controls - means[:, None]) * plain[..., None]
         products = centred.swapaxes(1, 2) @ centred + _RIDGE * np.eye(controls.shape[1])
         shifts = (centred @ np.linalg.solve(products, means[..., None]))[..., 0]
-        return np.asarray(self.plain - self.plain.sum(axis=1, keepdims=True) * shifts)
+        return np.asarray(plain - plain.sum(axis=1, keepdims=True) * shifts)
 
     @property
     def is_growing(self) -> bool:
@@ -86,7 +89,3 @@ class Batches:
         inside = (self.members @ of["inside_time"].sum(axis=1)) / np.maximum(self.members @ of["elapsed"][:, 0], 1e-300)
         has_doubled = inside[-GROUPS // 4 :].mean() > 2 * inside[: GROUPS // 4].mean()
         return bool(has_doubled and np.corrcoef(inside, np.arange(GROUPS))[0, 1] > _STEADY_RISE)
-
-    def groups_with(self, events: Array) -> int:
-        """In how many groups something that is counted by batch happened at all."""
-        return int(np.count_nonzero(self.members @ events > 0))

@@ -15,12 +15,12 @@ from waitline.model.base import Array
 from waitline.model.laws import Exponential, Law
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
-from waitline.simulation.short.sums import CLOCK, add_differences, run_infinite_servers
+from waitline.simulation.short.control_kernels import CLOCK, add_differences, run_infinite_servers
 
 _RICHNESS = (3, 3), (3, 2), (2, 2), (2, 1), (1, 1)
 """Weights of the backlog and cut-offs of a service time. The first pair that gives few enough controls is used."""
 _CUT_OFFS = {1: [8.0], 2: [1.0, 8.0], 3: [0.5, 2.0, 8.0]}
-"""In mean residual service times."""
+"""The cut-offs are in units of the mean residual service time."""
 _RAREST_CUT = 1e-4
 _STEPS_A_SERVICE = 8
 _ARRIVALS_A_STEP = 3
@@ -29,19 +29,17 @@ _MOST_INFINITE_LOAD = 1e5
 
 
 class Controls:
-    """Is shown a run's draws, and gives the controls of each batch."""
+    """Observes a run's draws, and gives the controls of each batch."""
 
-    def __init__(self, inputs: Inputs, has_calendar: bool, most: int) -> None:
+    def __init__(self, inputs: Inputs, uses_engine: bool, most: int) -> None:
         laws = {
             key: law.scaled(1 / inputs.unit)
             for key, law in inputs.times.items()
             if key.purpose in (Purpose.INTERARRIVAL, Purpose.SERVICE) and isinstance(law, Law) and law.variance > 0
         }
         system = inputs.model.queue if inputs.model.is_queue else None
-        self._infinite = (
-            _InfiniteServers(system, inputs) if system and _has_infinite_twin(system, has_calendar) else None
-        )
-        self._busy = float(system.servers * system.replicas % UNLIMITED) if system and has_calendar else 0.0
+        self._infinite = _InfiniteServers(system, inputs) if system and _has_infinite_twin(system) else None
+        self._busy = float(system.servers * system.replicas % UNLIMITED) if system and uses_engine else 0.0
         room = most - (self._infinite.count if self._infinite else 0)
         for self._weights, cuts in _RICHNESS:
             self._cut_offs = {key: _cut_offs(law, cuts, key.purpose) for key, law in list(laws.items())[:room]}
@@ -57,7 +55,7 @@ class Controls:
             add_differences(values, backlogs, cut_offs, self._means[key], self._busy, self._sums[key])
 
     def take(self) -> Array:
-        """The controls since the last call."""
+        """Return the controls since the last call."""
         taken = [sums[:, : self._weights].flatten() for sums in self._sums.values()]
         for sums in self._sums.values():
             sums[:] = 0
@@ -74,8 +72,8 @@ def _cut_offs(law: Law, count: int, purpose: Purpose) -> Array:
     return cut_offs[law.cdf(0.99 * cut_offs) > _RAREST_CUT]
 
 
-def _has_infinite_twin(system: System, has_calendar: bool) -> bool:
-    """The nth service time must be that of the nth arrival."""
+def _has_infinite_twin(system: System) -> bool:
+    """Return whether the M/G/inf control applies, for which the nth service time must be the nth arrival's."""
     if system.features & {"classes", "population", "arrival_batch", "service_batch", "retry", "correlated_arrivals"}:
         return False
     is_sized = 1 < system.servers * system.replicas < UNLIMITED and system.offered_load < _MOST_INFINITE_LOAD
@@ -105,7 +103,7 @@ class _InfiniteServers:
         self._excess -= (self._excess @ np.exp(special.xlogy(inside, load) - load - special.gammaln(inside + 1)))[
             :, None
         ]
-        self._seen = np.zeros(inside.size)
+        self._seen, self._is_first = np.zeros(inside.size), True
         self._clock, self._leaving = np.zeros(1, CLOCK), np.zeros(2 << ahead.bit_length(), np.int64)
         self._clock["step"], self._clock["ahead"] = step, ahead
         self._waiting = {Purpose.INTERARRIVAL: np.zeros(0), Purpose.SERVICE: np.zeros(0)}
@@ -114,6 +112,8 @@ class _InfiniteServers:
         """Each stream's draws wait for those of the other."""
         if key.purpose not in self._waiting:
             return
+        if key.purpose == Purpose.INTERARRIVAL and self._is_first:  # The first time leads to the first customer.
+            values, self._is_first = values[1:], False
         self._waiting[key.purpose] = np.concatenate([self._waiting[key.purpose], values])
         if count := min(each.size for each in self._waiting.values()):
             interarrivals, services = (each[:count] for each in self._waiting.values())

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isfinite
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,68 +10,52 @@ from waitline.analytics.solver import MetricValues, Solution
 from waitline.model.analysis import Options
 from waitline.model.base import Array
 from waitline.model.core import Model
-from waitline.model.metrics import DURATIONS, SHARES, percentile_name
-from waitline.model.system import UNLIMITED, System
 from waitline.numerics.curve import Curve
 from waitline.numerics.rounding import tidy
-from waitline.simulation.counts import lowest_edge, rows_of
-from waitline.simulation.effort import relaxation_time, stations_in_isolation
+from waitline.simulation.flows import stations_in_isolation
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.output.bins import Binned
-from waitline.simulation.output.ratios import Ratio, named, ratios, sum_over_classes
-from waitline.simulation.short import intervals
+from waitline.simulation.relaxation import relaxation_time
 from waitline.simulation.short.batches import GROUPS, Batches
-from waitline.simulation.short.intervals import Interval
+from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.counts import rows_of
+from waitline.simulation.statistics.estimator import Intervals
+from waitline.simulation.statistics.ratios import named, sums_of_part
+from waitline.simulation.statistics.steady import Part, SteadyMetrics
 
 _COMMON = 3 * GROUPS // 4
-"""Controls are used for events that were seen in so many groups. Rarer ones cannot be fitted to them."""
-_OF_THE_DELAYED = ("mean_wait", "var_wait", "mean_wait_if_delayed", "mean_wait_if_served", "mean_in_queue")
+_FEWEST_BEYOND_A_PERCENTILE = 10
 _WAIT_DEPENDS_ON_OWN_SERVICE = frozenset({"processor_sharing", "preemptive_priority"})
-_WITHIN_A_BIN = 1e-3
-_REFINEMENTS = 2
 _DIGITS = 6
 _UNKNOWN_RELAXATION = 2e4
 
 
 def relaxation_of(model: Model) -> float:
-    """A station that would be overloaded, but for losses before it, has no estimate. The run itself has to tell."""
+    """Return the relaxation time, or a default if only losses at earlier stations keep some station from overload."""
     is_unknown = not (
         model.is_queue or all(each.is_stable or model.population for each in stations_in_isolation(model))
     )
     return _UNKNOWN_RELAXATION if is_unknown else relaxation_time(model)
 
 
-class Part(NamedTuple):
-    """The customers of one class or of all, at one station or from end to end. A lone queue is station 0."""
-
-    station: int | None = None
-    rank: int | None = None
-
-
 @dataclass(frozen=True)
-class Simulated:
+class ShortRun:
     """What stays the same from one look at a run to the next."""
 
     inputs: Inputs
     options: Options
 
     @cached_property
-    def stations(self) -> list[System]:
-        return stations_in_isolation(self.inputs.model)
+    def steady(self) -> SteadyMetrics:
+        return SteadyMetrics.of(self.inputs, self.options, relaxation_of(self.inputs.model))
 
-    @cached_property
-    def relaxation(self) -> float:
-        return relaxation_of(self.inputs.model)
-
-    def with_mean_services(self, sums: Array, rows: slice) -> Array:
-        """These rows of the sums. Where a service time does not bear on its own customer's wait, its moments are
-        known and replace the draws."""
-        sums, unit = sums[:, rows].copy(), self.inputs.unit
-        for cell in (each for each in self.inputs.cells if rows.start <= each.number < rows.stop):
-            station, service = self.stations[cell.station], cell.customers.services[cell.station]
+    def with_mean_services(self, sums: Array) -> Array:
+        """Replace the drawn service times by their known moments, where they do not affect their own waits."""
+        sums, unit = sums.copy(), self.inputs.unit
+        for visit in self.inputs.visits:
+            station, service = self.steady.stations[visit.station], visit.customers.services[visit.station]
             if station.slowdown or station.balancing == "all" or station.service_batch:
                 continue
-            of, mean = named(sums[:, cell.number - rows.start]), service.mean / unit
+            of, mean = named(sums[:, visit.row]), service.mean / unit
             of["sojourn"][:] = of["wait"] + mean * of["served"]
             of["offered"][:], of["busy_time"][:] = mean * of["arrived"], mean * of["served"]
             of["inside_time"][:] = of["waiting_time"] + of["busy_time"]
@@ -84,148 +67,73 @@ class Simulated:
 
 @dataclass(frozen=True)
 class PartEstimates:
-    simulated: Simulated
+    """The estimates for one part of the model, at one look at the run."""
+
+    simulated: ShortRun
     batches: Batches
+    sums: Array
+    """The batches' sums, with the known moments of the service times."""
     part: Part
 
     @cached_property
     def _rows(self) -> slice:
-        return rows_of(self.simulated.inputs.model, *self.part)
+        rows = self.part.rows(self.simulated.inputs.model)
+        return slice(rows.start, rows.stop)
 
     @cached_property
-    def _sums(self) -> Array:
-        stacked, model = self.batches.stacked.sums, self.simulated.inputs.model
-        sums = sum_over_classes(self.simulated.with_mean_services(stacked, self._rows))
-        if self.part.station is None:
-            at_stations = (named(stacked[:, rows_of(model, at, self.part.rank)]) for at in range(len(model.stations)))
-            named(sums)["waiting_time"][:] = sum(each["waiting_time"].sum(axis=1) for each in at_stations)
-        return sums
-
-    @cached_property
-    def _station(self) -> System | None:
-        return None if self.part.station is None else self.simulated.stations[self.part.station]
-
-    def _ratios(self, sums: Array) -> dict[str, Ratio]:
-        has_threshold = self.simulated.options.answer_within is not None
-        found, of = ratios(sums, self.simulated.inputs.unit, self._station, has_threshold), named(sums)
-        return found | {"mean_in_queue": Ratio(of["waiting_time"], of["elapsed"])}
-
-    @cached_property
-    def intervals(self) -> dict[str, Interval | None]:
-        """By metric, percentiles included. None where nothing was seen to take it over."""
-        batches, by_batch = self.batches, self._ratios(self._sums)
-        plain, controlled = (self._ratios(weights @ self._sums) for weights in (batches.plain, batches.controlled))
-        found: dict[str, Interval | None] = {}
-        for name, ratio in by_batch.items():
-            events = by_batch["p_wait"] if name in _OF_THE_DELAYED else ratio
-            rarer = np.minimum(events.top, events.bottom - events.top) if name in SHARES else events.top
-            seen = batches.groups_with(rarer)
-            values = controlled[name].value
-            if seen < _COMMON or not (values.min() > 0 and (values.max() < 1 or name not in SHARES)):
-                values = plain[name].value
-            found[name] = self._interval(name, values, seen)
-        if (p_wait := found["p_wait"]) and p_wait.value == 0 and (stay := found["mean_sojourn"]):
-            found |= self._of_unseen_waits(found, p_wait.high, stay.value)
-        for index, duration in enumerate(DURATIONS):
-            for percent in self.simulated.options.percentiles:
-                found[percentile_name(duration, percent)] = self._percentile(index, percent / 100)
+    def intervals(self) -> Intervals:
+        """The interval of each metric and percentile."""
+        model, percentiles = self.simulated.inputs.model, self.simulated.options.percentiles
+        estimator = replace(self.batches.estimator, rare={})
+        sums = sums_of_part(self.sums, self.part.rows(model), rows_of(model).start)
+        found = self.simulated.steady.estimate(estimator, self.part, sums)
+        if percentiles:
+            counts = self.batches.stacked.binned[:, self._rows].sum(axis=1)
+            own = estimator.percentiles(counts, self._binned, percentiles, "")
+            is_known = {name: estimator.rare.get(name, np.inf) >= _FEWEST_BEYOND_A_PERCENTILE for name in own}
+            found |= {name: each if is_known[name] else None for name, each in own.items()}
         return found
 
-    def _interval(self, name: str, values: Array, seen: int) -> Interval | None:
-        if not isfinite(values[0]):
-            return None
-        values = np.where(np.isfinite(values), values, 0.0)
-        found = intervals.of_share(values) if name in SHARES else intervals.of_positive(values)
-        if name not in SHARES or seen > 2 or not self._can_vary(name):
-            return found
-        unseen = self._most_unseen
-        return Interval(found.value, min(found.low, found.value - unseen), max(found.high, found.value + unseen))
-
     @cached_property
-    def _most_unseen(self) -> float:
-        """What a share can be if it was never seen in so many independent stretches of the run: the rule of three."""
-        return min(3 * self.simulated.relaxation / max(float(named(self._sums)["arrived"].sum()), 1), 1.0)
-
-    def _can_vary(self, share: str) -> bool:
-        stations = [self._station] if self._station else self.simulated.stations
-        possible = {
-            "p_block": any(each.capacity < UNLIMITED for each in stations),
-            "p_abandon": any(each.patience for each in stations),
-            "p_wait": any(
-                each.service_batch or each.servers < min(each.capacity, each.population) for each in stations
-            ),
-        }
-        return possible.get(share, True)
-
-    def _of_unseen_waits(self, found: dict[str, Interval | None], p_wait: float, stay: float) -> dict[str, Interval]:
-        inside = found["mean_in_system"].value if found["mean_in_system"] else 0.0
-        most = {"mean_wait": stay, "mean_wait_if_served": stay, "var_wait": 2 * stay**2, "mean_in_queue": inside}
-        return {name: Interval(0.0, 0.0, p_wait * each) for name, each in most.items() if name in found}
-
-    def _percentile(self, duration: int, share: float) -> Interval | None:
-        """Woodruff's interval: that of the share beyond the percentile, read back through the distribution."""
-        counts, pooled = self._binned[duration]
-        if pooled.counts.sum() * min(share, 1 - share) < 10:
-            return None
-        at = share
-        for _ in range(_REFINEMENTS):
-            seen, tail = self._tail_near(counts, pooled, at)
-            # Where the true tail is k times the run's own, the percentile lies where the run's own is 1 / k of it.
-            at, low, high = (1 - (1 - share) * seen / end if end > 0 else share for end in tail)
-        low_end, high_end = pooled.bounds(low, high)
-        value = pooled.quantile(at)
-        return Interval(value, min(low_end, value) * (1 - _WITHIN_A_BIN), max(high_end, value) * (1 + _WITHIN_A_BIN))
-
-    def _tail_near(self, counts: Array, pooled: Binned, share: float) -> tuple[float, Interval]:
-        """The run's own tail at the edge of a bin that is nearest to this quantile, and the true tail there."""
-        last = pooled.bin_of(share)
-        edge = last + 1 if last == 0 or pooled.up_to[last + 1] - share < share - pooled.up_to[last] else last
-        beyond, total = counts[:, edge:].sum(axis=1, dtype=np.float64), counts.sum(axis=1, dtype=np.float64)
-        plain = tails = Ratio(self.batches.plain @ beyond, self.batches.plain @ total).value
-        if self.batches.groups_with(np.minimum(beyond, total - beyond)) >= _COMMON:
-            controlled = Ratio(self.batches.controlled @ beyond, self.batches.controlled @ total).value
-            tails = controlled if controlled.min() > 0 and controlled.max() < 1 else plain
-        return float(plain[0]), intervals.of_share(np.nan_to_num(tails))
-
-    @cached_property
-    def _binned(self) -> list[tuple[Array, Binned]]:
-        """By duration, the counts of each batch and the distribution over the whole run."""
-        counts, bins = self.batches.stacked.binned[:, self._rows].sum(axis=1), self.batches.bins[self._rows].sum(axis=0)
-        unit, edge = self.simulated.inputs.unit, lowest_edge(self.simulated.inputs)
-        return [(counts[:, index], Binned(each[:, 0], unit * each[:, 1], edge)) for index, each in enumerate(bins)]
+    def _binned(self) -> list[Binned]:
+        """The distribution of each duration over the whole run."""
+        durations = self.simulated.steady.duration_count(self.part)
+        return Binned.each(self.batches.bins[self._rows, :durations].sum(axis=0), self.simulated.inputs)
 
     def solution(self) -> Solution:
         found = self.intervals
 
         def bounds(metrics: MetricValues, name: str, value: float) -> tuple[float, float]:
             interval = found.get(name)
-            if interval is None or value != tidy(interval.value, _DIGITS):  # It was replaced by its exact value.
+            if interval is None or value != tidy(interval.estimate, _DIGITS):  # It was replaced by its exact value.
                 return value, value
             slack = 10.0 ** (1 - _DIGITS) * value * (interval.low < interval.high)
             return tidy(interval.low - slack, _DIGITS), tidy(interval.high + slack, _DIGITS)
 
-        metrics: MetricValues = {name: each and tidy(each.value, _DIGITS) for name, each in found.items()}
-        if self._station:
+        metrics: MetricValues = {name: each and tidy(each.estimate, _DIGITS) for name, each in found.items()}
+        if self.part.station is not None:
             metrics.setdefault("utilization", None)
-        if self.part.rank is not None:
+        if self.part.class_index is not None:
             metrics["p_empty"] = None
-        rare = [name for name, each in found.items() if each is None and name not in _OF_THE_DELAYED]
-        warnings = (f"{', '.join(rare)} is null, because it is too rare for a short simulation; use simulate.",) * bool(
-            rare
-        )
-        solution = Solution(metrics, bounds=bounds, warnings=warnings)
-        is_whole_queue = self.simulated.inputs.model.is_queue and self.part.rank is None
+        rare = [
+            name
+            for name, each in found.items()
+            if each is None and name not in ("mean_wait_if_delayed", "mean_wait_if_served")
+        ]
+        warning = f"{', '.join(rare)} is null, because it is too rare for a short simulation; use simulate."
+        solution = Solution(metrics, bounds=bounds, warnings=(warning,) if rare else ())
+        is_whole_queue = self.simulated.inputs.model.is_queue and self.part.class_index is None
         return self._with_curves(solution) if is_whole_queue else self._with_binned_curves(solution)
 
     def _with_binned_curves(self, solution: Solution) -> Solution:
-        """To about 1% of the time, and without controls."""
+        """Add the tails as the bins give them: to about 1% of the time, and without control variates."""
         if not (self.simulated.options.times and self.batches.bins.size):
             return solution
-        wait, sojourn = (Curve(pooled.tail) for _, pooled in self._binned)
+        wait, sojourn, *_ = (Curve(pooled.tail) for pooled in self._binned)
         return replace(solution, wait=wait, sojourn=sojourn)
 
     def _with_curves(self, solution: Solution) -> Solution:
-        """A run counts these exactly, over all customers only."""
+        """Add the tails and the numbers inside, which a run counts exactly, but only over all customers."""
         options, stacked = self.simulated.options, self.batches.stacked
         passed, numbers = self._added(stacked.passed), self._added(stacked.numbers)
         thresholds = np.array(sorted(set(options.times)))
@@ -247,7 +155,7 @@ class PartEstimates:
         )
 
     def _added(self, counts: Array) -> Array:
-        """With controls for the counts that are common enough."""
+        """Add up the batches, with control variates for the counts that are common enough."""
         common = (np.tensordot(self.batches.members, counts, 1) > 0).sum(axis=0) >= _COMMON
         controlled = np.tensordot(self.batches.controlled[0], counts, 1)
         return np.where(common & (controlled > 0), controlled, counts.sum(axis=0))

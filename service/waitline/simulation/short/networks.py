@@ -8,18 +8,18 @@ from math import inf
 from waitline.analytics.solver import MetricValues, Solution, Solver
 from waitline.model.analysis import Options
 from waitline.model.core import Model
-from waitline.model.limits import INSTANT_LIMITS, Cost
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Cost, Limits
 from waitline.model.system import UNLIMITED, System
-from waitline.simulation.effort import stations_in_isolation
-from waitline.simulation.engine.drivers import MOST_INSIDE
+from waitline.simulation.flows import stations_in_isolation
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.output.heavy_tails import infinite_metrics
+from waitline.simulation.kernels import MOST_INSIDE
 from waitline.simulation.short import queues
-from waitline.simulation.short.estimates import Part
-from waitline.simulation.short.run import Enough, Estimator, model_cost, simulate
+from waitline.simulation.short.run import Enough, PartSolver, model_cost, simulate
+from waitline.simulation.statistics.heavy_tails import infinite_metrics
+from waitline.simulation.statistics.steady import Part
 
 _MOST_ROWS = 2500
-"""Classes x stations, since every batch keeps the bins of each."""
+"""The most classes times stations, since every batch keeps the bins of each pair."""
 
 
 class _OnDemand(Mapping[str, Solution]):
@@ -38,23 +38,25 @@ class _OnDemand(Mapping[str, Solution]):
         return len(self._positions)
 
 
-def solve(model: Model, options: Options, most: int, enough: Enough | None = None) -> Solution:
-    """Any network, by a seeded run of at most so many customers or cycles: batch means, with control variates.
+def solve(
+    model: Model, options: Options, most: int, enough: Enough | None = None, limits: Limits = JOB_LIMITS
+) -> Solution:
+    """Solve a network by one seeded run, with batch means and control variates.
 
     It gives no distribution of the number inside. Raises `UnstableError` if the run shows no steady state.
     """
     infinite = [_infinite(model, index, system) for index, system in enumerate(stations_in_isolation(model))]
-    return simulate(Inputs(model), options, most, partial(_assembled, model, infinite), enough)
+    return simulate(Inputs(model), options, most, partial(_assembled, model, infinite), enough, limits)
 
 
 def _infinite(model: Model, index: int, system: System) -> frozenset[str]:
-    """The metrics that heavy tails make infinite at a station, which holds no more than a closed network does."""
+    """Return the metrics that heavy tails make infinite at a station. A closed network limits the number there."""
     is_closed = not model.open_flows[:, index].any()
     return infinite_metrics(replace(system, capacity=min(system.capacity, model.population)) if is_closed else system)
 
 
-def _assembled(model: Model, infinite: list[frozenset[str]], estimate: Estimator) -> Solution:
-    ranks = range(len(model.classes) if len(model.classes) > 1 else 0)
+def _assembled(model: Model, infinite: list[frozenset[str]], estimate: PartSolver) -> Solution:
+    class_indexes = range(len(model.classes) if len(model.classes) > 1 else 0)
 
     def known(solution: Solution, stations: list[int], throughput: float | None = None) -> Solution:
         names = frozenset().union(*(infinite[index] for index in stations))
@@ -62,15 +64,21 @@ def _assembled(model: Model, infinite: list[frozenset[str]], estimate: Estimator
         return replace(solution, metrics=solution.metrics | values | ({"throughput": throughput} if throughput else {}))
 
     def station(index: int) -> Solution:
-        visitors = (rank for rank in ranks if model.classes[rank].visited[index])
-        classes = {model.classes[rank].name: known(estimate(Part(index, rank)), [index]) for rank in visitors}
+        visitors = (class_index for class_index in class_indexes if model.classes[class_index].visited[index])
+        classes = {
+            model.classes[class_index].name: known(estimate(Part(index, class_index)), [index])
+            for class_index in visitors
+        }
         return replace(known(estimate(Part(index)), [index]), classes=classes)
 
     loses_nobody = all(each.capacity == UNLIMITED for each in model.stations)
     rates = [float(each.entering.sum()) * loses_nobody for each in model.classes]
     visited = [each.visited.nonzero()[0].tolist() for each in model.classes]
     classes = {
-        model.classes[rank].name: known(estimate(Part(None, rank)), visited[rank], rates[rank]) for rank in ranks
+        model.classes[class_index].name: known(
+            estimate(Part(None, class_index)), visited[class_index], rates[class_index]
+        )
+        for class_index in class_indexes
     }
     whole = known(estimate(Part()), list(range(len(model.stations))), sum(rates) if all(rates) else None)
     return replace(whole, classes=classes, stations=_OnDemand(model, station))

@@ -7,44 +7,47 @@ from math import floor, inf
 from waitline.analytics.solver import MetricValues, Solution, Solver
 from waitline.model.analysis import Options
 from waitline.model.core import Model
-from waitline.model.limits import INSTANT_LIMITS, Cost
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Cost, Limits
 from waitline.model.metrics import DURATIONS, METRIC_NAMES, percentile_name
 from waitline.model.system import UNLIMITED, System
-from waitline.simulation.engine.drivers import MOST_INSIDE
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.kernels import KERNELS
-from waitline.simulation.output.heavy_tails import infinite_metrics, underestimated_metrics
-from waitline.simulation.short.estimates import Part
-from waitline.simulation.short.run import Enough, Estimator, model_cost, simulate
+from waitline.simulation.kernels import ENGINE, MOST_INSIDE
+from waitline.simulation.short.run import Enough, PartSolver, model_cost, simulate
+from waitline.simulation.statistics.heavy_tails import infinite_metrics, underestimated_metrics
+from waitline.simulation.statistics.steady import Part
 
 _UNBOUNDED = tuple(name for name in METRIC_NAMES if name.startswith(("mean_", "var_")))
 _FOR_UNSEEN_TAILS = 2.0
 
 
 def _model(system: System) -> Model:
-    """Below the first overloaded class, nobody is ever served."""
+    """Leave out the classes below the first overloaded one, since they are never served."""
     return Model.of_queue(replace(system, streams=system.streams[: system.stable_classes + 1]))
 
 
 def system_cost(system: System, options: Options, seconds: float, customers: int) -> Cost:
-    """The most that the run may take within these limits; or the least that it needs, if that is over them."""
+    """Return the most that the run may cost within these limits, or the least that it needs if that is over them."""
     return model_cost(_model(system), options, seconds, customers)
 
 
-def solve(system: System, options: Options, most: int, enough: Enough | None = None) -> Solution:
-    """Any queue, by a seeded run of at most so many customers: batch means, with control variates.
+def solve(
+    system: System, options: Options, most: int, enough: Enough | None = None, limits: Limits = JOB_LIMITS
+) -> Solution:
+    """Solve a queue by one seeded run, with batch means and control variates.
 
     It needs some tens of relaxation times, so near a load of 1 it is long. Rare events get wide bounds.
     """
     inputs = Inputs(_model(system), saturated=not system.is_stable)
-    return simulate(inputs, options, most, partial(_assembled, system, options), enough)
+    return simulate(inputs, options, most, partial(_assembled, system, options), enough, limits)
 
 
-def _assembled(system: System, options: Options, estimate: Estimator) -> Solution:
+def _assembled(system: System, options: Options, estimate: PartSolver) -> Solution:
     stable, solution, classes = replace(system, streams=system.streams[: system.stable_classes]), estimate(Part(0)), {}
-    for rank, stream in enumerate(system.streams[: system.stable_classes + 1] if len(system.streams) > 1 else ()):
-        own = estimate(Part(0, rank))
-        classes[stream.name] = _with_known(stable, rank, own) if rank < len(stable.streams) else own
+    for class_index, stream in enumerate(
+        system.streams[: system.stable_classes + 1] if len(system.streams) > 1 else ()
+    ):
+        own = estimate(Part(0, class_index))
+        classes[stream.name] = _with_known(stable, class_index, own) if class_index < len(stable.streams) else own
     warnings = tuple(dict.fromkeys(warning for each in (solution, *classes.values()) for warning in each.warnings))
     solution = replace(solution, classes=classes, warnings=warnings)
     if system.is_stable:
@@ -52,10 +55,10 @@ def _assembled(system: System, options: Options, estimate: Estimator) -> Solutio
     return _with_overloaded_classes(system, options, solution)
 
 
-def _with_known(system: System, rank: int | None, solution: Solution) -> Solution:
-    """Of the whole queue, or of the class of one rank."""
-    own = system if rank is None else replace(system, streams=system.streams[rank : rank + 1])
-    known: MetricValues = dict.fromkeys(infinite_metrics(system, rank), inf)
+def _with_known(system: System, class_index: int | None, solution: Solution) -> Solution:
+    """Put in the values that are known exactly, for the whole queue or for one class."""
+    own = system if class_index is None else replace(system, streams=system.streams[class_index : class_index + 1])
+    known: MetricValues = dict.fromkeys(infinite_metrics(system, class_index), inf)
     if system.population == UNLIMITED and not system.retry:
         known["offered_load"] = own.offered_load
         if system.capacity == UNLIMITED and not system.patience:
@@ -69,7 +72,7 @@ def _with_known(system: System, rank: int | None, solution: Solution) -> Solutio
 
 
 def _with_unseen_tails(solution: Solution, rough: frozenset[str]) -> Solution:
-    """With no server to spare, one very long service holds everybody up, and a run sees too few of them."""
+    """Widen these metrics' bounds. With no spare server one very long service delays everybody, and a run sees few."""
     seen = solution.bounds
     assert seen
 
@@ -85,7 +88,7 @@ def _with_unseen_tails(solution: Solution, rough: frozenset[str]) -> Solution:
 
 
 def _with_overloaded_classes(system: System, options: Options, solution: Solution) -> Solution:
-    """The first of them takes whatever time the servers have left, and its line grows for ever."""
+    """Add the overloaded classes. The first takes whatever time the servers have left, and its queue grows for ever."""
     percentiles = [percentile_name(duration, each) for duration in DURATIONS for each in options.percentiles]
     unbounded: MetricValues = {"p_empty": None, "p_block": 0.0, "p_abandon": 0.0, "p_wait": 1.0}
     unbounded |= dict.fromkeys([*_UNBOUNDED, *percentiles], inf)
@@ -111,7 +114,7 @@ def _with_overloaded_classes(system: System, options: Options, solution: Solutio
 
 
 def _accepts(system: System) -> bool:
-    """A run holds only so many customers, and cannot keep an overloaded class waiting at each of several replicas."""
+    """Return whether a run can hold all the customers. It cannot keep an overloaded class waiting at each replica."""
     if {"overloaded_class", "replicas"} <= system.features:
         return False
     batches = system.arrival_batch.sizes[-1] if system.arrival_batch else 1, (system.service_batch or (1, 1))[1]
@@ -133,7 +136,7 @@ SOLVER = Solver(
     accuracy="approximate",
     outputs="everything, with bounds",
     size_limit="a million customers inside; near a load of 1, a job",
-    features=frozenset().union(*(kernel.features for kernel in KERNELS)),
+    features=ENGINE.features,
     accepts=_accepts,
     cost=lambda system, wanted: _plain_cost(system),
     solve=lambda system: solve(system, Options(), _plain_cost(system).customers),

@@ -7,36 +7,41 @@ from math import ceil, sqrt
 
 from waitline.analytics.solver import Solution
 from waitline.model.analysis import Options
+from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.errors import UnstableError
-from waitline.model.limits import Cost
+from waitline.model.limits import Cost, Limits
 from waitline.model.metrics import SHARES, parse_percentile
-from waitline.simulation.counts import Measures, row_count
-from waitline.simulation.effort import independent_parts, running_seconds
+from waitline.simulation.cost import seconds_per_customer
 from waitline.simulation.inputs import Inputs
-from waitline.simulation.runs import Run
+from waitline.simulation.kernels import ENGINE
+from waitline.simulation.relaxation import RELAXATIONS_TO_WARM_UP, independent_parts
+from waitline.simulation.run import Budget, Run
 from waitline.simulation.short.batches import GROUPS, Batch, Batches
 from waitline.simulation.short.controls import Controls
-from waitline.simulation.short.estimates import Part, PartEstimates, Simulated, relaxation_of
-from waitline.simulation.study import MOST_NUMBERS
+from waitline.simulation.short.estimates import PartEstimates, ShortRun, relaxation_of
+from waitline.simulation.statistics.counts import Measures, row_count
+from waitline.simulation.statistics.steady import Part
+from waitline.simulation.steady_state.study import MOST_NUMBERS
 
 Enough = Callable[[Solution], bool]
-"""Whether a run can end with this solution."""
-Estimator = Callable[[Part], Solution]
-"""Works out one part of the model from the run so far."""
+"""A function that says whether a run can end with this solution."""
+PartSolver = Callable[[Part], Solution]
+"""A function that works out one part of the model from the run so far."""
 
 SEED = 0
-"""Every short simulation has the same, so that queues which are compared have common random numbers."""
+"""Every short simulation has this seed, so that queues which are compared have common random numbers."""
 
 USUAL_SECONDS = 3.0
 """The most that a run takes, unless it needs longer to reach its steady state many times over."""
 _MOST_SECONDS = 600.0
 _SHARE_OF_THE_LIMIT = 0.7
 _LEAST_RELAXATIONS = 60
-_RELAXATIONS_TO_WARM_UP = 10
 _LEAST_BATCH = 512
 _FIRST_BATCH = 2048
 _SECONDS_OF_CONTROLS = 1.0e-8
+_LEEWAY = 1.2
+"""A run ends once it has cost so many times what its customers were predicted to."""
 _SECONDS_A_BATCH = 2e-4
 _SECONDS_A_PART = 4e-3
 
@@ -52,12 +57,12 @@ def _is_binned(model: Model, options: Options) -> bool:
 
 
 def _fewest_batches(model: Model, options: Options) -> int:
-    """Many classes and stations get fewer, for each batch keeps the bins of all."""
+    """Use fewer batches where there are many classes and stations, since each batch keeps the bins of all."""
     return GROUPS * (4 if row_count(model) <= 24 or not _is_binned(model, options) else 1)
 
 
 def _warmup(model: Model) -> int:
-    return 100 + ceil(_RELAXATIONS_TO_WARM_UP * relaxation_of(model))
+    return 100 + ceil(RELAXATIONS_TO_WARM_UP * relaxation_of(model))
 
 
 def _least_length(model: Model) -> float:
@@ -66,11 +71,11 @@ def _least_length(model: Model) -> float:
 
 
 def _seconds_per_customer(model: Model, options: Options) -> float:
-    return running_seconds(model, needs_calendar=options.max_n is not None) + _SECONDS_OF_CONTROLS
+    return seconds_per_customer(model, options.max_n is not None and model.is_queue) + _SECONDS_OF_CONTROLS
 
 
 def model_cost(model: Model, options: Options, seconds: float, customers: int) -> Cost:
-    """The most that the run may take within these limits; or the least that it needs, if that is over them."""
+    """Return the most that the run may cost within these limits, or the least that it needs if that is over them."""
     each, batches = _seconds_per_customer(model, options), _fewest_batches(model, options)
     fixed = batches * _SECONDS_A_BATCH * (1 + row_count(model) * (0.3 if _is_binned(model, options) else 0.1))
     fixed += row_count(model) * _SECONDS_A_PART
@@ -81,23 +86,30 @@ def model_cost(model: Model, options: Options, seconds: float, customers: int) -
 
 
 def simulate(
-    inputs: Inputs, options: Options, most: int, assemble: Callable[[Estimator], Solution], enough: Enough | None = None
+    inputs: Inputs,
+    options: Options,
+    most: int,
+    assemble: Callable[[PartSolver], Solution],
+    enough: Enough | None,
+    limits: Limits,
 ) -> Solution:
-    """The solution that `assemble` makes of the model's parts, from at most `most` arrivals.
+    """Run until the solution that `assemble` makes of the model's parts is good enough.
 
-    `enough` replaces the usual rule for ending, which watches the whole and its classes.
+    The run has at most `most` arrivals, and fewer if they cost more than predicted. It is refused if even its least
+    length turns out to be over the limits. `enough` replaces the usual rule for ending.
     """
-    simulated, each = Simulated(inputs, options), _seconds_per_customer(inputs.model, options)
-    for batches, customers in _looks(simulated, most):
+    simulated, budget = ShortRun(inputs, options), Budget(limits)
+    for batches, customers in _looks(simulated, most, budget):
         if is_growing := batches.is_growing:
             continue
         note = (
             f"A seeded simulation of {customers:,} customers, with control variates. "
             "Each metric's bounds hold its true value 19 times in 20."
         )
-        solution = replace(assemble(partial(_estimate, simulated, batches, customers)), approximation=note)
-        aim = _AIM * max(customers * each / _QUICK_SECONDS, 1) ** _EASING
-        least_share = _RARE_SHARE * min(customers * each / _SECONDS_FOR_THE_RARE, 1) ** 2
+        sums = simulated.with_mean_services(batches.stacked.sums)
+        solution = replace(assemble(partial(_estimate, simulated, batches, sums, customers)), approximation=note)
+        aim = _AIM * max(budget.spent / _QUICK_SECONDS, 1) ** _EASING
+        least_share = _RARE_SHARE * min(budget.spent / _SECONDS_FOR_THE_RARE, 1) ** 2
         if enough(solution) if enough else max(_widths(solution, least_share).values(), default=0) <= aim:
             return solution
     if is_growing:
@@ -111,12 +123,12 @@ def simulate(
     return replace(solution, warnings=(*solution.warnings, warning))
 
 
-def _estimate(simulated: Simulated, batches: Batches, customers: int, part: Part) -> Solution:
-    return replace(PartEstimates(simulated, batches, part).solution(), customers=customers)
+def _estimate(simulated: ShortRun, batches: Batches, sums: Array, customers: int, part: Part) -> Solution:
+    return replace(PartEstimates(simulated, batches, sums, part).solution(), customers=customers)
 
 
-def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
-    """The run so far and its length, each time that it has grown by a third or a half.
+def _looks(simulated: ShortRun, most: int, budget: Budget) -> Iterator[tuple[Batches, int]]:
+    """Yield the run so far and its length, each time that it has grown by a third or a half.
 
     When the batches are twice the fewest, neighbours are joined, and those that follow are twice as long.
     """
@@ -125,20 +137,31 @@ def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
     measures = Measures(
         options.answer_within or 0.0, tuple(sorted(set(options.times))), numbers, _is_binned(inputs.model, options)
     )
-    run, fewest = Run(inputs, measures, SEED), _fewest_batches(inputs.model, options)
-    controls, customers = Controls(inputs, run.kernel.has_calendar, most=fewest // 4), _warmup(inputs.model)
-    bins = 0 * run.advance(customers, controls.observe).bins
+    run, fewest = Run(inputs, measures, SEED, budget=budget), _fewest_batches(inputs.model, options)
+    controls, customers = Controls(inputs, run.kernel is ENGINE, most=fewest // 4), _warmup(inputs.model)
+    planned = _LEEWAY * most * _seconds_per_customer(inputs.model, options)
+    run.advance(customers, False, controls.observe)
+    bins = run.take_counts().bins
     controls.take()
-    length = max(ceil(_least_length(inputs.model) / fewest), _FIRST_BATCH)
-    length, batches = max(min(length, (most - customers) // fewest), 1), list[Batch]()
+    least = ceil(_least_length(inputs.model) / fewest)
+    affordable = (
+        int(customers * planned / run.seconds_of_events) // fewest
+    )  # The warm-up shows what a customer really costs.
+    length, batches = (
+        max(min(max(least, min(_FIRST_BATCH, affordable)), (most - customers) // fewest), 1),
+        list[Batch](),
+    )
     while True:
-        counts = run.advance(length, controls.observe)
+        before = run.seconds_of_events
+        run.advance(length, True, controls.observe)
+        budget.spend(length * _SECONDS_OF_CONTROLS)
+        counts = run.take_counts()
         batches.append(Batch.of(counts, controls.take()))
         bins += counts.bins
         customers += length
         if len(batches) == 2 * fewest:
             batches, length = list(map(Batch.joined, batches[::2], batches[1::2])), 2 * length
-        is_last = customers + length > most and len(batches) >= fewest
+        is_last = (customers + length > most or 2 * run.seconds_of_events - before > planned) and len(batches) >= fewest
         if is_last or len(batches) in (fewest, 3 * fewest // 2):
             yield Batches.of(batches, bins), customers
         if is_last:
@@ -146,7 +169,7 @@ def _looks(simulated: Simulated, most: int) -> Iterator[tuple[Batches, int]]:
 
 
 def _widths(solution: Solution, least_share: float) -> dict[str, float]:
-    """How far the bounds reach to each side, as shares of the values, for the metrics that people plan by.
+    """Return how far the bounds reach to each side, as shares of the values, for the metrics that people plan by.
 
     What few customers meet counts for less, and below `least_share` of them not at all. Percentiles and classes, which
     take longer to settle, count for half. A percentile of the sojourn may lie between two humps and never settle, so it

@@ -1,0 +1,357 @@
+"""The activities that a journey is made of.
+
+Each function carries out one activity for one customer, and returns the activity that follows. It returns SUSPENDED if
+the customer must wait for a timer, a server or its tasks, and END if its journey is over. No activity takes more than
+one new record, one timer or one number of a stream, so the engine can stop between any two steps to get more.
+"""
+
+import numpy as np
+
+from waitline.numerics.compiling import step
+from waitline.simulation.engine import recording
+from waitline.simulation.engine import state as kinds
+from waitline.simulation.engine.balancing import change_inside, choose_replica
+from waitline.simulation.engine.event_list import NONE, Records
+from waitline.simulation.engine.pacing import start_paced_work
+from waitline.simulation.engine.pools import free_server, idle_pool, serve, start_waiting, stop_waiting, take_server
+from waitline.simulation.engine.recording import (
+    ARRIVAL,
+    AT_ARRIVAL,
+    DEPARTURE,
+    OVERTIME,
+    WAITING,
+    add_area,
+    change_level,
+    count_arrival,
+    count_attempts,
+    count_blocked,
+    count_departure,
+    count_number,
+    count_stay,
+    log_time,
+)
+from waitline.simulation.engine.schedule import arrival_time
+from waitline.simulation.engine.state import (
+    BLOCKED,
+    END,
+    GAVE_UP,
+    SERVED,
+    SUSPENDED,
+    State,
+    free_customer,
+    make_ready,
+    new_customer,
+    start_timer,
+    take_draw,
+    touch,
+)
+
+
+@step
+def follow_journey(state: State, who: int) -> None:  # noqa: C901
+    """Carry out a customer's activities until it has to wait, or its journey is over.
+
+    The common activities are tried in the order in which they usually follow each other. A processor predicts those
+    tests far better than one jump through a table.
+    """
+    customer, program = state.customers[who], state.layout.program
+    activity = program[customer.resume]
+    while activity.kind > SUSPENDED:
+        if activity.kind == kinds.RELEASE:
+            activity = program[_release(state, activity, customer, who)]
+        if activity.kind == kinds.LEAVE:
+            activity = program[_leave(state, activity, customer)]
+        if activity.kind == kinds.BRANCH:
+            activity = program[_branch(state, activity)]
+        if activity.kind == kinds.FINISH:
+            activity = program[_finish(state, activity, customer)]
+        if activity.kind == kinds.SOURCE:
+            activity = program[_source(state, activity, customer)]
+        if activity.kind == kinds.BEGIN:
+            activity = program[_begin(state, activity, customer)]
+        if activity.kind == kinds.ENTER:
+            activity = program[_enter(state, activity, customer)]
+        if activity.kind > kinds.WORK:
+            activity = program[_rarer_activity(state, activity, customer, who)]
+        if activity.kind == kinds.SEIZE:
+            activity = program[_seize(state, activity, customer, who)]
+        if activity.kind == kinds.START:
+            activity = program[_start(state, activity, customer)]
+        if activity.kind == kinds.WORK:
+            activity = program[_work(state, activity, customer, who)]
+    if activity.kind == END:
+        free_customer(state, who)
+
+
+@step
+def _rarer_activity(state: State, activity: Records, customer: Records, who: int) -> int:
+    if activity.kind == kinds.DELAY:
+        return _delay(state, activity, customer, who)
+    if activity.kind == kinds.BALANCE:
+        customer.replica = choose_replica(state, state.layout.stations[activity.station], activity.stream)
+    elif activity.kind == kinds.DRAW_LOT:
+        customer.lot = take_draw(state, activity.stream)
+    elif activity.kind == kinds.FORK:
+        return _fork(state, activity, customer, who)
+    elif activity.kind == kinds.JOIN:
+        return _join(state, activity, customer)
+    elif activity.kind == kinds.RETRY:
+        return _retry(state, activity, customer, who)
+    elif activity.kind == kinds.FIRST_ATTEMPT:
+        _first_attempt(state, activity, customer)
+    else:
+        _observe(state, customer)
+    return int(activity.next)
+
+
+@step
+def _source(state: State, activity: Records, customer: Records) -> int:
+    """Create the customer who arrives next: at once if a batch is not complete, or else after an interarrival time.
+
+    `stream` has the interarrival times, and `other_stream` the batch sizes. A customer's `batch_left` counts those
+    of its batch who have yet to arrive, itself included, or 0 if it is the first.
+    """
+    count = int(customer.batch_left)
+    if not count and activity.other_stream != NONE:
+        count = int(take_draw(state, activity.other_stream))
+    if count > 1:
+        successor = new_customer(state, activity.target)
+        state.customers[successor].batch_left = count - 1
+        make_ready(state, successor)
+    elif activity.stream != NONE:
+        time = arrival_time(state, take_draw(state, activity.stream))
+        if time < np.inf:
+            start_timer(state, time, kinds.ARRIVE, new_customer(state, activity.target))
+    return int(activity.next)
+
+
+@step
+def _observe(state: State, customer: Records) -> None:
+    """Count the number inside that an arrival finds. A batch is one arrival."""
+    if state.run.arrival_row != NONE and not customer.batch_left:
+        count_number(state.tally, AT_ARRIVAL, 1.0)
+    customer.batch_left = 0
+
+
+@step
+def _begin(state: State, activity: Records, customer: Records) -> int:
+    """Begin a journey. Only a network has a row for it, since a lone queue's journey is its visit."""
+    run = state.run
+    run.arrivals += 1
+    customer.entered, customer.total_wait, customer.has_started, customer.ticket = run.now, 0.0, False, NONE
+    if run.log_room and run.arrival_row != NONE:
+        customer.ticket = run.logged
+        run.logged += 1
+        log_time(state.tally, customer.ticket, ARRIVAL, run.now)
+    if activity.row != NONE:
+        customer.journey_row = count_arrival(state.tally, activity.row, activity.place)
+    return int(activity.next)
+
+
+@step
+def _finish(state: State, activity: Records, customer: Records) -> int:
+    """End a journey, with the outcome of its last visit."""
+    now, outcome = state.run.now, customer.outcome
+    if outcome != BLOCKED:
+        log_time(state.tally, customer.ticket, DEPARTURE, now)
+    if activity.row != NONE:
+        _count_end(state, activity, customer.journey_row, outcome, customer.total_wait, now - customer.entered)
+    return int(activity.next)
+
+
+@step
+def _enter(state: State, activity: Records, customer: Records) -> int:
+    """Begin a visit to a station, or one attempt at it."""
+    customer.visit_row = count_arrival(state.tally, activity.row, activity.place)
+    customer.replica = state.layout.stations[activity.station].first_replica
+    customer.waited = customer.worked = 0.0
+    customer.outcome, customer.tasks = SERVED, 0
+    return int(activity.next)
+
+
+@step
+def _leave(state: State, activity: Records, customer: Records) -> int:
+    """End a visit, which has failed if the customer was turned away or gave up."""
+    waited, outcome = customer.waited, customer.outcome
+    customer.total_wait += waited
+    _count_end(state, activity, customer.visit_row, outcome, waited, waited + customer.worked)
+    return int(activity.next if outcome == SERVED else activity.otherwise)
+
+
+@step
+def _count_end(state: State, activity: Records, counted: int, outcome: int, wait: float, sojourn: float) -> None:
+    count_departure(state.tally, activity.row, activity.place, outcome == SERVED)
+    if counted != NONE and outcome == BLOCKED:
+        count_blocked(state.tally, counted, sojourn)
+    elif counted != NONE:
+        count_stay(state.tally, counted, wait, sojourn, outcome == SERVED)
+
+
+@step
+def _seize(state: State, activity: Records, customer: Records, who: int) -> int:
+    """Ask for a server at the customer's replica, and fail if the replica is full or patience ends first.
+
+    The work is drawn from `stream` and the patience from `other_stream`, even for a customer who is turned away, so
+    that scenarios with one seed meet the same customers. With the `option`, the customer does not take an idle server
+    until the rest of its batch has arrived.
+    """
+    run, station = state.run, state.layout.stations[activity.station]
+    replica = state.layout.replicas[customer.replica]
+    run.requests += 1
+    customer.work = work = take_draw(state, activity.stream)
+    patience = np.inf if activity.other_stream == NONE else take_draw(state, activity.other_stream)
+    if customer.visit_row != NONE:
+        state.tally.sums[customer.visit_row].offered += work if customer.parent == NONE else work / station.replicas
+    if replica.inside - replica.overtime >= station.capacity:
+        customer.outcome = BLOCKED
+        return int(activity.otherwise)
+    customer.row, customer.queue, customer.order = activity.row, activity.queue, run.requests
+    change_inside(state, station, customer, 1)
+    pool = NONE if activity.option else idle_pool(state, replica, activity.queue)
+    if pool != NONE:
+        take_server(state, station, pool, who, 1)
+        return int(activity.next)
+    customer.resume, customer.on_failure = activity.next, activity.otherwise
+    customer.timer = start_timer(state, run.now + patience, kinds.PATIENCE_ENDS, who) if patience < np.inf else NONE
+    start_waiting(state, station, replica, who, False)
+    if activity.option or station.discipline == kinds.PREEMPTIVE:
+        touch(state, customer.replica)
+    return SUSPENDED
+
+
+@step
+def give_up(state: State, who: int) -> None:
+    """Take a customer whose patience has ended out of its replica, so that its request fails."""
+    customer = state.customers[who]
+    replica = state.layout.replicas[customer.replica]
+    station = state.layout.stations[replica.station]
+    stop_waiting(state, station, replica, who)
+    change_inside(state, station, customer, -1)
+    customer.outcome, customer.resume = GAVE_UP, customer.on_failure
+
+
+@step
+def _start(state: State, activity: Records, customer: Records) -> int:
+    """Report that service starts. A customer who has forked starts when the last of its tasks does."""
+    run, waited = state.run, customer.waited
+    if customer.parent != NONE:
+        customer = state.customers[customer.parent]
+        customer.tasks_waiting -= 1
+        if customer.tasks_waiting:
+            return int(activity.next)
+        customer.key = waited
+        change_level(state.tally, activity.row, WAITING, -1)
+    if customer.visit_row != NONE:
+        state.tally.sums[customer.visit_row].prompt += waited <= run.within
+    if not customer.has_started:
+        customer.has_started = True
+        log_time(state.tally, customer.ticket, recording.START, run.now)
+    return int(activity.next)
+
+
+@step
+def _work(state: State, activity: Records, customer: Records, who: int) -> int:
+    """Do the customer's work on the server that it holds."""
+    station, customer.resume = state.layout.stations[activity.station], activity.next
+    if station.is_paced:
+        start_paced_work(state, station, who)
+    else:
+        duration = customer.work * state.layout.pools[customer.pool].stretch
+        customer.worked += duration
+        customer.key = end = state.run.now + duration
+        customer.timer = start_timer(state, end, kinds.WORK_ENDS, who)
+    return SUSPENDED
+
+
+@step
+def _release(state: State, activity: Records, customer: Records, who: int) -> int:
+    """Leave the replica, and hand the server to the next customer before this one can ask for it again."""
+    station, replica = state.layout.stations[activity.station], state.layout.replicas[customer.replica]
+    change_inside(state, station, customer, -1)
+    if customer.holds_server:
+        free_server(state, station, who)
+        serve(state, station, replica, customer.pool)
+    elif customer.is_overtime:
+        replica.overtime -= customer.members
+        change_level(state.tally, activity.row, OVERTIME, -1)
+    return int(activity.next)
+
+
+@step
+def _delay(state: State, activity: Records, customer: Records, who: int) -> int:
+    """Pause for a time from `stream`, or for no time if there is none. The `option` is the kind of timer."""
+    customer.resume, customer.batch_left = activity.next, 0
+    time = 0.0 if activity.stream == NONE else take_draw(state, activity.stream)
+    start_timer(state, state.run.now + time, activity.option, who)
+    return SUSPENDED
+
+
+@step
+def _branch(state: State, activity: Records) -> int:
+    """Choose one of the routes from number `queue` to number `option`, by a uniform number from `stream`."""
+    low, high, chance = int(activity.queue), int(activity.option), take_draw(state, activity.stream)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if chance >= state.layout.routes[middle].up_to else (low, middle)
+    return int(state.layout.routes[low].target)
+
+
+@step
+def _fork(state: State, activity: Records, customer: Records, who: int) -> int:
+    """Send a task to one more replica, and come back here, by `otherwise`, until each has one. Then wait for them."""
+    station = state.layout.stations[activity.station]
+    if not customer.tasks:
+        customer.tasks_waiting = station.replicas
+        change_level(state.tally, activity.row, WAITING, 1)
+    new = new_customer(state, activity.target)
+    task = state.customers[new]
+    task.parent, task.replica, task.visit_row = who, station.first_replica + customer.tasks, customer.visit_row
+    task.waited = task.worked = 0.0
+    make_ready(state, new)
+    customer.tasks += 1
+    customer.resume = activity.next
+    if customer.tasks < station.replicas:
+        customer.resume = activity.otherwise
+        make_ready(state, who)
+    return SUSPENDED
+
+
+@step
+def _join(state: State, activity: Records, task: Records) -> int:
+    """End a task. Its customer's wait is the longest of its tasks' waits, and its sojourn that of the last task."""
+    customer = state.customers[task.parent]
+    customer.waited = max(customer.waited, task.waited)
+    customer.tasks -= 1
+    if not customer.tasks:
+        customer.worked = task.worked + (task.waited - customer.waited)
+        # The customer was counted as waiting until its last task started, but sharing or preemption adds to that.
+        add_area(state.tally, activity.row, WAITING, customer.waited - customer.key)
+        make_ready(state, task.parent)
+    return END
+
+
+@step
+def _first_attempt(state: State, activity: Records, customer: Records) -> None:
+    run = state.run
+    customer.first_came, customer.attempts, customer.attempt_row = run.now, 1, NONE
+    if run.arrival_row != NONE:
+        customer.attempt_row = run.arrival_row + activity.row
+        state.tally.sums[customer.attempt_row].callers += 1
+        run.pending += 1
+
+
+@step
+def _retry(state: State, activity: Records, customer: Records, who: int) -> int:
+    """After a failed attempt, decide by `stream` whether to go back to `target` after a delay from `other_stream`."""
+    now, station, is_served = state.run.now, state.layout.stations[activity.station], customer.outcome == SERVED
+    may_return = not is_served and customer.attempts < station.max_attempts
+    if may_return and take_draw(state, activity.stream) < station.retry_probability:
+        growth = 1.0 if station.backoff == 1 else min(station.backoff ** float(customer.attempts - 1), 1e200)
+        delay = min(growth * take_draw(state, activity.other_stream), station.max_delay)
+        customer.attempts += 1
+        customer.resume = activity.target
+        start_timer(state, now + delay, kinds.RETURN, who)
+        return SUSPENDED
+    if customer.attempt_row != NONE:
+        count_attempts(state.tally, customer.attempt_row, customer.attempts, now - customer.first_came, is_served)
+    return int(activity.next if is_served else activity.otherwise)

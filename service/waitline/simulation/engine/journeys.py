@@ -1,0 +1,180 @@
+"""Compiles the journeys of a model's classes into one program of activities.
+
+The program for an open class at a plain queue is SOURCE, BEGIN, ENTER, SEIZE, START, WORK, RELEASE, LEAVE, FINISH.
+Routing, replicas, retries and populations add activities to that, so a model pays only for what it has.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.model.core import Station
+from waitline.simulation.engine import state as kinds
+from waitline.simulation.engine.event_list import NONE, Records
+from waitline.simulation.inputs import Inputs, Purpose, StreamKey, Visit
+
+_JUMPS = ("next", "otherwise", "target")
+
+
+class Extras(NamedTuple):
+    """What a run needs of the journeys beyond what the model says."""
+
+    backlog: Sequence[int] = ()
+    """The number of each class who are inside at the start."""
+    servers_fall: bool = False
+    observes_arrivals: bool = False
+
+
+class Program(NamedTuple):
+    activities: Records
+    routes: Records
+    streams: list[StreamKey]
+    """The streams of random numbers, in the order of their indexes."""
+    launches: list[tuple[int, int]]
+    """For each customer that exists at the start, its first activity and its `batch_left`."""
+
+
+def compile_journeys(inputs: Inputs, queues: Sequence[Sequence[int]], extras: Extras) -> Program:
+    """Compile every class's journey. `queues` gives, for each station, the queue in which each class waits."""
+    writer = _Writer(inputs, extras)
+    for visit in inputs.visits:
+        if visit.is_entry:
+            _write_entry(writer, visit)
+        _write_visit(writer, visit, queues[visit.station][visit.class_index])
+        _write_routing(writer, visit)
+    return writer.program()
+
+
+class _Writer:
+    """Collects activities. One follows the other, unless a jump names a label, or None for the end."""
+
+    def __init__(self, inputs: Inputs, extras: Extras) -> None:
+        self.inputs, self.extras = inputs, extras
+        self.routes: list[tuple[float, Hashable]] = []
+        self.launches: list[tuple[int, int]] = []
+        self._activities: list[dict[str, Hashable]] = [{"kind": kinds.END}, {"kind": kinds.SUSPENDED}]
+        self._labels: dict[Hashable, int] = {None: kinds.END}
+        self._streams: dict[StreamKey, int] = {}
+
+    def add(self, kind: int, **fields: Hashable) -> None:
+        self._activities.append({"kind": kind, **fields})
+
+    def jump(self, label: Hashable) -> None:
+        """Have the last activity go on to this label."""
+        self._activities[-1]["next"] = label
+
+    def label(self, name: Hashable) -> Hashable:
+        """Give a name to the activity that is added next."""
+        self._labels[name] = len(self._activities)
+        return name
+
+    def launch(self, count: int, **fields: Hashable) -> None:
+        """Add a source at which a first customer stands when the run starts."""
+        self.launches.append((len(self._activities), count))
+        self.add(kinds.SOURCE, **{"target": self.label(len(self._activities))} | fields)
+
+    def stream(self, purpose: Purpose, visit: Visit | None = None) -> int:
+        """Return the index of a visit's stream, or of one that all share; NONE if the model has no such numbers."""
+        key = StreamKey(purpose, visit.row if visit else 0)
+        return self._streams.setdefault(key, len(self._streams)) if self.inputs.sampler(key) else NONE
+
+    def program(self) -> Program:
+        rows, names = [], kinds.ACTIVITY.names or ()
+        for position, written in enumerate(self._activities):
+            jumps = {name: self._labels[written[name]] for name in _JUMPS if name in written}
+            fields = {"next": position + 1, "option": 0} | written | jumps
+            rows.append(tuple(fields.get(name, NONE) for name in names))
+        routes = np.array([(up_to, self._labels[label]) for up_to, label in self.routes], kinds.ROUTE)
+        return Program(np.array(rows, kinds.ACTIVITY), routes, list(self._streams), self.launches)
+
+
+def _write_entry(writer: _Writer, visit: Visit) -> None:
+    """Write how customers come to begin their journeys at this station, and how those journeys finish."""
+    model, row, index = writer.inputs.model, visit.row, visit.class_index
+    whole_row = NONE if model.is_queue else len(model.stations) * len(model.classes) + index
+    gaps, population = writer.stream(Purpose.INTERARRIVAL, visit), writer.inputs.population(visit)
+    if population:
+        writer.launch(population)
+        writer.label(("idle", index))
+        writer.add(kinds.DELAY, stream=gaps, option=kinds.ARRIVE)
+    else:
+        if writer.extras.backlog and writer.extras.backlog[index]:
+            writer.launch(writer.extras.backlog[index], next=("begin", row))
+        writer.launch(1, stream=gaps, target=("source", row), next=None)
+        sizes = writer.stream(Purpose.BATCH_SIZE, visit)
+        writer.add(kinds.SOURCE, stream=gaps, other_stream=sizes, target=writer.label(("source", row)))
+    writer.label(("begin", row))
+    if writer.extras.observes_arrivals and not model.is_queue:
+        writer.add(kinds.OBSERVE)
+    writer.add(kinds.BEGIN, row=whole_row, place=0, next=("visit", row))
+    writer.label(("finish", index))
+    writer.add(kinds.FINISH, row=whole_row, place=0, next=("idle", index) if population else None)
+
+
+def _write_visit(writer: _Writer, visit: Visit, queue: int) -> None:
+    """Write one visit to a station, with all its attempts. If the visit succeeds, its routing follows."""
+    model, row = writer.inputs.model, visit.row
+    station = model.stations[visit.station]
+    here = {"station": visit.station, "row": row, "place": 0 if model.is_queue else visit.station + 1}
+    writer.label(("visit", row))
+    if station.retry:
+        writer.add(kinds.FIRST_ATTEMPT, **here)
+    attempt = writer.label(("attempt", row))
+    if writer.extras.observes_arrivals and model.is_queue:
+        writer.add(kinds.OBSERVE)
+    writer.add(kinds.ENTER, **here)
+    if station.replicas > 1 and station.balancing == "all":
+        writer.add(kinds.FORK, target=("task", row), next=("leave", row), otherwise=writer.label(("fork", row)), **here)
+        writer.label(("task", row))
+        _write_service(writer, visit, station, queue, here)
+        writer.add(kinds.JOIN, **here)
+    else:
+        if station.replicas > 1:
+            choices = NONE if station.balancing == "round_robin" else writer.stream(Purpose.BALANCING, visit)
+            writer.add(kinds.BALANCE, stream=choices, **here)
+        _write_service(writer, visit, station, queue, here)
+    failure = ("finish", visit.class_index)
+    writer.label(("leave", row))
+    writer.add(kinds.LEAVE, otherwise=("retry", row) if station.retry else failure, **here)
+    if station.retry:
+        choices, delays = writer.stream(Purpose.RETRY_CHOICE, visit), writer.stream(Purpose.RETRY_DELAY, visit)
+        writer.label(("retry", row))
+        writer.add(kinds.RETRY, stream=choices, other_stream=delays, target=attempt, otherwise=failure, **here)
+
+
+def _write_service(writer: _Writer, visit: Visit, station: Station, queue: int, here: dict[str, int]) -> None:
+    if station.discipline == "random":
+        writer.add(kinds.DRAW_LOT, stream=writer.stream(Purpose.ORDER))
+    work, patience = writer.stream(Purpose.SERVICE, visit), writer.stream(Purpose.PATIENCE, visit)
+    in_batches = bool(station.service_batch or visit.customers.arrival_batch)
+    failure = ("leave", visit.row)
+    writer.add(
+        kinds.SEIZE, stream=work, other_stream=patience, queue=queue, option=in_batches, otherwise=failure, **here
+    )
+    if writer.extras.servers_fall:
+        writer.add(kinds.DRAW_LOT, stream=writer.stream(Purpose.OVERTIME))
+    for kind in kinds.START, kinds.WORK, kinds.RELEASE:
+        writer.add(kind, **here)
+
+
+def _write_routing(writer: _Writer, visit: Visit) -> None:
+    """Write where a customer goes after it has been served. A closed class finishes a journey on its way to its entry.
+
+    If events can coincide, a customer moves on only after all else that ends at the same instant.
+    """
+    customers, classes, finish = visit.customers, len(writer.inputs.model.classes), ("finish", visit.class_index)
+    chances = customers.routing[visit.station]
+    stations = np.flatnonzero(chances).tolist()
+    home = customers.entry if writer.inputs.population(visit) else None
+    targets: list[Hashable] = [finish if to == home else ("visit", to * classes + visit.class_index) for to in stations]
+    routes = list(zip(np.cumsum(chances[stations]).tolist(), targets, strict=True))
+    routes += [(1.0, finish)] * bool(chances.sum() < 1 - 1e-12)
+    if writer.inputs.has_ties and any(target != finish for target in targets):
+        writer.add(kinds.DELAY, option=kinds.MOVE)
+    if len(routes) == 1:
+        writer.jump(routes[0][1])
+        return
+    first = len(writer.routes)
+    writer.routes += routes
+    writer.add(kinds.BRANCH, stream=writer.stream(Purpose.ROUTING), queue=first, option=len(writer.routes) - 1)

@@ -1,0 +1,95 @@
+"""The event loop.
+
+In each step it does the first of these that it can: it lets a ready customer go on with its journey, it lets a replica
+that has changed start and time its services, or it moves the clock to the next timer and fires it.
+"""
+
+import numpy as np
+
+from waitline.numerics.compiling import kernel, step
+from waitline.numerics.intrinsics import addresses
+from waitline.simulation.engine.activities import follow_journey, give_up
+from waitline.simulation.engine.draws import Draws
+from waitline.simulation.engine.event_list import NONE, EventList, Records, fire, next_event
+from waitline.simulation.engine.pacing import settle_sharing, stop_paced_work, time_next_end
+from waitline.simulation.engine.pools import preempt, serve
+from waitline.simulation.engine.recording import STAYS_COUNTED_TOGETHER, Tally, close_period, count_stays, pass_time
+from waitline.simulation.engine.schedule import change
+from waitline.simulation.engine.state import (
+    ARRIVE,
+    CHANGE,
+    PATIENCE_ENDS,
+    POOL_WORK_ENDS,
+    Layout,
+    State,
+    start_timer,
+)
+
+_STAYS_A_STEP = 2
+"""One step can end a visit and a journey."""
+
+
+@kernel
+def run_engine(arrays: Records, customers: Records, timers: Records, streams: Records, counts: Records) -> None:
+    """Run until the run pauses, or until it needs more random numbers, records or timers."""
+    layout, tally = Layout(*addresses(arrays)), Tally(*addresses(counts))
+    events, draws = EventList(*addresses(timers)), Draws(*addresses(streams))
+    run, engine = tally.run[0], layout.engine[0]
+    state = State(run, engine, layout, addresses((customers,))[0], events, draws, tally)
+    if not engine.has_begun and layout.intervals[0].end < np.inf:
+        start_timer(state, layout.intervals[0].end, CHANGE, 0)
+    engine.has_begun = True
+    while not run.must_stop:
+        while not run.must_stop and run.stays <= STAYS_COUNTED_TOGETHER - _STAYS_A_STEP:
+            who = int(engine.first_ready)
+            if who != NONE:
+                engine.first_ready = state.customers[who].next_ready
+            elif engine.first_touched != NONE:
+                _serve_touched(state)
+            else:
+                who = _fire_next_timer(state)
+            if who != NONE:
+                follow_journey(state, who)
+        count_stays(tally, 0, run.stays)
+        run.stays = 0
+
+
+@step
+def _serve_touched(state: State) -> None:
+    replica = state.layout.replicas[state.engine.first_touched]
+    station, state.engine.first_touched = state.layout.stations[replica.station], replica.next_touched
+    for index in range(replica.first_pool, replica.first_pool + replica.pools):
+        while True:
+            serve(state, station, replica, index)
+            if not preempt(state, station, replica, index):
+                break
+        if station.is_paced:
+            time_next_end(state, station, index)
+    replica.is_touched = False
+
+
+@step
+def _fire_next_timer(state: State) -> int:
+    """Fire the next timer, or pause the run. Return the customer who goes on because of it, or NONE."""
+    run = state.run
+    time, kind = next_event(state.events)
+    has_finished = (run.pending == 0) & (run.arrivals >= run.finish_after) & (run.now >= run.finish_from)
+    has_finished |= time == np.inf
+    pass_time(state.tally, run.now if has_finished else time)
+    pauses = has_finished | ((kind == ARRIVE) & (run.arrivals >= run.pause_at))
+    if pauses | (kind == CHANGE):
+        settle_sharing(state)
+        close_period(state.tally)
+        if pauses:
+            run.has_paused = run.must_stop = True
+        else:
+            change(state, fire(state.events))
+        return NONE
+    owner, state.layout.schedule[0].is_disturbed = int(fire(state.events)), True
+    if kind == PATIENCE_ENDS:
+        give_up(state, owner)
+    elif kind == POOL_WORK_ENDS:
+        pool = state.layout.pools[owner]
+        owner, pool.timer = int(pool.first_due), NONE
+        stop_paced_work(state, state.layout.stations[state.layout.replicas[pool.replica].station], owner, True)
+    return owner

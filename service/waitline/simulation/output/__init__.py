@@ -1,1 +1,0 @@
-"""Output analysis: from what runs have counted to estimates, confidence intervals and recordings."""

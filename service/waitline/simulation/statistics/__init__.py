@@ -1,0 +1,1 @@
+"""Turns what runs have counted into metrics with confidence intervals."""

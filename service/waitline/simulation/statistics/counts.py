@@ -1,0 +1,192 @@
+"""What runs count, and in which rows each class and station is found."""
+
+import base64
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from waitline.model.base import Array, Json
+from waitline.model.core import Model
+from waitline.model.metrics import DURATIONS
+from waitline.numerics.compiling import records
+from waitline.simulation.engine import recording
+from waitline.simulation.engine.recording import BINS, Tally
+from waitline.simulation.inputs import Inputs
+
+_OCTAVES_BELOW_A_SERVICE = 18
+
+
+class Measures(NamedTuple):
+    """What to count beyond the sums. Times are in the request's unit."""
+
+    within: float = 0.0
+    """The threshold of the service level."""
+    thresholds: tuple[float, ...] = ()
+    """Rising times, at which the tails of the wait and the sojourn are counted exactly."""
+    numbers: int = 0
+    """How many numbers inside, from 0 on, to tell apart. The last stands for all beyond."""
+    binned: bool = False
+    """Whether to count the durations in bins, as percentiles need."""
+    path_steps: int = 0
+    """How many changes of the number inside to record."""
+    logged: int = 0
+    """How many customers' times to record."""
+
+    @property
+    def needs_events(self) -> bool:
+        """Whether the run must follow the number inside from event to event."""
+        return bool(self.numbers or self.path_steps)
+
+
+@dataclass
+class Counts:
+    """What one run or several have counted, on the kernels' clock. The shapes are those of `Tally`."""
+
+    sums: Array
+    bins: Array
+    passed: Array
+    numbers: Array
+    unfinished: Array
+    longest: Array
+    """The longest wait, the longest sojourn, and the latest time on the clock."""
+
+
+class Fold(NamedTuple):
+    """The counts of some independent runs, in a compact form. The spread between folds gives the error."""
+
+    runs: int
+    sums: Array
+    bins: sparse.csr_array
+    """The bins of each row, flat. Most of them are empty."""
+    passed: Array
+    numbers: Array
+    unfinished: int
+    longest: Array
+
+    @classmethod
+    def of(cls, runs: int, counts: Counts) -> "Fold":
+        flat = counts.bins.reshape(len(counts.bins), -1)
+        rows, columns = np.nonzero(flat)
+        starts = np.searchsorted(rows, np.arange(len(flat) + 1))
+        bins = sparse.csr_array((flat[rows, columns], columns, starts), shape=flat.shape)
+        return cls(runs, counts.sums, bins, counts.passed, counts.numbers, int(counts.unfinished), counts.longest)
+
+    def joined(self, other: "Fold") -> "Fold":
+        added = Fold(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
+        return added._replace(longest=np.maximum(self.longest, other.longest))
+
+    def bins_of(self, rows: range) -> Array:
+        """Return the bins of these rows together, by duration and bin, each as a count and a sum."""
+        bins = self.bins
+        ends = bins.indptr[rows.start : rows.stop + 1]
+        own, is_chosen = slice(ends[0], ends[-1]), np.arange(ends.size - 1) % rows.step == 0
+        weights = bins.data[own] * is_chosen.repeat(np.diff(ends))
+        return np.bincount(bins.indices[own], weights, bins.shape[1]).astype(np.float64).reshape(-1, BINS, 2)
+
+
+Folds = dict[int, Fold]
+
+
+def folded(parts: Iterable[tuple[int, Fold]]) -> Folds:
+    """Add up the parts that have the same number."""
+    folds: Folds = {}
+    for number, part in parts:
+        folds[number] = folds[number].joined(part) if number in folds else part
+    return folds
+
+
+def packed(folds: Folds) -> Json:
+    """Write folds as JSON, for the store of jobs."""
+    found = []
+    for number, fold in folds.items():
+        file, bins = io.BytesIO(), fold.bins
+        for array in *fold[:2], bins.data, *fold[3:], bins.indices, bins.indptr, bins.shape:
+            np.save(file, np.asarray(array), allow_pickle=False)
+        found.append([number, base64.b64encode(file.getvalue()).decode()])
+    return found
+
+
+def unpacked(folds: Json) -> Iterator[tuple[int, Fold]]:
+    for number, text in folds:
+        file = io.BytesIO(base64.b64decode(text))
+        runs, sums, values, passed, numbers, unfinished, longest, columns, starts, shape = map(np.load, [file] * 10)
+        bins = sparse.csr_array((values, columns, starts), shape=tuple(shape))
+        yield number, Fold(int(runs), sums, bins, passed, numbers, int(unfinished), longest)
+
+
+def row_count(model: Model) -> int:
+    """Count a row for each class at each station, and in a network one more for each class from end to end."""
+    return len(model.classes) * (len(model.stations) + (not model.is_queue))
+
+
+def rows_of(model: Model, station: int | None = None, class_index: int | None = None) -> range:
+    """Return the rows of one station or, with None, from end to end; and of one class or, with None, of all."""
+    classes = len(model.classes)
+    first = row_count(model) - classes if station is None else station * classes
+    return range(first, first + classes) if class_index is None else range(first + class_index, first + class_index + 1)
+
+
+def duration_count(model: Model) -> int:
+    """Count the durations that have bins: the wait, the sojourn, and under retries the total time."""
+    return len(DURATIONS) + ("retry" in model.features)
+
+
+def lowest_edge(inputs: Inputs) -> float:
+    """Return the lowest edge of the bins, in the request's unit."""
+    return float(inputs.typical_service / 2.0**_OCTAVES_BELOW_A_SERVICE)
+
+
+def tally_for(inputs: Inputs, measures: Measures, intervals: int) -> Tally:
+    """Return an empty tally with the model's rows for each interval."""
+    model, rows = inputs.model, row_count(inputs.model)
+    # A sum of fixed times must not pass an equal threshold by rounding.
+    slack = 1e-7 * min(inputs.typical_service / inputs.unit, 1) if inputs.tick else 0.0
+    within, *thresholds = (time / inputs.unit + slack * (time > 0) for time in (measures.within, *measures.thresholds))
+    durations = duration_count(model) * measures.binned
+    run = records(
+        recording.RUN,
+        within=within,
+        bin_scale=inputs.unit / lowest_edge(inputs),
+        classes=len(model.classes),
+        rows=rows,
+        whole_row=rows_of(model).start,
+        durations=durations,
+        thresholds=len(thresholds),
+        numbers=measures.numbers,
+        path_room=measures.path_steps,
+        log_room=measures.logged,
+    )
+    return Tally(
+        run,
+        records(recording.SUMS, intervals * rows),
+        records(recording.LEVEL, recording.LEVELS * rows),
+        np.zeros(rows),
+        records(recording.OCCUPANCY, rows // len(model.classes)),
+        records(recording.STAY, recording.STAYS_COUNTED_TOGETHER),
+        np.zeros((intervals * rows, durations, BINS, 2)),
+        np.array(thresholds, np.float64),
+        np.zeros((2, len(thresholds) + 1)),
+        np.zeros((2, measures.numbers)),
+        np.zeros((measures.path_steps, 2)),
+        np.full((measures.logged, 3), np.nan),
+    )
+
+
+def counts_of(tally: Tally) -> Counts:
+    """Return the counts so far. All but the sums go on changing with the tally."""
+    run = tally.run[0]
+    longest = np.array([run["longest_wait"], run["longest_sojourn"], run["now"]])
+    sums = tally.sums.view(np.float64).reshape(len(tally.sums), -1).copy()
+    return Counts(sums, tally.bins, tally.passed, tally.numbers, np.array(float(run["pending"])), longest)
+
+
+def take_counts(tally: Tally) -> tuple[Counts, Tally]:
+    """Return the counts so far, and a tally that goes on from zero."""
+    counts = counts_of(tally)
+    tally.run["longest_wait"] = tally.run["longest_sojourn"] = 0
+    fresh = {name: np.zeros(getattr(tally, name).shape) for name in ("bins", "passed", "numbers")}
+    return counts, tally._replace(sums=np.zeros_like(tally.sums), **fresh)

@@ -1,0 +1,107 @@
+"""Defines each metric as a ratio of two of the sums that runs count."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from waitline.model.base import Array
+from waitline.model.system import UNLIMITED, System
+from waitline.simulation.engine.recording import SUM_NAMES
+
+_WAITING = SUM_NAMES.index("waiting_time")
+_SHARED_BY_CLASSES = [
+    SUM_NAMES.index(name)
+    for name in ("elapsed", "empty_time", "server_time", "starting_time", "servers_at_end", "replications")
+]
+
+
+class Ratio(NamedTuple):
+    """A metric as one count over another. Its value is NaN where the second is 0."""
+
+    top: Array
+    bottom: Array
+
+    @property
+    def value(self) -> Array:
+        return np.asarray(self.top / np.where(self.bottom > 0, self.bottom, np.nan))
+
+
+def sum_over_classes(sums: Array) -> Array:
+    """Add up the sums of the classes, which lie along the last axis but one."""
+    whole = sums.sum(axis=-2)
+    whole[..., _SHARED_BY_CLASSES] = sums[..., 0, _SHARED_BY_CLASSES]
+    return np.asarray(whole)
+
+
+def named(sums: Array) -> dict[str, Array]:
+    return dict(zip(SUM_NAMES, np.moveaxis(sums, -1, 0), strict=True))
+
+
+def ratios(sums: Array, unit: float, station: System | None, has_threshold: bool) -> dict[str, Ratio]:
+    """Return the metrics of a station, or with None those of a whole network. `unit` is what 1 is on the clock."""
+    of = named(sums)
+    elapsed, arrived, left = of["elapsed"], of["arrived"], of["left"]
+    metrics = {
+        "throughput": Ratio(of["served"] / unit, elapsed),
+        "p_empty": Ratio(of["empty_time"], elapsed),
+        "p_block": Ratio(of["blocked"], arrived),
+        "p_wait": Ratio(of["delayed"], left),
+        "mean_wait_if_delayed": Ratio(unit * of["wait"], of["delayed"]),
+        "mean_in_system": Ratio(of["inside_time"], elapsed),
+        "mean_in_queue": Ratio(of["waiting_time"], elapsed),
+    }
+    for duration in "wait", "sojourn":
+        metrics[f"mean_{duration}"] = Ratio(unit * of[duration], left)
+        spread = left * of[f"{duration}_squared"] - of[duration] ** 2
+        metrics[f"var_{duration}"] = Ratio(unit**2 * np.where(spread > 1e-12 * of[duration] ** 2, spread, 0), left**2)
+    if station:
+        metrics["offered_load"] = Ratio(of["offered"], elapsed)
+        metrics["p_abandon"] = Ratio(left - of["served"], arrived)
+        metrics["mean_wait_if_served"] = Ratio(unit * of["served_wait"], of["served"])
+        if station.servers < UNLIMITED:
+            metrics["utilization"] = Ratio(of["busy_time"] / (station.servers * station.replicas), elapsed)
+        if has_threshold:
+            metrics["service_level"] = Ratio(of["prompt"], arrived)
+        if station.retry:
+            metrics["attempts_per_customer"] = Ratio(of["callers"] + of["retries"], of["callers"])
+            metrics["p_lost"] = Ratio(of["callers_lost"], of["callers_lost"] + of["callers_served"])
+            metrics["mean_total_time"] = Ratio(unit * of["total_time"], of["callers_served"])
+    elif (left > of["served"]).any():
+        metrics["p_abandon"] = Ratio(left - of["served"], arrived)
+    return metrics
+
+
+def horizon_ratios(sums: Array, unit: float, queue: System, has_threshold: bool) -> dict[str, Ratio]:
+    """Return the metrics of an interval. Numbers of servers are those at each replica.
+
+    `throughput` counts the services that end within the interval. Customers in overtime are inside, but their servers
+    count only in `mean_in_overtime`. `servers` leaves out those that are starting up.
+    """
+    of, metrics = named(sums), ratios(sums, unit, queue, has_threshold)
+    elapsed, runs = of["elapsed"], of["replications"]
+    metrics["throughput"] = Ratio(of["completions"] / unit, elapsed)
+    metrics["in_queue_at_end"] = Ratio(of["waiting_at_end"], runs)
+    metrics["in_system_at_end"] = Ratio(of["inside_at_end"], runs)
+    if queue.servers < UNLIMITED:
+        metrics["utilization"] = Ratio(of["busy_time"], of["server_time"])
+        metrics["mean_in_overtime"] = Ratio(of["overtime"], elapsed)
+        metrics["servers"] = Ratio(of["server_time"] / queue.replicas, elapsed)
+        metrics["starting_servers"] = Ratio(of["starting_time"] / queue.replicas, elapsed)
+        metrics["servers_at_end"] = Ratio(of["servers_at_end"] / queue.replicas, runs)
+    return metrics
+
+
+def sums_of_part(sums: Array, rows: range, whole_row: int) -> Array:
+    """Add up these rows, which lie along the last axis but one. From end to end, customers wait at any station."""
+    found = sum_over_classes(sums[..., rows, :])
+    if rows.start >= whole_row > 0:
+        classes = sums.shape[-2] - whole_row
+        at_stations = sums[..., :whole_row, _WAITING].reshape(*sums.shape[:-2], -1, classes)
+        found[..., _WAITING] = at_stations[..., np.array(rows) - whole_row].sum(axis=(-2, -1))
+    return found
+
+
+def littles_sides(sums: Array) -> tuple[Array, Array]:
+    """Return the mean number inside twice: by the path, and by the customers' own times."""
+    of = named(sums)
+    return Ratio(of["inside_time"], of["elapsed"]).value, Ratio(of["sojourn"] + of["lost_time"], of["elapsed"]).value
