@@ -145,6 +145,10 @@ def test_a_sweep_takes_a_list_and_has_ticks_only_at_its_values(bench):
     bench.field("vary.0.values").fill("0.25, 1.5")
     expect(bench.chart("Average wait against Service").locator(".xtick text")).to_have_text(["0.25", "1.5"])
 
+    bench.field("vary.0.field").select_option("arrival.rate")
+    bench.field("vary.0.values").fill("30, 45, 90")
+    expect(bench.chart("Average wait against Arrivals").locator(".xtick text")).to_have_text(["30", "45", "90"])
+
 
 def test_a_suggested_range_is_shown_as_it_is_asked(bench):
     bench.open("sweep", mmc(), **{"vary.0.field": "arrival.rate"})

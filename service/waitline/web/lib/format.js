@@ -50,14 +50,14 @@ export function timeScale(value, unit) {
 }
 
 /**
- * Return the same for a rate per `unit`. The best unit is the shortest, from `unit` and seconds on, that gives 1 or
+ * Return the same for a rate per `unit`. A rate that reads badly in that unit gets the shortest in which it is 1 or
  * more.
  */
 export function rateScale(value, unit) {
   const factorOf = (other) => UNITS[other].seconds / UNITS[unit].seconds;
-  const units = Object.keys(UNITS);
-  const longer = units.slice(Math.max(units.indexOf(unit), 1));
-  const best = longer.find((each) => value === 0 || Math.abs(value) * factorOf(each) >= 1) ?? "d";
+  const size = Math.abs(value);
+  const readsWell = unit !== "ms" && (size === 0 || (size >= 1 && size < 1000));
+  const best = readsWell ? unit : (["s", "min", "h"].find((each) => size === 0 || size * factorOf(each) >= 1) ?? "d");
   return { name: `/${best}`, factor: factorOf(best) };
 }
 

@@ -76,18 +76,23 @@ export function metricChoices() {
   return names.sort((a, b) => rank(a) - rank(b)).map((name) => [name, metric(name).label]);
 }
 
-/** A cost is given per the unit in which the user typed the prices. */
-function costScale(unit) {
-  const { server, waiting } = state.model.costs ?? {};
-  const per = split(server ?? waiting, "rate", state.model.time_unit)?.unit ?? "h";
-  return { name: `/${per}`, factor: UNITS[per].seconds / UNITS[unit].seconds };
+/** Return the `name` of a `wanted` unit for a time or a rate, and the `factor` that converts to it from `timeUnit`. */
+export function scaleTo(wanted, kind, timeUnit) {
+  const ratio = UNITS[timeUnit].seconds / UNITS[wanted].seconds;
+  return kind === "time" ? { name: wanted, factor: ratio } : { name: `/${wanted}`, factor: 1 / ratio };
 }
 
-/** Return the `name` of the unit in which a value of this kind reads best, and the `factor` that converts it. */
+/** A cost is given per the unit in which the user typed the prices. */
+function priceUnit() {
+  const { server, waiting } = state.model.costs ?? {};
+  return split(server ?? waiting, "rate", state.model.time_unit)?.unit ?? "h";
+}
+
+/** Return the scale, as `scaleTo` does, of the unit in which a value of this kind reads best. */
 export function scaleOf(value, kind, timeUnit) {
   if (kind === "time") return timeScale(value, timeUnit);
   if (kind === "rate") return rateScale(value, timeUnit);
-  if (kind === "cost") return costScale(timeUnit);
+  if (kind === "cost") return scaleTo(priceUnit(), "rate", timeUnit);
   if (kind !== "variance") return undefined;
   const { name, factor } = timeScale(Math.sqrt(Math.abs(value)), timeUnit);
   return { name: `${name}²`, factor: factor ** 2 };

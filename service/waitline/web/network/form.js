@@ -109,8 +109,11 @@ function customerFields({ classes }) {
 export function networkForm() {
   const { network } = state.model;
   function add() {
-    whole.set(withStationAdded(whole.get()));
-    showStation(network.stations.length);
+    const { stations } = whole.get();
+    whole.set(withStationAdded(whole.get()), {
+      note: `Customers now pass through the new station after “${stations.at(-1).name}”. You can change that under Routes.`,
+    });
+    showStation(stations.length);
   }
   return group(
     "network",

@@ -30,7 +30,7 @@ export const accuracyBadge = (accuracy) => badge(accuracy === "exact" ? "good" :
 export function methodLine({ kendall, method }) {
   return h(
     "p.method",
-    kendall && h("code.kendall", { title: "Kendall's notation" }, kendall),
+    kendall && h("code.kendall", { title: "Kendall's notation" }, kendall.replaceAll("_", " ")),
     accuracyBadge(method.accuracy),
     h("span.muted", capitalized(method.name)),
   );

@@ -1,7 +1,7 @@
 // Charts are drawn by plotly.js in the page's own colours. The library loads when the first chart is shown.
 
 import { h } from "../lib/dom.js";
-import { scaleOf } from "../lib/metrics.js";
+import { scaleOf, scaleTo } from "../lib/metrics.js";
 
 const SERIES_COLOURS = 6;
 const CONFIG = { displayModeBar: false, typesetMath: false, showTips: false };
@@ -41,8 +41,14 @@ export function axis(title, extra = {}) {
   };
 }
 
-/** Return an axis for values of some `kind` in `timeUnit`. Its chart shows them in the unit in which they read best. */
-export const quantityAxis = (title, kind, timeUnit, extra) => ({ ...axis(title, extra), quantity: { kind, timeUnit } });
+/**
+ * Return an axis for values of some `kind` in `timeUnit`. They are shown in `shownUnit`, or else in the unit in which
+ * they read best.
+ */
+export const quantityAxis = (title, kind, timeUnit, { shownUnit, ...extra } = {}) => ({
+  ...axis(title, extra),
+  quantity: { kind, timeUnit, shownUnit },
+});
 
 export const SHARE_AXIS = { tickformat: ".3~p", hoverformat: ".3~p", rangemode: "tozero" };
 export const LOG_SHARE_AXIS = { ...SHARE_AXIS, type: "log", dtick: 1 };
@@ -156,7 +162,8 @@ function inReadableUnit({ traces, layout }, name) {
   const isOnAxis = (trace) => (trace[`${letter}axis`] ?? letter) === id;
   const values = traces.filter(isOnAxis).flatMap((trace) => trace[letter]);
   const largest = values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
-  const scale = scaleOf(largest, quantity.kind, quantity.timeUnit);
+  const { kind, timeUnit, shownUnit } = quantity;
+  const scale = shownUnit ? scaleTo(shownUnit, kind, timeUnit) : scaleOf(largest, kind, timeUnit);
   if (!scale) return { traces, layout: { ...layout, [name]: settings } };
   settings.title = { ...settings.title, text: `${settings.title.text} (${scale.name})` };
   for (const part of ["range", "tickvals"]) if (settings[part]) settings[part] = times(settings[part], scale.factor);

@@ -15,7 +15,12 @@ function summary(simulation) {
     `, and between ${duration(wait.low, unit)} and ${duration(wait.high, unit)} with ${percent(confidence)} confidence.`,
   ];
   return summaryCard(
-    h("p.method", kendall && h("code.kendall", kendall), badge("plain", "Simulated"), h("span.muted", `Seed ${seed}`)),
+    h(
+      "p.method",
+      kendall && h("code.kendall", kendall.replaceAll("_", " ")),
+      badge("plain", "Simulated"),
+      h("span.muted", `Seed ${seed}`),
+    ),
     h("p.sentence", sentence ?? "No wait was measured."),
     figures(
       { label: "Customers", value: number(customers), note: `in ${counted(replications, "run")}` },

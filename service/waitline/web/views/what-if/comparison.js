@@ -37,7 +37,7 @@ export function comparisonCards(comparison, aside) {
   const changes = (name) => (after ? [h("span.muted", change(before[name], after[name]))] : []);
   const status = (row) => (row.error ? badge("warning", inWords(row.error)) : accuracyBadge(row.accuracy));
   const body = [
-    ["Queue", ...rows.map((row) => h("code", row.kendall ?? MISSING)), ...(after ? [""] : [])],
+    ["Queue", ...rows.map((row) => h("code", row.kendall?.replaceAll("_", " ") ?? MISSING)), ...(after ? [""] : [])],
     ["Answer", ...rows.map(status), ...(after ? [""] : [])],
     ...names.map((name) => [metric(name).label, ...rows.map((row) => rowCell(row, name, unit)), ...changes(name)]),
   ];

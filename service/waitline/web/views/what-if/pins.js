@@ -18,7 +18,9 @@ export function withPin(name) {
   return [...pins(), { name: unusedName(name, taken), queue: queueWithUnits(queue, unit) }];
 }
 
+/** The link may be older than the last edit, so it takes the model again when it is clicked. */
 export function pinLink(name) {
-  const href = addressFor("compare", { ...state.model, pinned: withPin(name) });
-  return pins().length < MOST_PINS && h("a.button.link", { id: "pin", href }, "Pin to compare");
+  const address = () => addressFor("compare", { ...state.model, pinned: withPin(name) });
+  const onclick = ({ target }) => (target.href = address());
+  return pins().length < MOST_PINS && h("a.button.link", { id: "pin", href: address(), onclick }, "Pin to compare");
 }

@@ -1,6 +1,7 @@
 // These charts draw a sweep's rows as lines or as a heat map. A point that failed leaves a gap.
 
-import { readableAs, scaleOf } from "../../lib/metrics.js";
+import { withScale } from "../../lib/format.js";
+import { readableAs, scaleOf, scaleTo } from "../../lib/metrics.js";
 import { rangeOf } from "../../ui/bounds.js";
 import {
   SHARE_AXIS,
@@ -26,7 +27,7 @@ function isGeometric(values) {
 }
 
 /** Return an axis whose ticks are values that were computed. Those that would crowd their neighbours are left out. */
-function inputAxis({ label, kind }, values, timeUnit) {
+function inputAxis({ label, kind, typedUnit }, values, timeUnit) {
   const format = kind === "count" ? ",d" : ",.4~r";
   if (values.some((value) => typeof value !== "number")) return axis(label, { type: "category" });
   const isLog = isGeometric(values);
@@ -35,7 +36,13 @@ function inputAxis({ label, kind }, values, timeUnit) {
   const tickvals = [];
   for (const value of values)
     if (tickvals.length === 0 || place(value) - place(tickvals.at(-1)) >= gap) tickvals.push(value);
-  const settings = { type: isLog ? "log" : "linear", tickvals, tickformat: format, hoverformat: format };
+  const settings = {
+    shownUnit: typedUnit,
+    type: isLog ? "log" : "linear",
+    tickvals,
+    tickformat: format,
+    hoverformat: format,
+  };
   return quantityAxis(label, kind, timeUnit, settings);
 }
 
@@ -58,8 +65,12 @@ export function lineChart(sweep, shown, [first, second]) {
   const unit = sweep.time_unit;
   const [lows, highs, exact, estimates] = ["_low", "_high", "_exact", "_estimate"].map(part);
   const isSimulated = sweep.seed !== null;
+  const nameOf = (value) =>
+    second.typedUnit
+      ? withScale(value, scaleTo(second.typedUnit, second.kind, unit), 4)
+      : readableAs(value, second.kind, unit, 4);
   const traces = y.map((value, index) => {
-    const [name, color] = [second && readableAs(value, second.kind, unit, 4), seriesColour(index)];
+    const [name, color] = [second && nameOf(value), seriesColour(index)];
     const marker = { size: x.length <= MOST_MARKERS ? 7 : 4, color };
     if (!isSimulated) {
       const curve = { ...line(name ?? shown.label, x, z[index], color), mode: "lines+markers", marker };

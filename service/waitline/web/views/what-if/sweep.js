@@ -136,6 +136,15 @@ function varyOf({ input, from, to, points, values, usualPoints }) {
   return { field: input.field, from: first, to: last, points: given === "" ? automatic : given };
 }
 
+/** The chart shows an input in the unit in which its values were typed. */
+function withTypedUnit({ input, from, values }) {
+  const first = values.get()[0] ?? from.get();
+  return {
+    ...input,
+    typedUnit: hasUnit(input.kind) ? split(first, input.kind, state.model.time_unit)?.unit : undefined,
+  };
+}
+
 function request() {
   const varied = [variation(0), variation(1)].filter(({ input }) => input);
   const customers = asHeatMap() ? 0 : Number(simulated().get());
@@ -143,7 +152,7 @@ function request() {
     ? { ...modelWith("costs"), simulate: { customers, seed: SEED } }
     : modelWith("solve_by", "costs");
   const body = { ...method, vary: varied.map(varyOf), metrics: [shownMetric().get()] };
-  return { path: "sweep", body, inputs: varied.map(({ input }) => input), asHeatMap: asHeatMap() };
+  return { path: "sweep", body, inputs: varied.map(withTypedUnit), asHeatMap: asHeatMap() };
 }
 
 function result(sweep, asked) {
