@@ -14,6 +14,7 @@ from waitline.analytics.replicas import with_replicas
 
 TIME = 0.9
 ASKED = {"times": [TIME], "answer_within": TIME, "max_n": 7}
+PERCENTILES = [50, 95, 99.9]
 FACTORS = [1, 1.2, 1.5, 2]
 
 
@@ -109,6 +110,7 @@ def test_one_factor_at_thousands_of_servers_is_a_longer_service():
     [
         (2.7, 0.8, 2, {"capacity": 3}),
         (3.5, 0.6, 0.3, {"capacity": 5}),
+        (1.8, 1, 0.5, {"capacity": 4}),
         (2.7, 0.6, 0.5, {"capacity": 8, "patience": exponential(1)}),
         (1.5, 1, 0.5, {"patience": exponential(1)}),
         (2.4, 0.7, 1, {"patience": exponential(1), "slowdown": FACTORS}),
@@ -134,7 +136,8 @@ def test_retries(rate, again, delay, fields):
     seen = {state: chance * (rate + state[0] / delay) for state, chance in chances.items()}
     served, admitted = mean(chances, lambda state: serving(state[1])), mean(seen, lambda state: state[1] < room)
     retry = {"probability": again, "delay": exponential(delay)}
-    answer = analyzed(queue(poisson(rate), exponential(1), servers=3, retry=retry, **fields), retrials.SOLVER, **ASKED)
+    model = queue(poisson(rate), exponential(1), servers=3, retry=retry, **fields)
+    answer = analyzed(model, retrials.SOLVER, percentiles=PERCENTILES, **ASKED)
     assert_numbers(answer, chances, lambda state: state[1])
     expected = {
         "throughput": served,
@@ -161,6 +164,13 @@ def test_retries(rate, again, delay, fields):
             starts.update({to: chance * share for to, share in attempt(state)})
         way = Tagged(starts, tagged)
         expected["mean_total_time"] = way.times(way.times(way.start))[way.states.index(0)] * rate / served
+        served_state = way.states.index("served")
+        for percent in PERCENTILES:
+            by_then = way.at(answer.metrics.get(f"total_time_p{percent}"))[served_state]
+            assert by_then * rate / served == pytest.approx(percent / 100, abs=1e-8)
+    else:
+        assert answer.metrics.get("total_time_p95") is None
+        assert "This method cannot give percentiles of the total_time; simulate can estimate it." in answer.warnings
     assert_metrics(answer, expected)
 
 

@@ -7,6 +7,7 @@ short simulation.
 from dataclasses import replace
 
 from waitline.analytics.solver import MetricValues, Solution
+from waitline.model.metrics import BINNED_DURATIONS
 
 
 def filled_from(exact: Solution, simulated: Solution) -> Solution:
@@ -15,7 +16,7 @@ def filled_from(exact: Solution, simulated: Solution) -> Solution:
     Exact values get bounds of zero width.
     """
     known = {name for name, value in exact.metrics.items() if value is not None}
-    from_curves = [duration for duration, curve in (("wait_p", exact.wait), ("sojourn_p", exact.sojourn)) if curve]
+    from_curves = [f"{duration}_p" for duration in BINNED_DURATIONS if getattr(exact, duration)]
     if exact.wait or exact.service_level:
         from_curves.append("service_level")
     added = {

@@ -15,7 +15,14 @@ from waitline.analytics.solver import MetricValues, Solution, Subject
 from waitline.model.analysis import Bounds, Distributions, Options
 from waitline.model.base import Array
 from waitline.model.core import Model
-from waitline.model.metrics import DURATIONS, METRIC_NAMES, RETRY_METRICS, SHARES, parse_percentile, percentile_name
+from waitline.model.metrics import (
+    BINNED_DURATIONS,
+    DURATIONS,
+    SHARES,
+    needs_retries,
+    parse_percentile,
+    percentile_name,
+)
 from waitline.numerics.curve import Curve
 from waitline.numerics.quantiles import quantile
 from waitline.numerics.rounding import finite_or_none, tidy
@@ -63,7 +70,8 @@ def report_metrics(solution: Solution, options: Options, only: Sequence[str] | N
         only = list(solution.metrics)
         if options.answer_within is not None:
             only.append("service_level")
-        only += [percentile_name(duration, each) for duration in DURATIONS for each in options.percentiles]
+        durations = BINNED_DURATIONS if "p_lost" in solution.metrics else DURATIONS
+        only += [percentile_name(duration, each) for duration in durations for each in options.percentiles]
     report = Report({}, [])
     metrics, values = solution.metrics, report.values
     for name in only:
@@ -94,20 +102,19 @@ def _from_curves(solution: Solution, name: str, options: Options, report: Report
 
     If that is impossible, return None, and add any warning to the report.
     """
+    if needs_retries(name) and "p_lost" not in solution.metrics:
+        report.warnings.append(f"{name} is null, because there is no retry.")
+        return None
     if percentile := parse_percentile(name):
         duration, percent = percentile
-        if curve := solution.wait if duration == "wait" else solution.sojourn:
-            mean, variance = (solution.metrics[f"{moment}_{duration}"] for moment in ("mean", "var"))
+        if curve := getattr(solution, duration):
+            mean, variance = (solution.metrics.get(f"{moment}_{duration}") for moment in ("mean", "var"))
             if mean == inf:  # The search needs only a scale to start from.
                 mean, variance = 1 / (solution.metrics["throughput"] or 1), None
             return tidy(quantile(curve, percent / 100, mean or 0.0, None if variance == inf else variance), digits=10)
         name = f"percentiles of the {duration}"
-    elif name in METRIC_NAMES and name != "service_level":
+    elif name != "service_level":
         return None
-    elif name in RETRY_METRICS:
-        if "p_lost" not in solution.metrics:
-            report.warnings.append(f"{name} is null, because there is no retry.")
-            return None
     elif options.answer_within is None:
         report.warnings.append(f"{name} is null, because it needs answer_within.")
         return None

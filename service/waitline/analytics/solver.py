@@ -62,6 +62,8 @@ class Solution:
     """The number of customers that were simulated, which is 0 for an analytical solution."""
     stations: Mapping[str, "Solution"] = field(default_factory=dict)
     """In a network, the solution of each station, per visit. The other fields are then end to end."""
+    total_time: Curve | None = None
+    """With retries, the time from a customer's first attempt to the end of its service, among those who are served."""
 
     def started_within(self, time: float) -> float | None:
         """Return the fraction of arrivals whose service starts within `time`, or None if it is unknown."""

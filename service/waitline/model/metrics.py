@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 Duration = Literal["wait", "sojourn"]
 DURATIONS: tuple[Duration, ...] = ("wait", "sojourn")
 BINNED_DURATIONS = (*DURATIONS, "total_time")
-"""The durations of which a simulation gives percentiles. Only a queue with retries has the last."""
+"""The durations that have percentiles. Only a queue with retries has the last."""
 
 LEAST_PERCENTILE = 0.000001
 MOST_PERCENTILE = 99.999999
@@ -23,7 +23,7 @@ Percentile = Annotated[Number, Field(ge=LEAST_PERCENTILE, le=MOST_PERCENTILE)]
 
 class Vocabulary(Frozen, Generic[Value]):
     """The named metrics. Beside them stand percentiles, as `wait_p95` or `sojourn_p99.9`, and with retries
-    `attempts_per_customer`, `p_lost` and `mean_total_time`."""
+    `attempts_per_customer`, `p_lost`, `mean_total_time` and percentiles such as `total_time_p95`."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -81,7 +81,7 @@ the end of service."""
 SHARES = frozenset({"utilization", "p_empty", "p_block", "p_abandon", "p_wait", "service_level", "p_lost"})
 """The metrics that lie between 0 and 1."""
 
-_PERCENTILE_NAME = re.compile(r"(wait|sojourn)_p(\d{1,2}(?:\.\d{1,15})?)", re.ASCII)
+_PERCENTILE_NAME = re.compile(r"(wait|sojourn|total_time)_p(\d{1,2}(?:\.\d{1,15})?)", re.ASCII)
 
 
 def percentile_label(percentile: float) -> str:
@@ -94,11 +94,16 @@ def percentile_name(duration: str, percentile: float) -> str:
     return f"{duration}_p{percentile_label(percentile)}"
 
 
-def parse_percentile(name: str) -> tuple[Duration, float] | None:
+def parse_percentile(name: str) -> tuple[str, float] | None:
     """The duration and the percentile in a name such as `wait_p95`; None for any other name."""
     if (match := _PERCENTILE_NAME.fullmatch(name)) and LEAST_PERCENTILE <= float(match[2]) <= MOST_PERCENTILE:
-        return "wait" if match[1] == "wait" else "sojourn", float(match[2])
+        return match[1], float(match[2])
     return None
+
+
+def needs_retries(name: str) -> bool:
+    """Tell whether only a queue with retries has this metric."""
+    return name in RETRY_METRICS or name.startswith("total_time_p")
 
 
 def known_metric(name: str) -> str:
@@ -107,7 +112,7 @@ def known_metric(name: str) -> str:
         return name
     if percentile := parse_percentile(name):
         return percentile_name(*percentile)
-    known = [*METRIC_NAMES, *RETRY_METRICS, "wait_p95", "sojourn_p99"]
+    known = [*METRIC_NAMES, *RETRY_METRICS, "wait_p95", "sojourn_p99", "total_time_p95"]
     raise ValueError(f"unknown metric {quoted(name)}; {suggest(name, known)}")
 
 

@@ -27,7 +27,7 @@ from waitline.model.system import System
 from waitline.model.targets import MetricColumn, split_metric
 from waitline.model.units import Answer, TimeUnit, reading_in
 from waitline.model.validation import validate
-from waitline.planning.common.budget import Budget, share_of_each, table_cost
+from waitline.planning.common.budget import SolveBudget, share_of_each, table_cost
 from waitline.planning.common.columns import Columns, MetricColumns, chosen_columns, require_answerable
 from waitline.planning.common.options import Costs, PlanningOptions, with_simulation_seed
 from waitline.planning.common.rows import Row, RowSolver, add_note, record_failure, summary
@@ -157,7 +157,7 @@ def _compare(request: CompareRequest, limits: Limits, simulated: Json) -> Compar
     solver, cost = _within(request, limits)
     limits.require(cost)
     solver = replace(solver, simulations=solver.simulations and solver.simulations.knowing(simulated))
-    budget = Budget(limits)
+    budget = SolveBudget(limits)
     blank: Row = dict.fromkeys(["name", "kendall", "rank", *solver.names])
     rows = [blank | {"name": scenario.name} for scenario in request.scenarios]
     explanations, lost = {}, {}

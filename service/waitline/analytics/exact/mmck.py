@@ -30,7 +30,7 @@ MOST_STATES = 20_000_000
 
 
 @dataclass(frozen=True)
-class _Waits:
+class _PlaceWaits:
     """The wait and the sojourn of an admitted customer.
 
     From place i in the queue, it moves up at the rate c mu + (i - 1) theta, and abandons at the rate theta.
@@ -133,7 +133,7 @@ def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Ar
     admitted = seen[: system.capacity - first]
     p_admit, free = float(admitted.sum()), max(system.servers - first, 0)
     places = np.append(np.zeros(max(first - system.servers, 0)), admitted[free:]) / p_admit
-    line = _Waits(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
+    line = _PlaceWaits(system, np.trim_zeros(places, "b"), float(admitted[:free].sum()) / p_admit)
     means = line.places / line.rates
     mean_wait = float(line.chances @ means)
     spreads = 2 * np.cumsum(means) / line.rates - means**2 if line.leaving else means / line.rates
@@ -157,7 +157,7 @@ def from_numbers(system: System, arrival_rate: float, over_time: Array, seen: Ar
     )
 
 
-def _with_abandonment(metrics: MetricValues, line: _Waits, p_admit: float) -> MetricValues:
+def _with_abandonment(metrics: MetricValues, line: _PlaceWaits, p_admit: float) -> MetricValues:
     mean_wait = metrics["mean_wait"] or 0.0
     p_served, served_wait = line.p_prompt + float(line.served.sum()), float(line.served @ np.cumsum(1 / line.rates))
     covariance = served_wait - mean_wait * p_served

@@ -24,13 +24,17 @@ from waitline.model.base import Array
 from waitline.model.laws import Exponential
 from waitline.model.limits import Cost
 from waitline.model.system import UNLIMITED, System
-from waitline.numerics.absorption import AbsorbingChain, factoring_seconds
+from waitline.numerics.absorption import AbsorbingChain, factoring_seconds, jump_seconds
+from waitline.numerics.curve import Curve, deferred
 from waitline.numerics.errors import LostAccuracyError, require_agreement
 from waitline.numerics.grid_chain import Step, grid_level, grid_transitions
 from waitline.numerics.qbd import Level, elimination_seconds, steady_state
+from waitline.numerics.transitions import Transitions
 
 _MOST_EXTENSIONS = 8
 _MOST_STATES_FOLLOWED = 200_000
+_TOTAL_TIME_COST_FACTOR, _MOST_TOTAL_TIME_SECONDS = 4, 0.5
+"""The percentiles of the total time may take this multiple of the time to solve the chain, up to this many seconds."""
 _NO_TOTAL_TIME = "This method cannot give mean_total_time here; simulate can estimate it."
 
 _truncation = lru_cache(4)(likely_truncation)
@@ -111,7 +115,52 @@ def solve(system: System) -> Solution:
             in_system + system.arrival_rate * _delay_if_served(system, cut, chances)
         ) / served
     warnings = (_NO_TOTAL_TIME,) if of_people["mean_total_time"] is None else ()
-    return replace(solution, metrics=solution.metrics | of_people, warnings=warnings)
+    solution = replace(solution, metrics=solution.metrics | of_people, warnings=warnings)
+    if _affords_total_time(system, cut, solution.metrics):
+        return replace(solution, total_time=deferred(lambda: _total_time(system, cut, chances)))
+    return solution
+
+
+def _affords_total_time(system: System, cut: Truncation, metrics: MetricValues) -> bool:
+    """Tell whether the distribution of the total time can be given at little more than the cost of the solution.
+
+    With abandonment or slowdown, the tagged customer's state would also need the orbit while it waits or is served,
+    which multiplies the states by the places in the queue.
+    """
+    assert system.retry
+    if system.patience or system.slowdown or metrics["mean_total_time"] is None:
+        return False
+    retrying, states = system.retry.delay.rate, (cut.orbit + 1) * cut.inside.size + system.capacity - system.servers
+    fastest = system.arrival_rate + system.servers * system.service.rate + (cut.orbit + 1) * retrying
+    longest = 10 * ((metrics["mean_sojourn"] or 0.0) + (metrics["attempts_per_customer"] or 1.0) / retrying)
+    seconds = factoring_seconds(states) + fastest * longest * jump_seconds(4 * states)
+    return seconds <= min(_TOTAL_TIME_COST_FACTOR * _seconds(system, cut), _MOST_TOTAL_TIME_SECONDS)
+
+
+def _total_time(system: System, cut: Truncation, chances: Array) -> Curve:
+    """Return the distribution of the time from the first attempt to the end of service, given that it is served.
+
+    While a tagged customer is in the orbit, the others follow the queue's own chain. Once it is admitted, its state is
+    the number of completions that it still waits for, counted down to 0, and then its own service.
+    """
+    assert system.retry
+    again, rate, places = system.retry.probability, system.retry.delay.rate, system.capacity - system.servers
+    inside = np.broadcast_to(cut.inside, chances.shape).ravel().astype(np.int64)
+    is_full, in_service = inside == system.capacity, chances.size + places
+    has_room = np.flatnonzero(~is_full)
+    admitted = in_service - np.maximum(inside[has_room] - system.servers + 1, 0)
+    moves = Transitions.joined(
+        grid_transitions(chances.shape, _steps(system, cut.inside, np.arange(float(len(chances)))[:, None])),
+        Transitions(has_room, admitted, np.full(has_room.size, rate)),
+        Transitions.steps(np.arange(chances.size, in_service), 1, system.servers * system.service.rate),
+    )
+    start, completing, losing = np.zeros((3, in_service + 1))
+    start[: chances.size], losing[: chances.size] = again * is_full * chances.ravel(), (1 - again) * rate * is_full
+    np.add.at(start, admitted, chances.ravel()[has_room])
+    completing[in_service] = system.service.rate
+    chain = AbsorbingChain(moves, completing + losing)
+    times = chain.times(start)  # Started from these, the flow of completions at t is P(served later than t).
+    return chain.curve(times / (times @ completing), completing)
 
 
 def _follows_one_customer(system: System, cut: Truncation) -> bool:
@@ -160,6 +209,7 @@ SOLVER = Solver(
     accuracy="exact",
     outputs=(
         "everything; mean_total_time where nobody gives up or nobody is lost; "
+        "percentiles of the total time for a small chain without patience or slowdown; "
         "with slowdown, only the mean of the sojourn"
     ),
     size_limit=f"{MOST_SERVERS:,} servers, {MOST_IN_ORBIT:,} waiting to try again, and about ten minutes",

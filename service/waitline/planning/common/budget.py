@@ -1,7 +1,8 @@
 """Sharing one request's limits among many solves.
 
-Before solving, a sample of the rows gives the total cost and the time that each row may take. While solving, a `Budget`
-adds up the estimates of all rows. It never reads a clock, so the same request always gets the same answer.
+Before solving, a sample of the rows gives the total cost and the time that each row may take. While solving, a
+`SolveBudget` adds up the estimates of all rows. It never reads a clock, so the same request always gets the same
+answer.
 """
 
 from collections.abc import Callable
@@ -27,7 +28,7 @@ class OverBudgetError(TooCostlyError):
     """The solves of a request cost too much in total. This ends the request, whereas any other refusal ends one row."""
 
 
-class Budget:
+class SolveBudget:
     """Applies the limits to each solve and to the running total, which the sample may have underestimated."""
 
     def __init__(self, limits: Limits) -> None:

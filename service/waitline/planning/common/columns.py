@@ -15,7 +15,14 @@ from waitline.analytics.report import parts_of, report_bounds, report_distributi
 from waitline.analytics.solver import MetricValues, Subject
 from waitline.model.analysis import MOST_PERCENTILES, Bounds, Options
 from waitline.model.errors import InvalidRequestError
-from waitline.model.metrics import METRIC_NAMES, RETRY_METRICS, parse_percentile, percentile_name
+from waitline.model.metrics import (
+    BINNED_DURATIONS,
+    METRIC_NAMES,
+    RETRY_METRICS,
+    needs_retries,
+    parse_percentile,
+    percentile_name,
+)
 from waitline.model.system import UNLIMITED, System
 from waitline.model.targets import COST, MetricColumn, split_metric
 from waitline.model.validation import quoted, suggest, validate
@@ -24,7 +31,7 @@ from waitline.planning.common.options import Costs, PlanningOptions, cost_of, st
 from waitline.planning.common.subjects import Outline
 
 _END_TO_END = ("throughput", "p_block", "mean_wait", "mean_sojourn", "mean_in_queue", "mean_in_system")
-_ONLY_BY_STATION = ("utilization", "offered_load", "service_level", *RETRY_METRICS)
+_ONLY_BY_STATION = ("utilization", "offered_load", "service_level")
 _NOT_SIMULATED_END_TO_END = ("p_abandon", "mean_wait_if_served", "mean_in_queue")
 _OF_EACH_STATION = ("utilization", "mean_wait", "mean_sojourn")
 
@@ -42,7 +49,7 @@ def require_answerable(field: str, name: str, options: PlanningOptions, outline:
     if name == COST and options.costs is None:
         raise InvalidRequestError.at(field, "cost needs costs, the prices of a server, of waiting and of a loss")
     is_of_trip = not outline.has_queues and not part.startswith(("stations.", "class_stations."))
-    if is_of_trip and metric in _ONLY_BY_STATION:
+    if is_of_trip and (metric in _ONLY_BY_STATION or needs_retries(metric)):
         example = f"stations.{outline.stations[0]}.{metric}"
         raise InvalidRequestError.at(field, f"in a network, {metric} is by station, such as {quoted(example)}")
 
@@ -82,7 +89,7 @@ def usual_columns(options: Options, outline: Outline) -> list[str]:
     A queue gets every metric of analyze, in total and by class. A network gets its end-to-end means and a few metrics
     of each station.
     """
-    asked = option_columns(options)
+    asked = option_columns(options, has_retries=outline.has_retries)
     if outline.has_queues:
         names = [name for name in METRIC_NAMES if name != "service_level"] + asked
         names += RETRY_METRICS if outline.has_retries else ()
@@ -93,13 +100,14 @@ def usual_columns(options: Options, outline: Outline) -> list[str]:
     return [*names, *by_class, *(f"stations.{each}.{name}" for each in outline.stations for name in of_station)]
 
 
-def option_columns(options: Options, named: Iterable[str] = ()) -> list[str]:
+def option_columns(options: Options, named: Iterable[str] = (), has_retries: bool = False) -> list[str]:
     """Return the metrics that `answer_within` and `percentiles` ask for, except where `named` covers them already."""
     metrics = {split_metric(name)[1] for name in named}
     columns = [] if options.answer_within is None or "service_level" in metrics else ["service_level"]
     for percentile in options.percentiles:
-        pair = [percentile_name("wait", percentile), percentile_name("sojourn", percentile)]
-        columns += pair if metrics.isdisjoint(pair) else []
+        names = [percentile_name(duration, percentile) for duration in BINNED_DURATIONS]
+        if metrics.isdisjoint(names):
+            columns += [name for name in names if has_retries or not needs_retries(name)]
     return columns
 
 
@@ -111,7 +119,8 @@ def chosen_columns(options: PlanningOptions, named: Sequence[str] | None, outlin
     if not outline.has_queues and (options.times or options.max_n is not None):
         field = "times" if options.times else "max_n"
         raise InvalidRequestError.at(field, "a network's curves are by station, and have no place in a row")
-    asked = [name for name in option_columns(options, named or ()) if outline.has_queues or name != "service_level"]
+    implied = option_columns(options, named or (), outline.has_retries)
+    asked = [name for name in implied if outline.has_queues or name != "service_level"]
     metrics = [*named, *asked] if named else usual_columns(options, outline)
     return [*metrics, COST] if options.costs else metrics
 
@@ -224,7 +233,8 @@ def _cost_bounds(costs: Costs | dict[str, float], system: Subject, solution: Sol
 
 
 def _is_by_station(metric: str, trip: Solution) -> bool:
-    return metric in _ONLY_BY_STATION or (metric in _NOT_SIMULATED_END_TO_END and trip.metrics.get(metric) is None)
+    is_missing = metric in _NOT_SIMULATED_END_TO_END and trip.metrics.get(metric) is None
+    return is_missing or metric in _ONLY_BY_STATION or needs_retries(metric)
 
 
 def _why_null(system: Subject, path: str, solution: Solution, columns: dict[str, str]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from waitline.analytics import Solution, Solved
 from waitline.analytics.solver import Subject
 from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
 from waitline.model.limits import Cost, Limits
-from waitline.planning.common.budget import SECONDS_PER_SOLVE, Budget, OverBudgetError, solving_cost
+from waitline.planning.common.budget import SECONDS_PER_SOLVE, OverBudgetError, SolveBudget, solving_cost
 from waitline.planning.common.columns import Columns
 from waitline.planning.common.simulations import Simulations, as_solution
 
@@ -59,7 +59,7 @@ class RowSolver:
             return not solving.is_exact(system := system_at(), solving.plan(system, self.columns.options, self.share))
         return False
 
-    def fill(self, row: Row, key: int, system: Subject, budget: Budget) -> Solution:
+    def fill(self, row: Row, key: int, system: Subject, budget: SolveBudget) -> Solution:
         """Fill a row, and return its solution.
 
         Raise the refusal if neither a solver nor a requested simulation answers.

@@ -26,7 +26,7 @@ from waitline.model.queue import Queue, server_count
 from waitline.model.targets import COST, split_metric
 from waitline.model.work import Sharded
 from waitline.numerics.rounding import tidy
-from waitline.planning.common.budget import Budget, OverBudgetError, with_seconds
+from waitline.planning.common.budget import OverBudgetError, SolveBudget, with_seconds
 from waitline.planning.common.columns import Columns, require_answerable, require_prices, with_percentiles
 from waitline.planning.common.options import Costs, station_prices, with_simulation_seed
 from waitline.planning.common.simulations import Key, Simulations, simulating_first
@@ -158,7 +158,7 @@ def size_knowing(request: SizeRequest, limits: Limits, simulated: Json) -> Sizin
     if simulations and simulated is not None:
         simulations = simulations.knowing(simulated, only_done=True)
     options = with_percentiles(request.beside_simulation, question.columns.metrics)
-    trials = Trials(question.system_at, bounds, question.columns, options, Budget(limits), simulations)
+    trials = Trials(question.system_at, bounds, question.columns, options, SolveBudget(limits), simulations)
     search = Search(variable, bounds, trials.attempt)
     choice = (
         _allocated(question, question.allocations, search, trials)

@@ -12,7 +12,7 @@ from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options, Plan
 from waitline.model.errors import NoSolverError, TooCostlyError, WaitlineError
 from waitline.model.targets import Bound, split_metric
-from waitline.planning.common.budget import Budget, OverBudgetError, with_seconds
+from waitline.planning.common.budget import OverBudgetError, SolveBudget, with_seconds
 from waitline.planning.common.columns import Columns
 from waitline.planning.common.simulations import Key, Simulations, as_solution
 from waitline.planning.common.subjects import name_of
@@ -34,11 +34,13 @@ class Trials:
     bounds: list[Bound]
     columns: Columns
     options: Options
-    budget: Budget
+    budget: SolveBudget
     simulations: Simulations | None
     count: int = 0
     _seconds_simulated: float = 0.0
     _simulated: dict[Key, Solved] = field(default_factory=dict)
+    _beyond_solvers: set[Key] = field(default_factory=set)
+    """The values at which the chosen solver lacked a target's metric, so that a short simulation decided."""
 
     def attempt(self, value: Key) -> Trial:
         """Return the trial at a value, or one that holds its refusal.
@@ -68,7 +70,8 @@ class Trials:
             return solved
         system, limits = self.system_at(value), self.budget.limits
         share = with_seconds(limits, max(self.budget.seconds_left, limits.seconds / SHARES_OF_THE_BUDGET))
-        return solving.solve(system, self.options, limits, solving.plan(system, self.options, share))
+        choose = solving.simulation_plan if value in self._beyond_solvers else solving.plan
+        return solving.solve(system, self.options, limits, choose(system, self.options, share))
 
     def _as_asked(self, value: Key, system: Subject) -> Solution:
         """Run the simulation that the request asked for with `simulate`."""
@@ -87,6 +90,7 @@ class Trials:
         except NoSolverError:  # A solver may find only while solving that it cannot give a percentile.
             if chosen.simulation_seconds or not (other := solving.simulation_plan(system, self.columns.options, share)):
                 raise
+            self._beyond_solvers.add(value)
             return self._following(other, value, system)
 
     def _following(self, chosen: Plan, value: Key, system: Subject) -> Trial:

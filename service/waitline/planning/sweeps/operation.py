@@ -22,7 +22,7 @@ from waitline.model.network import Network
 from waitline.model.queue import Queue
 from waitline.model.units import Answer
 from waitline.model.work import Round, Sharded
-from waitline.planning.common.budget import Budget, share_of_each, table_cost, with_seconds
+from waitline.planning.common.budget import SolveBudget, share_of_each, table_cost, with_seconds
 from waitline.planning.common.columns import Columns, MetricColumns, chosen_columns
 from waitline.planning.common.options import PlanningOptions, with_simulation_seed
 from waitline.planning.common.rows import Row, RowSolver, record_failure, summary
@@ -129,7 +129,7 @@ class _SweepRows:
         return [None] * len(points)
 
     def rows(self, start: int, stop: int, solver: RowSolver, limits: Limits) -> list[Row]:
-        headings, budget = [*self.fields, *solver.names], Budget(limits)
+        headings, budget = [*self.fields, *solver.names], SolveBudget(limits)
         points = list(map(self.grid.point, range(start, stop)))
         rows = []
         for index, point, metrics in zip(range(start, stop), points, self._closed_forms(points), strict=True):

@@ -20,7 +20,7 @@ from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, Staf
 from waitline.model.system import Stream, System
 from waitline.model.units import convert
 from waitline.numerics.rounding import finite_or_none, tidy
-from waitline.planning.common.budget import Budget, solving_cost, table_cost
+from waitline.planning.common.budget import SolveBudget, solving_cost, table_cost
 from waitline.planning.common.columns import Columns, option_columns
 from waitline.planning.timelines import exact
 from waitline.planning.timelines.columns import at_intervals
@@ -194,7 +194,7 @@ def _with_extras(
 
     Its warnings go into `remarks`.
     """
-    columns, budget = _extra_columns(request), Budget(limits)
+    columns, budget = _extra_columns(request), SolveBudget(limits)
     blank = dict.fromkeys(columns.names)
     for row in rows:
         row.update(blank)

@@ -17,7 +17,7 @@ from pydantic import (
 from waitline.model.analysis import Percentiles
 from waitline.model.base import WHOLE, Count, CountOrZero, Frozen, Number
 from waitline.model.distributions import Distribution
-from waitline.model.metrics import METRIC_NAMES, parse_percentile
+from waitline.model.metrics import METRIC_NAMES, needs_retries, parse_percentile
 from waitline.model.queue import Servers
 from waitline.model.targets import Target
 from waitline.model.timeline import Autoscaler
@@ -116,7 +116,7 @@ class ReplayOptions(Request):
         if self.schedule and not self.schedule[-1].servers:
             yield "the schedule's last servers stay until all are served, so there must be at least 1"
         for target in self.targets or ():
-            if target.metric not in METRIC_NAMES and not parse_percentile(target.metric):
+            if needs_retries(target.metric) or not (target.metric in METRIC_NAMES or parse_percentile(target.metric)):
                 yield f"a replay has no {target.metric}; give a target such as mean_wait or wait_p95"
             if target.metric == "service_level" and self.answer_within is None:
                 yield "a target on service_level needs answer_within, its threshold"
