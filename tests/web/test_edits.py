@@ -1,5 +1,7 @@
 """An edit changes only what the user meant it to, and every edit can be undone."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -50,6 +52,7 @@ def test_every_control_of_every_form_can_be_undone(bench):
         return { edits, faults };
     }"""
     examples = {"model": "Clinic", "network": "Reads and writes", "timeline": "A spike"}
+    bench.page.route(re.compile("/v1/(analyze|network|timeline)$"), lambda route: None)  # No answer is needed.
     for view, example in examples.items():
         page = bench.open(view)
         bench.field("example").select_option(page.get_by_role("option", name=example).text_content())

@@ -217,3 +217,21 @@ def test_class_names_stay_text_on_the_page_and_in_the_command(bench):
     bench.field("queue.discipline").select_option("priority")
     expect(page.get_by_role("columnheader", name=MARKUP)).to_be_visible()
     assert bench.run_command()["classes"][MARKUP]["mean_wait"] == pytest.approx(0.5 / 0.75)  # Cobham's formula
+
+
+def test_retries_give_percentiles_of_the_total_time(bench):
+    """Most customers are served at once in 1 min. About a quarter are served at a second attempt, 10 min later."""
+    service, delay = ({"type": "deterministic", "mean": minutes} for minutes in (1, 10))
+    model = mmc(service=service, capacity=1, retry={"probability": 1, "delay": delay, "max_attempts": 2})
+
+    def minutes_in(element):
+        number, unit = element.first.text_content().split()[:2]
+        return float(number) / {"min": 1, "s": 60}[unit]
+
+    page = bench.open(model=model)
+    rows = page.get_by_role("row").filter(has_text="Time from the first attempt")
+    expect(rows.get_by_role("rowheader")).to_contain_text(["p50", "p95", "p99", "p99.9"])
+    shown = [minutes_in(row.get_by_role("cell")) for row in rows.filter(has_text=re.compile(r"attempt, p")).all()]
+    assert shown == pytest.approx([1, 11, 11, 11], rel=0.02)
+    figure = page.locator(".figure").filter(has_text="From the first attempt, p95")
+    assert minutes_in(figure.locator(".value")) == pytest.approx(11, rel=0.02)

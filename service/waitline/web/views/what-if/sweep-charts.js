@@ -18,7 +18,9 @@ import {
 
 const MOST_LINES_IN_LEGEND = 12;
 const MOST_MARKERS = 20;
-const MOST_TICKS = 10;
+
+/** Ticks are at least this share of their axis apart. A phone has room for fewer labels. */
+const tickGap = () => (innerWidth < 600 ? 0.22 : 0.11);
 
 /** Say whether sorted values rise by ratios more than by steps, as 1, 2, 4, 8, 16 do. */
 function isGeometric(values) {
@@ -32,7 +34,7 @@ function inputAxis({ label, kind, typedUnit }, values, timeUnit) {
   if (values.some((value) => typeof value !== "number")) return axis(label, { type: "category" });
   const isLog = isGeometric(values);
   const place = isLog ? Math.log : Number;
-  const gap = (place(values.at(-1)) - place(values[0])) / (MOST_TICKS + 2);
+  const gap = (place(values.at(-1)) - place(values[0])) * tickGap();
   const tickvals = [];
   for (const value of values)
     if (tickvals.length === 0 || place(value) - place(tickvals.at(-1)) >= gap) tickvals.push(value);
