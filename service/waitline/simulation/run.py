@@ -105,7 +105,7 @@ class Run:
     def restart(self) -> None:
         """Empty the model and set the clock back. The streams and the counts go on."""
         run, tally = self._run, self._tally
-        run["now"] = run["opened"] = run["arrivals"] = run["pending"] = 0
+        run["now"] = run["opened"] = run["age"] = run["arrivals"] = run["pending"] = 0
         run["arrival_row"] = run["time_row"] = NONE
         run["finish_after"] = UNLIMITED
         for array in tally.levels, tally.occupancy:

@@ -1,8 +1,8 @@
 """The activities that a journey is made of.
 
-Each function carries out one activity for one customer, and returns the activity that follows. It returns SUSPENDED if
-the customer must wait for a timer, a server or its tasks, and END if its journey is over. No activity takes more than
-one new record, one timer or one number of a stream, so the engine can stop between any two steps to get more.
+Each function carries out one activity for one customer. An activity that can jump returns the one that follows, which
+is SUSPENDED if the customer must wait for a timer, a server or its tasks, and END if its journey is over. No activity
+takes more than one new record, one timer or one number of a stream, so the engine can stop between steps to get more.
 """
 
 import numpy as np
@@ -48,39 +48,61 @@ from waitline.simulation.engine.state import (
 
 
 @step
-def follow_journey(state: State, who: int) -> None:  # noqa: C901
+def follow_journey(state: State, who: int) -> None:
     """Carry out a customer's activities until it has to wait, or its journey is over.
 
     The common activities are tried in the order in which they usually follow each other. A processor predicts those
     tests far better than one jump through a table.
     """
     customer, program = state.customers[who], state.layout.program
-    activity = program[customer.resume]
-    while activity.kind > SUSPENDED:
-        if activity.kind == kinds.RELEASE:
-            activity = program[_release(state, activity, customer, who)]
-        if activity.kind == kinds.LEAVE:
-            activity = program[_leave(state, activity, customer)]
-        if activity.kind == kinds.BRANCH:
-            activity = program[_branch(state, activity)]
-        if activity.kind == kinds.FINISH:
-            activity = program[_finish(state, activity, customer)]
-        if activity.kind == kinds.SOURCE:
-            activity = program[_source(state, activity, customer)]
-        if activity.kind == kinds.BEGIN:
-            activity = program[_begin(state, activity, customer)]
-        if activity.kind == kinds.ENTER:
-            activity = program[_enter(state, activity, customer)]
-        if activity.kind > kinds.WORK:
-            activity = program[_rarer_activity(state, activity, customer, who)]
-        if activity.kind == kinds.SEIZE:
-            activity = program[_seize(state, activity, customer, who)]
-        if activity.kind == kinds.START:
-            activity = program[_start(state, activity, customer)]
-        if activity.kind == kinds.WORK:
-            activity = program[_work(state, activity, customer, who)]
-    if activity.kind == END:
+    at = int(customer.resume)
+    while at > SUSPENDED:
+        if program[at].kind <= kinds.FINISH:
+            at = _leaving_activities(state, at, customer, who)
+            if at == END:
+                break
+        if program[at].kind <= kinds.ENTER:
+            at = _arriving_activities(state, at, customer)
+        if program[at].kind > kinds.WORK:
+            at = _rarer_activity(state, program[at], customer, who)
+        if program[at].kind == kinds.SEIZE:
+            at = at + 1 if _seize(state, program[at], customer, who) else _without_server(program[at], customer)
+        if program[at].kind == kinds.START:
+            _start(state, program[at], customer)
+            at += 1
+        if program[at].kind == kinds.WORK:
+            _work(state, program[at], customer, who)
+            at = SUSPENDED
+    if at == END:
         free_customer(state, who)
+
+
+@step
+def _leaving_activities(state: State, at: int, customer: Records, who: int) -> int:
+    program = state.layout.program
+    if program[at].kind == kinds.RELEASE:
+        _release(state, program[at], customer, who)
+        at += 1
+    if program[at].kind == kinds.LEAVE:
+        at = _leave(state, program[at], customer)
+    if program[at].kind == kinds.BRANCH:
+        at = _branch(state, program[at])
+    return _finish(state, program[at], customer) if program[at].kind == kinds.FINISH else at
+
+
+@step
+def _arriving_activities(state: State, at: int, customer: Records) -> int:
+    program = state.layout.program
+    if program[at].kind == kinds.SOURCE:
+        _source(state, program[at], customer)
+        at += 1
+    if program[at].kind == kinds.BEGIN:
+        _begin(state, program[at], customer)
+        at += 1
+    if program[at].kind == kinds.ENTER:
+        _enter(state, program[at], customer)
+        at += 1
+    return at
 
 
 @step
@@ -99,17 +121,18 @@ def _rarer_activity(state: State, activity: Records, customer: Records, who: int
         return _retry(state, activity, customer, who)
     elif activity.kind == kinds.FIRST_ATTEMPT:
         _first_attempt(state, activity, customer)
-    else:
+    elif activity.kind == kinds.OBSERVE:
         _observe(state, customer)
     return int(activity.next)
 
 
 @step
-def _source(state: State, activity: Records, customer: Records) -> int:
+def _source(state: State, activity: Records, customer: Records) -> None:
     """Create the customer who arrives next: at once if a batch is not complete, or else after an interarrival time.
 
-    `stream` has the interarrival times, and `other_stream` the batch sizes. A customer's `batch_left` counts those
-    of its batch who have yet to arrive, itself included, or 0 if it is the first.
+    `stream` has the interarrival times, and `other_stream` the batch sizes. With the `option`, the rate of arrivals
+    follows the schedule. A customer's `batch_left` counts those of its batch who have yet to arrive, itself included,
+    and is 0 for the first.
     """
     count = int(customer.batch_left)
     if not count and activity.other_stream != NONE:
@@ -119,10 +142,10 @@ def _source(state: State, activity: Records, customer: Records) -> int:
         state.customers[successor].batch_left = count - 1
         make_ready(state, successor)
     elif activity.stream != NONE:
-        time = arrival_time(state, take_draw(state, activity.stream))
+        gap = take_draw(state, activity.stream)
+        time = arrival_time(state, gap) if activity.option else state.run.now + gap
         if time < np.inf:
             start_timer(state, time, kinds.ARRIVE, new_customer(state, activity.target))
-    return int(activity.next)
 
 
 @step
@@ -134,7 +157,7 @@ def _observe(state: State, customer: Records) -> None:
 
 
 @step
-def _begin(state: State, activity: Records, customer: Records) -> int:
+def _begin(state: State, activity: Records, customer: Records) -> None:
     """Begin a journey. Only a network has a row for it, since a lone queue's journey is its visit."""
     run = state.run
     run.arrivals += 1
@@ -145,7 +168,6 @@ def _begin(state: State, activity: Records, customer: Records) -> int:
         log_time(state.tally, customer.ticket, ARRIVAL, run.now)
     if activity.row != NONE:
         customer.journey_row = count_arrival(state.tally, activity.row, activity.place)
-    return int(activity.next)
 
 
 @step
@@ -160,13 +182,12 @@ def _finish(state: State, activity: Records, customer: Records) -> int:
 
 
 @step
-def _enter(state: State, activity: Records, customer: Records) -> int:
-    """Begin a visit to a station, or one attempt at it."""
+def _enter(state: State, activity: Records, customer: Records) -> None:
+    """Begin a visit to a station, or one attempt at it. The `option` is the station's first replica."""
     customer.visit_row = count_arrival(state.tally, activity.row, activity.place)
-    customer.replica = state.layout.stations[activity.station].first_replica
+    customer.replica = activity.option
     customer.waited = customer.worked = 0.0
     customer.outcome, customer.tasks = SERVED, 0
-    return int(activity.next)
 
 
 @step
@@ -188,8 +209,8 @@ def _count_end(state: State, activity: Records, counted: int, outcome: int, wait
 
 
 @step
-def _seize(state: State, activity: Records, customer: Records, who: int) -> int:
-    """Ask for a server at the customer's replica, and fail if the replica is full or patience ends first.
+def _seize(state: State, activity: Records, customer: Records, who: int) -> bool:
+    """Ask for a server at the customer's replica, and return whether it has one at once.
 
     The work is drawn from `stream` and the patience from `other_stream`, even for a customer who is turned away, so
     that scenarios with one seed meet the same customers. With the `option`, the customer does not take an idle server
@@ -204,19 +225,25 @@ def _seize(state: State, activity: Records, customer: Records, who: int) -> int:
         state.tally.sums[customer.visit_row].offered += work if customer.parent == NONE else work / station.replicas
     if replica.inside - replica.overtime >= station.capacity:
         customer.outcome = BLOCKED
-        return int(activity.otherwise)
+        return False
     customer.row, customer.queue, customer.order = activity.row, activity.queue, run.requests
     change_inside(state, station, customer, 1)
-    pool = NONE if activity.option else idle_pool(state, replica, activity.queue)
+    pool = NONE if activity.option else idle_pool(state, customer.replica, activity.queue)
     if pool != NONE:
         take_server(state, station, pool, who, 1)
-        return int(activity.next)
+        return True
     customer.resume, customer.on_failure = activity.next, activity.otherwise
     customer.timer = start_timer(state, run.now + patience, kinds.PATIENCE_ENDS, who) if patience < np.inf else NONE
     start_waiting(state, station, replica, who, False)
     if activity.option or station.discipline == kinds.PREEMPTIVE:
         touch(state, customer.replica)
-    return SUSPENDED
+    return False
+
+
+@step
+def _without_server(activity: Records, customer: Records) -> int:
+    """Fail if the replica was full, and otherwise wait for a server or for the end of patience."""
+    return int(activity.otherwise) if customer.outcome == BLOCKED else SUSPENDED
 
 
 @step
@@ -231,14 +258,14 @@ def give_up(state: State, who: int) -> None:
 
 
 @step
-def _start(state: State, activity: Records, customer: Records) -> int:
+def _start(state: State, activity: Records, customer: Records) -> None:
     """Report that service starts. A customer who has forked starts when the last of its tasks does."""
     run, waited = state.run, customer.waited
     if customer.parent != NONE:
         customer = state.customers[customer.parent]
         customer.tasks_waiting -= 1
         if customer.tasks_waiting:
-            return int(activity.next)
+            return
         customer.key = waited
         change_level(state.tally, activity.row, WAITING, -1)
     if customer.visit_row != NONE:
@@ -246,11 +273,10 @@ def _start(state: State, activity: Records, customer: Records) -> int:
     if not customer.has_started:
         customer.has_started = True
         log_time(state.tally, customer.ticket, recording.START, run.now)
-    return int(activity.next)
 
 
 @step
-def _work(state: State, activity: Records, customer: Records, who: int) -> int:
+def _work(state: State, activity: Records, customer: Records, who: int) -> None:
     """Do the customer's work on the server that it holds."""
     station, customer.resume = state.layout.stations[activity.station], activity.next
     if station.is_paced:
@@ -260,11 +286,10 @@ def _work(state: State, activity: Records, customer: Records, who: int) -> int:
         customer.worked += duration
         customer.key = end = state.run.now + duration
         customer.timer = start_timer(state, end, kinds.WORK_ENDS, who)
-    return SUSPENDED
 
 
 @step
-def _release(state: State, activity: Records, customer: Records, who: int) -> int:
+def _release(state: State, activity: Records, customer: Records, who: int) -> None:
     """Leave the replica, and hand the server to the next customer before this one can ask for it again."""
     station, replica = state.layout.stations[activity.station], state.layout.replicas[customer.replica]
     change_inside(state, station, customer, -1)
@@ -274,7 +299,6 @@ def _release(state: State, activity: Records, customer: Records, who: int) -> in
     elif customer.is_overtime:
         replica.overtime -= customer.members
         change_level(state.tally, activity.row, OVERTIME, -1)
-    return int(activity.next)
 
 
 @step
@@ -306,7 +330,7 @@ def _fork(state: State, activity: Records, customer: Records, who: int) -> int:
     new = new_customer(state, activity.target)
     task = state.customers[new]
     task.parent, task.replica, task.visit_row = who, station.first_replica + customer.tasks, customer.visit_row
-    task.waited = task.worked = 0.0
+    task.waited, task.worked, task.outcome = 0.0, 0.0, SERVED
     make_ready(state, new)
     customer.tasks += 1
     customer.resume = activity.next

@@ -18,7 +18,7 @@ Records = Any
 NONE = -1
 """An index that refers to nothing."""
 
-_HEAD = record_type("", "leaves serial", "first_free free_count fired")
+_HEAD = record_type("", "leaves serial fired_count", "first_free free_count fired")
 _TIMER = record_type("", "", "owner next_free")
 _MATCH = record_type("", "time tag")
 """The winner of a match. `time` holds the bits of a float, which rank as the float does. `tag` breaks ties: it holds
@@ -100,8 +100,8 @@ def fire(events: EventList) -> int:
     """Take the event that `next_event` has just found off the list, and return its owner."""
     timer = events.matches[_FINAL].tag & ((1 << _SERIAL_SHIFT) - 1)
     events.head[0].fired = timer
-    owner: int = events.timers[timer].owner
-    return owner
+    events.head[0].fired_count += 1
+    return int(events.timers[timer].owner)
 
 
 @step

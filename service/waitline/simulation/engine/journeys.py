@@ -5,6 +5,7 @@ Routing, replicas, retries and populations add activities to that, so a model pa
 """
 
 from collections.abc import Hashable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Extras(NamedTuple):
     backlog: Sequence[int] = ()
     """The number of each class who are inside at the start."""
     servers_fall: bool = False
+    has_schedule: bool = False
     observes_arrivals: bool = False
 
 
@@ -51,6 +53,7 @@ class _Writer:
 
     def __init__(self, inputs: Inputs, extras: Extras) -> None:
         self.inputs, self.extras = inputs, extras
+        self.first_replicas = [0, *accumulate(each.replicas for each in inputs.model.stations)]
         self.routes: list[tuple[float, Hashable]] = []
         self.launches: list[tuple[int, int]] = []
         self._activities: list[dict[str, Hashable]] = [{"kind": kinds.END}, {"kind": kinds.SUSPENDED}]
@@ -69,10 +72,11 @@ class _Writer:
         self._labels[name] = len(self._activities)
         return name
 
-    def launch(self, count: int, **fields: Hashable) -> None:
-        """Add a source at which a first customer stands when the run starts."""
+    def launch(self, count: int, then: Hashable, **fields: Hashable) -> None:
+        """Add a source at which a first customer stands when the run starts, and the label to which it goes on."""
         self.launches.append((len(self._activities), count))
         self.add(kinds.SOURCE, **{"target": self.label(len(self._activities))} | fields)
+        self.add(kinds.JUMP, next=then)
 
     def stream(self, purpose: Purpose, visit: Visit | None = None) -> int:
         """Return the index of a visit's stream, or of one that all share; NONE if the model has no such numbers."""
@@ -90,26 +94,27 @@ class _Writer:
 
 
 def _write_entry(writer: _Writer, visit: Visit) -> None:
-    """Write how customers come to begin their journeys at this station, and how those journeys finish."""
+    """Write how a class's journeys finish, and how they begin at this station. The visit to the station must follow."""
     model, row, index = writer.inputs.model, visit.row, visit.class_index
     whole_row = NONE if model.is_queue else len(model.stations) * len(model.classes) + index
     gaps, population = writer.stream(Purpose.INTERARRIVAL, visit), writer.inputs.population(visit)
+    writer.label(("finish", index))
+    writer.add(kinds.FINISH, row=whole_row, place=0, next=("idle", index) if population else None)
     if population:
-        writer.launch(population)
+        writer.launch(population, ("idle", index))
         writer.label(("idle", index))
         writer.add(kinds.DELAY, stream=gaps, option=kinds.ARRIVE)
     else:
         if writer.extras.backlog and writer.extras.backlog[index]:
-            writer.launch(writer.extras.backlog[index], next=("begin", row))
-        writer.launch(1, stream=gaps, target=("source", row), next=None)
+            writer.launch(writer.extras.backlog[index], ("begin", row))
+        source = {"stream": gaps, "option": writer.extras.has_schedule}
+        writer.launch(1, None, target=("source", row), **source)
         sizes = writer.stream(Purpose.BATCH_SIZE, visit)
-        writer.add(kinds.SOURCE, stream=gaps, other_stream=sizes, target=writer.label(("source", row)))
+        writer.add(kinds.SOURCE, other_stream=sizes, target=writer.label(("source", row)), **source)
     writer.label(("begin", row))
     if writer.extras.observes_arrivals and not model.is_queue:
         writer.add(kinds.OBSERVE)
-    writer.add(kinds.BEGIN, row=whole_row, place=0, next=("visit", row))
-    writer.label(("finish", index))
-    writer.add(kinds.FINISH, row=whole_row, place=0, next=("idle", index) if population else None)
+    writer.add(kinds.BEGIN, row=whole_row, place=0)
 
 
 def _write_visit(writer: _Writer, visit: Visit, queue: int) -> None:
@@ -123,7 +128,7 @@ def _write_visit(writer: _Writer, visit: Visit, queue: int) -> None:
     attempt = writer.label(("attempt", row))
     if writer.extras.observes_arrivals and model.is_queue:
         writer.add(kinds.OBSERVE)
-    writer.add(kinds.ENTER, **here)
+    writer.add(kinds.ENTER, option=writer.first_replicas[visit.station], **here)
     if station.replicas > 1 and station.balancing == "all":
         writer.add(kinds.FORK, target=("task", row), next=("leave", row), otherwise=writer.label(("fork", row)), **here)
         writer.label(("task", row))

@@ -46,7 +46,7 @@ class Engine:
         model = inputs.model
         pools = [[Pool(horizon.first_servers)]] if horizon else [pools_of(each) for each in model.stations]
         queues = [_queues_of_classes(model, *each) for each in zip(model.stations, pools, strict=True)]
-        extras = Extras(horizon.in_system, horizon.servers_fall) if horizon else Extras()
+        extras = Extras(horizon.in_system, horizon.servers_fall, has_schedule=True) if horizon else Extras()
         program = compile_journeys(inputs, queues, extras._replace(observes_arrivals=observes_arrivals))
         self.streams = program.streams
         self._first_customers = _first_customers(program.launches)
@@ -146,12 +146,18 @@ def _stations(inputs: Inputs, horizon: Horizon | None) -> Records:
 def _servers(model: Model, pools: Sequence[Sequence[Pool]], queues: Sequence[Sequence[int]]) -> tuple[Records, ...]:
     """Return the replicas, their ranking, their pools, and the queues of both."""
     station_of = np.repeat(np.arange(len(pools)), [each.replicas for each in model.stations])
-    indexes, pool_counts = np.arange(station_of.size), np.array([len(each) for each in pools])[station_of]
-    replicas = records(state.REPLICA, station_of.size, station=station_of, place=indexes, pools=pool_counts)
-    replicas["first_pool"] = np.cumsum(pool_counts) - pool_counts
-    each_station = zip(model.stations, pools, strict=True)
-    all_pools = np.concatenate([np.tile(_pools(station, own), station.replicas) for station, own in each_station])
-    all_pools["replica"] = np.repeat(indexes, pool_counts)
+    indexes = np.arange(station_of.size)
+    replicas = records(state.REPLICA, station_of.size, station=station_of, place=indexes)
+    written = [_pools(station, own) for station, own in zip(model.stations, pools, strict=True)]
+    all_pools = np.concatenate([each[:1] for each in written])[station_of]
+    all_pools["replica"] = indexes
+    for station, own in enumerate(written):
+        previous = np.arange(*station_of.searchsorted([station, station + 1]))
+        for pool in own[1:]:
+            added = np.repeat(pool, previous.size)
+            added["replica"] = all_pools["replica"][previous]
+            all_pools["next_pool"][previous] = following = all_pools.size + np.arange(previous.size)
+            all_pools, previous = np.concatenate([all_pools, added]), following
     queue_counts = np.array([max(each) + 1 for each in queues])[station_of]
     all_pools["queues"] = queue_counts[all_pools["replica"]]
     firsts = np.append(0, np.cumsum(np.append(queue_counts, all_pools["queues"])))
@@ -172,6 +178,7 @@ def _pools(station: Station, pools: Sequence[Pool]) -> Records:
         high_skills=np.array([each >> 64 for each in skills], np.uint64).view(np.int64),
         rate=1.0,
         share=1.0,
+        next_pool=NONE,
         first_due=NONE,
         timer=NONE,
     )
@@ -180,7 +187,7 @@ def _pools(station: Station, pools: Sequence[Pool]) -> Records:
 def _schedule(inputs: Inputs, horizon: Horizon | None) -> tuple[Records, ...]:
     """Return the arrival rates, the intervals, the schedule, and an autoscaler's windows with their entries."""
     if horizon is None:
-        endless = records(state.RATE, end=inf, factor=1, mean_gap=1), records(state.INTERVAL, end=inf)
+        endless = records(state.RATE, 0), records(state.INTERVAL, end=inf)
         return *endless, records(state.SCHEDULE), records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)
     intervals, queue = horizon.all_intervals, inputs.model.queue
     ends = np.cumsum([each.length for each in intervals]) / inputs.unit
@@ -201,7 +208,7 @@ def _schedule(inputs: Inputs, horizon: Horizon | None) -> tuple[Records, ...]:
 
 def _autoscaler(horizon: Horizon, unit: float) -> tuple[Records, Records, Records]:
     scaler, servers = horizon.autoscaler, horizon.first_servers
-    schedule = records(state.SCHEDULE, servers=servers, ordered=servers, next_decision=1, is_disturbed=True)
+    schedule = records(state.SCHEDULE, servers=servers, ordered=servers, next_decision=1, events_seen=UNLIMITED)
     if scaler is None:
         return schedule, records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)
     kept, starting = (ceil(each / scaler.period - 1e-9) for each in (scaler.scale_down_delay, scaler.startup_delay))

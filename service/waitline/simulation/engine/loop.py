@@ -20,6 +20,7 @@ from waitline.simulation.engine.state import (
     CHANGE,
     PATIENCE_ENDS,
     POOL_WORK_ENDS,
+    WORK_ENDS,
     Layout,
     State,
     start_timer,
@@ -56,15 +57,17 @@ def run_engine(arrays: Records, customers: Records, timers: Records, streams: Re
 
 @step
 def _serve_touched(state: State) -> None:
-    replica = state.layout.replicas[state.engine.first_touched]
+    index = int(state.engine.first_touched)
+    replica = state.layout.replicas[index]
     station, state.engine.first_touched = state.layout.stations[replica.station], replica.next_touched
-    for index in range(replica.first_pool, replica.first_pool + replica.pools):
+    while index != NONE:
         while True:
             serve(state, station, replica, index)
             if not preempt(state, station, replica, index):
                 break
         if station.is_paced:
             time_next_end(state, station, index)
+        index = state.layout.pools[index].next_pool
     replica.is_touched = False
 
 
@@ -73,19 +76,29 @@ def _fire_next_timer(state: State) -> int:
     """Fire the next timer, or pause the run. Return the customer who goes on because of it, or NONE."""
     run = state.run
     time, kind = next_event(state.events)
-    has_finished = (run.pending == 0) & (run.arrivals >= run.finish_after) & (run.now >= run.finish_from)
-    has_finished |= time == np.inf
-    pass_time(state.tally, run.now if has_finished else time)
-    pauses = has_finished | ((kind == ARRIVE) & (run.arrivals >= run.pause_at))
-    if pauses | (kind == CHANGE):
-        settle_sharing(state)
-        close_period(state.tally)
-        if pauses:
-            run.has_paused = run.must_stop = True
-        else:
-            change(state, fire(state.events))
-        return NONE
-    owner, state.layout.schedule[0].is_disturbed = int(fire(state.events)), True
+    pauses = True
+    if time < np.inf and not (run.arrivals >= run.finish_after and run.pending == 0 and run.now >= run.finish_from):
+        pass_time(state.tally, time)
+        # Branching on the kind at once lets the processor foresee the activities that follow.
+        if kind == WORK_ENDS:
+            return fire(state.events)
+        if kind == ARRIVE and run.arrivals < run.pause_at:
+            return fire(state.events)
+        if CHANGE < kind < ARRIVE:
+            return _fire_rarer_timer(state, kind)
+        pauses = kind == ARRIVE
+    settle_sharing(state)
+    close_period(state.tally)
+    if pauses:
+        run.has_paused = run.must_stop = True
+    else:
+        change(state, fire(state.events))
+    return NONE
+
+
+@step
+def _fire_rarer_timer(state: State, kind: int) -> int:
+    owner = fire(state.events)
     if kind == PATIENCE_ENDS:
         give_up(state, owner)
     elif kind == POOL_WORK_ENDS:

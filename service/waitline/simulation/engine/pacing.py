@@ -75,7 +75,7 @@ def settle_sharing(state: State) -> None:
     layout = state.layout
     for index in range(state.engine.replicas):
         replica = layout.replicas[index]
-        station, pool = layout.stations[replica.station], layout.pools[replica.first_pool]
+        station, pool = layout.stations[replica.station], layout.pools[index]
         if station.discipline == SHARING:
             advance_pool(pool, state.run.now)
             for number in range(pool.queues):

@@ -23,13 +23,15 @@ from waitline.simulation.engine.state import FCFS, LCFS, PREEMPTIVE, RANDOM_ORDE
 
 
 @step
-def idle_pool(state: State, replica: Records, queue: int) -> int:
-    """Return the first pool that has an idle server for this queue, or NONE."""
-    for index in range(replica.first_pool, replica.first_pool + replica.pools):
+def idle_pool(state: State, replica: int, queue: int) -> int:
+    """Return the replica's first pool that has an idle server for this queue, or NONE."""
+    index = int(replica)
+    while index != NONE:
         pool = state.layout.pools[index]
         if pool.busy < pool.limit and has_bit(pool.low_skills, pool.high_skills, queue):
-            return index
-    return NONE
+            break
+        index = pool.next_pool
+    return index
 
 
 @step
@@ -95,7 +97,7 @@ def free_server(state: State, station: Records, who: int) -> None:
 def serve(state: State, station: Records, replica: Records, index: int) -> None:
     """Give the idle servers of a pool to the customers who wait for them."""
     pool = state.layout.pools[index]
-    while pool.busy < pool.limit and replica.waiting >= station.least:
+    while replica.waiting >= station.least and pool.busy < pool.limit:
         number = _next_queue(state, station, replica, pool)
         if number == NONE:
             return
@@ -121,7 +123,7 @@ def _next_queue(state: State, station: Records, replica: Records, pool: Records)
     """Return the queue that a pool serves next: the first, or under FCFS the one whose customer has waited longest."""
     low, high = replica.low_queues & pool.low_skills, replica.high_queues & pool.high_skills
     best = first_of(low, high)
-    if station.discipline == FCFS:
+    if pool.queues > 1 and station.discipline == FCFS:
         for number in range(best + 1, last_of(low, high) + 1):
             if has_bit(low, high, number):
                 first, rival = queue_of(state, replica, best).first, queue_of(state, replica, number).first

@@ -24,7 +24,7 @@ SUM_NAMES = (
 SUMS = record_type(" ".join(SUM_NAMES))
 
 RUN = record_type(
-    "now opened within bin_scale longest_wait longest_sojourn finish_from",
+    "now opened age within bin_scale longest_wait longest_sojourn finish_from",
     "arrivals requests changes pause_at finish_after pending logged",
     "must_stop has_paused notes_backlogs classes rows whole_row arrival_row time_row"
     " stays durations thresholds numbers path_room path_steps log_room",
@@ -37,7 +37,7 @@ is `pending`, if `finish_after` customers have arrived and the time is at least 
 
 An interval has so many `rows`, of which those of the whole model begin at `whole_row`. Customers who arrive now are
 counted in the interval that begins at `arrival_row`, and time in that at `time_row`. Either is NONE in a warm-up.
-The current period, over which the levels are integrated, was `opened` at the last pause or change.
+The current period, over which the levels are integrated, was `opened` at the last pause or change, `age` ago.
 """
 
 INSIDE, WAITING, BUSY, OVERTIME, AT_REPLICAS = range(5)
@@ -100,7 +100,7 @@ def pass_time(tally: Tally, until: float) -> None:
         if steps < run.path_room and (not steps or tally.path[2 * steps - 1] != inside):
             tally.path[2 * steps], tally.path[2 * steps + 1] = run.now, inside
             run.path_steps += 1
-    run.now = until
+    run.now, run.age = until, until - run.opened
 
 
 @step
@@ -121,7 +121,7 @@ def count_number(tally: Tally, kind: int, weight: float) -> None:
 def change_level(tally: Tally, row: int, kind: int, change: int) -> None:
     run, level = tally.run[0], tally.levels[LEVELS * row + kind]
     level.count += change
-    level.area -= change * (run.now - run.opened)
+    level.area -= change * run.age
 
 
 @step
@@ -275,7 +275,7 @@ def close_period(tally: Tally) -> None:
     for place in range(places):
         occupancy = tally.occupancy[place]
         occupancy.empty_time, occupancy.since = 0.0, max(occupancy.since, run.now)
-    run.opened = run.now
+    run.opened, run.age = run.now, 0.0
 
 
 @step

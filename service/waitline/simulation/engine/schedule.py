@@ -9,6 +9,7 @@ from math import ceil
 
 import numpy as np
 
+from waitline.model.system import UNLIMITED
 from waitline.numerics.compiling import step
 from waitline.simulation.engine.event_list import NONE, Records, next_event
 from waitline.simulation.engine.pools import dismiss_servers
@@ -71,12 +72,11 @@ def change(state: State, owner: int) -> None:
 
 @step
 def _set_servers(state: State, station: Records, schedule: Records) -> None:
-    occupancy, schedule.is_disturbed = state.tally.occupancy[0], True
+    occupancy, schedule.events_seen = state.tally.occupancy[0], UNLIMITED
     occupancy.servers = float(schedule.servers) * station.replicas
     occupancy.starting = float(schedule.ordered - schedule.servers) * station.replicas
     for index in range(station.first_replica, station.first_replica + station.replicas):
-        replica = state.layout.replicas[index]
-        pool = state.layout.pools[replica.first_pool]
+        replica, pool = state.layout.replicas[index], state.layout.pools[index]
         pool.servers = schedule.servers
         if station.discipline != SHARING:
             pool.limit = schedule.servers
@@ -97,7 +97,7 @@ def _count_at_end(state: State, station: Records) -> None:
         sums.servers_at_end += tally.occupancy[0].servers
         if station.discipline == SHARING and station.balancing != ALL:
             for index in range(station.first_replica, station.first_replica + station.replicas):
-                pool = state.layout.pools[state.layout.replicas[index].first_pool]
+                pool = state.layout.pools[index]
                 sums.waiting_at_end += queue_of(state, pool, row).length * (1 - pool.share)
 
 
@@ -117,9 +117,10 @@ def _decide(state: State, station: Records, schedule: Records) -> bool:
     _slide(state, WANTED, wanted, (schedule.next_decision + schedule.periods_kept) * schedule.period)
     schedule.ordered = _highest(state, WANTED, run.now)
     _slide(state, ORDERED, -schedule.ordered, run.now + schedule.startup_delay)
-    is_quiet = not schedule.is_disturbed
+    events = state.events.head[0].fired_count - run.changes
+    is_quiet: bool = events == schedule.events_seen
     schedule.next_decision += 1
-    schedule.decided_at, schedule.is_disturbed = run.now, False
+    schedule.decided_at, schedule.events_seen = run.now, events
     occupancy.busy_area = occupancy.inside_area = 0.0
     return is_quiet
 

@@ -24,7 +24,7 @@ SERVED, GAVE_UP, BLOCKED = range(3)
 """The outcomes of a request for a server."""
 
 END, SUSPENDED, RELEASE, LEAVE, BRANCH, FINISH, SOURCE, BEGIN, ENTER, SEIZE, START, WORK = range(12)
-DELAY, BALANCE, FORK, JOIN, FIRST_ATTEMPT, RETRY, DRAW_LOT, OBSERVE = range(12, 20)
+DELAY, BALANCE, FORK, JOIN, FIRST_ATTEMPT, RETRY, DRAW_LOT, OBSERVE, JUMP = range(12, 21)
 """The kinds of activity, which `activities` describes. The first two are also the first two activities of a program."""
 
 ACTIVITY = record_type("", "", "kind next otherwise target station place row queue stream other_stream option")
@@ -59,16 +59,17 @@ QUEUE = record_type("", "", "first last length")
 REPLICA = record_type(
     "last_lot",
     _QUEUE_SET,
-    "first_queue station first_pool pools inside waiting overtime place next_touched is_touched",
+    "first_queue station inside waiting overtime place next_touched is_touched",
 )
-"""Its queues hold the customers who wait. `place` is its position in the ranking."""
+"""Its queues hold the customers who wait, and its first pool has the same index as itself.
+`place` is its position in the ranking."""
 RANKED = record_type("", "", "inside replica")
 """The replicas of a station are ranked by the number inside, so that the shortest queue is the first."""
 
 POOL = record_type(
     "stretch rate share changed lag shared closed_shared",
     f"{_QUEUE_SET} low_skills high_skills servers limit",
-    "first_queue queues replica busy working first_due timer",
+    "first_queue queues replica next_pool busy working first_due timer",
 )
 """Identical servers, at which work takes `stretch` times as long as was drawn. The skills have a bit for each queue
 that the pool serves. At most `limit` customers hold a server, which is unlimited under processor sharing. Its own
@@ -93,8 +94,8 @@ RATE = record_type("end factor mean_gap")
 INTERVAL = record_type("end stretch", "servers", "time_row arrival_row")
 SCHEDULE = record_type(
     "period target tolerance startup_delay next_decision decided_at",
-    "servers ordered least most periods_kept",
-    "interval by_inside is_disturbed",
+    "servers ordered least most periods_kept events_seen",
+    "interval by_inside",
 )
 """Where a station stands in its intervals, and its autoscaler if `period` is above 0. See `schedule`."""
 WINDOW = record_type("", "first last start size")
