@@ -21,12 +21,16 @@ def __getattr__(name: str) -> object:
     if name.isidentifier() and not name.startswith("_") and _find_spec(f"{__name__}.{name}"):
         return _import_module(f"{__name__}.{name}")
     if name == "__all__" or not name.startswith("_"):
-        public = _import_module(f"{__name__}.public")
-        if name == "__all__" or name in public.__all__:
-            globals()[name] = value = getattr(public, name)
+        public = _public()
+        if name == "__all__" or name in public:
+            globals()[name] = value = sorted(public) if name == "__all__" else public[name]
             return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_import_module(f"{__name__}.public").__all__})
+    return sorted({*globals(), *_public()})
+
+
+def _public() -> dict[str, object]:
+    return {name: value for name, value in vars(_import_module(f"{__name__}.public")).items() if name[0] != "_"}

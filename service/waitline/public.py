@@ -1,208 +1,112 @@
-"""This module lists every name that `import waitline` gives: operations, the client, requests, answers and errors."""
+"""This module lists every name that `import waitline` gives: operations, the client, requests, answers and errors.
 
-from waitline.analytics.networks.operation import NetworkAnalysis
-from waitline.client import Client, RemoteJob, ServiceError
-from waitline.fitting.description import Description
-from waitline.fitting.distributions.fit import Fitting
-from waitline.fitting.files.replay_file import FileReplay
-from waitline.fitting.files.staffing_file import FileStaffing
-from waitline.fitting.files.timeline_file import FileTimeline
-from waitline.fitting.queues.answer import FileFitting
-from waitline.library.data_frames import to_pandas, to_rows
+Each is imported as itself, which tells type checkers that it is exported. `waitline.__all__` is derived from them.
+"""
+
+from waitline.analytics.networks.operation import NetworkAnalysis as NetworkAnalysis
+from waitline.client import Client as Client, RemoteJob as RemoteJob, ServiceError as ServiceError
+from waitline.fitting.description import Description as Description
+from waitline.fitting.distributions.fit import Fitting as Fitting
+from waitline.fitting.files.replay_file import FileReplay as FileReplay
+from waitline.fitting.files.staffing_file import FileStaffing as FileStaffing
+from waitline.fitting.files.timeline_file import FileTimeline as FileTimeline
+from waitline.fitting.queues.answer import FileFitting as FileFitting
+from waitline.library.data_frames import to_pandas as to_pandas, to_rows as to_rows
 from waitline.library.functions import (
-    analyze,
-    compare,
-    describe,
-    fit,
-    fit_csv,
-    network,
-    replay,
-    replay_csv,
-    simulate,
-    size,
-    staffing,
-    staffing_csv,
-    sweep,
-    timeline,
-    timeline_csv,
+    analyze as analyze,
+    compare as compare,
+    describe as describe,
+    fit as fit,
+    fit_csv as fit_csv,
+    network as network,
+    replay as replay,
+    replay_csv as replay_csv,
+    simulate as simulate,
+    size as size,
+    staffing as staffing,
+    staffing_csv as staffing_csv,
+    sweep as sweep,
+    timeline as timeline,
+    timeline_csv as timeline_csv,
 )
-from waitline.model.analysis import Analysis
+from waitline.model.analysis import Analysis as Analysis
 from waitline.model.distributions import (
-    CoxianDistribution,
-    DeterministicDistribution,
-    EmpiricalDistribution,
-    ErlangDistribution,
-    ExponentialDistribution,
-    GammaDistribution,
-    HyperexponentialDistribution,
-    HypoexponentialDistribution,
-    LognormalDistribution,
-    MixtureDistribution,
-    MomentsDistribution,
-    PhaseTypeDistribution,
-    UniformDistribution,
-    WeibullDistribution,
+    CoxianDistribution as CoxianDistribution,
+    DeterministicDistribution as DeterministicDistribution,
+    EmpiricalDistribution as EmpiricalDistribution,
+    ErlangDistribution as ErlangDistribution,
+    ExponentialDistribution as ExponentialDistribution,
+    GammaDistribution as GammaDistribution,
+    HyperexponentialDistribution as HyperexponentialDistribution,
+    HypoexponentialDistribution as HypoexponentialDistribution,
+    LognormalDistribution as LognormalDistribution,
+    MixtureDistribution as MixtureDistribution,
+    MomentsDistribution as MomentsDistribution,
+    PhaseTypeDistribution as PhaseTypeDistribution,
+    UniformDistribution as UniformDistribution,
+    WeibullDistribution as WeibullDistribution,
 )
 from waitline.model.errors import (
-    ConflictError,
-    FieldError,
-    ForbiddenError,
-    InvalidRequestError,
-    JobFailedError,
-    JobsUnavailableError,
-    MalformedJsonError,
-    NoSolverError,
-    NotFoundError,
-    Problem,
-    QueueFullError,
-    RequestTimeoutError,
-    TooCostlyError,
-    TooLargeError,
-    UnauthorizedError,
-    UnreachableTargetError,
-    UnreadableFileError,
-    UnstableError,
-    WaitlineError,
-    WarmingUpError,
+    ConflictError as ConflictError,
+    FieldError as FieldError,
+    ForbiddenError as ForbiddenError,
+    InvalidRequestError as InvalidRequestError,
+    JobFailedError as JobFailedError,
+    JobsUnavailableError as JobsUnavailableError,
+    MalformedJsonError as MalformedJsonError,
+    NoSolverError as NoSolverError,
+    NotFoundError as NotFoundError,
+    Problem as Problem,
+    QueueFullError as QueueFullError,
+    RequestTimeoutError as RequestTimeoutError,
+    TooCostlyError as TooCostlyError,
+    TooLargeError as TooLargeError,
+    UnauthorizedError as UnauthorizedError,
+    UnreachableTargetError as UnreachableTargetError,
+    UnreadableFileError as UnreadableFileError,
+    UnstableError as UnstableError,
+    WaitlineError as WaitlineError,
+    WarmingUpError as WarmingUpError,
 )
-from waitline.model.job import Job
-from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Limits
-from waitline.model.metrics import Metrics
-from waitline.model.network import Network, NetworkClass, Route, Station
-from waitline.model.processes import MapArrivals, MmppArrivals
-from waitline.model.queue import ArrivalBatch, CustomerClass, Queue, ServiceBatch
-from waitline.model.services import Retry
-from waitline.model.staffing import Interval, Staffing
+from waitline.model.job import Job as Job
+from waitline.model.limits import INSTANT_LIMITS as INSTANT_LIMITS, JOB_LIMITS as JOB_LIMITS, Limits as Limits
+from waitline.model.metrics import Metrics as Metrics
+from waitline.model.network import Network as Network, NetworkClass as NetworkClass, Route as Route, Station as Station
+from waitline.model.processes import MapArrivals as MapArrivals, MmppArrivals as MmppArrivals
+from waitline.model.queue import (
+    ArrivalBatch as ArrivalBatch,
+    CustomerClass as CustomerClass,
+    Queue as Queue,
+    ServiceBatch as ServiceBatch,
+)
+from waitline.model.services import Retry as Retry
+from waitline.model.staffing import Interval as Interval, Staffing as Staffing
 from waitline.model.summaries import (
-    HistogramDistribution,
-    ParetoDistribution,
-    PercentilesDistribution,
-    TriangularDistribution,
+    HistogramDistribution as HistogramDistribution,
+    ParetoDistribution as ParetoDistribution,
+    PercentilesDistribution as PercentilesDistribution,
+    TriangularDistribution as TriangularDistribution,
 )
-from waitline.model.targets import Target
+from waitline.model.targets import Target as Target
 from waitline.model.timeline import (
-    Autoscaler,
-    InitialBacklog,
-    Replications,
-    TimelineClass,
-    TimelineInterval,
-    TimelineQueue,
+    Autoscaler as Autoscaler,
+    InitialBacklog as InitialBacklog,
+    Replications as Replications,
+    TimelineClass as TimelineClass,
+    TimelineInterval as TimelineInterval,
+    TimelineQueue as TimelineQueue,
 )
-from waitline.model.timeline_answer import Timeline
-from waitline.planning.common.options import Costs
-from waitline.planning.comparison import Comparison, Scenario
-from waitline.planning.sizing.schema import Sizing
-from waitline.planning.sweeps.axes import Vary
-from waitline.planning.sweeps.operation import Sweep
-from waitline.simulation.replay.answers import Replay
-from waitline.simulation.replay.requests import ServerChange
-from waitline.simulation.steady_state.answers import Estimate, Estimates, Simulation
-from waitline.simulation.steady_state.requests import Precision, RunSettings
-
-__all__ = [
-    "INSTANT_LIMITS",
-    "JOB_LIMITS",
-    "Analysis",
-    "ArrivalBatch",
-    "Autoscaler",
-    "Client",
-    "Comparison",
-    "ConflictError",
-    "Costs",
-    "CoxianDistribution",
-    "CustomerClass",
-    "Description",
-    "DeterministicDistribution",
-    "EmpiricalDistribution",
-    "ErlangDistribution",
-    "Estimate",
-    "Estimates",
-    "ExponentialDistribution",
-    "FieldError",
-    "FileFitting",
-    "FileReplay",
-    "FileStaffing",
-    "FileTimeline",
-    "Fitting",
-    "ForbiddenError",
-    "GammaDistribution",
-    "HistogramDistribution",
-    "HyperexponentialDistribution",
-    "HypoexponentialDistribution",
-    "InitialBacklog",
-    "Interval",
-    "InvalidRequestError",
-    "Job",
-    "JobFailedError",
-    "JobsUnavailableError",
-    "Limits",
-    "LognormalDistribution",
-    "MalformedJsonError",
-    "MapArrivals",
-    "Metrics",
-    "MixtureDistribution",
-    "MmppArrivals",
-    "MomentsDistribution",
-    "Network",
-    "NetworkAnalysis",
-    "NetworkClass",
-    "NoSolverError",
-    "NotFoundError",
-    "ParetoDistribution",
-    "PercentilesDistribution",
-    "PhaseTypeDistribution",
-    "Precision",
-    "Problem",
-    "Queue",
-    "QueueFullError",
-    "RemoteJob",
-    "Replay",
-    "Replications",
-    "RequestTimeoutError",
-    "Retry",
-    "Route",
-    "RunSettings",
-    "Scenario",
-    "ServerChange",
-    "ServiceBatch",
-    "ServiceError",
-    "Simulation",
-    "Sizing",
-    "Staffing",
-    "Station",
-    "Sweep",
-    "Target",
-    "Timeline",
-    "TimelineClass",
-    "TimelineInterval",
-    "TimelineQueue",
-    "TooCostlyError",
-    "TooLargeError",
-    "TriangularDistribution",
-    "UnauthorizedError",
-    "UniformDistribution",
-    "UnreachableTargetError",
-    "UnreadableFileError",
-    "UnstableError",
-    "Vary",
-    "WaitlineError",
-    "WarmingUpError",
-    "WeibullDistribution",
-    "analyze",
-    "compare",
-    "describe",
-    "fit",
-    "fit_csv",
-    "network",
-    "replay",
-    "replay_csv",
-    "simulate",
-    "size",
-    "staffing",
-    "staffing_csv",
-    "sweep",
-    "timeline",
-    "timeline_csv",
-    "to_pandas",
-    "to_rows",
-]
+from waitline.model.timeline_answer import Timeline as Timeline
+from waitline.planning.common.options import Costs as Costs
+from waitline.planning.comparison import Comparison as Comparison, Scenario as Scenario
+from waitline.planning.sizing.schema import Sizing as Sizing
+from waitline.planning.sweeps.axes import Vary as Vary
+from waitline.planning.sweeps.operation import Sweep as Sweep
+from waitline.simulation.replay.answers import Replay as Replay
+from waitline.simulation.replay.requests import ServerChange as ServerChange
+from waitline.simulation.steady_state.answers import (
+    Estimate as Estimate,
+    Estimates as Estimates,
+    Simulation as Simulation,
+)
+from waitline.simulation.steady_state.requests import Precision as Precision, RunSettings as RunSettings

@@ -5,8 +5,7 @@ import json
 import tracemalloc
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tests.api.replies import M_E3_1, asked, in_process, problem
 from tests.queues import exponential, poisson

@@ -5,8 +5,7 @@ import statistics
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tests.data.files import GAPS, SECONDS, SERVICES, WAITS, csv_text, customers, fitted_file, staffed_file
 from waitline.model.errors import UnreadableFileError, WaitlineError

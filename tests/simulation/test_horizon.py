@@ -14,8 +14,7 @@ from waitline.model.errors import NoSolverError
 from waitline.model.laws import Deterministic, Exponential
 from waitline.model.system import Retrials, Stream, System
 from waitline.model.timeline import Autoscaler
-from waitline.simulation.horizon import Horizon
-from waitline.simulation.horizon import HorizonInterval as Interval
+from waitline.simulation.horizon import Horizon, HorizonInterval as Interval
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
 from waitline.simulation.run import Run
 from waitline.simulation.statistics.counts import Measures

@@ -17,9 +17,9 @@ def wants_csv(accept: str) -> bool:
     """Return whether an Accept header gives CSV at least as high a quality value as JSON."""
     if MEDIA_TYPE not in (accept := accept.lower().replace(" ", "")):
         return False
-    ranks = {kind.partition(";")[0]: kind.partition(";q=")[2] or "1" for kind in accept.split(",")}
+    qualities = {kind.partition(";")[0]: kind.partition(";q=")[2] or "1" for kind in accept.split(",")}
     try:
-        return float(ranks.get(MEDIA_TYPE, 0)) >= max(float(ranks.get("application/json", 0)), 0.001)
+        return float(qualities.get(MEDIA_TYPE, 0)) >= max(float(qualities.get("application/json", 0)), 0.001)
     except ValueError:
         return False
 

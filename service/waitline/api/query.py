@@ -9,9 +9,7 @@ from pydantic_core import from_json
 
 from waitline.model.base import Json
 from waitline.model.errors import InvalidRequestError
-
-FILE_FIELD = "content"
-"""The name of the field that holds a request's file. It is sent as the body, and never as a parameter."""
+from waitline.readers.options import FILE_FIELD
 
 _NUMBERS = frozenset({"number", "integer"})
 

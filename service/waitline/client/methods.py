@@ -11,7 +11,7 @@ from waitline.client.connection import Connection
 from waitline.client.remote_job import RemoteJob
 from waitline.client.replies import parsed
 from waitline.library import functions
-from waitline.library.arguments import FILE_FIELD, File, request_of
+from waitline.library.arguments import File, request_of
 from waitline.library.docstrings import document
 from waitline.library.functions import Answer_co, Function
 from waitline.library.progress import Progress, reporter
@@ -22,6 +22,7 @@ from waitline.model.units import Request
 from waitline.model.validation import suggest
 from waitline.model.work import AnswerT
 from waitline.operations import OPERATIONS, Operation
+from waitline.readers.options import FILE_FIELD
 
 RouteChoice = Literal["auto", "instant", "job"]
 
@@ -33,7 +34,7 @@ _OPTIONS = {
 }
 
 
-class Method(Protocol[Answer_co]):
+class OperationMethod(Protocol[Answer_co]):
     """An operation's method, as a type checker sees it. Only an operation on a file takes a positional argument."""
 
     def __call__(
@@ -41,7 +42,7 @@ class Method(Protocol[Answer_co]):
     ) -> Answer_co: ...
 
 
-def _method(function: Function[AnswerT]) -> Method[AnswerT]:
+def _method(function: Function[AnswerT]) -> OperationMethod[AnswerT]:
     operation = function.operation
 
     def call(
@@ -51,7 +52,7 @@ def _method(function: Function[AnswerT]) -> Method[AnswerT]:
 
     document(call, operation, "client", _OPTIONS)
     call.__qualname__ = f"Client.{operation.python_name}"
-    return cast(Method[AnswerT], call)
+    return cast(OperationMethod[AnswerT], call)
 
 
 class Client:

@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from waitline.model.base import Json
 from waitline.model.errors import Problem, WaitlineError
 
-Model = TypeVar("Model", bound=BaseModel)
+ModelT = TypeVar("ModelT", bound=BaseModel)
 
 _LONGEST_QUOTE = 200
 
@@ -60,7 +60,7 @@ def decoded(text: bytes | str) -> dict[str, Json]:
     raise ServiceError(f"The reply is not Waitline's: {text[:_LONGEST_QUOTE]!r}. Check the client's url.")
 
 
-def parsed(model: type[Model], data: Json) -> Model:
+def parsed(model: type[ModelT], data: Json) -> ModelT:
     """Parse a reply as a model, dropping any fields that only a later release of the service knows."""
     try:
         return model.model_validate(data)

@@ -12,11 +12,11 @@ from waitline.model.limits import JOB_LIMITS, Limits
 from waitline.model.validation import validate
 from waitline.model.work import RequestT
 from waitline.operations import Operation
+from waitline.readers.options import FILE_FIELD
 
 File: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
 """A path, a file's bytes, or an open file."""
 
-FILE_FIELD = "content"
 
 _VALUES_PER_SAMPLE = 3
 """A customer of a trace has two values, which leaves room for the rest of a request at the limit on samples."""

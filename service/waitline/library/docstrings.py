@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from waitline.library.arguments import FILE_FIELD
 from waitline.model.base import SHARE
 from waitline.model.units import Quantity
 from waitline.operations import Operation
 from waitline.operations.examples import EXAMPLES
+from waitline.readers.options import FILE_FIELD
 
 _WIDTH = 100
 _MOST_MODELS_NAMED = 3

@@ -17,6 +17,7 @@ from pydantic import (
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
     ValidationError,
+    WrapValidator,
 )
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
@@ -80,6 +81,18 @@ def label(title: str, example: Json = None, **hints: Json) -> Any:
     """
     extra = {f"x-{name}": hint for name, hint in hints.items()}
     return Field(title=title, examples=None if example is None else [example], json_schema_extra=extra or None)
+
+
+def one_message(message: str) -> WrapValidator:
+    """Return an annotation that replaces the errors of a union, one for each of its members, by a single message."""
+
+    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(message) from None
+
+    return WrapValidator(validate)
 
 
 def _sum_to_one(probabilities: tuple[float, ...]) -> tuple[float, ...]:

@@ -8,14 +8,13 @@ convert between the two.
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.arrivals import ArrivalProcess, Renewal
 from waitline.model.base import Array, reached
-from waitline.model.instability import unstable
 from waitline.model.laws import Exponential, Law
 from waitline.model.system import (
     UNLIMITED,
@@ -27,6 +26,7 @@ from waitline.model.system import (
     Retrials,
     Stream,
     System,
+    unstable,
 )
 
 
@@ -113,6 +113,11 @@ class Model:
 
     classes: tuple[CustomerClass, ...]
     stations: tuple[Station, ...]
+    kind: Literal["queue", "network"] | None = None
+    """Whether this is a single queue, or a network, which may also have only one station.
+
+    Released programs do not give it. For them, a model whose first station has no name is a queue.
+    """
 
     @classmethod
     def of_queue(cls, system: System) -> "Model":
@@ -120,12 +125,12 @@ class Model:
         shared = np.zeros((1, 1)), system.population, system.patience, system.arrival_batch
         classes = (CustomerClass(each.name, (each.process,), (each.service,), *shared) for each in system.streams)
         station = Station("", **station_fields(system))
-        return cls(tuple(classes), (station,))
+        return cls(tuple(classes), (station,), "queue")
 
     @property
     def is_queue(self) -> bool:
-        """Whether it is a lone queue. A network's stations have names, even where there is only one."""
-        return not self.stations[0].name
+        """Return whether this is a single queue and not a network."""
+        return self.kind == "queue" if self.kind else not self.stations[0].name
 
     @property
     def only_class(self) -> CustomerClass:

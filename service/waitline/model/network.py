@@ -1,7 +1,7 @@
 """These classes are the way in which a request writes a network of queues. `Network.core_model` converts it."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,47 +9,33 @@ from pydantic import Field, model_validator
 from waitline.model import core
 from waitline.model.arrivals import Renewal
 from waitline.model.base import ABSENT, Array, Count, Frozen, Name, Probability, require_distinct, require_one_of
-from waitline.model.disciplines import ANY_SPELLING
 from waitline.model.distributions import Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
 from waitline.model.graph import Graph, Node
 from waitline.model.laws import Law
 from waitline.model.processes import Arrival
-from waitline.model.queue import MOST_CLASSES, Servers, server_count
+from waitline.model.queue import MOST_CLASSES
 from waitline.model.routing import Itinerary, routing_matrix, unknown_station
-from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
-from waitline.model.system import UNLIMITED, Balancing, Discipline
+from waitline.model.services import StationFields
+from waitline.model.system import UNLIMITED
 
 MOST_STATIONS = 2000
 MOST_ROUTING_ENTRIES = MOST_STATIONS**2
 """The largest allowed product of classes x stations x stations."""
 
 
-class Station(Frozen):
+class Station(StationFields):
     """One queue of a network."""
 
     name: Name
     """The name by which routes and the answer refer to this station."""
     service: Distribution | None = None
     """The service time of one visit. It may be left out if every class that comes here gives its own."""
-    servers: Servers = 1
-    """A whole number, or `infinite`."""
     arrival: Arrival | None = None
     """The time between external arrivals, or their process, if any customers enter here."""
-    capacity: Count | None = None
-    """The most customers at the station, those in service included. One who finds it full is lost."""
-    discipline: Annotated[Discipline, ANY_SPELLING] = "fcfs"
-    """Who is served next. The priorities follow the order of the network's classes, highest first."""
-    slowdown: Slowdown | None = ABSENT
-    """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
-    retry: Retry | None = ABSENT
-    """How one who is turned away comes again. Never, if left out."""
-    replicas: Count | None = ABSENT
-    """That many copies, each with its own line, `servers` and `capacity`. They share the arrivals. One if left out."""
-    balancing: Balancing | None = ABSENT
-    """Which replica a customer goes to; `random` if left out. With `all`, each replica gets a task of its own, and the
-    customer leaves when the last is done."""
+    capacity: Count | None = None  # Unlike a queue, a station writes null here, and stored digests depend on that.
+    """The most customers at the station, including those in service. A customer who finds it full is lost."""
 
 
 class Route(Frozen):
@@ -120,7 +106,7 @@ class Network(Frozen):
                 yield f"with classes, each has its own arrival and entry, and {station.name!r} can have none"
             if station.arrival and self.population:
                 yield f"a closed network takes no arrivals, and {station.name!r} has some"
-            for conflict in fan_out_conflicts(station):
+            for conflict in station._fan_out_conflicts():
                 yield f"at {station.name!r}, {conflict}"
 
     def _class_faults(self) -> Iterator[str]:
@@ -183,24 +169,14 @@ class Network(Frozen):
         itineraries = self._itineraries()
         visited = np.array([each.visited for each in itineraries])
         visitors = [float(each.population) for each in itineraries] @ visited
-        stations = (
-            core.Station(each.name, **self._core_fields(index, visitors[index], visited[:, index].sum()))
-            for index, each in enumerate(self.stations)
-        )
+        stations = []
+        for index, each in enumerate(self.stations):
+            each._require_effect(f"network.stations.{index}", "a capacity")
+            stations.append(core.Station(each.name, **each._effective_fields(visitors[index], visited[:, index].sum())))
         written = self.classes or (None,)
-        first_visitors = [written[rank] for rank in visited.argmax(axis=0)]
+        first_visitors = [written[index] for index in visited.argmax(axis=0)]
         classes = (self._core_class(*pair, first_visitors) for pair in zip(written, itineraries, strict=True))
-        return core.Model(tuple(classes), tuple(stations))
-
-    def _core_fields(self, index: int, most_visitors: float, classes: int) -> dict[str, Any]:
-        each = self.stations[index]
-        for field, reason in idle_fields(each, "a capacity"):
-            raise InvalidRequestError.at(f"network.stations.{index}.{field}", reason)
-        servers = server_count(each.servers)
-        capacity = each.capacity if each.capacity and each.capacity < most_visitors else UNLIMITED
-        has_no_order = servers >= min(capacity, most_visitors) or (classes == 1 and "priority" in each.discipline)
-        own = {"servers": servers, "capacity": capacity, "discipline": "fcfs" if has_no_order else each.discipline}
-        return own | core_fields(each, loses_customers=capacity < UNLIMITED)
+        return core.Model(tuple(classes), tuple(stations), "network")
 
     def _core_class(
         self, each: NetworkClass | None, itinerary: Itinerary, first_visitors: list[NetworkClass | None]

@@ -2,52 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import Field, model_validator
 
 from waitline.model.base import ABSENT, Count, Frozen, Name, Probabilities, label, normalized, require_distinct
-from waitline.model.disciplines import ANY_SPELLING
 from waitline.model.distributions import Distribution
-from waitline.model.errors import InvalidRequestError
 from waitline.model.form import stand_ins
 from waitline.model.processes import Arrival, MapArrivals, MmppArrivals
-from waitline.model.services import Retry, Slowdown, core_fields, fan_out_conflicts, idle_fields
-from waitline.model.system import UNLIMITED, Balancing, BatchBounds, BatchSizes, Discipline, Stream, System
+from waitline.model.services import Servers as Servers, StationFields, server_count as server_count
+from waitline.model.system import UNLIMITED, BatchBounds, BatchSizes, Stream, System
 
 MOST_CLASSES = 100
 MOST_BATCH_SIZES = 10_000
-
-_SERVICES = "Replicas, slowdown, retries"
-_DISCIPLINES: dict[Discipline, str] = {
-    "fcfs": "First come, first served",
-    "lcfs": "Last come, first served",
-    "random": "At random",
-    "processor_sharing": "All at once, sharing the servers",
-    "priority": "By class priority",
-    "preemptive_priority": "By class priority, interrupting",
-}
-_BALANCINGS: dict[Balancing, str] = {
-    "random": "At random",
-    "round_robin": "In turn (round robin)",
-    "shortest_queue": "To the shortest queue",
-    "two_choices": "To the shorter of two",
-    "all": "A task to every replica",
-}
-
-
-def _one_complaint(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return handler(value)
-    except ValidationError:
-        raise ValueError("must be a whole number from 1 to 1,000,000,000, or 'infinite'") from None
-
-
-Servers = Annotated[Count | Literal["infinite"], WrapValidator(_one_complaint)]
-
-
-def server_count(servers: int | Literal["infinite"]) -> int:
-    return UNLIMITED if servers == "infinite" else servers
 
 
 class ArrivalBatch(Frozen):
@@ -103,7 +70,7 @@ class CustomerClass(Frozen):
     """This class's service time."""
 
 
-class Queue(Frozen):
+class Queue(StationFields):
     """A single queue with one or more servers."""
 
     arrival: Arrival | None = ABSENT
@@ -113,10 +80,6 @@ class Queue(Frozen):
     """
     service: Distribution | None = ABSENT
     """The service time. With `service_batch`, it is the time for a whole batch."""
-    servers: Servers = 1
-    """A whole number, or `infinite`."""
-    capacity: Annotated[Count | None, label("Room for all inside", blank="Unlimited")] = ABSENT
-    """The most customers in the system, those in service included. Unlimited if left out."""
     population: Annotated[Count | None, label("Population", blank="Unlimited")] = ABSENT
     """The number of sources. A source that is turned away becomes idle again. The default is unlimited."""
     patience: Annotated[Distribution | None, label("Customers give up waiting", {"type": "exponential", "mean": 5})] = (
@@ -127,21 +90,8 @@ class Queue(Frozen):
     """The number of customers who arrive together. By default they arrive singly."""
     service_batch: Annotated[ServiceBatch | None, label("They are served in batches")] = ABSENT
     """The number of customers who are served together. By default they are served singly."""
-    discipline: Annotated[Discipline, ANY_SPELLING, label("Order of service", labels=_DISCIPLINES)] = "fcfs"
-    """Who is served next. A preempted customer resumes where it stopped."""
     classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1, max_length=MOST_CLASSES)] | None = ABSENT
     """Classes of customers, highest priority first, in place of `arrival` and `service`."""
-    slowdown: Annotated[
-        Slowdown | None, label("Slowdown with 1, 2, 3… in service", blank="None", section=_SERVICES)
-    ] = ABSENT
-    """With n in service at one replica, each one's work goes 1 / the nth factor as fast. The last holds beyond."""
-    retry: Annotated[Retry | None, label("Those who fail try again", section=_SERVICES)] = ABSENT
-    """How one who is turned away or gives up comes again. Never, if left out."""
-    replicas: Annotated[Count | None, label("Replicas", blank="One", section=_SERVICES)] = ABSENT
-    """That many copies, each with its own line, `servers` and `capacity`. They share the arrivals. One if left out."""
-    balancing: Annotated[Balancing | None, label("Balancing", labels=_BALANCINGS, section=_SERVICES)] = ABSENT
-    """Which replica a customer goes to; `random` if left out. With `all`, each replica gets a task of its own, and the
-    customer leaves when the last is done."""
 
     @model_validator(mode="after")
     def _check_sense(self) -> Self:
@@ -173,7 +123,7 @@ class Queue(Frozen):
             yield "patience cannot go with processor_sharing: service starts at once, so nobody waits for it"
         if self.service_batch and self.service_batch.bounds():
             yield from self._batch_conflicts(self.service_batch)
-        yield from fan_out_conflicts(self, self.patience is not None)
+        yield from self._fan_out_conflicts(self.patience is not None)
 
     def _batch_conflicts(self, batch: ServiceBatch) -> Iterator[str]:
         if self.classes and len(self.classes) > 1:
@@ -189,8 +139,8 @@ class Queue(Frozen):
                 "endless retries cannot go with service_batch and capacity, which leave it unknown whether the "
                 "servers keep up; give retry a max_attempts"
             )
-        lines = 1 if self.balancing == "all" else self.replicas or 1
-        if self.population and self.population <= (batch.min - 1) * lines:
+        queues = 1 if self.balancing == "all" else self.replicas or 1
+        if self.population and self.population <= (batch.min - 1) * queues:
             yield "the population could be spread over the replicas with none reaching service_batch.min"
 
     def system(self) -> System:
@@ -198,29 +148,18 @@ class Queue(Frozen):
 
         A `balancing` or a `retry` that has nothing to act on is refused.
         """
-        for field, reason in idle_fields(self, "a capacity or patience", self.patience is not None):
-            raise InvalidRequestError.at(f"queue.{field}", reason)
+        self._require_effect("queue", "a capacity or patience", self.patience is not None)
         if self.arrival and self.service:
             streams: tuple[Stream, ...] = (Stream("", self.arrival.law(), self.service.law()),)
         else:
             streams = tuple(Stream(each.name, each.arrival.law(), each.service.law()) for each in self.classes or ())
-        servers, population = server_count(self.servers), self.population or UNLIMITED
-        capacity = self.capacity if self.capacity and self.capacity < population else UNLIMITED
-        service_batch = self.service_batch.bounds() if self.service_batch else None
-        nobody_waits = service_batch is None and servers >= min(capacity, population)
-        preempts = self.discipline == "preemptive_priority"
-        ranks_one_class = len(streams) == 1 and (preempts or self.discipline == "priority")
-        patience = self.patience.law() if self.patience and not nobody_waits else None
+        population, batch = self.population or UNLIMITED, self.service_batch.bounds() if self.service_batch else None
         return System(
             streams,
-            servers,
-            capacity,
-            population,
-            patience=patience,
+            population=population,
             arrival_batch=self.arrival_batch.batch_sizes() if self.arrival_batch else None,
-            service_batch=service_batch,
-            discipline="fcfs" if nobody_waits or ranks_one_class else self.discipline,
-            **core_fields(self, loses_customers=capacity < UNLIMITED or patience is not None),
+            service_batch=batch,
+            **self._effective_fields(population, len(streams), self.patience, has_batches=batch is not None),
         )
 
     def stand_ins(self) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from waitline.model.analysis import MOST_PERCENTILES, SolveBy
@@ -17,6 +17,7 @@ from waitline.model.base import (
     Name,
     Number,
     normalized,
+    one_message,
     require_one_of,
 )
 from waitline.model.distributions import Distribution, ExponentialDistribution
@@ -42,6 +43,10 @@ class TimelineClass(Frozen):
     """This class's service time."""
 
 
+def _poisson(rate: float) -> ExponentialDistribution:
+    return ExponentialDistribution(type="exponential", rate=rate)
+
+
 class TimelineQueue(Queue):
     """A queue without `arrival` or `population`: the intervals give its arrivals."""
 
@@ -64,21 +69,14 @@ class TimelineQueue(Queue):
 
         The result has no servers, so that `Queue.system` keeps every field that acts on waiting customers.
         """
-        fields: dict[str, Any] = dict(self) | {"arrival": ExponentialDistribution(type="exponential", rate=1.0)}
+        fields: dict[str, Any] = dict(self) | {"servers": 0, "arrival": None if self.classes else _poisson(1.0)}
         if self.classes:
-            shares = normalized(each.share for each in self.classes).tolist()
-            fields["arrival"], fields["classes"] = (
-                None,
-                tuple(
-                    CustomerClass(
-                        name=each.name,
-                        arrival=ExponentialDistribution(type="exponential", rate=share),
-                        service=each.service,
-                    )
-                    for each, share in zip(self.classes, shares, strict=True)
-                ),
+            rates = normalized(each.share for each in self.classes).tolist()
+            fields["classes"] = tuple(
+                CustomerClass(name=each.name, arrival=_poisson(rate), service=each.service)
+                for each, rate in zip(self.classes, rates, strict=True)
             )
-        return Queue.model_construct(**fields | {"servers": 0})
+        return Queue.model_construct(**fields)
 
     def system(self) -> System:
         return self.with_arrivals().system()
@@ -119,16 +117,8 @@ class InitialBacklog(Frozen):
     """Their number, including those in service. They count in the numbers in the system, but not as arrivals."""
 
 
-def _one_complaint(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return handler(value)
-    except ValidationError:
-        raise ValueError(
-            """must be 'empty', 'steady', 'repeating', or a whole number as {"in_system": 500}"""
-        ) from None
-
-
-Start = Annotated[Literal["empty", "steady", "repeating"] | InitialBacklog, WrapValidator(_one_complaint)]
+_START_FORMS = """must be 'empty', 'steady', 'repeating', or a whole number as {"in_system": 500}"""
+Start = Annotated[Literal["empty", "steady", "repeating"] | InitialBacklog, one_message(_START_FORMS)]
 
 
 class Autoscaler(Frozen):

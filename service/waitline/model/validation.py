@@ -15,7 +15,7 @@ from waitline.model.base import Json
 from waitline.model.errors import FieldError, InvalidRequestError
 from waitline.model.fail_fast import SMALL, fail_fast_validator, is_small
 
-Model = TypeVar("Model", bound=BaseModel)
+ModelT = TypeVar("ModelT", bound=BaseModel)
 
 MOST_ERRORS_LISTED = 20
 MOST_ERRORS_IN_DETAIL = 3
@@ -24,7 +24,7 @@ DECODED_JSON = object()
 """The validation context that marks data as decoded from JSON, so that it cannot contain a model."""
 
 
-def validate(model: type[Model], data: Json, json_bytes: int | None = None) -> Model:
+def validate(model: type[ModelT], data: Json, json_bytes: int | None = None) -> ModelT:
     """Build `model` from plain data, or raise `InvalidRequestError`.
 
     All the faults in small data are reported. Large data is validated only up to the first fault in each list. For data
@@ -33,7 +33,7 @@ def validate(model: type[Model], data: Json, json_bytes: int | None = None) -> M
     small = (json_bytes is not None and json_bytes <= SMALL) or is_small(data)
     validator = model.__pydantic_validator__ if small else fail_fast_validator(model)
     try:
-        built: Model = validator.validate_python(data, context=None if json_bytes is None else DECODED_JSON)
+        built: ModelT = validator.validate_python(data, context=None if json_bytes is None else DECODED_JSON)
     except ValidationError as error:
         raise invalid_request(model, error.errors(include_url=False)) from None
     return built

@@ -13,6 +13,7 @@ from waitline.model.timeline import TimelineRequest
 from waitline.model.timeline_answer import Timeline
 from waitline.model.work import RequestT
 from waitline.operations.operation import Operation
+from waitline.readers.intervals.sheets import checked_interval_table
 
 
 def _under_any_limits(cost: Callable[[RequestT], Cost]) -> Callable[[RequestT, Limits], Cost]:
@@ -75,7 +76,7 @@ _ALL: list[Operation[Any, Any]] = [
         fitting.FileStaffing,
         _under_any_limits(fitting.staffing_file_cost),
         partial(fitting.staffing_file, staff=planning.staffing),
-        settle=fitting.checked_staffing_file,
+        settle=checked_interval_table,
         takes_file=True,
     ),
     Operation(
@@ -95,7 +96,7 @@ _ALL: list[Operation[Any, Any]] = [
         fitting.FileTimeline,
         _under_any_limits(fitting.timeline_file_cost),
         partial(fitting.timeline_file, solve=planning.timeline),
-        settle=fitting.checked_timeline_file,
+        settle=checked_interval_table,
         takes_file=True,
     ),
     Operation(

@@ -103,7 +103,6 @@ def _answered(table: Table, besides: Sequence[Column], volume: Array, request: F
     if answered := [each for each in free if each.claims("answered")][:1]:
         return read_volumes(table, answered, request)[0], repr(answered[0].name)
     if abandoned := [each for each in free if each.claims("abandoned")][:1]:
-        return volume - np.nan_to_num(
-            read_volumes(table, abandoned, request)[0]
-        ), f"the volume less {abandoned[0].name!r}"
+        lost = np.nan_to_num(read_volumes(table, abandoned, request)[0])
+        return volume - lost, f"the volume less {abandoned[0].name!r}"
     return volume, "the volume"

@@ -13,7 +13,7 @@ from waitline.readers.logs.customers import read_customers
 from waitline.readers.logs.events import as_customers, find_events
 from waitline.readers.logs.log import Customers, Log
 from waitline.readers.opening import read_table
-from waitline.readers.options import unreadable
+from waitline.readers.options import decimal_mark, unreadable
 from waitline.readers.requests import LogRequest
 from waitline.readers.row_kinds import DESCRIPTIONS, decide
 from waitline.readers.tables.faults import Fault, notes
@@ -64,8 +64,7 @@ def _with_summed_arrivals(table: Table, columns: LogColumns, request: LogRequest
         raise unreadable("No column holds the arrival times. Name it with arrival_column.", "arrival_column")
     steps = durations(table, candidates[0], request)
     arrivals = np.where(np.isnan(steps), np.nan, np.nancumsum(steps))
-    mark = "," if request.decimal in (",", "comma") else "."
-    summed = candidates[0].with_cells(f"{each:.10f}".replace(".", mark) for each in arrivals)
+    summed = candidates[0].with_cells(f"{each:.10f}".replace(".", decimal_mark(request)) for each in arrivals)
     return table, replace(columns, times={"arrival": replace(summed, meaning="arrival")}, dates={})
 
 

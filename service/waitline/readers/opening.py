@@ -13,7 +13,7 @@ from waitline.readers.formats.packing import is_workbook, unpacked
 from waitline.readers.formats.prometheus import is_prometheus, read_prometheus
 from waitline.readers.formats.text import as_text
 from waitline.readers.formats.workbook import read_workbook
-from waitline.readers.options import FileRequest, listed, unreadable
+from waitline.readers.options import FileRequest, decimal_mark, listed, unreadable
 from waitline.readers.tables.column import SAMPLED_ROWS, Column, Mask
 from waitline.readers.tables.table import Table
 
@@ -46,7 +46,7 @@ def first_rows(request: FileRequest, may_be_one_column: bool = True) -> Table | 
 
 
 def _whole_table(request: FileRequest, may_be_one_column: bool, most_lines: int | None) -> Table:
-    content, mark = unpacked(request.content), "," if request.decimal in (",", "comma") else "."
+    content, mark = unpacked(request.content), decimal_mark(request)
     if is_workbook(content):
         for option in "encoding", "delimiter":
             if getattr(request, option):

@@ -9,6 +9,9 @@ from waitline.model.base import Frozen
 from waitline.model.errors import FieldError, UnreadableFileError
 from waitline.model.units import Request
 
+FILE_FIELD = "content"
+"""The name of the field that holds a request's file. Over HTTP it is the body, and never a parameter."""
+
 DateOrder = Literal["day_first", "month_first", "year_first"]
 DurationUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Format = Literal["csv", "xlsx", "json_lines", "access_log", "prometheus"]
@@ -81,6 +84,11 @@ class Reading(Frozen):
     """The sheet that was read, if it is a workbook."""
     row_kind: RowKind | None = None
     """The kind of thing that one row was taken to be."""
+
+
+def decimal_mark(request: FileRequest) -> str:
+    """Return the decimal mark that a request gives, or a point if it gives none."""
+    return "," if request.decimal in (",", "comma") else "."
 
 
 def listed(given: str | tuple[str, ...] | None) -> tuple[str, ...]:

@@ -8,9 +8,11 @@ from waitline.model.units import PositiveTime
 from waitline.readers.options import ColumnName, ColumnNames, DateOrder, FileRequest, RowKind
 from waitline.readers.times.clocks import ClockUnit
 
-Family = Literal["exponential", "erlang", "gamma", "lognormal", "weibull", "uniform", "hyperexponential", "phase_type"]
-Families = Annotated[tuple[Family, ...], Field(min_length=1, max_length=20)]
-ALL_FAMILIES: tuple[Family, ...] = get_args(Family)
+FamilyName = Literal[
+    "exponential", "erlang", "gamma", "lognormal", "weibull", "uniform", "hyperexponential", "phase_type"
+]
+Families = Annotated[tuple[FamilyName, ...], Field(min_length=1, max_length=20)]
+ALL_FAMILIES: tuple[FamilyName, ...] = get_args(FamilyName)
 
 
 class LogRequest(FileRequest):

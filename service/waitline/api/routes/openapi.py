@@ -12,8 +12,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from waitline.api import csv_replies
-from waitline.api import problems as problem_replies
+from waitline.api import csv_replies, problems as problem_replies
 from waitline.api.execution.calls import JSON
 from waitline.api.guards.access import GUARDED
 from waitline.api.query import parameters

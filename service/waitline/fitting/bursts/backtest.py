@@ -79,10 +79,6 @@ def backtest(system: System, replayed: dict[int, Waits]) -> list[BacktestRow]:
     return rows
 
 
-def worst_row(rows: Sequence[BacktestRow]) -> BacktestRow | None:
-    return max((row for row in rows if row.factor), key=lambda row: row.factor or 0, default=None)
-
-
 def worst_factor(rows: Sequence[BacktestRow]) -> float:
     return max((row.factor for row in rows if row.factor), default=1.0)
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from waitline.fitting.arrivals import about_ties, arrivals_of, filled_services
-from waitline.fitting.bursts.backtest import TRUSTED_FACTOR, BacktestRow, backtest, replays, worst_factor, worst_row
+from waitline.fitting.bursts.backtest import TRUSTED_FACTOR, BacktestRow, backtest, replays, worst_factor
 from waitline.fitting.bursts.calibration import best_candidate, calibrated
 from waitline.fitting.bursts.detection import Variation, variation_of
 from waitline.fitting.bursts.mmpp import as_written, candidates
@@ -135,7 +135,7 @@ def _about_variation(variation: Variation, bursts: Bursts | None, has_queue: boo
 
 
 def _about_backtest(rows: list[BacktestRow] | None, plan_with: PlanWith) -> Iterator[str]:
-    row = worst_row(rows or ())
+    row = max(rows or (), key=lambda row: row.factor or 0, default=None)
     if row and row.fitted and (row.factor or 0) > TRUSTED_FACTOR:
         advice = f"Plan with {plan_with}." if plan_with != "queue" else "In so short a log, that may be chance."
         yield (

@@ -9,7 +9,7 @@ from waitline.model.base import Json
 from waitline.model.laws import Erlang, Law, Uniform, erlang
 from waitline.numerics import likelihood
 from waitline.readers.durations.sample import Points, Sample
-from waitline.readers.requests import Family
+from waitline.readers.requests import FamilyName
 
 _ROUNDS = 12
 _SETTLED = 0.02
@@ -22,7 +22,7 @@ class Fitted(NamedTuple):
     parameters: int
 
 
-def fit_family(family: Family, sample: Sample) -> Fitted:
+def fit_family(family: FamilyName, sample: Sample) -> Fitted:
     """Fit one family to a sample by maximum likelihood.
 
     Rounded or binned values are handled by the EM algorithm (Dempster, Laird and Rubin, 1977): each is shared among the
@@ -57,7 +57,7 @@ def _erlang(points: Points) -> Fitted:
     return Fitted(law, {"phases": law.shape, "mean": law.mean}, 1)
 
 
-def _by_mean_and_cv(law: Law) -> Fitted:
+def by_mean_and_cv(law: Law) -> Fitted:
     return Fitted(law, {"mean": law.mean, "cv": sqrt(law.scv)}, 2)
 
 
@@ -74,12 +74,12 @@ def _phase_type(points: Points) -> Fitted:
     return Fitted(law, fields, parameter_count(len(law.branches), LONGEST_BRANCH))
 
 
-_FITTERS: dict[Family, Callable[[Points], Fitted]] = {
+_FITTERS: dict[FamilyName, Callable[[Points], Fitted]] = {
     "exponential": _exponential,
     "erlang": _erlang,
-    "gamma": lambda points: _by_mean_and_cv(likelihood.gamma(*points)),
-    "lognormal": lambda points: _by_mean_and_cv(likelihood.lognormal(*points)),
-    "weibull": lambda points: _by_mean_and_cv(likelihood.weibull(*points)),
+    "gamma": lambda points: by_mean_and_cv(likelihood.gamma(*points)),
+    "lognormal": lambda points: by_mean_and_cv(likelihood.lognormal(*points)),
+    "weibull": lambda points: by_mean_and_cv(likelihood.weibull(*points)),
     "hyperexponential": _hyperexponential,
     "phase_type": _phase_type,
 }

@@ -11,8 +11,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from waitline.fitting.distributions.families import fit_family
-from waitline.model.base import Frozen
+from waitline.fitting.distributions.families import Fitted, fit_family
+from waitline.model.base import Frozen, Json
 from waitline.model.distributions import LEAST_CV, Distribution
 from waitline.model.errors import InvalidRequestError
 from waitline.model.limits import Cost, Limits
@@ -20,7 +20,7 @@ from waitline.model.units import Answer, Request, Time, TimeUnit
 from waitline.numerics.rounding import finite_or_none, tidy
 from waitline.readers.durations.binned import Binned
 from waitline.readers.durations.sample import Sample
-from waitline.readers.requests import ALL_FAMILIES, Families, Family
+from waitline.readers.requests import ALL_FAMILIES, Families, FamilyName
 
 _FEW = 30
 _POOR_DISTANCE = 0.05
@@ -72,7 +72,7 @@ class Bars(Frozen):
 class Fit(Frozen):
     """The maximum likelihood fit of one family. It is an estimate from the data, and never exact."""
 
-    family: Family | Literal["deterministic"]
+    family: FamilyName | Literal["deterministic"]
     """The family."""
     distribution: Distribution
     """The fitted distribution, ready to put in a queue with the same `time_unit`."""
@@ -105,12 +105,8 @@ class Fitting(Answer):
     """The histogram of the data, over which the fits can be drawn. It is null for a constant."""
 
 
-def fit_seconds(count: int) -> float:
-    return 0.15 + 3e-6 * count
-
-
 def fit_cost(request: FitRequest) -> Cost:
-    return Cost(fit_seconds(len(request.samples)), samples=len(request.samples))
+    return Cost(0.15 + 3e-6 * len(request.samples), samples=len(request.samples))
 
 
 def fit(request: FitRequest, limits: Limits) -> Fitting:
@@ -119,7 +115,7 @@ def fit(request: FitRequest, limits: Limits) -> Fitting:
     return fit_sample(Sample.of(np.array(request.samples)), request.families, request.time_unit)
 
 
-def fit_sample(sample: Sample, families: Sequence[Family], unit: TimeUnit) -> Fitting:
+def fit_sample(sample: Sample, families: Sequence[FamilyName], unit: TimeUnit) -> Fitting:
     """Fit each family to a sample that has a value above zero, and order the fits by AIC."""
     is_constant = sqrt(sample.scv) < LEAST_CV
     bars = None if is_constant else _bars(sample)
@@ -147,20 +143,26 @@ def _constant(sample: Sample) -> Fit:
     return Fit.model_validate(known | {"distribution": distribution} | dict.fromkeys(["log_likelihood", "aic", "pdf"]))
 
 
-def _fit(family: Family, sample: Sample, bars: Bars) -> Fit:
-    law, fields, parameters = fit_family(family, sample)
-    log_likelihood, edges = sample.log_likelihood(law), np.array(bars.edges)
+def _fit(family: FamilyName, sample: Sample, bars: Bars) -> Fit:
+    fitted, edges = fit_family(family, sample), np.array(bars.edges)
+    pdf = finite_or_none(fitted.law.pdf((edges[1:] + edges[:-1]) / 2))
+    return scored(family, fitted, sample.log_likelihood(fitted.law), sample.distance(fitted.law), pdf)
+
+
+def scored(family: FamilyName, fitted: Fitted, log_likelihood: float, distance: float, pdf: Json = None) -> Fit:
+    """Return a fit as an answer reports it. Raise `ValidationError` if no request could hold its distribution."""
+    fields = {name: tidy(value) if isinstance(value, float) else value for name, value in fitted.fields.items()}
     return Fit.model_validate(
         {
             "family": family,
-            "distribution": {"type": family} | {k: tidy(v) if isinstance(v, float) else v for k, v in fields.items()},
-            "mean": tidy(law.mean),
-            "scv": tidy(law.scv),
-            "parameters": parameters,
+            "distribution": {"type": family} | fields,
+            "mean": tidy(fitted.law.mean),
+            "scv": tidy(fitted.law.scv),
+            "parameters": fitted.parameters,
             "log_likelihood": tidy(log_likelihood),
-            "aic": tidy(2 * parameters - 2 * log_likelihood),
-            "ks": tidy(sample.distance(law), 9),
-            "pdf": finite_or_none(law.pdf((edges[1:] + edges[:-1]) / 2)),
+            "aic": tidy(2 * fitted.parameters - 2 * log_likelihood),
+            "ks": tidy(distance, 9),
+            "pdf": pdf,
         }
     )
 
@@ -170,7 +172,7 @@ def _bars(sample: Sample) -> Bars:
     return Bars(edges=edges.tolist(), density=(counts / sample.count / np.diff(edges)).tolist())
 
 
-def _cautions(sample: Sample, fits: list[Fit], families: Sequence[Family]) -> Iterator[str]:
+def _cautions(sample: Sample, fits: list[Fit], families: Sequence[FamilyName]) -> Iterator[str]:
     best = fits[0]
     instead = "An empirical distribution of the samples keeps their shape."
     if isinstance(sample, Binned):

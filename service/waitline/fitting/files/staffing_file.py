@@ -4,12 +4,7 @@ from collections.abc import Callable
 
 from waitline.model.limits import Cost, Limits
 from waitline.model.staffing import Interval, Staffing, StaffingOptions, StaffingRequest, StaffingRow
-from waitline.readers.intervals.sheets import (
-    IntervalTableRequest,
-    checked_interval_table,
-    interval_table_cost,
-    read_interval_table,
-)
+from waitline.readers.intervals.sheets import IntervalTableRequest, interval_table_cost, read_interval_table
 from waitline.readers.options import Reading
 
 
@@ -47,8 +42,3 @@ def staffing_file(
     gaps = table.about_gaps([each.label for each in intervals]) if request.carry_over else ()
     own = {"warnings": (*table.warnings, *gaps, *answer.warnings), "label_spacing": table.label_spacing}
     return FileStaffing(**dict(table.reading) | dict(answer) | own)
-
-
-def checked_staffing_file(request: StaffingFileRequest) -> StaffingFileRequest:
-    """Refuse an unreadable sheet before it is queued."""
-    return checked_interval_table(request)

@@ -11,7 +11,6 @@ from waitline.model.validation import validate
 from waitline.readers.intervals.sheets import (
     IntervalRow,
     IntervalTableRequest,
-    checked_interval_table,
     interval_table_cost,
     read_interval_table,
 )
@@ -58,11 +57,6 @@ def timeline_file(
     if request.autoscaler and "agents" in table.reading.columns:
         warnings.append(f"The autoscaler set the servers, so {table.reading.columns['agents']!r} was not used.")
     return FileTimeline(**dict(table.reading) | dict(answer) | {"warnings": tuple(warnings)})
-
-
-def checked_timeline_file(request: TimelineFileRequest) -> TimelineFileRequest:
-    """Refuse an unreadable sheet before it is queued."""
-    return checked_interval_table(request)
 
 
 def _timeline_request(request: TimelineFileRequest, rows: Sequence[IntervalRow]) -> TimelineRequest:

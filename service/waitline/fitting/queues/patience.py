@@ -13,18 +13,19 @@ import numpy as np
 from pydantic import ValidationError
 from scipy import optimize
 
-from waitline.fitting.distributions.fit import Fit
+from waitline.fitting.distributions.families import Fitted, by_mean_and_cv
+from waitline.fitting.distributions.fit import Fit, scored
 from waitline.model.base import Array, Frozen
 from waitline.model.laws import Exponential, Gamma, Law, Lognormal, Weibull
 from waitline.model.units import Answer
 from waitline.numerics.rounding import tidy
 from waitline.readers.durations.sample import Points
 from waitline.readers.logs.log import Customers
-from waitline.readers.requests import Family
+from waitline.readers.requests import FamilyName
 
 _ENOUGH_FOR_A_SHAPE = 20
 _LEAST_SHARE_KNOWN = 0.9
-_BY_MEAN_AND_SHAPE: dict[Family, Callable[[float, float], Law]] = {
+_BY_MEAN_AND_SHAPE: dict[FamilyName, Callable[[float, float], Law]] = {
     "gamma": Gamma,
     "lognormal": lambda mean, shape: Lognormal(mean, 1 / shape),
     "weibull": lambda mean, shape: Weibull(mean, Weibull.cv_of(shape)),
@@ -54,7 +55,7 @@ class PatienceFitting(Answer):
     """The fits, best first by `aic`. Their `ks` is the distance from the Kaplan-Meier estimate."""
 
 
-def fit_patience(customers: Customers, families: Sequence[Family]) -> PatienceFitting | None:
+def fit_patience(customers: Customers, families: Sequence[FamilyName]) -> PatienceFitting | None:
     """Fit the patience. Return None unless some abandoned, and nearly all served and unserved customers have a wait."""
     has_wait, has_left = ~np.isnan(customers.wait), ~customers.is_served
     groups = [rows for rows in (has_left, ~has_left) if rows.any()]
@@ -70,15 +71,16 @@ def fit_patience(customers: Customers, families: Sequence[Family]) -> PatienceFi
             events.weights @ law.log_pdf(events.values) + bounds.weights @ np.log(law.tail(bounds.values) + 1e-300)
         )
 
-    laws: dict[Family, Law] = {"exponential": Exponential(mean)}
+    laws: dict[FamilyName, Law] = {"exponential": Exponential(mean)}
     for family in families if left.size >= _ENOUGH_FOR_A_SHAPE else ():
         if family in _BY_MEAN_AND_SHAPE:
             laws[family] = _most_likely(_BY_MEAN_AND_SHAPE[family], mean, log_likelihood)
     times, survival = _kaplan_meier(left, censored)
     fits = []
     for family, law in laws.items():
+        fitted = Fitted(law, {"mean": mean}, 1) if family == "exponential" else by_mean_and_cv(law)
         with suppress(ValidationError):  # A fit beyond the times that a request may hold is left out.
-            fits.append(_fit(family, law, log_likelihood(law), float(np.abs(law.tail(times) - survival).max())))
+            fits.append(scored(family, fitted, log_likelihood(law), float(np.abs(law.tail(times) - survival).max())))
     if not fits:
         return None
     return PatienceFitting(
@@ -112,20 +114,10 @@ def _kaplan_meier(left: Array, censored: Array) -> tuple[Array, Array]:
 
     If fewer than ten are waiting at the first abandonment, only that time is returned.
     """
-    times, deaths = np.unique(left, return_counts=True)
+    times, abandoned = np.unique(left, return_counts=True)
     waiting = left.size + censored.size - np.searchsorted(np.sort(np.append(left, censored)), times)
     shown = waiting >= min(10, waiting[0])
-    return times[shown], np.cumprod(1 - deaths / waiting)[shown]
-
-
-def _fit(family: Family, law: Law, log_likelihood: float, distance: float) -> Fit:
-    fields = {"mean": tidy(law.mean)} | ({} if family == "exponential" else {"cv": tidy(sqrt(law.scv))})
-    scores = {"log_likelihood": tidy(log_likelihood), "aic": tidy(2 * len(fields) - 2 * log_likelihood)}
-    return Fit.model_validate(
-        {"family": family, "distribution": {"type": family} | fields, "mean": tidy(law.mean), "scv": tidy(law.scv)}
-        | scores
-        | {"parameters": len(fields), "ks": tidy(distance, 9), "pdf": None}
-    )
+    return times[shown], np.cumprod(1 - abandoned / waiting)[shown]
 
 
 def _cautions(left: int, mean: float, longest: float) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """`Law` is the interface of every distribution: its moments, tail, transforms, quantiles and random samples."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from math import inf, sqrt
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -169,3 +170,15 @@ class Law(ABC):
     @abstractmethod
     def scaled(self, factor: float) -> Self:
         """Return the distribution of factor * X."""
+
+
+class MomentLaw(Law):
+    """A distribution whose mean and variance follow from `moment`. A family overrides the variance if that cancels."""
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @cached_property
+    def variance(self) -> float:
+        return max(self.moment(2) - self.mean**2, 0)

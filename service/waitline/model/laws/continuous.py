@@ -43,7 +43,9 @@ class _Unbounded(SummedLaw):
 
 @dataclass(frozen=True)
 class Lognormal(_Unbounded):
-    """A time whose logarithm is normal. `mean` and `cv` are of the time itself."""
+    """A time whose logarithm is normal. `mean` and `cv` are those of the time itself."""
+
+    tail_decay_rate = 0.0
 
     @cached_property
     def sigma(self) -> float:
@@ -56,10 +58,6 @@ class Lognormal(_Unbounded):
     @property
     def skewness(self) -> float:
         return self.cv * (3 + self.cv**2)
-
-    @property
-    def tail_decay_rate(self) -> float:
-        return 0.0
 
     def moment(self, order: int) -> float:
         return self.mean**order * exp(order * (order - 1) * self.sigma**2 / 2)
@@ -154,6 +152,7 @@ class Uniform(SummedLaw):
 
     low: float
     high: float
+    skewness = 0.0
 
     @cached_property
     def mean(self) -> float:
@@ -166,10 +165,6 @@ class Uniform(SummedLaw):
     @property
     def width(self) -> float:
         return self.high - self.low
-
-    @property
-    def skewness(self) -> float:
-        return 0.0
 
     @property
     def corners(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Law
+from waitline.model.laws.base import Law, MomentLaw
 from waitline.model.laws.quadrature import SummedLaw
 
 
@@ -57,8 +57,10 @@ class Discrete(SummedLaw):
         return np.maximum(sums_from[self._count_until(times)] / self.samples.size - times * self.tail(times), 0)
 
     def quantile(self, probability: float) -> float:
-        rank = ceil(probability * self.samples.size * (1 - 1e-14))  # In floating point, 0.07 * 100 is slightly above 7.
-        return float(self.samples[rank - 1])
+        count = ceil(
+            probability * self.samples.size * (1 - 1e-14)
+        )  # In floating point, 0.07 * 100 is slightly above 7.
+        return float(self.samples[count - 1])
 
 
 @dataclass(frozen=True)
@@ -67,14 +69,11 @@ class Deterministic(Discrete):
 
     mean: float
     variance = 0.0
+    symbol = "D"
 
     @cached_property
     def samples(self) -> Array:
         return np.array([self.mean])
-
-    @property
-    def symbol(self) -> str:
-        return "D"
 
     def moment(self, order: int) -> float:
         return self.mean**order
@@ -114,7 +113,7 @@ class Empirical(Discrete):
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted(Discrete):
+class Weighted(Discrete, MomentLaw):
     """One of two or more distinct times, which must be sorted, each with a probability of its own."""
 
     samples: Array
@@ -126,10 +125,6 @@ class Weighted(Discrete):
 
     def moment(self, order: int) -> float:
         return float(self.weights @ self.samples**order)
-
-    @cached_property
-    def mean(self) -> float:
-        return self.moment(1)
 
     @cached_property
     def variance(self) -> float:

@@ -116,10 +116,7 @@ class Exponential(Erlang):
     """An exponential time, which is an Erlang with one phase."""
 
     shape: int = 1
-
-    @property
-    def symbol(self) -> str:
-        return "M"
+    symbol = "M"
 
     def sample(self, random: np.random.Generator, size: int) -> Array:
         draws = random.standard_exponential(size)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Law, Line, Phases
+from waitline.model.laws.base import Law, Line, MomentLaw, Phases
 from waitline.model.laws.discrete import Discrete, Weighted
 from waitline.model.laws.gamma import Erlang
 
@@ -20,7 +20,7 @@ _Scalar = TypeVar("_Scalar", np.float64, np.complex128)
 
 
 @dataclass(frozen=True)
-class Mixture(Law):
+class Mixture(MomentLaw):
     """One of `branches`, chosen with the probabilities `weights`."""
 
     weights: tuple[float, ...]
@@ -32,10 +32,6 @@ class Mixture(Law):
 
     def _mix(self, curves: list[NDArray[_Scalar]]) -> NDArray[_Scalar]:
         return np.asarray(np.dot(self.weights, curves))
-
-    @cached_property
-    def mean(self) -> float:
-        return self.moment(1)
 
     @cached_property
     def variance(self) -> float:

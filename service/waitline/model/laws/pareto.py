@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Line
+from waitline.model.laws.base import Line, MomentLaw
 from waitline.model.laws.quadrature import ENTRIES_PER_BLOCK, SummedLaw, gauss_panels
 
 _MOST_SHAPE_IN_CLOSED_FORM = 10
@@ -20,7 +20,7 @@ _NEGLIGIBLE_LOG_TAIL = 104.0
 
 
 @dataclass(frozen=True)
-class Pareto(SummedLaw):
+class Pareto(SummedLaw, MomentLaw):
     """A density proportional to t ** -(shape + 1) from `minimum` to a greater `maximum`.
 
     Without a maximum, the moments of order `shape` and above are infinite.
@@ -49,10 +49,6 @@ class Pareto(SummedLaw):
         return (
             self.minimum**order * self.shape * float(self._integral(order - self.shape, self._log_range)) / self._kept
         )
-
-    @cached_property
-    def mean(self) -> float:
-        return self.moment(1)
 
     def _central_moment(self, order: int) -> float:
         values, weights = self.points(np.empty(0))

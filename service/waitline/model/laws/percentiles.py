@@ -16,7 +16,7 @@ import numpy as np
 from scipy import optimize, special
 
 from waitline.model.base import Array
-from waitline.model.laws.base import Law
+from waitline.model.laws.base import Law, MomentLaw
 from waitline.model.laws.continuous import Lognormal
 from waitline.model.laws.discrete import Deterministic
 from waitline.model.laws.mixture import Mixture
@@ -38,7 +38,7 @@ def _log_normal_mass(low: Array | float, high: Array | float) -> Array:
 
 
 @dataclass(frozen=True)
-class TruncatedLognormal(SummedLaw):
+class TruncatedLognormal(SummedLaw, MomentLaw):
     """The time exp(`centre` + `sigma` * Z) for a standard normal Z, given that it lies between `low` and `high`."""
 
     centre: float
@@ -67,14 +67,6 @@ class TruncatedLognormal(SummedLaw):
 
     def moment(self, order: int) -> float:
         return min(max(float(self._moment_beyond(order, self._bounds[0])), self.low**order), self.high**order)
-
-    @cached_property
-    def mean(self) -> float:
-        return self.moment(1)
-
-    @cached_property
-    def variance(self) -> float:
-        return max(self.moment(2) - self.mean**2, 0)
 
     @property
     def tail_decay_rate(self) -> float:

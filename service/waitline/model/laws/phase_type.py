@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from waitline.model.base import Array, ComplexArray
-from waitline.model.laws.base import Law, Phases
+from waitline.model.laws.base import MomentLaw, Phases
 
 _TAYLOR_TERMS = 13
 
@@ -48,15 +48,13 @@ class _Ladder:
 
 
 @dataclass(frozen=True, eq=False)
-class PhaseType(Law):
+class PhaseType(MomentLaw):
     """The time until a Markov chain, started from `initial`, leaves the phases of `generator`."""
 
     initial: Array
     generator: Array
 
-    @property
-    def symbol(self) -> str:
-        return "PH"
+    symbol = "PH"
 
     @property
     def phase_count(self) -> int:
@@ -69,14 +67,6 @@ class PhaseType(Law):
     def _visits(self) -> Array:
         """Return the mean time spent in each phase (a column), starting from each phase (a row)."""
         return np.linalg.inv(-self.generator).astype(np.float64)
-
-    @cached_property
-    def mean(self) -> float:
-        return self.moment(1)
-
-    @cached_property
-    def variance(self) -> float:
-        return self.moment(2) - self.mean**2
 
     @cached_property
     def tail_decay_rate(self) -> float:

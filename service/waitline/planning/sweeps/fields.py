@@ -10,8 +10,7 @@ from pydantic import BaseModel
 
 from waitline.model.base import Json
 from waitline.model.declarations import Declared, Kind, declared
-from waitline.model.form import SCALE as SCALE
-from waitline.model.form import Family
+from waitline.model.form import SCALE as SCALE, Family
 from waitline.model.processes import ProcessForm
 from waitline.model.queue import Queue
 from waitline.model.validation import quoted, suggest

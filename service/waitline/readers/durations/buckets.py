@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waitline.model.base import Array
+from waitline.model.units import convert
 from waitline.readers.call_centre import read_volumes
 from waitline.readers.durations.binned import Binned
 from waitline.readers.durations.sample import Sample
@@ -16,9 +17,9 @@ from waitline.readers.options import Reading, unreadable
 from waitline.readers.requests import FitFileRequest, LogRequest
 from waitline.readers.tables.choosing import is_label
 from waitline.readers.tables.column import Column
-from waitline.readers.tables.faults import Fault, faulty, unread
+from waitline.readers.tables.faults import faulty, unread
 from waitline.readers.tables.headings import is_known, unit_in, words_of
-from waitline.readers.tables.numbers import durations, in_unit, numbers, sampled_numbers
+from waitline.readers.tables.numbers import durations, numbers, sampled_numbers
 from waitline.readers.tables.table import Table
 
 MOST_BUCKETS = 1000
@@ -100,9 +101,9 @@ def _holds_durations(column: Column) -> bool:
 
     For example, `seconds` does, but `second` labels the time of a count.
     """
-    if any(column.claims(role) for role in ("arrival", "start", "end")):
+    if column.claims("arrival", "start", "end"):
         return False
-    if any(column.claims(role) for role in ("service", "wait", "response", "sojourn")):
+    if column.claims("service", "wait", "response", "sojourn"):
         return not column.claims("mean")
     return bool(unit_in(column.words)) and not column.words & {"second", "minute", "hour", "day", "hr", "time"}
 
@@ -247,14 +248,9 @@ def read_locust_summary(table: Table, request: FitFileRequest) -> tuple[Sample, 
     is_sound = ((values >= 0) & (values < 1e12)).all() and values[:3].all() and (np.diff(values[4:]) >= 0).all()
     if not is_sound or max(percentiles, default=0) != 100 or values[-1] < 1e-6:
         raise unreadable("The summary needs its count, its rate, its mean and its percentiles up to 100%.")
-    times = values[2:] * in_unit(1, request.duration_unit or "ms", request.time_unit)
+    times = values[2:] * convert(1, request.duration_unit or "ms", request.time_unit)
     upper, last = np.unique(times[:1:-1], return_index=True)
     counts = np.diff(np.array(sorted(percentiles))[::-1][last], prepend=0) / 100 * values[0]
     sample = binned(table, np.append(times[1], np.full(upper.size - 1, np.nan)), upper, counts, float(times[0]))
     table.warn("The durations are response times, known only by their percentiles. They include any wait.")
-    faults: list[Fault] = []
-    return (
-        sample,
-        values[1] / in_unit(1, "s", request.time_unit),
-        table.reading({"volume": count, "rate": rate}, faults),
-    )
+    return sample, values[1] / convert(1, "s", request.time_unit), table.reading({"volume": count, "rate": rate}, [])

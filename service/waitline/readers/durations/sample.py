@@ -16,7 +16,7 @@ from waitline.numerics.grids import common_step
 
 _MOST_ROUNDED = 200
 _PIECES = 8
-_FELT_TICK = 0.02
+_NEGLIGIBLE_TICK = 0.02
 """A tick below this share of the standard deviation is too fine to change a fit."""
 _MOST_POOLED = 600
 _MOST_BINS = 60
@@ -37,8 +37,8 @@ class Points(NamedTuple):
         if self.values.size <= _MOST_POOLED:
             return self
         edges = np.geomspace(self.values[0], self.values[-1], _MOST_POOLED // 2)
-        by_rank = self.values[:: 2 * self.values.size // _MOST_POOLED]
-        bins = np.searchsorted(np.union1d(edges, by_rank), self.values)
+        quantiles = self.values[:: 2 * self.values.size // _MOST_POOLED]
+        bins = np.searchsorted(np.union1d(edges, quantiles), self.values)
         weights, sums = np.bincount(bins, self.weights), np.bincount(bins, self.weights * self.values)
         return Points(sums[weights > 0] / weights[weights > 0], weights[weights > 0].astype(np.float64))
 
@@ -81,7 +81,7 @@ class Sample:
         """Return the tick of the clock, and how many of the shortest values are treated as rounded to it."""
         shortest, has_zeros = self.values[:_MOST_ROUNDED], self.values[0] == 0
         tick = common_step(shortest) or 0.0
-        is_coarse = tick > _FELT_TICK * self.mean * self.scv**0.5 and self.count >= 2 * self.values.size
+        is_coarse = tick > _NEGLIGIBLE_TICK * self.mean * self.scv**0.5 and self.count >= 2 * self.values.size
         if is_coarse or (has_zeros and tick >= shortest[1] / 10):
             return tick, shortest.size
         return (float(self.values[1]), 1) if has_zeros else (0.0, 0)

@@ -33,7 +33,7 @@ def is_bare_count(column: Column) -> bool:
 
 
 def _is_duration(column: Column) -> bool:
-    return any(column.claims(role) for role in _DURATIONS) and not column.claims("answered")
+    return column.claims(*_DURATIONS) and not column.claims("answered")
 
 
 def is_count(column: Column) -> bool:
@@ -50,7 +50,7 @@ def is_count(column: Column) -> bool:
 
 def _is_one_duration(column: Column) -> bool:
     """Return whether a column holds one customer's duration, and not the mean or the total of an interval."""
-    is_of_many = column.claims("mean") or column.claims("total") or column.words & {"handle", "handling"}
+    is_of_many = column.claims("mean", "total") or column.words & {"handle", "handling"}
     return _is_duration(column) and not is_of_many
 
 
@@ -90,17 +90,14 @@ def _warn_of_one_each(table: Table, count: Column) -> None:
 def _are_summaries(table: Table, counts: list[Column]) -> bool:
     """Return whether rows without times each summarise many customers, as in a report by day or by agent."""
     numeric = table.of_kind("number")
-    if any(
-        (each.claims("arrival") or each.claims("start")) and (np.diff(sampled_numbers(each)) >= 0).all()
-        for each in numeric
-    ):
+    if any(each.claims("arrival", "start") and (np.diff(sampled_numbers(each)) >= 0).all() for each in numeric):
         for count in [each for each in counts if not each.claims("arrival")][:1]:
             _warn_of_one_each(table, count)
         return False  # The table has times after all, written as numbers.
     durations = [each for each in table.of_kind("number", "clock") if _is_duration(each)]
     has_means = any(each.claims("mean") for each in durations)
     if not counts:
-        return has_means and any(each.claims("volume") or each.claims("answered") for each in numeric)
+        return has_means and any(each.claims("volume", "answered") for each in numeric)
     if durations and not has_means and not any("calls" in each.words for each in counts):
         _warn_of_one_each(table, counts[0])
         return False
@@ -118,16 +115,10 @@ def _spacing(table: Table, time: list[Column], request: LogRequest) -> tuple[boo
 def _unheaded_count(numeric: list[Column], has_durations: bool) -> list[Column]:
     """Return the only column of whole numbers beside the time, if it has a neutral heading such as `value`."""
     values = [each for each in numeric if not is_label(each) and not holds_numeric_timestamps(each)]
-    if (
-        len(values) != 1
-        or has_durations
-        or _is_duration(values[0])
-        or unit_in(values[0].words)
-        or values[0].claims("group")
-    ):
+    if len(values) != 1 or has_durations or _is_duration(values[0]) or unit_in(values[0].words):
         return []
-    is_a_time = any(values[0].claims(role) for role in ("arrival", "start", "end"))
-    return [] if is_a_time or (sampled_numbers(values[0]) % 1).any() else values
+    has_role = values[0].claims("group", "arrival", "start", "end")
+    return [] if has_role or (sampled_numbers(values[0]) % 1).any() else values
 
 
 def _interval_or_total(counts: list[Column]) -> RowKind:
@@ -166,7 +157,7 @@ def time_column(table: Table, request: LogRequest) -> list[Column]:
     dates = table.all_named(request.date_column, "date_column")
     dates = dates or [each for each in table.of_kind("date", "timestamp", "number") if holds_dates(each)][:1]
     clocks = [each for each in table.of_kind("timestamp", "clock", besides=dates) if not _is_duration(each)]
-    clocks = [each for each in clocks if not each.claims("mean") and not each.claims("total")]
+    clocks = [each for each in clocks if not each.claims("mean", "total")]
     ranges = [each for each in table.of_kind("text") if all(map(_RANGE.fullmatch, each.sampled[:3]))]
     numeric = [
         each

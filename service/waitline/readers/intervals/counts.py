@@ -1,7 +1,5 @@
 """This module reads a table of counts as arrivals over time. A row is an interval, or a running total at some time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from waitline.model.base import Array
@@ -17,11 +15,6 @@ from waitline.readers.tables.timestamps import FORMS, HOUR, SECOND
 from waitline.readers.times.clocks import Clock, Ticks, Timestamps, date_orders, through_midnight
 
 _RATE_UNITS = {"perminute": 60 * SECOND, "perhour": HOUR}
-
-
-class _Starts(NamedTuple):
-    times: Timestamps
-    clock: Clock
 
 
 def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -> tuple[Counts, Reading]:
@@ -59,7 +52,9 @@ def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -
     return _with_empty_intervals(table, starts, step, volumes, clock, not reading.rows_skipped), reading
 
 
-def _starts(table: Table, time: list[Column], columns: list[Column], request: FitFileRequest) -> _Starts:
+def _starts(
+    table: Table, time: list[Column], columns: list[Column], request: FitFileRequest
+) -> tuple[Timestamps, Clock]:
     if not time:
         if (length := length_in_ticks(request)) is None or length * table.size > 4e18:
             raise unreadable(
@@ -67,7 +62,7 @@ def _starts(table: Table, time: list[Column], columns: list[Column], request: Fi
                 "interval it covers. Give interval_length, or name a column of durations as column.",
                 *("interval_length", "column", "row_kind"),
             )
-        return _Starts(Timestamps(length * np.arange(table.size), np.ones(table.size, np.bool_)), "elapsed")
+        return Timestamps(length * np.arange(table.size), np.ones(table.size, np.bool_)), "elapsed"
     starts = read_starts(table, time, request)
     orders, example = date_orders(table, [starts], request.date_order)
     # Choose the order that puts the rows closer together: 01/03, 02/03 and 03/03 are days, not months.
@@ -78,7 +73,7 @@ def _starts(table: Table, time: list[Column], columns: list[Column], request: Fi
     times = starts.timestamps(order)
     if starts.clock == "time_of_day":
         times = times._replace(ticks=through_midnight(table, times))
-    return _Starts(times, "time_of_day" if len(set(spans.values())) == 1 else starts.clock)
+    return times, "time_of_day" if len(set(spans.values())) == 1 else starts.clock
 
 
 def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Counts:

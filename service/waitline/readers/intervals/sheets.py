@@ -192,7 +192,7 @@ def _check_means(
 ) -> None:
     """Refuse handle times that look like totals, whatever their heading: they are long, and rise with the volume."""
     busy = (volume >= 1) & (handle_time > 0)
-    if request.handle_time_is or parts[0].claims("mean") or parts[0].claims("total") or not busy.any():
+    if request.handle_time_is or parts[0].claims("mean", "total") or not busy.any():
         return
     times, advice = handle_time[busy], "Give handle_time_is=total or handle_time_is=mean."
     is_long = np.median(times) >= min(request.interval_length, convert(15, "min", request.time_unit))

@@ -6,7 +6,7 @@ A user overrides them by giving `row_kind`, or `duration_unit` for the check of 
 import numpy as np
 
 from waitline.readers.logs.columns import IN_ORDER, LogColumns
-from waitline.readers.logs.customers import Rows
+from waitline.readers.logs.customers import CustomerRows
 from waitline.readers.logs.log import Customers, known
 from waitline.readers.options import unreadable
 from waitline.readers.requests import LogRequest
@@ -19,7 +19,7 @@ _FEWEST = 4
 _MANY_AT_ONCE = 200
 
 
-def check(table: Table, columns: LogColumns, rows: Rows, request: LogRequest) -> None:
+def check(table: Table, columns: LogColumns, rows: CustomerRows, request: LogRequest) -> None:
     customers = rows.customers
     if not customers.interarrival_times.any() and not known(customers.service).any():
         raise unreadable("The log needs at least two arrivals at different times.")
@@ -62,7 +62,7 @@ def _has_varied_ends(customers: Customers, columns: LogColumns) -> bool:
     return "end" in columns.times and bool(stays.size) and bool(np.ptp(stays) > 0)
 
 
-def _check_suspect_rows(table: Table, rows: Rows) -> None:
+def _check_suspect_rows(table: Table, rows: CustomerRows) -> None:
     count, suspect = rows.customers.lines.size, int(faulty(rows.suspect, table.size).sum())
     if count >= _FEWEST and 2 * suspect > count:
         worst = max(rows.suspect, key=lambda fault: int(fault.rows.sum()))

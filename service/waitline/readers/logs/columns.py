@@ -156,7 +156,7 @@ def _find_unheaded_times(table: Table, found: LogColumns) -> None:
         found.times = {"arrival": column, **found.times}
     for column in found.free(table, "text") if "arrival" not in found.times else []:
         has_digits = all(sum(map(str.isdigit, cell)) > 2 for cell in column.sampled)
-        is_headed = column.claims("arrival") or column.claims("start") or column.claims("timestamp")
+        is_headed = column.claims("arrival", "start", "timestamp")
         if has_digits and (column.claims("arrival") or (is_headed and not found.times)) and not is_label(column):
             raise unread_times(column, "arrival_column")
 
@@ -167,7 +167,7 @@ def _holds_times(column: Column, has_dates: bool) -> bool:
     if column.kind == "timestamp":
         return not holds_dates(column)
     times = sampled_seconds(column)
-    is_duration = any(column.claims(role) for role in (*_DURATIONS, "hold", "wrap_up"))
+    is_duration = column.claims(*_DURATIONS, "hold", "wrap_up")
     if is_duration or (unit_in(column.words) and not column.claims("timestamp")) or not times.size:
         return False
     if np.median(times) < 3600:

@@ -5,21 +5,22 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from waitline.model.base import Array
+from waitline.model.units import convert
 from waitline.readers.logs.columns import LogColumns
 from waitline.readers.logs.log import Customers
 from waitline.readers.logs.outcomes import marked_unserved
-from waitline.readers.logs.times import Times
+from waitline.readers.logs.times import LogTimes
 from waitline.readers.options import DurationUnit
 from waitline.readers.requests import LogRequest
 from waitline.readers.tables.column import Column, Mask
 from waitline.readers.tables.faults import Fault, unread
 from waitline.readers.tables.headings import DurationRole, TimeRole
-from waitline.readers.tables.numbers import added_up, durations, has_own_unit, in_unit
+from waitline.readers.tables.numbers import added_up, durations, has_own_unit
 from waitline.readers.tables.table import Table, names_of
 from waitline.readers.tables.timestamps import FORMS
 
 
-class Rows(NamedTuple):
+class CustomerRows(NamedTuple):
     customers: Customers
     skipped: list[Fault]
     """The reasons why some rows were not read as customers."""
@@ -38,8 +39,8 @@ class _Stays(NamedTuple):
     suspect: list[Fault]
 
 
-def read_customers(table: Table, columns: LogColumns, request: LogRequest) -> Rows:
-    times = Times.of(table, columns, request)
+def read_customers(table: Table, columns: LogColumns, request: LogRequest) -> CustomerRows:
+    times = LogTimes.of(table, columns, request)
     stays = _Reader(times).stays()
     (period, ticks), is_known, skipped = times.in_periods(), times.origin.known, times.faults()
     if times.first == "end":
@@ -69,13 +70,13 @@ def read_customers(table: Table, columns: LogColumns, request: LogRequest) -> Ro
         service_is_clocked=stays.service_is_clocked,
     )
     suspect = [each._replace(rows=each.rows & is_known & stays.is_served) for each in stays.suspect]
-    return Rows(customers, skipped, suspect)
+    return CustomerRows(customers, skipped, suspect)
 
 
 class _Reader:
     """A reader of each row's durations, in the request's unit, from whichever times and durations the log has."""
 
-    def __init__(self, times: Times) -> None:
+    def __init__(self, times: LogTimes) -> None:
         self.times, self.table, self.columns, self.request = times, times.table, times.columns, times.request
         self.unknown: Array = np.broadcast_to(np.nan, times.table.size)
         self.blank: dict[TimeRole, Mask] = {}
@@ -133,7 +134,7 @@ class _Reader:
         return clocked, True
 
     def _differs(self, stated: Array, column: Column, clocked: Array) -> Mask:
-        slack = 1.01 * max(self.times.resolution, in_unit(1, "s", self.request.time_unit))
+        slack = 1.01 * max(self.times.resolution, convert(1, "s", self.request.time_unit))
         return np.asarray(np.abs(stated * self._scale(stated, column, clocked) - clocked) > 0.01 * clocked + slack)
 
     def _scale(self, stated: Array, column: Column, clocked: Array) -> float:
@@ -142,7 +143,7 @@ class _Reader:
         if has_own_unit(column, self.request) or not both.any():
             return 1.0
         ratio = float(np.median(clocked[both] / stated[both]))
-        scales = [in_unit(1, unit, self.request.time_unit) for unit in get_args(DurationUnit)]
+        scales = [convert(1, unit, self.request.time_unit) for unit in get_args(DurationUnit)]
         return next((scale for scale in scales if 0.7 < ratio / scale < 1.4), 1.0)
 
     def _wait(self, started: Array, rest: Array) -> Array:

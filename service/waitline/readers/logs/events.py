@@ -70,7 +70,7 @@ def find_events(table: Table, request: LogRequest) -> Events | None:
 
 def _has_whole_stays(table: Table) -> bool:
     """Return whether every row has its own duration or end, which the rows of an event log do not."""
-    columns = [each for each in table.head().of_kind("number", "clock") if each.claims("service") or each.claims("end")]
+    columns = [each for each in table.head().of_kind("number", "clock") if each.claims("service", "end")]
     return any(not each.is_missing().any() and 3 * each.sampled.count("0") < len(each.sampled) for each in columns)
 
 

@@ -35,7 +35,7 @@ def find_outcome(free: Sequence[Column], request: LogRequest) -> Column | None:
         return holding[0]
     for column in free:
         if holds_flags(column):
-            if column.claims("abandoned") or column.claims("answered"):
+            if column.claims("abandoned", "answered"):
                 return column
         elif column.kind == "text" and column.claims("outcome"):
             if column.each(lambda cell: bool(_UNSERVED.fullmatch(cell)), np.bool_).any():
@@ -48,7 +48,7 @@ def find_outcome(free: Sequence[Column], request: LogRequest) -> Column | None:
 def marked_unserved(column: Column, request: LogRequest) -> Mask:
     if request.unserved:
         rows: Mask = np.any([rows_with(column, value) for value in listed(request.unserved)], axis=0)
-    elif holds_flags(column) and (column.claims("abandoned") or column.claims("answered")):
+    elif holds_flags(column) and column.claims("abandoned", "answered"):
         return column.each(lambda cell: cell.lower() in (_YES if column.claims("abandoned") else _NO), np.bool_)
     else:
         rows = column.each(lambda cell: bool(_UNSERVED.fullmatch(cell)), np.bool_)

@@ -27,7 +27,7 @@ from waitline.readers.times.clocks import (
 
 
 @dataclass(frozen=True)
-class Times:
+class LogTimes:
     """The time columns of a log. Every array has an entry for each row of the table."""
 
     table: Table
@@ -42,7 +42,7 @@ class Times:
     ambiguous_date: str
 
     @classmethod
-    def of(cls, table: Table, columns: LogColumns, request: LogRequest) -> "Times":
+    def of(cls, table: Table, columns: LogColumns, request: LogRequest) -> "LogTimes":
         by_role = {
             role: read_times(table, column, columns.date_of(role), request, request.clock_unit)
             for role, column in columns.times.items()

@@ -61,9 +61,9 @@ class Column:
     def words(self) -> frozenset[str]:
         return words_of(self.heading if self.meaning is None else self.meaning)
 
-    def claims(self, role: Role) -> bool:
-        """Return whether the heading suggests that the column has this role."""
-        return claims(self.words, role)
+    def claims(self, *roles: Role) -> bool:
+        """Return whether the heading suggests that the column has any of these roles."""
+        return any(claims(self.words, role) for role in roles)
 
     @cached_property
     def size(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from waitline.model.base import LARGEST, SMALLEST, Array
 from waitline.model.units import convert
 from waitline.model.validation import quoted
-from waitline.readers.options import FileRequest, unreadable
+from waitline.readers.options import FileRequest, decimal_mark, unreadable
 from waitline.readers.tables.cells import LONGEST_VALUE, NUMBER
 from waitline.readers.tables.column import Column, read_each
 from waitline.readers.tables.faults import Fault, unread
@@ -24,7 +24,6 @@ _WRITTEN = {
 }
 """The pattern of a number's digits under each decimal mark."""
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d*):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?", re.ASCII)
-_PER_MILLISECOND = {"us": 1e3, "ns": 1e6}
 
 
 def _digits(cell: str) -> str | None:
@@ -42,10 +41,10 @@ def _marks_shown(cells: Iterable[str]) -> dict[str, str]:
     return shown
 
 
-def _decimal_mark(table: Table, column: Column, request: FileRequest) -> str:
+def _mark_of(table: Table, column: Column, request: FileRequest) -> str:
     """Choose the decimal mark for `1,234` from the rest of its column, then of its file, then the delimiter."""
     if request.decimal:
-        return "," if request.decimal in (",", "comma") else "."
+        return decimal_mark(request)
     shown = _marks_shown(column.sampled)
     is_plain = "." in shown or table.source.delimiter == "," or not column.contains(".")
     if is_plain and "," not in shown and not column.contains(","):
@@ -101,7 +100,7 @@ def _values(column: Column, mark: str, read: Callable[[str], float], scale: floa
 
 
 def numbers(table: Table, column: Column, request: FileRequest) -> Array:
-    mark = _decimal_mark(table, column, request)
+    mark = _mark_of(table, column, request)
 
     def number(cell: str) -> float:
         value, letters = _number(cell, mark)
@@ -119,11 +118,6 @@ def sampled_numbers(column: Column) -> Array:
     return np.asarray(values[np.abs(values) < 1e30])
 
 
-def in_unit(amount: float, unit: str, to: str) -> float:
-    """As `convert`, from microseconds and nanoseconds too."""
-    return convert(amount / _PER_MILLISECOND[unit], "ms", to) if unit in _PER_MILLISECOND else convert(amount, unit, to)
-
-
 def has_own_unit(column: Column, request: FileRequest) -> bool:
     """Return whether the unit of a column's durations is stated, as opposed to taken from the request's `time_unit`."""
     is_bare = column.kind == "number" and not any(cell[-1:].isalpha() for cell in column.sampled)
@@ -136,7 +130,7 @@ def durations(table: Table, column: Column, request: FileRequest, short_clock_un
     `short_clock_unit` is the unit assumed for `3:20` if neither the request nor the heading gives one.
     """
     stated, wanted = request.duration_unit or unit_in(column.words), request.time_unit
-    mark = _decimal_mark(table, column, request)
+    mark = _mark_of(table, column, request)
     short_unit = stated or _short_clock_unit(table, column, short_clock_unit)
 
     def duration(cell: str) -> float:
@@ -149,9 +143,9 @@ def durations(table: Table, column: Column, request: FileRequest, short_clock_un
             )
         value, letters = _number(cell, mark)
         unit = UNITS.get(letters) if letters else stated or wanted
-        return in_unit(value, unit, wanted) if unit else nan
+        return convert(value, unit, wanted) if unit else nan
 
-    values = _values(column, mark, duration, in_unit(1, stated or wanted, wanted))
+    values = _values(column, mark, duration, convert(1, stated or wanted, wanted))
     return np.where((values == 0) | ((values >= SMALLEST) & (values <= LARGEST)), values + 0.0, nan)
 
 

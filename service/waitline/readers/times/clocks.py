@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitline.model.base import Array
+from waitline.model.units import convert
 from waitline.readers.options import DateOrder, DurationUnit, FileRequest, unreadable
 from waitline.readers.tables.cells import LONGEST_VALUE
 from waitline.readers.tables.column import Column, Mask, read_each
 from waitline.readers.tables.headings import unit_in
-from waitline.readers.tables.numbers import in_unit, numbers
+from waitline.readers.tables.numbers import numbers
 from waitline.readers.tables.table import Table
 from waitline.readers.tables.timestamps import DAY, SECOND, days_of, is_date, split_timestamp
 
@@ -126,7 +127,7 @@ def _numeric_times(table: Table, column: Column, request: FileRequest, unit: str
     if not unit and not request.duration_unit and column.words & {"timestamp", "ts"}:
         table.warn(f"The numbers in {column.name!r} were taken to be in {request.time_unit}. If not, give clock_unit.")
     unit = unit or request.duration_unit or request.time_unit
-    size = _EPOCHS.get(unit) or SECOND * in_unit(1, unit, "s")
+    size = _EPOCHS.get(unit) or SECOND * convert(1, unit, "s")
     known = np.abs(values) < 4.6e18 / size
     values = np.where(known, values, 0)
     # Digits that a float cannot hold at this size are rounded away, or they would hide the clock's tick.

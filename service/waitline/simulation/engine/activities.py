@@ -8,8 +8,7 @@ takes more than one new record, one timer or one number of a stream, so the engi
 import numpy as np
 
 from waitline.numerics.compiling import step
-from waitline.simulation.engine import recording
-from waitline.simulation.engine import state as kinds
+from waitline.simulation.engine import recording, state as kinds
 from waitline.simulation.engine.balancing import change_inside, choose_replica
 from waitline.simulation.engine.event_list import NONE, Records
 from waitline.simulation.engine.pacing import start_paced_work
