@@ -63,7 +63,7 @@ def refused(file, option, ask=fitted_file, **options):
 
 
 def means(answer):
-    """Of the interarrival and the service times."""
+    """Return the means of the interarrival and the service times."""
     return pytest.approx([answer.arrival.summary.mean, answer.service.summary.mean])
 
 

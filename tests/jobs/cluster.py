@@ -90,7 +90,7 @@ class Cluster:
         return reply.json()["id"]
 
     def submit_held(self, kilobytes=1):
-        """Of the troubled workers: a job whose one step waits until `release`, and the process that runs it."""
+        """Start a job on the troubled workers whose one step waits until `release`. Return it and its process."""
         (self.folder / "hold").touch()
         before = set(self.folder.glob("holding-*"))
         job = self.submit("analyze", M_E3_1 | {"max_n": kilobytes})

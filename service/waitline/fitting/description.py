@@ -105,7 +105,7 @@ def describe_cost(request: DescribeRequest) -> Cost:
 
 
 def describe(request: DescribeRequest, limits: Limits) -> Description:
-    """What are this distribution's moments, curves and phase-type form?"""
+    """Return the moments, curves and phase-type form of a distribution or an arrival process."""
     limits.require(describe_cost(request))
     form, times = request.distribution, np.array(request.times, np.float64)
     law = _law(form)

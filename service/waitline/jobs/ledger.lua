@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
--- Every change to a job's record, rounds and result, each one atomic. ARGV is the name of a call and its arguments.
+-- This script makes every change to a job's record, rounds and result, each atomically.
+-- ARGV is the name of a call and its arguments.
 --
 -- A job goes through rounds. A round of n shards has the steps 0 to n - 1, and then step n, which merges them into
 -- the next round or the answer. The first round has no shards, so its only step starts the job. A step is pending,
@@ -12,14 +13,14 @@ local ACTIVE, RUNNING = 'waitline:active', 'waitline:running'
 local EXPIRING, OUTCOMES = 'waitline:expiring', 'waitline:outcomes'
 local ISSUED, MISSING, MAINTENANCE = 'waitline:issued', 'waitline:missing', 'waitline:maintenance'
 
--- Milliseconds.
+-- These times are in milliseconds.
 local MAINTENANCE_INTERVAL = 900
-local OUTAGE = 5000 -- So long a pause in maintenance may have stopped heartbeats too,
-local TIME_TO_REPORT = 2000 -- and then workers get this long before their silence counts.
-local UPLOAD_TTL = 60000 -- Between two pieces of an upload.
-local TIME_IN_TRANSIT = 2500 -- For so long a step may be on its way to RQ's queue, or from there to a worker.
+local OUTAGE = 5000 -- After a longer pause in maintenance, heartbeats may have been interrupted too.
+local TIME_TO_REPORT = 2000 -- Workers then get this long to send a heartbeat before they count as dead.
+local UPLOAD_TTL = 60000 -- An upload expires if its next piece takes longer than this.
+local TIME_IN_TRANSIT = 2500 -- A step may take this long on its way to RQ's queue, or from there to a worker.
 
--- Shares of Redis's maxmemory. What is left over the second is for RQ.
+-- These are shares of Redis's maxmemory. The memory above the second share is left for RQ.
 local SHARE_FOR_NEW_JOBS, SHARE_FOR_RESULTS = 0.8, 0.95
 local BYTES_FOR_CONNECTIONS = 2 ^ 20
 local MOST_SCANNED = 2000
@@ -50,7 +51,7 @@ local function is_active(id)
   return call('SISMEMBER', ACTIVE, id) == 1
 end
 
--- The bytes in use, the most allowed or 0, and those that a server without any job uses.
+-- Return the bytes in use, the most allowed (or 0), and the bytes that a server without any job uses.
 local function memory()
   local info = call('INFO', 'memory')
   local function figure(name) return tonumber(info:match('\n' .. name .. ':(%d+)') or 0) end
@@ -63,14 +64,14 @@ local function has_room(share, size)
   return most == 0 or used + size <= share * most
 end
 
--- Changes that a waiting client should hear of. A script is not rolled back, so a refusal to publish must not stop it.
+-- Publish a change to waiting clients. A script is not rolled back, so a refusal to publish must not stop it.
 local function update(id, ...)
   call('HSET', key(id), ...)
   call('HINCRBY', key(id), 'revision', 1)
   redis.pcall('PUBLISH', 'waitline:changes', record(id))
 end
 
--- A step's name, which is also its id in RQ, is "job-round-index". This gives the job and the index.
+-- A step's name, which is also its id in RQ, is "job-round-index". Return the job and the index.
 local function parse(step)
   return step:match('^(%x+)%-%d+%-(%d+)$')
 end
@@ -84,8 +85,8 @@ local function retire(step)
   call('SREM', key(parse(step), 'issued'), step)
 end
 
--- What `enqueue` needs: the name, the operation, and whether the step goes to the front of the queue. A merge does, and
--- so does a job's only shard, so that a small job waits its turn just once.
+-- Describe a step for `enqueue`: its name, its operation, and whether it goes to the front of the queue. A merge does,
+-- and so does a job's only shard, so that a small job waits its turn just once.
 local function describe(step)
   local id, index = parse(step)
   local kind, round, shards = unpack(call('HMGET', key(id), 'kind', 'round', 'shards'))
@@ -108,7 +109,7 @@ local function issue(id, workers, issued)
   return issued
 end
 
--- Forget the job's steps and what they have come to. Format 1 kept its steps in `ready` and `leases`.
+-- Forget the job's steps and their outcomes. Format 1 kept its steps in `ready` and `leases`.
 local function discard_work(id)
   for _, step in ipairs(call('SMEMBERS', key(id, 'issued'))) do retire(step) end
   call('UNLINK', key(id, 'round'), key(id, 'pending'), key(id, 'ready'), key(id, 'leases'))
@@ -181,7 +182,7 @@ end
 
 local calls = {}
 
--- One piece of a large request or answer. The first reserves the whole size.
+-- Store one piece of a large request or answer. The first piece reserves the whole size.
 function calls.upload(name, size, offset, piece)
   if offset == '0' then call('SETRANGE', upload_key(name), size - 1, ' ') else require_upload(name) end
   call('SETRANGE', upload_key(name), offset, piece)
@@ -197,7 +198,7 @@ local function no_room(size)
   return 0 < largest and largest < size and {'too_large', largest} or {'out_of_memory'}
 end
 
--- With `to_upload` bytes, it only says whether to upload them.
+-- Store a job. If `to_upload` gives a number of bytes, only say whether the caller should upload them.
 function calls.submit(fields, most_queued, request, to_upload)
   local job = cjson.decode(fields)
   local id = job.id
@@ -206,7 +207,7 @@ function calls.submit(fields, most_queued, request, to_upload)
     if not share_a_word(call('HGET', key(earlier), 'fingerprint'), job.fingerprint) then return {'conflict', earlier} end
     return {'accepted', record(earlier), {}}
   end
-  local is_uploaded = request == '' and to_upload == '0' -- Then its room was found before it was sent.
+  local is_uploaded = request == '' and to_upload == '0' -- The space for an upload was checked before it was sent.
   if not (is_uploaded or has_room(SHARE_FOR_NEW_JOBS, to_upload)) then return no_room(#request + to_upload) end
   if call('SCARD', ACTIVE) >= tonumber(most_queued) then return {'queue_full'} end
   if to_upload ~= '0' then return {'upload'} end
@@ -226,7 +227,7 @@ function calls.get(owner, id)
   return owns(owner, id) and record(id)
 end
 
--- The record, and the steps that RQ need no longer run.
+-- Return the job's record, and the steps that RQ need no longer run.
 function calls.cancel(owner, id)
   if not owns(owner, id) then return false end
   local steps = call('SMEMBERS', key(id, 'issued'))
@@ -243,7 +244,7 @@ function calls.delete(owner, id)
   return last
 end
 
--- The cursor of the next page (0 after the last), and the records.
+-- Return the cursor of the next page (0 after the last), and the records.
 function calls.list(owner, before, limit, status)
   local name, records, cursor = 'waitline:jobs:' .. owner, {}, 0
   local entries = call('ZRANGE', name, '(' .. before, 0, 'BYSCORE', 'REV', 'LIMIT', 0, MOST_SCANNED, 'WITHSCORES')
@@ -268,13 +269,13 @@ end
 
 -- Calls of a step ------------------------------------------------------------------------------------------------------
 
--- Whether the step's job has ended without an answer. A step that has just saved its outcome is left to finish.
+-- Return whether the step's job has ended without an answer. A step that has just saved its outcome is left to finish.
 function calls.is_abandoned(step)
   local id = parse(step)
   return not is_active(id) and call('HGET', key(id), 'status') ~= 'succeeded'
 end
 
--- The job's record, and the shard or the round's state; nothing if the step is no longer wanted.
+-- Return the job's record with the shard or the round's state, or nothing if the step is no longer wanted.
 function calls.begin(step)
   if not is_wanted(step) then return false end
   local id, index = parse(step)
@@ -287,7 +288,7 @@ function calls.begin(step)
   return {record(id), call('HGET', key(id, 'round'), index == job.shards and 'state' or 'shard:' .. index)}
 end
 
--- Whether the step is to 'save' so many bytes, 'wait' for room, or 'drop' them.
+-- Return whether the step should 'save' this many bytes, 'wait' for room, or 'drop' them.
 function calls.room(step, size)
   if not is_wanted(step) then return 'drop' end
   if has_room(SHARE_FOR_RESULTS, size) then return 'save' end
@@ -330,7 +331,7 @@ function outcomes.problem(id, index, outcome, problem)
   finish(id, 'failed', 'problem', problem)
 end
 
--- Pages go ahead of the outcome that lists them. A step that runs twice writes the same ones.
+-- Store a page before the outcome that lists it. A step that runs twice writes the same pages.
 function calls.save_page(step, name, page)
   local id = parse(step)
   if is_wanted(step) and call('HSET', key(id, 'pages'), name, page) == 1 then
@@ -338,7 +339,7 @@ function calls.save_page(step, name, page)
   end
 end
 
--- Keep what a step came to, and issue what follows.
+-- Store a step's outcome, and issue the steps that follow.
 function calls.save(step, workers, described, body)
   if not is_wanted(step) then return {} end
   local outcome, id, index = cjson.decode(described), parse(step)
@@ -351,8 +352,8 @@ end
 
 -- Calls of maintenance -------------------------------------------------------------------------------------------------
 
--- Nothing, if another worker has just done it. Else the steps newly issued, every issued step, and whether
--- heartbeats can be trusted.
+-- Return nothing if another worker has just done the maintenance. Otherwise return the newly issued steps, every issued
+-- step, and whether heartbeats can be trusted.
 function calls.maintain(workers)
   local last = hash(MAINTENANCE)
   local pause = now - (last.at or 0)
@@ -373,7 +374,7 @@ function calls.maintain(workers)
   return {issued, call('SMEMBERS', ISSUED), now - resumed >= TIME_TO_REPORT and 1 or 0}
 end
 
--- The arguments are the issued steps that RQ does not hold just now. Returns those that have been missing for too long.
+-- The arguments are the issued steps that RQ does not hold just now. Return those that have been missing for too long.
 function calls.lost()
   local since, lost = hash(MISSING), {}
   call('UNLINK', MISSING)
@@ -390,7 +391,7 @@ function calls.lost()
   return lost
 end
 
--- RQ has run out of retries for the step.
+-- Fail the job, because RQ has run out of retries for this step.
 function calls.give_up(step)
   if is_wanted(step) then finish(parse(step), 'failed', 'failure', 'crashed') end
 end

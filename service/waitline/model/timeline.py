@@ -114,7 +114,7 @@ class InitialBacklog(Frozen):
     """The customers who are in the system at the start."""
 
     in_system: CountOrZero
-    """Their number, including those in service. They count in the numbers in the system, but not as arrivals."""
+    """The number of customers, including those in service. They count as in the system, but not as arrivals."""
 
 
 _START_FORMS = """must be 'empty', 'steady', 'repeating', or a whole number as {"in_system": 500}"""

@@ -110,7 +110,7 @@ def fit_cost(request: FitRequest) -> Cost:
 
 
 def fit(request: FitRequest, limits: Limits) -> Fitting:
-    """Which distribution does my data show?"""
+    """Fit each family to the samples of a request."""
     limits.require(fit_cost(request))
     return fit_sample(Sample.of(np.array(request.samples)), request.families, request.time_unit)
 

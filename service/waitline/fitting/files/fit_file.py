@@ -56,7 +56,7 @@ def fit_file_cost(request: FitFileRequest, limits: Limits) -> Cost:
 
 
 def fit_file(request: FitFileRequest, limits: Limits) -> FileFitting:
-    """Which distribution, or which queue, does my file show?"""
+    """Read a file, and fit a distribution, a queue or the intervals of a timeline to it."""
     limits.require(reading := file_cost(request))
     if isinstance(read := _read(request), Log):
         return fit_log(read, request, limits.seconds - reading.seconds)

@@ -31,7 +31,7 @@ def staffing_file_cost(request: StaffingFileRequest) -> Cost:
 def staffing_file(
     request: StaffingFileRequest, limits: Limits, staff: Callable[[StaffingRequest, Limits], Staffing]
 ) -> FileStaffing:
-    """How many people in each interval of this sheet?"""
+    """Read a sheet, and find the agents for each of its intervals with `staff`."""
     limits.require(staffing_file_cost(request))
     table = read_interval_table(request)
     count = table.reading.rows_read

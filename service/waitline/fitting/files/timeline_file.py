@@ -47,7 +47,7 @@ def timeline_file_cost(request: TimelineFileRequest) -> Cost:
 def timeline_file(
     request: TimelineFileRequest, limits: Limits, solve: Callable[[TimelineRequest, Limits], Timeline]
 ) -> FileTimeline:
-    """How does the day in this sheet go?"""
+    """Read a sheet, and compute its timeline with `solve`."""
     limits.require(timeline_file_cost(request))
     table = read_interval_table(request)
     limits.require(Cost(points=table.reading.rows_read))
