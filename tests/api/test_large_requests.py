@@ -9,7 +9,9 @@ from hypothesis import given, settings, strategies as st
 
 from tests.api.replies import M_E3_1, asked, in_process, problem
 from tests.queues import exponential, poisson
-from waitline.api import ApiConfig, BodyLimits, calls, create_app, in_flight, json_bodies
+from waitline.api import ApiConfig, BodyLimits, create_app
+from waitline.api.execution import calls
+from waitline.api.guards import in_flight, json_bodies
 from waitline.model import fail_fast
 from waitline.model.errors import InvalidRequestError, QueueFullError, TooCostlyError
 from waitline.model.limits import JOB_LIMITS

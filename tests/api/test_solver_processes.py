@@ -14,7 +14,8 @@ import pytest
 
 from tests.api.replies import M_E3_1, hang_up, in_process, problem, sweep_of
 from tests.service import eventually
-from waitline.api import ApiConfig, calls, create_app, process_pools, solver_processes
+from waitline.api import ApiConfig, create_app
+from waitline.api.execution import calls, process_pools, solver_processes
 from waitline.api.execution.process_pools import ProcessPool
 from waitline.model.errors import QueueFullError
 from waitline.processes import kept_alive
