@@ -166,3 +166,9 @@ def test_the_top_priority_is_sized_with_enough_servers_for_every_class():
     model, target = {"classes": classes, "discipline": "preemptive_priority"}, most("classes.top.mean_wait", 1.1)
     assert sized(model, "servers", target)["value"] == 6
     assert sized(model | {"classes": classes[:1]}, "servers", target)["value"] == 1
+
+
+def test_a_bad_price_is_blamed_once_by_its_own_path():
+    with pytest.raises(InvalidRequestError) as refusal:
+        ask("size", queue=queue(poisson(1), exponential(1)), find="servers", costs={"server": -1})
+    assert [each.field for each in refusal.value.errors] == ["costs.server"]

@@ -41,7 +41,8 @@ def validate(model: type[ModelT], data: Json, json_bytes: int | None = None) -> 
 
 def invalid_request(model: type[BaseModel], details: Sequence[ErrorDetails]) -> InvalidRequestError:
     """Return Pydantic's errors about `model` as one `InvalidRequestError`, in the request's own terms."""
-    errors = tuple(_field_error(model, detail) for detail in details[:MOST_ERRORS_LISTED] if not _is_echo(detail))
+    found = (_field_error(model, detail) for detail in details[:MOST_ERRORS_LISTED] if not _is_echo(detail))
+    errors = tuple({(each.field, each.message): each for each in found}.values())  # A union's branches may agree.
     summary = (f"{error.field}: {error.message}" if error.field else error.message for error in errors)
     sentences = list(summary)[:MOST_ERRORS_IN_DETAIL]
     return InvalidRequestError("; ".join(sentences), errors)
@@ -107,6 +108,8 @@ def _follow(model: type[BaseModel], location: Sequence[str | int]) -> tuple[list
     path: list[str] = []
     owners = candidates = [model]
     for step in location:
+        if str(step).startswith(("function-after[", "dict[")):  # Pydantic names the branches of other unions so.
+            continue
         if len(candidates) > 1 and (tagged := [each for each in candidates if _tag(each) == step]):
             candidates = tagged
             continue
