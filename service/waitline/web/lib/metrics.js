@@ -71,7 +71,7 @@ export function namesIn(metrics) {
 
 /** Return `[name, label]` for each metric that a user may plot or aim for. */
 export function metricChoices() {
-  const percentiles = ["wait", "sojourn"].flatMap((time) => [50, 95, 99].map((level) => `${time}_p${level}`));
+  const percentiles = Object.keys(PERCENTILES).flatMap((time) => [50, 95, 99].map((level) => `${time}_p${level}`));
   const names = [...ORDER.filter((name) => name !== "cost"), ...percentiles];
   return names.sort((a, b) => rank(a) - rank(b)).map((name) => [name, metric(name).label]);
 }
