@@ -18,7 +18,7 @@ import psutil
 
 from benchmarks.harness import report
 from tests.api.replies import M_E3_1
-from tests.queues import exponential, poisson
+from tests.queues import exponential, poisson, queue, spread
 from tests.service import eventually, running_service
 from waitline.api import BodyLimits
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
@@ -73,6 +73,47 @@ CASES = {
     "the longest trace with units": ("jobs/replay", lambda: with_units(replay(JOB_LIMITS.samples)), None),
 }
 """Each has its route, its body, and the code of the problem that is to refuse it."""
+
+
+def timeline(queue, *intervals, **options):
+    return "timeline", {"queue": queue, "intervals": intervals} | options
+
+
+NEARLY_FIXED = {"0": 0.3, "0.001": 0.30000003, "99": 0.60000006, "99.9": 0.90000009, "99.9999": 0.90000009}
+INSTANT_CASES = {
+    "a ten-minute outage at 500 a second": timeline(
+        {"service": spread("lognormal", 0.1, 1), "servers": 100},
+        {"arrival_rate": 500, "servers": 0, "length": 600},
+        {"arrival_rate": 500, "length": 60},
+    ),
+    "a backlog of a million": timeline(
+        {"service": spread("lognormal", 1, 1), "servers": 10}, {"volume": 5, "length": 10}, start={"in_system": 10**6}
+    ),
+    "a backlog that takes long to build": timeline(
+        {"service": exponential(1), "servers": 3},
+        {"volume": 90_000, "servers": 0},
+        {"volume": 24_000},
+        interval_length=1e4,
+    ),
+    "a task at each of 1,000 replicas": timeline(
+        {"service": exponential(1), "replicas": 1000, "balancing": "all"}, {"volume": 400, "length": 40}
+    ),
+    "quick retries": (
+        "analyze",
+        {
+            "queue": queue(exponential(120), spread("lognormal", 60, 1), capacity=1)
+            | {"retry": {"probability": 1, "delay": exponential(0.01)}}
+        },
+    ),
+    "a million servers": (
+        "analyze",
+        {
+            "queue": queue(exponential(2e-6), {"type": "percentiles", "values": NEARLY_FIXED}, servers=10**6),
+            "percentiles": [0.001, 99.999],
+        },
+    ),
+}
+"""Each of these must be answered or refused within twice the limit on seconds."""
 
 
 @contextmanager
@@ -140,6 +181,14 @@ def main(*words):
         if is_chosen(name := "six stalled uploads"):
             with peak_reported(service, name), ExitStack() as callers:
                 stall_uploads(service.url, callers)
+        for name, (route, body) in INSTANT_CASES.items():
+            if is_chosen(name):
+                with peak_reported(service, name):
+                    reply = client.post(f"/v1/{route}", json=body)
+                outcome = reply.json().get("code", "answered")
+                assert outcome in ("answered", "too_costly"), reply.text[:500]
+                ratio = reply.elapsed.total_seconds() / INSTANT_LIMITS.seconds
+                report(f"time of {name} / the limit", ratio, at_most=2, detail=outcome)
         for name, (route, build, refusal) in CASES.items():
             if is_chosen(name):
                 body = body if isinstance(body := build(), bytes) else json.dumps(body).encode()

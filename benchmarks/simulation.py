@@ -7,17 +7,25 @@ import json
 import random
 import threading
 from contextlib import suppress
+from functools import partial
+from math import isclose
 
 import numba
 import numpy as np
 import psutil
 
-from benchmarks.harness import Caller, median_seconds, report
-from tests.queues import erlang, exponential, poisson, queue
+from benchmarks.harness import Caller, median_seconds, report, side_by_side
+from tests.queues import analyzed, erlang, exponential, poisson, queue, system_of
 from tests.service import running_service
+from waitline.model.core import Model
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.kernels import ENGINE
+from waitline.simulation.run import Run
+from waitline.simulation.statistics.counts import Measures
 
 M_E3_1 = queue(poisson(0.3), erlang(3, 3))
 M_M_10 = queue(poisson(9), exponential(1), servers=10)
+ERLANG_A = M_M_10 | {"patience": exponential(2)}
 PRIORITIES = {
     "classes": [{"name": name, "arrival": poisson(4.5), "service": exponential(1)} for name in ("high", "low")],
     "servers": 10,
@@ -63,6 +71,35 @@ def bare_ten_servers(generator, customers):
         start = max(free[server], now)
         free[server] = start + generator.exponential(1.0)
         total += start - now
+    return total / customers
+
+
+@numba.njit
+def bare_event_loop(generator, customers):
+    """M/M/10's mean wait, event by event: a binary heap of departures, a queue of arrival times, and one sum."""
+    heap, queue = np.full(32, np.inf), np.empty(1 << 16)
+    busy = first = last = 0
+    arrival, total, left = 0.0, 0.0, customers
+    while left:
+        if arrival < heap[0]:
+            now, arrival, left = arrival, arrival + generator.exponential(1 / 9), left - 1
+            if busy == 10:
+                queue[last & 0xFFFF], last = now, last + 1
+                continue
+            end, place, busy = now + generator.exponential(1.0), busy, busy + 1
+            while place and end < heap[(place - 1) >> 1]:
+                heap[place], place = heap[(place - 1) >> 1], (place - 1) >> 1
+        else:
+            if first < last:
+                total, first = total + heap[0] - queue[first & 0xFFFF], first + 1
+                end = heap[0] + generator.exponential(1.0)
+            else:
+                busy -= 1
+                end, heap[busy] = heap[busy], np.inf
+            place = 0
+            while heap[child := 2 * place + 1 + (heap[2 * place + 2] < heap[2 * place + 1])] < end:
+                heap[place], place = heap[child], child
+        heap[place] = end if busy else np.inf
     return total / customers
 
 
@@ -131,22 +168,45 @@ def many_replicas(caller):
         report(f"Time a customer under {balancing}: 1,000 replicas / 10", few / many, at_most=3)
 
 
+def engine():
+    """The engine in process, with all its statistics and percentiles, though M/M/10 would not need it."""
+    count = CUSTOMERS // 20
+    assert isclose(
+        bare_event_loop(np.random.default_rng(1), 5 * count), analyzed(M_M_10).metrics.mean_wait, rel_tol=0.05
+    )
+    run = Run(Inputs(Model.of_queue(system_of(M_M_10))), Measures(binned=True), seed=1, kernel=ENGINE)
+    ours, bare = side_by_side(lambda: run.advance(count), lambda: bare_event_loop(np.random.default_rng(1), count))
+    compare("The engine on M/M/10 / bare event loop", count / ours, count / bare, at_least=0.5)
+
+
+def many_classes(caller):
+    """Priorities run on the engine, and first come, first served on the single queue."""
+    for discipline in "priority", "fcfs":
+        few, many = (
+            partial(run_job, caller, {"queue": with_classes(count, discipline), "warmup": 10_000}, CUSTOMERS // 2)
+            for count in (2, 40)
+        )
+        few, many = side_by_side(few, many, REPEATS)
+        report(f"Time a customer under {discipline}: 40 classes / 2", many / few, at_most=1.3)
+
+
+def with_classes(count, discipline):
+    classes = [{"name": str(index), "arrival": poisson(9 / count), "service": exponential(1)} for index in range(count)]
+    return {"classes": classes, "servers": 10, "discipline": discipline}
+
+
 def one_worker(caller):
     """Returns the speed on M/E3/1."""
     bare_one, bare_ten = bare_speed(bare_one_server), bare_speed(bare_ten_servers)
     one, ten = (job_speed(caller, {"queue": each}, CUSTOMERS) for each in (M_E3_1, M_M_10))
     compare("M/E3/1 job / bare loop", one, bare_one, at_least=0.5)
     compare("M/M/10 job / bare loop", ten, bare_ten, at_least=0.5)
+    compare("Erlang A job / M/M/10 job", job_speed(caller, {"queue": ERLANG_A}, CUSTOMERS), ten)
     general = job_speed(caller, {"queue": PRIORITIES}, CUSTOMERS // 8)
     visits = VISITS * job_speed(caller, {"network": THREE_TIERS}, CUSTOMERS // 20)
-    for name, bare in ("M/E3/1", bare_one), ("M/M/10", bare_ten):
-        compare(
-            f"Priorities with patience, 10 servers / bare {name} loop",
-            general,
-            bare,
-            at_least=0.3 if name == "M/E3/1" else None,
-        )
-        compare(f"Network, per visit / bare {name} loop", visits, bare, at_least=0.3 if name == "M/E3/1" else None)
+    bare_events = bare_speed(bare_event_loop)
+    compare("Priorities with patience, 10 servers / bare event loop", general, bare_events)
+    compare("Network, per visit / bare event loop", visits, bare_events)
     compare(
         "M/E3/1 job / SimPy", one, speed(lambda: in_simpy(0.3, lambda: random.gammavariate(3, 1), 1), PEER_CUSTOMERS)
     )
@@ -168,10 +228,12 @@ def peak_megabytes(service, work):
 
 
 def main():
+    engine()
     with running_service(workers=1) as service:
         service.await_workers(1)
         alone = one_worker(Caller(service.url))
         many_replicas(Caller(service.url))
+        many_classes(Caller(service.url))
     with running_service(workers=2) as service:
         service.await_workers(2)
         caller = Caller(service.url)
