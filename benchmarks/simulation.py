@@ -97,7 +97,10 @@ def bare_event_loop(generator, customers):
                 busy -= 1
                 end, heap[busy] = heap[busy], np.inf
             place = 0
-            while heap[child := 2 * place + 1 + (heap[2 * place + 2] < heap[2 * place + 1])] < end:
+            while True:
+                child = 2 * place + 1 + int(heap[2 * place + 2] < heap[2 * place + 1])
+                if heap[child] >= end:
+                    break
                 heap[place], place = heap[child], child
         heap[place] = end if busy else np.inf
     return total / customers
