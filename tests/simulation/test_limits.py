@@ -9,11 +9,16 @@ from tests.queues import exponential, poisson, queue, spread, system_of
 from tests.timeline import intervals, timeline
 from waitline import solving
 from waitline.model.analysis import Options
+from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
 from waitline.planning.timelines import replications
 from waitline.simulation import cost
+from waitline.simulation.inputs import Inputs
+from waitline.simulation.kernels import KERNELS
 from waitline.simulation.run import Budget, Run
+from waitline.simulation.statistics.counts import Measures
+from waitline.simulation.statistics.ratios import named
 
 BRIEF = INSTANT_LIMITS.model_copy(update={"seconds": 0.3})
 
@@ -80,3 +85,16 @@ def test_a_run_is_freed_without_the_cycle_collector(monkeypatch):
         assert [each() for each in runs if each()] == [] != runs
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.name)
+def test_those_who_have_left_do_not_count_towards_the_most_inside(monkeypatch, kernel):
+    monkeypatch.setattr("waitline.simulation.run.MOST_INSIDE", 300)
+
+    def run_at(load):
+        inputs = Inputs(Model.of_queue(system_of(queue(poisson(load), exponential(1)))))
+        return Run(inputs, Measures(), seed=1, kernel=kernel).measure(0, 1_000_000)
+
+    assert named(run_at(0.6).sums)["served"] == 1_000_000
+    with pytest.raises(TooCostlyError, match="inside at once"):
+        run_at(1.1)

@@ -75,7 +75,7 @@ class Metrics(Vocabulary[float]):
 
 METRIC_NAMES = tuple(Vocabulary.model_fields)
 RETRY_METRICS = ("attempts_per_customer", "p_lost", "mean_total_time")
-"""Of a queue with retries, where they stand beside the others as percentiles do. They count people, not attempts:
+"""The further metrics of a queue with retries. They count customers, not attempts. They are
 the mean number of attempts, the share who are never served, and for the rest the mean time from the first attempt to
 the end of service."""
 SHARES = frozenset({"utilization", "p_empty", "p_block", "p_abandon", "p_wait", "service_level", "p_lost"})

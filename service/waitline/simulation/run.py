@@ -85,9 +85,7 @@ class Run:
         recorded = max((each.size for each in inputs.given.values()), default=0)
         self._most_inside, self._most_held = max(MOST_INSIDE, recorded + 1), 0
         self._simulator: Simulator = (
-            Engine(inputs, horizon, measures.numbers > 0)
-            if self.kernel is ENGINE
-            else SingleQueue(inputs, self._most_inside)
+            Engine(inputs, measures, horizon) if self.kernel is ENGINE else SingleQueue(inputs, self._most_inside)
         )
         customers = recorded or (20 * horizon.customers if horizon else inf)
         self._streams = RandomStreams(inputs, self._simulator.streams, seed, index, customers)

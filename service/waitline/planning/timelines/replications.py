@@ -48,7 +48,7 @@ class Replicator:
 
     @cached_property
     def _coarseness(self) -> int:
-        """By how much the steps are made longer, since percentiles take much memory for each class in each step."""
+        """The factor by which steps are lengthened, since percentiles take much memory for each class in each step."""
         return len(self.scenario.system.streams) if self.scenario.request.percentiles else 1
 
     @cached_property
@@ -180,7 +180,7 @@ class Replicator:
         """Make the run of this number among those that make up so many replications. Return its fold and its counts."""
         request, count = self.scenario.request, self.run_count(replications)
         own = (replications + count - 1 - number) // count
-        measures = Measures(request.answer_within or 0.0, binned=bool(request.percentiles))
+        measures = Measures(request.answer_within, binned=bool(request.percentiles))
         run = Run(self.inputs, measures, seed, number, self.horizon, budget)
         return number % FOLDS, Fold.of(
             *run.replicate(own, inf if request.simulate else _LEEWAY * own * self.seconds_each)

@@ -2,6 +2,7 @@
 
 The program for an open class at a plain queue is SOURCE, BEGIN, ENTER, SEIZE, START, WORK, RELEASE, LEAVE, FINISH.
 Routing, replicas, retries and populations add activities to that, so a model pays only for what it has.
+START and FINISH only report, and are left out where nothing reads their reports.
 """
 
 from collections.abc import Hashable, Sequence
@@ -13,19 +14,11 @@ import numpy as np
 from waitline.model.core import Station
 from waitline.simulation.engine import state as kinds
 from waitline.simulation.engine.event_list import NONE, Records
+from waitline.simulation.horizon import Horizon
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey, Visit
+from waitline.simulation.statistics.counts import Measures
 
 _JUMPS = ("next", "otherwise", "target")
-
-
-class Extras(NamedTuple):
-    """What a run needs of the journeys beyond what the model says."""
-
-    backlog: Sequence[int] = ()
-    """The number of each class who are inside at the start."""
-    servers_fall: bool = False
-    has_schedule: bool = False
-    observes_arrivals: bool = False
 
 
 class Program(NamedTuple):
@@ -37,9 +30,11 @@ class Program(NamedTuple):
     """For each customer that exists at the start, its first activity and its `batch_left`."""
 
 
-def compile_journeys(inputs: Inputs, queues: Sequence[Sequence[int]], extras: Extras) -> Program:
+def compile_journeys(
+    inputs: Inputs, queues: Sequence[Sequence[int]], measures: Measures, horizon: Horizon | None
+) -> Program:
     """Compile every class's journey. `queues` gives, for each station, the queue in which each class waits."""
-    writer = _Writer(inputs, extras)
+    writer = _Writer(inputs, measures, horizon)
     for visit in inputs.visits:
         if visit.is_entry:
             _write_entry(writer, visit)
@@ -51,8 +46,8 @@ def compile_journeys(inputs: Inputs, queues: Sequence[Sequence[int]], extras: Ex
 class _Writer:
     """Collects activities. One follows the other, unless a jump names a label, or None for the end."""
 
-    def __init__(self, inputs: Inputs, extras: Extras) -> None:
-        self.inputs, self.extras = inputs, extras
+    def __init__(self, inputs: Inputs, measures: Measures, horizon: Horizon | None) -> None:
+        self.inputs, self.measures, self.horizon = inputs, measures, horizon
         self.first_replicas = [0, *accumulate(each.replicas for each in inputs.model.stations)]
         self.routes: list[tuple[float, Hashable]] = []
         self.launches: list[tuple[int, int]] = []
@@ -67,9 +62,9 @@ class _Writer:
         """Have the last activity go on to this label."""
         self._activities[-1]["next"] = label
 
-    def label(self, name: Hashable) -> Hashable:
-        """Give a name to the activity that is added next."""
-        self._labels[name] = len(self._activities)
+    def label(self, name: Hashable, position: int | None = None) -> Hashable:
+        """Give a name to the activity at this position, or else to the one that is added next."""
+        self._labels[name] = len(self._activities) if position is None else position
         return name
 
     def launch(self, count: int, then: Hashable, **fields: Hashable) -> None:
@@ -98,21 +93,24 @@ def _write_entry(writer: _Writer, visit: Visit) -> None:
     model, row, index = writer.inputs.model, visit.row, visit.class_index
     whole_row = NONE if model.is_queue else len(model.stations) * len(model.classes) + index
     gaps, population = writer.stream(Purpose.INTERARRIVAL, visit), writer.inputs.population(visit)
-    writer.label(("finish", index))
-    writer.add(kinds.FINISH, row=whole_row, place=0, next=("idle", index) if population else None)
+    if population or writer.measures.logged or not model.is_queue:
+        writer.label(("finish", index))
+        writer.add(kinds.FINISH, row=whole_row, place=0, next=("idle", index) if population else None)
+    else:
+        writer.label(("finish", index), kinds.END)
     if population:
         writer.launch(population, ("idle", index))
         writer.label(("idle", index))
         writer.add(kinds.DELAY, stream=gaps, option=kinds.ARRIVE)
     else:
-        if writer.extras.backlog and writer.extras.backlog[index]:
-            writer.launch(writer.extras.backlog[index], ("begin", row))
-        source = {"stream": gaps, "option": writer.extras.has_schedule}
+        if writer.horizon and writer.horizon.in_system and (backlog := writer.horizon.in_system[index]):
+            writer.launch(backlog, ("begin", row))
+        source = {"stream": gaps, "option": writer.horizon is not None}
         writer.launch(1, None, target=("source", row), **source)
         sizes = writer.stream(Purpose.BATCH_SIZE, visit)
         writer.add(kinds.SOURCE, other_stream=sizes, target=writer.label(("source", row)), **source)
     writer.label(("begin", row))
-    if writer.extras.observes_arrivals and not model.is_queue:
+    if writer.measures.numbers and not model.is_queue:
         writer.add(kinds.OBSERVE)
     writer.add(kinds.BEGIN, row=whole_row, place=0)
 
@@ -126,7 +124,7 @@ def _write_visit(writer: _Writer, visit: Visit, queue: int) -> None:
     if station.retry:
         writer.add(kinds.FIRST_ATTEMPT, **here)
     attempt = writer.label(("attempt", row))
-    if writer.extras.observes_arrivals and model.is_queue:
+    if writer.measures.numbers and model.is_queue:
         writer.add(kinds.OBSERVE)
     writer.add(kinds.ENTER, option=writer.first_replicas[visit.station], **here)
     if station.replicas > 1 and station.balancing == "all":
@@ -157,10 +155,12 @@ def _write_service(writer: _Writer, visit: Visit, station: Station, queue: int, 
     writer.add(
         kinds.SEIZE, stream=work, other_stream=patience, queue=queue, option=in_batches, otherwise=failure, **here
     )
-    if writer.extras.servers_fall:
+    if writer.horizon and writer.horizon.servers_fall:
         writer.add(kinds.DRAW_LOT, stream=writer.stream(Purpose.OVERTIME))
-    for kind in kinds.START, kinds.WORK, kinds.RELEASE:
-        writer.add(kind, **here)
+    if writer.measures.within is not None or writer.measures.logged or station.balancing == "all":
+        writer.add(kinds.START, **here)
+    writer.add(kinds.WORK, **here)
+    writer.add(kinds.RELEASE, **here)
 
 
 def _write_routing(writer: _Writer, visit: Visit) -> None:

@@ -12,12 +12,13 @@ from waitline.numerics.compiling import records
 from waitline.simulation.engine import state
 from waitline.simulation.engine.draws import Draws
 from waitline.simulation.engine.event_list import NONE, Records, empty_event_list, with_free_timers
-from waitline.simulation.engine.journeys import Extras, compile_journeys
+from waitline.simulation.engine.journeys import compile_journeys
 from waitline.simulation.engine.loop import run_engine
 from waitline.simulation.engine.recording import Tally
 from waitline.simulation.engine.state import Layout
 from waitline.simulation.horizon import Horizon
 from waitline.simulation.inputs import Inputs
+from waitline.simulation.statistics.counts import Measures
 
 _RECORDS_A_STEP = 2
 """In one step, a customer may create both its successor and a task."""
@@ -42,12 +43,11 @@ def pools_of(station: Station) -> list[Pool]:
 class Engine:
     """The memory of `run_engine` for one model."""
 
-    def __init__(self, inputs: Inputs, horizon: Horizon | None, observes_arrivals: bool) -> None:
+    def __init__(self, inputs: Inputs, measures: Measures, horizon: Horizon | None) -> None:
         model = inputs.model
         pools = [[Pool(horizon.first_servers)]] if horizon else [pools_of(each) for each in model.stations]
         queues = [_queues_of_classes(model, *each) for each in zip(model.stations, pools, strict=True)]
-        extras = Extras(horizon.in_system, horizon.servers_fall, has_schedule=True) if horizon else Extras()
-        program = compile_journeys(inputs, queues, extras._replace(observes_arrivals=observes_arrivals))
+        program = compile_journeys(inputs, queues, measures, horizon)
         self.streams = program.streams
         self._first_customers = _first_customers(program.launches)
         launched, spare = self._first_customers.size, _TIMERS_A_STEP + max(map(len, pools))

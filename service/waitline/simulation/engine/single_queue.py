@@ -40,9 +40,10 @@ from waitline.simulation.engine.recording import (
 )
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
 
-_HEAD = record_type("", "room", "stays most_stays source")
+_HEAD = record_type("", "room", "stays most_stays inside source")
 """`room` is the number of places in which to wait, and `source` is the class of the next arrival. The tally's first
-`stays` are those of the customers who may still be inside, in order of arrival."""
+`stays` are those of the customers who may still be inside, in order of arrival. So many were `inside` when those who
+had left were last forgotten."""
 _SOURCE = record_type("", "", "interarrivals services patience")
 _MOST_SORTED = 24
 """Up to so many servers, a sorted list of the times at which they are free is faster than a tournament tree."""
@@ -72,10 +73,11 @@ class SingleQueue:
 
     @property
     def held(self) -> int:
-        return int(self._arrays.head[0]["stays"])
+        return int(self._arrays.head[0]["inside"])
 
     def reset(self, tally: Tally) -> None:
-        self._arrays.head["stays"], self._arrays.head["source"] = 0, NONE
+        head = self._arrays.head
+        head["stays"], head["inside"], head["source"] = 0, 0, NONE
         self._events = with_free_timers(empty_event_list(), self._arrays.sources.size)
         self._free = _free_times(self.timers), _free_times(self._places)
 
@@ -244,4 +246,4 @@ def _forget_those_who_left(tally: Tally, head: Records) -> None:
         if stay.arrival + stay.sojourn > now:
             keep, kept = stays[kept], kept + 1
             keep.arrival, keep.wait, keep.sojourn, keep.row = stay.arrival, stay.wait, stay.sojourn, stay.row
-    head.stays = kept
+    head.stays = head.inside = kept

@@ -135,7 +135,7 @@ def _looks(simulated: ShortRun, most: int, budget: Budget) -> Iterator[tuple[Bat
     inputs, options = simulated.inputs, simulated.options
     numbers = 0 if options.max_n is None or not inputs.model.is_queue else min(options.max_n, MOST_NUMBERS) + 2
     measures = Measures(
-        options.answer_within or 0.0, tuple(sorted(set(options.times))), numbers, _is_binned(inputs.model, options)
+        options.answer_within, tuple(sorted(set(options.times))), numbers, _is_binned(inputs.model, options)
     )
     run, fewest = Run(inputs, measures, SEED, budget=budget), _fewest_batches(inputs.model, options)
     controls, customers = Controls(inputs, run.kernel is ENGINE, most=fewest // 4), _warmup(inputs.model)

@@ -23,8 +23,8 @@ _OCTAVES_BELOW_A_SERVICE = 18
 class Measures(NamedTuple):
     """What to count beyond the sums. Times are in the request's unit."""
 
-    within: float = 0.0
-    """The threshold of the service level."""
+    within: float | None = None
+    """The threshold of the service level, if that is wanted."""
     thresholds: tuple[float, ...] = ()
     """Rising times, at which the tails of the wait and the sojourn are counted exactly."""
     numbers: int = 0
@@ -145,7 +145,8 @@ def tally_for(inputs: Inputs, measures: Measures, intervals: int) -> Tally:
     model, rows = inputs.model, row_count(inputs.model)
     # A sum of fixed times must not pass an equal threshold by rounding.
     slack = 1e-7 * min(inputs.typical_service / inputs.unit, 1) if inputs.tick else 0.0
-    within, *thresholds = (time / inputs.unit + slack * (time > 0) for time in (measures.within, *measures.thresholds))
+    times = (measures.within or 0.0, *measures.thresholds)
+    within, *thresholds = (time / inputs.unit + slack * (time > 0) for time in times)
     durations = duration_count(model) * measures.binned
     run = records(
         recording.RUN,

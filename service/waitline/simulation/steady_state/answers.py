@@ -147,7 +147,7 @@ class WaitFit(Frozen):
     distribution: Distribution
     """The fit."""
     log_likelihood: float
-    """Of the binned waits."""
+    """The log-likelihood of the binned waits."""
     aic: float
     """Akaike's criterion; lower is better."""
     survival: list[float]

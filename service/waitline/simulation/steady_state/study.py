@@ -53,7 +53,7 @@ class Study:
     def measures(self) -> Measures:
         max_n = self.options.max_n
         return Measures(
-            within=self.options.answer_within or 0.0,
+            within=self.options.answer_within,
             thresholds=tuple(sorted(set(self.options.times))),
             numbers=0 if max_n is None else max_n + 2,
             binned=self.needs_bins or bool(self.options.percentiles),
