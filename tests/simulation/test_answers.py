@@ -1,6 +1,7 @@
 """Whole simulations against closed forms, and what they say when they cannot be trusted."""
 
 import json
+import re
 from math import exp, log
 
 import numpy as np
@@ -181,3 +182,17 @@ def test_a_queue_with_nothing_random_says_that_its_intervals_mean_nothing():
     answer = simulated(queue(deterministic(1), deterministic(3), capacity=1))
     assert answer.metrics.p_block.estimate == pytest.approx(2 / 3, abs=1e-4)
     assert warns(answer, "Nothing here is random")
+
+
+def test_the_bounds_of_a_rare_tail_allow_for_long_waits_coming_together():
+    """In M/M/1 at a load of 0.9, P(W > t) = 0.9 exp(-0.1 t). Most runs of this length see no wait as long as 75."""
+    fields = queue(poisson(0.9), exponential(1))
+    runs = [simulated(fields, customers=20_000, times=[75], seed=seed) for seed in range(10)]
+    tails = [each.distributions.wait_tail[0] for each in runs]
+    assert any(each.estimate == 0 for each in tails)
+    assert all(each.low <= 0.9 * exp(-7.5) <= each.high for each in tails)
+
+
+def test_a_warning_gives_only_the_order_of_a_huge_number():
+    answer = simulated(queue(poisson(1 - 1e-9), exponential(1)), customers=1000, warmup=0)
+    assert re.search(r"use at least about \d\.\de\+\d\d customers", " ".join(answer.warnings))

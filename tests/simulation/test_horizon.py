@@ -51,7 +51,7 @@ def assert_as_plain(system, intervals, autoscaler=None):
     given |= {StreamKey(Purpose.INTERARRIVAL, row): np.diff(times[row], prepend=0, append=inf) for row in range(2)}
     horizon = Horizon(intervals, autoscaler=autoscaler, recorded=80)
     run = Run(replace(inputs, given=given), Measures(logged=80), seed=0, horizon=horizon)
-    _, counts = run.replicate()
+    counts = run.replicate()
 
     edges = np.append(0, np.cumsum([each.length for each in intervals]))
     changes = [(time, each.servers, each.service_mean or 1) for time, each in zip(edges, intervals, strict=False)]
@@ -107,7 +107,7 @@ def test_an_autoscaler_acts_as_in_a_plain_simulator(autoscaler, fields):
 
 def metrics_of(system, horizon, replications):
     inputs = Inputs(Model.of_queue(system))
-    _, counts = Run(inputs, Measures(), seed=1, horizon=horizon).replicate(replications)
+    counts = Run(inputs, Measures(), seed=1, horizon=horizon).replicate(replications)
     found = {name: ratio.value for name, ratio in horizon_ratios(counts.sums, inputs.unit, system, False).items()}
     return found | {"unfinished": counts.unfinished, "volume": named(counts.sums)["arrived"] / replications}
 
@@ -134,7 +134,7 @@ def test_those_who_go_into_overtime_are_chosen_at_random():
     }
     horizon = Horizon([Interval(1, 1, servers=3), Interval(inf, 1)], recorded=4)
     run = Run(Inputs(Model.of_queue(System.of(ONE, ONE)), given=given), Measures(logged=2400), 1, horizon=horizon)
-    _, counts = run.replicate(600)
+    counts = run.replicate(600)
     starts, times = np.unique(run.log()[3::4, 1], return_counts=True)
     assert starts.tolist() == [2, 3, 7]
     np.testing.assert_allclose(times, 200, atol=45)

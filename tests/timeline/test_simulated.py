@@ -174,3 +174,21 @@ def test_an_interval_with_hardly_any_arrivals_says_why_its_waits_are_null():
     enough = timeline(**body, simulate={"replications": 5000, "seed": 1})
     assert enough["rows"][1]["mean_wait"] > 0
     assert not any("so small" in each for each in enough["warnings"])
+
+
+@pytest.mark.parametrize(("servers", "fields"), [(0, {}), (1, {"service_batch": {"min": 2, "max": 2}})])
+def test_a_replication_ends_although_those_who_are_left_would_try_again_for_ever(servers, fields):
+    retry = {"probability": 1, "delay": exponential(1)}
+    queue = {"service": exponential(1), "patience": exponential(1), "retry": retry} | fields
+    answer = timeline(queue=queue, intervals=intervals((5, 1, servers)), simulate={"replications": 20, "seed": 1})
+    assert answer["totals"]["mean_total_time"] is None
+    assert any("are never served" in each for each in answer["warnings"])
+
+
+def test_the_bounds_of_cleared_at_allow_for_a_peak_that_is_uncertain():
+    """The queue has two humps of nearly equal height, so a short simulation often takes the wrong one for the peak."""
+    body = {"queue": {"service": exponential(1)}, "intervals": intervals((4, 2, 1), (9, 0, 4), (4, 2.02, 1), (9, 0, 4))}
+    exact = timeline(**body)["totals"]["cleared_at"]
+    answers = [timeline(**body, simulate={"replications": 100, "seed": seed}) for seed in range(4)]
+    assert any(each["totals"]["cleared_at"] < 13 < exact for each in answers)
+    assert all(each["bounds"]["cleared_at"]["low"] <= exact <= each["bounds"]["cleared_at"]["high"] for each in answers)

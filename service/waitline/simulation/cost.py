@@ -19,9 +19,9 @@ from waitline.simulation.inversion import is_tabulated
 from waitline.simulation.kernels import ENGINE, Kernel, kernel_for, population_of
 
 SECONDS_A_CALL = 4e-5
-"""What it takes to enter a kernel."""
+"""The time that it takes to enter a kernel."""
 SECONDS_A_RECORD = 1.5e-7
-"""What it takes to get the memory for one more customer inside than a run has ever had."""
+"""The time that it takes to get the memory for one more customer inside than a run has ever had."""
 
 _DEARER = frozenset({"replicas", "slowdown", "processor_sharing", "preemptive_priority", "random"})
 _LEVELS_IN_CACHE = 14
@@ -33,7 +33,7 @@ class Prices(NamedTuple):
     arrival: float
     request: float
     level: float
-    """What each level of the event list adds to a request."""
+    """The time that each level of the event list adds to a request."""
     change: float
 
     def seconds(self, arrivals: float, requests: float, changes: float, timers: float) -> float:

@@ -76,6 +76,13 @@ class Horizon:
         volume = sum(each.arrival_rate * each.length for each in self.all_intervals[:-1])
         return sum(self.in_system) + (self.recorded or volume)
 
+    def may_never_end(self, queue: System) -> bool:
+        """Return whether customers may be left to try again for ever, with no server or too few to fill a batch."""
+        last = self.all_intervals[-1]
+        needs_company = bool(queue.service_batch and queue.service_batch.least > 1 and not last.arrival_rate)
+        has_servers = last.servers > 0 or self.autoscaler is not None
+        return bool(queue.retry and queue.retry.never_ends) and (needs_company or not has_servers)
+
     def stretches(self, queue: System) -> Array:
         """Return how many times as long as usual service takes in each interval."""
         own_mean = queue.offered_load / queue.arrival_rate

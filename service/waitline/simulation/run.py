@@ -1,7 +1,6 @@
 """The one driver of runs. It feeds a kernel with random numbers and memory, and counts what the run costs."""
 
 from math import inf
-from typing import Protocol
 
 import numpy as np
 
@@ -12,35 +11,20 @@ from waitline.model.laws import Exponential
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.cost import SECONDS_A_CALL, SECONDS_A_RECORD, prices_of
-from waitline.simulation.engine.draws import Draws
 from waitline.simulation.engine.event_list import NONE
 from waitline.simulation.engine.layout import Engine
-from waitline.simulation.engine.recording import Tally
 from waitline.simulation.engine.single_queue import SingleQueue
 from waitline.simulation.horizon import Horizon
-from waitline.simulation.inputs import Inputs, StreamKey
+from waitline.simulation.inputs import Inputs
 from waitline.simulation.inversion import invert, shuffle
 from waitline.simulation.kernels import ENGINE, KERNELS, MOST_INSIDE, Kernel, kernel_for, require_simulable
-from waitline.simulation.statistics.counts import Counts, Measures, counts_of, take_counts, tally_for
+from waitline.simulation.statistics.counts import Counts, Measures, tally_for
 from waitline.simulation.streams import Observer, RandomStreams
 
 _LEAST_DRAIN = 2_000_000
 """A run stops waiting for its counted customers after so many further arrivals, or after as many as it has had."""
 _OVERRUN = 1.25
 """A run is refused once it has cost so many times the limit on seconds."""
-
-
-class Simulator(Protocol):
-    """A kernel's memory for one model."""
-
-    streams: list[StreamKey]
-
-    @property
-    def held(self) -> int: ...
-    @property
-    def timers(self) -> int: ...
-    def reset(self, tally: Tally) -> None: ...
-    def advance(self, draws: Draws, tally: Tally) -> None: ...
 
 
 class Budget:
@@ -84,7 +68,7 @@ class Run:
         require_simulable(inputs, horizon)
         recorded = max((each.size for each in inputs.given.values()), default=0)
         self._most_inside, self._most_held = max(MOST_INSIDE, recorded + 1), 0
-        self._simulator: Simulator = (
+        self._simulator = (
             Engine(inputs, measures, horizon) if self.kernel is ENGINE else SingleQueue(inputs, self._most_inside)
         )
         customers = recorded or (20 * horizon.customers if horizon else inf)
@@ -93,7 +77,7 @@ class Run:
         self._tally = tally_for(inputs, measures, horizon.counted_intervals if horizon else 1)
         self._run = self._tally.run[0]
         self.seconds_of_events = 0.0
-        """What the events so far have cost, without the calls and the memory that the budget also pays for."""
+        """The estimated cost of the events so far, without the calls and the memory that the budget also pays for."""
         self.restart()
 
     @property
@@ -134,29 +118,35 @@ class Run:
         self.drain()
         return self.take_counts()
 
-    def replicate(self, count: int = 1, seconds: float = inf) -> tuple[int, Counts]:
+    def replicate(self, count: int = 1, seconds: float = inf) -> Counts:
         """Run through the horizon so many times, or fewer if that takes more than these estimated seconds.
 
-        Return the number of replications and their counts. Customers whom no server was left to serve are `unfinished`.
+        Customers whom no server was left to serve are counted as `unfinished`.
         """
         assert self.horizon
         horizon, run, until = self.horizon, self._run, self.budget.spent + seconds
         finish_from = horizon.length / self.inputs.unit * (1 - 1e-12)
+        most = int(4 * horizon.customers) + (1000 if horizon.is_overloaded else _LEAST_DRAIN)
+        latest = finish_from * (1 + 1e-9) if horizon.may_never_end(self.inputs.model.queue) else inf
         done = unfinished = 0
         while done < count and (not done or self.budget.spent < until):
             self.restart()
             run["finish_after"], run["finish_from"] = horizon.recorded, finish_from
-            self._run_until(int(4 * horizon.customers) + (1000 if horizon.is_overloaded else _LEAST_DRAIN))
+            self._run_until(most, latest=latest)
             done, unfinished = done + 1, unfinished + int(run["pending"])
-        run["pending"] = unfinished
-        return done, self.take_counts()
+        return self.take_counts()._replace(runs=done, unfinished=unfinished)
 
     def sums_so_far(self) -> Array:
-        return counts_of(self._tally).sums
+        """Return a copy of the sums, by row and name."""
+        return np.array(self._tally.sums.view(np.float64).reshape(len(self._tally.sums), -1))
 
     def take_counts(self) -> Counts:
         """Return what has been counted, and go on counting from zero."""
-        counts, self._tally = take_counts(self._tally)
+        run, tally = self._run, self._tally
+        longest = np.array([run["longest_wait"], run["longest_sojourn"], run["now"]])
+        counts = Counts(1, self.sums_so_far(), tally.bins, tally.passed, tally.numbers, int(run["pending"]), longest)
+        run["longest_wait"] = run["longest_sojourn"] = tally.sums[:] = 0
+        self._tally = tally._replace(**{x: np.zeros(getattr(tally, x).shape) for x in ("bins", "passed", "numbers")})
         return counts
 
     def log(self) -> Array:
@@ -167,10 +157,11 @@ class Run:
         """Return the first changes of the number inside, each as a time on the clock and the new number."""
         return np.asarray(self._tally.path[: self._run["path_steps"]])
 
-    def _run_until(self, arrivals: int, observer: Observer | None = None) -> None:
+    def _run_until(self, arrivals: int, observer: Observer | None = None, latest: float = inf) -> None:
+        """Call the kernel until it pauses, or until it returns with its clock past `latest`."""
         run, simulator = self._run, self._simulator
         run["pause_at"], run["has_paused"] = arrivals, False
-        while not run["has_paused"]:
+        while not run["has_paused"] and run["now"] <= latest:
             self._streams.refill()
             before, run["must_stop"] = int(run["arrivals"]), False
             requests, changes = int(run["requests"]), int(run["changes"])

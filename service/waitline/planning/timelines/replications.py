@@ -23,7 +23,7 @@ from waitline.simulation.inputs import Inputs
 from waitline.simulation.kernels import kernel_for, require_simulable
 from waitline.simulation.relaxation import warmup_length
 from waitline.simulation.run import Budget, Run
-from waitline.simulation.statistics.counts import Fold, Measures, duration_count
+from waitline.simulation.statistics.counts import Counts, Measures, duration_count
 
 FOLDS = LEAST_REPLICATIONS
 _STEPS = 240
@@ -176,12 +176,11 @@ class Replicator:
         """Return how many runs make up so many replications: the same number for each fold, and none of them long."""
         return min(FOLDS * ceil(replications * self.seconds_each / _SECONDS_A_RUN / FOLDS), replications)
 
-    def run(self, number: int, replications: int, seed: int, budget: Budget) -> tuple[int, Fold]:
+    def run(self, number: int, replications: int, seed: int, budget: Budget) -> tuple[int, Counts]:
         """Make the run of this number among those that make up so many replications. Return its fold and its counts."""
         request, count = self.scenario.request, self.run_count(replications)
         own = (replications + count - 1 - number) // count
         measures = Measures(request.answer_within, binned=bool(request.percentiles))
         run = Run(self.inputs, measures, seed, number, self.horizon, budget)
-        return number % FOLDS, Fold.of(
-            *run.replicate(own, inf if request.simulate else _LEEWAY * own * self.seconds_each)
-        )
+        seconds = inf if request.simulate else _LEEWAY * own * self.seconds_each
+        return number % FOLDS, run.replicate(own, seconds).compacted()

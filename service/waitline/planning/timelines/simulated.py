@@ -21,7 +21,7 @@ from waitline.planning.timelines.replications import Replicator
 from waitline.planning.timelines.scenario import Scenario
 from waitline.simulation.engine.recording import SUM_NAMES
 from waitline.simulation.statistics.bins import Binned
-from waitline.simulation.statistics.counts import Fold
+from waitline.simulation.statistics.counts import Counts
 from waitline.simulation.statistics.estimator import RARE, ConfidenceInterval, Estimator, Intervals, possible_events
 from waitline.simulation.statistics.heavy_tails import tail_index
 from waitline.simulation.statistics.ratios import Ratio, horizon_ratios, named, sum_over_classes
@@ -33,8 +33,10 @@ _PERCENTILES = ("wait_p", "sojourn_p", "total_time_p")
 
 @dataclass(frozen=True)
 class SimulatedTimeline:
+    """Estimates the rows, the totals and the backlog of a timeline from the folds of its replications."""
+
     runs: Replicator
-    folds: Sequence[Fold]
+    folds: Sequence[Counts]
     confidence: float
 
     def answer(self, method: Method, seed: int) -> Timeline:
@@ -140,11 +142,8 @@ class SimulatedTimeline:
     def _backlog(self) -> Intervals:
         """The peak and the end of the backlog. Their bounds are read off the curves of the mean's own bounds."""
         scenario, firsts, horizon = self._scenario, self.runs.first_steps, self.runs.horizon
-        curves = [
-            tuple(each)
-            for each in map(self._per_replication, named(sum_over_classes(self._sums))["waiting_at_end"].T)
-            if each
-        ]
+        waiting = named(sum_over_classes(self._sums))["waiting_at_end"]
+        curves = [tuple(each) for each in map(self._per_replication, waiting.T) if each]
         times = np.cumsum([each.length for each in (*horizon.intervals, *horizon.after)])
         thresholds, within = scenario.cleared_below.repeat(np.diff(firsts, append=times.size)), int(firsts[-1])
         if not isinstance(scenario.start, str):
@@ -161,12 +160,14 @@ class SimulatedTimeline:
             return ConfidenceInterval(value, value, value).reaching(*ends)
 
         highest = ConfidenceInterval(peak.peak_in_queue, low[mean[:within].argmax()], high[:within].max())
-        peak_at = around(peak.peak_at, np.flatnonzero(high[:within] >= low[:within].max()))
+        possible_peaks = np.flatnonzero(high[:within] >= low[:within].max())
+        peak_at = around(peak.peak_at, possible_peaks)
         found: Intervals = {"peak_in_queue": highest, "peak_at": peak_at, "cleared_at": None}
         cleared_at = backlog_of(times, np.minimum(mean, peak.peak_in_queue), thresholds).cleared_at
         if cleared_at is not None and not horizon.is_overloaded and low[-1] <= max(thresholds[-1], peak.peak_in_queue):
-            is_later = times >= peak.peak_at
-            firsts_below = [np.append(is_later & (each <= thresholds), True).argmax() for each in (low, high)]
+            # The backlog clears after the true peak, which may be at any of the possible peaks.
+            ends = zip(possible_peaks[[0, -1]], (low, high), strict=True)
+            firsts_below = [at + np.append((each <= thresholds)[at:], True).argmax() for at, each in ends]
             found["cleared_at"] = around(cleared_at, np.minimum(firsts_below, times.size - 1))
         return found
 

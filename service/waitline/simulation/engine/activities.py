@@ -13,29 +13,8 @@ from waitline.simulation.engine.balancing import change_inside, choose_replica
 from waitline.simulation.engine.event_list import NONE, Records
 from waitline.simulation.engine.pacing import start_paced_work
 from waitline.simulation.engine.pools import free_server, idle_pool, serve, start_waiting, stop_waiting, take_server
-from waitline.simulation.engine.recording import (
-    ARRIVAL,
-    AT_ARRIVAL,
-    DEPARTURE,
-    OVERTIME,
-    WAITING,
-    add_area,
-    change_level,
-    count_arrival,
-    count_attempts,
-    count_blocked,
-    count_departure,
-    count_number,
-    count_stay,
-    log_time,
-)
 from waitline.simulation.engine.schedule import arrival_time
 from waitline.simulation.engine.state import (
-    BLOCKED,
-    END,
-    GAVE_UP,
-    SERVED,
-    SUSPENDED,
     State,
     free_customer,
     make_ready,
@@ -55,10 +34,10 @@ def follow_journey(state: State, who: int) -> None:
     """
     customer, program = state.customers[who], state.layout.program
     at = int(customer.resume)
-    while at > SUSPENDED:
+    while at > kinds.SUSPENDED:
         if program[at].kind <= kinds.FINISH:
             at = _leaving_activities(state, at, customer, who)
-            if at == END:
+            if at == kinds.END:
                 break
         if program[at].kind <= kinds.ENTER:
             at = _arriving_activities(state, at, customer)
@@ -71,8 +50,8 @@ def follow_journey(state: State, who: int) -> None:
             at += 1
         if program[at].kind == kinds.WORK:
             _work(state, program[at], customer, who)
-            at = SUSPENDED
-    if at == END:
+            at = kinds.SUSPENDED
+    if at == kinds.END:
         free_customer(state, who)
 
 
@@ -151,7 +130,7 @@ def _source(state: State, activity: Records, customer: Records) -> None:
 def _observe(state: State, customer: Records) -> None:
     """Count the number inside that an arrival finds. A batch is one arrival."""
     if state.run.arrival_row != NONE and not customer.batch_left:
-        count_number(state.tally, AT_ARRIVAL, 1.0)
+        recording.count_number(state.tally, recording.AT_ARRIVAL, 1.0)
     customer.batch_left = 0
 
 
@@ -164,17 +143,17 @@ def _begin(state: State, activity: Records, customer: Records) -> None:
     if run.log_room and run.arrival_row != NONE:
         customer.ticket = run.logged
         run.logged += 1
-        log_time(state.tally, customer.ticket, ARRIVAL, run.now)
+        recording.log_time(state.tally, customer.ticket, recording.ARRIVAL, run.now)
     if activity.row != NONE:
-        customer.journey_row = count_arrival(state.tally, activity.row, activity.place)
+        customer.journey_row = recording.count_arrival(state.tally, activity.row, activity.place)
 
 
 @step
 def _finish(state: State, activity: Records, customer: Records) -> int:
     """End a journey, with the outcome of its last visit."""
     now, outcome = state.run.now, customer.outcome
-    if outcome != BLOCKED:
-        log_time(state.tally, customer.ticket, DEPARTURE, now)
+    if outcome != kinds.BLOCKED:
+        recording.log_time(state.tally, customer.ticket, recording.DEPARTURE, now)
     if activity.row != NONE:
         _count_end(state, activity, customer.journey_row, outcome, customer.total_wait, now - customer.entered)
     return int(activity.next)
@@ -183,10 +162,10 @@ def _finish(state: State, activity: Records, customer: Records) -> int:
 @step
 def _enter(state: State, activity: Records, customer: Records) -> None:
     """Begin a visit to a station, or one attempt at it. The `option` is the station's first replica."""
-    customer.visit_row = count_arrival(state.tally, activity.row, activity.place)
+    customer.visit_row = recording.count_arrival(state.tally, activity.row, activity.place)
     customer.replica = activity.option
     customer.waited = customer.worked = 0.0
-    customer.outcome, customer.tasks = SERVED, 0
+    customer.outcome, customer.tasks = kinds.SERVED, 0
 
 
 @step
@@ -195,16 +174,16 @@ def _leave(state: State, activity: Records, customer: Records) -> int:
     waited, outcome = customer.waited, customer.outcome
     customer.total_wait += waited
     _count_end(state, activity, customer.visit_row, outcome, waited, waited + customer.worked)
-    return int(activity.next if outcome == SERVED else activity.otherwise)
+    return int(activity.next if outcome == kinds.SERVED else activity.otherwise)
 
 
 @step
 def _count_end(state: State, activity: Records, counted: int, outcome: int, wait: float, sojourn: float) -> None:
-    count_departure(state.tally, activity.row, activity.place, outcome == SERVED)
-    if counted != NONE and outcome == BLOCKED:
-        count_blocked(state.tally, counted, sojourn)
+    recording.count_departure(state.tally, activity.row, activity.place, outcome == kinds.SERVED)
+    if counted != NONE and outcome == kinds.BLOCKED:
+        recording.count_blocked(state.tally, counted, sojourn)
     elif counted != NONE:
-        count_stay(state.tally, counted, wait, sojourn, outcome == SERVED)
+        recording.count_stay(state.tally, counted, wait, sojourn, outcome == kinds.SERVED)
 
 
 @step
@@ -223,7 +202,7 @@ def _seize(state: State, activity: Records, customer: Records, who: int) -> bool
     if customer.visit_row != NONE:
         state.tally.sums[customer.visit_row].offered += work if customer.parent == NONE else work / station.replicas
     if replica.inside - replica.overtime >= station.capacity:
-        customer.outcome = BLOCKED
+        customer.outcome = kinds.BLOCKED
         return False
     customer.row, customer.queue, customer.order = activity.row, activity.queue, run.requests
     change_inside(state, station, customer, 1)
@@ -242,7 +221,7 @@ def _seize(state: State, activity: Records, customer: Records, who: int) -> bool
 @step
 def _without_server(activity: Records, customer: Records) -> int:
     """Fail if the replica was full, and otherwise wait for a server or for the end of patience."""
-    return int(activity.otherwise) if customer.outcome == BLOCKED else SUSPENDED
+    return int(activity.otherwise) if customer.outcome == kinds.BLOCKED else kinds.SUSPENDED
 
 
 @step
@@ -253,7 +232,7 @@ def give_up(state: State, who: int) -> None:
     station = state.layout.stations[replica.station]
     stop_waiting(state, station, replica, who)
     change_inside(state, station, customer, -1)
-    customer.outcome, customer.resume = GAVE_UP, customer.on_failure
+    customer.outcome, customer.resume = kinds.GAVE_UP, customer.on_failure
 
 
 @step
@@ -266,12 +245,12 @@ def _start(state: State, activity: Records, customer: Records) -> None:
         if customer.tasks_waiting:
             return
         customer.key = waited
-        change_level(state.tally, activity.row, WAITING, -1)
+        recording.change_level(state.tally, activity.row, recording.WAITING, -1)
     if customer.visit_row != NONE:
         state.tally.sums[customer.visit_row].prompt += waited <= run.within
     if not customer.has_started:
         customer.has_started = True
-        log_time(state.tally, customer.ticket, recording.START, run.now)
+        recording.log_time(state.tally, customer.ticket, recording.START, run.now)
 
 
 @step
@@ -297,7 +276,7 @@ def _release(state: State, activity: Records, customer: Records, who: int) -> No
         serve(state, station, replica, customer.pool)
     elif customer.is_overtime:
         replica.overtime -= customer.members
-        change_level(state.tally, activity.row, OVERTIME, -1)
+        recording.change_level(state.tally, activity.row, recording.OVERTIME, -1)
 
 
 @step
@@ -306,7 +285,7 @@ def _delay(state: State, activity: Records, customer: Records, who: int) -> int:
     customer.resume, customer.batch_left = activity.next, 0
     time = 0.0 if activity.stream == NONE else take_draw(state, activity.stream)
     start_timer(state, state.run.now + time, activity.option, who)
-    return SUSPENDED
+    return kinds.SUSPENDED
 
 
 @step
@@ -325,18 +304,18 @@ def _fork(state: State, activity: Records, customer: Records, who: int) -> int:
     station = state.layout.stations[activity.station]
     if not customer.tasks:
         customer.tasks_waiting = station.replicas
-        change_level(state.tally, activity.row, WAITING, 1)
+        recording.change_level(state.tally, activity.row, recording.WAITING, 1)
     new = new_customer(state, activity.target)
     task = state.customers[new]
     task.parent, task.replica, task.visit_row = who, station.first_replica + customer.tasks, customer.visit_row
-    task.waited, task.worked, task.outcome = 0.0, 0.0, SERVED
+    task.waited, task.worked, task.outcome = 0.0, 0.0, kinds.SERVED
     make_ready(state, new)
     customer.tasks += 1
     customer.resume = activity.next
     if customer.tasks < station.replicas:
         customer.resume = activity.otherwise
         make_ready(state, who)
-    return SUSPENDED
+    return kinds.SUSPENDED
 
 
 @step
@@ -348,9 +327,9 @@ def _join(state: State, activity: Records, task: Records) -> int:
     if not customer.tasks:
         customer.worked = task.worked + (task.waited - customer.waited)
         # The customer was counted as waiting until its last task started, but sharing or preemption adds to that.
-        add_area(state.tally, activity.row, WAITING, customer.waited - customer.key)
+        recording.add_area(state.tally, activity.row, recording.WAITING, customer.waited - customer.key)
         make_ready(state, task.parent)
-    return END
+    return kinds.END
 
 
 @step
@@ -366,7 +345,7 @@ def _first_attempt(state: State, activity: Records, customer: Records) -> None:
 @step
 def _retry(state: State, activity: Records, customer: Records, who: int) -> int:
     """After a failed attempt, decide by `stream` whether to go back to `target` after a delay from `other_stream`."""
-    now, station, is_served = state.run.now, state.layout.stations[activity.station], customer.outcome == SERVED
+    now, station, is_served = state.run.now, state.layout.stations[activity.station], customer.outcome == kinds.SERVED
     may_return = not is_served and customer.attempts < station.max_attempts
     if may_return and take_draw(state, activity.stream) < station.retry_probability:
         growth = 1.0 if station.backoff == 1 else min(station.backoff ** float(customer.attempts - 1), 1e200)
@@ -374,7 +353,8 @@ def _retry(state: State, activity: Records, customer: Records, who: int) -> int:
         customer.attempts += 1
         customer.resume = activity.target
         start_timer(state, now + delay, kinds.RETURN, who)
-        return SUSPENDED
+        return kinds.SUSPENDED
     if customer.attempt_row != NONE:
-        count_attempts(state.tally, customer.attempt_row, customer.attempts, now - customer.first_came, is_served)
+        total_time = now - customer.first_came
+        recording.count_attempts(state.tally, customer.attempt_row, customer.attempts, total_time, is_served)
     return int(activity.next if is_served else activity.otherwise)

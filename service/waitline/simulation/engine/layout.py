@@ -8,6 +8,7 @@ import numpy as np
 
 from waitline.model.core import Model, Station
 from waitline.model.system import UNLIMITED, Balancing, Discipline
+from waitline.model.timeline import Autoscaler
 from waitline.numerics.compiling import records
 from waitline.simulation.engine import state
 from waitline.simulation.engine.draws import Draws
@@ -89,6 +90,7 @@ class Engine:
         tally.occupancy["servers"] = float(self._layout.schedule[0]["servers"]) * self._layout.replicas.size
 
     def advance(self, draws: Draws, tally: Tally) -> None:
+        """Make sure that there are records and timers for one more step, and run until the kernel stops."""
         engine = self._layout.engine[0]
         if engine["held"] + _RECORDS_A_STEP > self._customers.size:
             grown = records(state.CUSTOMER, 4 * self._customers.size)  # Records take no memory until they are used.
@@ -188,7 +190,7 @@ def _schedule(inputs: Inputs, horizon: Horizon | None) -> tuple[Records, ...]:
     """Return the arrival rates, the intervals, the schedule, and an autoscaler's windows with their entries."""
     if horizon is None:
         endless = records(state.RATE, 0), records(state.INTERVAL, end=inf)
-        return *endless, records(state.SCHEDULE), records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)
+        return *endless, *_autoscaler(None, 0, inputs.unit)
     intervals, queue = horizon.all_intervals, inputs.model.queue
     ends = np.cumsum([each.length for each in intervals]) / inputs.unit
     if inputs.tick:
@@ -203,11 +205,11 @@ def _schedule(inputs: Inputs, horizon: Horizon | None) -> tuple[Records, ...]:
     written["end"][1:], written["stretch"][1:] = ends, horizon.stretches(queue)
     written["servers"][1:] = [each.servers for each in intervals]
     written["time_row"][1:], written["arrival_row"][1:] = rows, np.where(numbers < len(horizon.intervals), rows, NONE)
-    return rates, written, *_autoscaler(horizon, inputs.unit)
+    return rates, written, *_autoscaler(horizon.autoscaler, horizon.first_servers, inputs.unit)
 
 
-def _autoscaler(horizon: Horizon, unit: float) -> tuple[Records, Records, Records]:
-    scaler, servers = horizon.autoscaler, horizon.first_servers
+def _autoscaler(scaler: Autoscaler | None, servers: int, unit: float) -> tuple[Records, Records, Records]:
+    """Return the schedule and its two windows. A window has an entry for each decision in its delay, and some spare."""
     schedule = records(state.SCHEDULE, servers=servers, ordered=servers, next_decision=1, events_seen=UNLIMITED)
     if scaler is None:
         return schedule, records(state.WINDOW, 0), records(state.WINDOW_ENTRY, 0)

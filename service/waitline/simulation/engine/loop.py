@@ -8,6 +8,7 @@ import numpy as np
 
 from waitline.numerics.compiling import kernel, step
 from waitline.numerics.intrinsics import addresses
+from waitline.simulation.engine import state as kinds
 from waitline.simulation.engine.activities import follow_journey, give_up
 from waitline.simulation.engine.draws import Draws
 from waitline.simulation.engine.event_list import NONE, EventList, Records, fire, next_event
@@ -15,16 +16,7 @@ from waitline.simulation.engine.pacing import settle_sharing, stop_paced_work, t
 from waitline.simulation.engine.pools import preempt, serve
 from waitline.simulation.engine.recording import STAYS_COUNTED_TOGETHER, Tally, close_period, count_stays, pass_time
 from waitline.simulation.engine.schedule import change
-from waitline.simulation.engine.state import (
-    ARRIVE,
-    CHANGE,
-    PATIENCE_ENDS,
-    POOL_WORK_ENDS,
-    WORK_ENDS,
-    Layout,
-    State,
-    start_timer,
-)
+from waitline.simulation.engine.state import Layout, State, start_timer
 
 _STAYS_A_STEP = 2
 """One step can end a visit and a journey."""
@@ -38,7 +30,7 @@ def run_engine(arrays: Records, customers: Records, timers: Records, streams: Re
     run, engine = tally.run[0], layout.engine[0]
     state = State(run, engine, layout, addresses((customers,))[0], events, draws, tally)
     if not engine.has_begun and layout.intervals[0].end < np.inf:
-        start_timer(state, layout.intervals[0].end, CHANGE, 0)
+        start_timer(state, layout.intervals[0].end, kinds.CHANGE, 0)
     engine.has_begun = True
     while not run.must_stop:
         while not run.must_stop and run.stays <= STAYS_COUNTED_TOGETHER - _STAYS_A_STEP:
@@ -80,13 +72,13 @@ def _fire_next_timer(state: State) -> int:
     if time < np.inf and not (run.arrivals >= run.finish_after and run.pending == 0 and run.now >= run.finish_from):
         pass_time(state.tally, time)
         # Branching on the kind at once lets the processor foresee the activities that follow.
-        if kind == WORK_ENDS:
+        if kind == kinds.WORK_ENDS:
             return fire(state.events)
-        if kind == ARRIVE and run.arrivals < run.pause_at:
+        if kind == kinds.ARRIVE and run.arrivals < run.pause_at:
             return fire(state.events)
-        if CHANGE < kind < ARRIVE:
+        if kinds.CHANGE < kind < kinds.ARRIVE:
             return _fire_rarer_timer(state, kind)
-        pauses = kind == ARRIVE
+        pauses = kind == kinds.ARRIVE
     settle_sharing(state)
     close_period(state.tally)
     if pauses:
@@ -99,9 +91,9 @@ def _fire_next_timer(state: State) -> int:
 @step
 def _fire_rarer_timer(state: State, kind: int) -> int:
     owner = fire(state.events)
-    if kind == PATIENCE_ENDS:
+    if kind == kinds.PATIENCE_ENDS:
         give_up(state, owner)
-    elif kind == POOL_WORK_ENDS:
+    elif kind == kinds.POOL_WORK_ENDS:
         pool = state.layout.pools[owner]
         owner, pool.timer = int(pool.first_due), NONE
         stop_paced_work(state, state.layout.stations[state.layout.replicas[pool.replica].station], owner, True)

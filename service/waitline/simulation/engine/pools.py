@@ -5,19 +5,10 @@ with its program.
 """
 
 from waitline.numerics.compiling import step
+from waitline.simulation.engine import queues
 from waitline.simulation.engine.event_list import NONE, Records, cancel_timer
 from waitline.simulation.engine.pacing import stop_paced_work
-from waitline.simulation.engine.queues import (
-    change_length,
-    first_of,
-    has_bit,
-    heap_with,
-    heap_without,
-    last_of,
-    link,
-    queue_of,
-    unlink,
-)
+from waitline.simulation.engine.queues import queue_of
 from waitline.simulation.engine.recording import BUSY, OVERTIME, WAITING, change_level
 from waitline.simulation.engine.state import FCFS, LCFS, PREEMPTIVE, RANDOM_ORDER, State, make_ready
 
@@ -28,7 +19,7 @@ def idle_pool(state: State, replica: int, queue: int) -> int:
     index = int(replica)
     while index != NONE:
         pool = state.layout.pools[index]
-        if pool.busy < pool.limit and has_bit(pool.low_skills, pool.high_skills, queue):
+        if pool.busy < pool.limit and queues.has_bit(pool.low_skills, pool.high_skills, queue):
             break
         index = pool.next_pool
     return index
@@ -45,10 +36,10 @@ def start_waiting(state: State, station: Records, replica: Records, who: int, at
     queue = queue_of(state, replica, customer.queue)
     if station.discipline == RANDOM_ORDER:
         customer.key = replica.last_lot + customer.lot
-        queue.first = heap_with(state.customers, queue.first, who)
+        queue.first = queues.heap_with(state.customers, queue.first, who)
     else:
-        link(state.customers, queue, who, at_front or station.discipline == LCFS)
-    change_length(replica, queue, customer.queue, 1)
+        queues.link(state.customers, queue, who, at_front or station.discipline == LCFS)
+    queues.change_length(replica, queue, customer.queue, 1)
     replica.waiting += 1
     customer.since = state.run.now
     change_level(state.tally, customer.row, WAITING, int(customer.parent == NONE))
@@ -59,10 +50,10 @@ def stop_waiting(state: State, station: Records, replica: Records, who: int) -> 
     customer = state.customers[who]
     queue = queue_of(state, replica, customer.queue)
     if station.discipline == RANDOM_ORDER:
-        queue.first = heap_without(state.customers, queue.first, who)
+        queue.first = queues.heap_without(state.customers, queue.first, who)
     else:
-        unlink(state.customers, queue, who)
-    change_length(replica, queue, customer.queue, -1)
+        queues.unlink(state.customers, queue, who)
+    queues.change_length(replica, queue, customer.queue, -1)
     replica.waiting -= 1
     customer.waited += state.run.now - customer.since
     change_level(state.tally, customer.row, WAITING, -int(customer.parent == NONE))
@@ -77,8 +68,8 @@ def take_server(state: State, station: Records, index: int, who: int, members: i
     change_level(state.tally, customer.row, BUSY, 1)
     if station.lists_holders:
         holders = queue_of(state, pool, customer.queue)
-        link(state.customers, holders, who, False)
-        change_length(pool, holders, customer.queue, 1)
+        queues.link(state.customers, holders, who, False)
+        queues.change_length(pool, holders, customer.queue, 1)
 
 
 @step
@@ -89,8 +80,8 @@ def free_server(state: State, station: Records, who: int) -> None:
     change_level(state.tally, customer.row, BUSY, -1)
     if station.lists_holders:
         holders = queue_of(state, pool, customer.queue)
-        unlink(state.customers, holders, who)
-        change_length(pool, holders, customer.queue, -1)
+        queues.unlink(state.customers, holders, who)
+        queues.change_length(pool, holders, customer.queue, -1)
 
 
 @step
@@ -122,10 +113,10 @@ def serve(state: State, station: Records, replica: Records, index: int) -> None:
 def _next_queue(state: State, station: Records, replica: Records, pool: Records) -> int:
     """Return the queue that a pool serves next: the first, or under FCFS the one whose customer has waited longest."""
     low, high = replica.low_queues & pool.low_skills, replica.high_queues & pool.high_skills
-    best = first_of(low, high)
+    best = queues.first_of(low, high)
     if pool.queues > 1 and station.discipline == FCFS:
-        for number in range(best + 1, last_of(low, high) + 1):
-            if has_bit(low, high, number):
+        for number in range(best + 1, queues.last_of(low, high) + 1):
+            if queues.has_bit(low, high, number):
                 first, rival = queue_of(state, replica, best).first, queue_of(state, replica, number).first
                 best = number if state.customers[rival].order < state.customers[first].order else best
     return best
@@ -135,7 +126,7 @@ def _next_queue(state: State, station: Records, replica: Records, pool: Records)
 def preempt(state: State, station: Records, replica: Records, index: int) -> bool:
     """Send the last holder of the lowest class back to its queue if a higher class waits, and return whether it did."""
     pool = state.layout.pools[index]
-    lowest = last_of(pool.low_queues, pool.high_queues)
+    lowest = queues.last_of(pool.low_queues, pool.high_queues)
     if station.discipline != PREEMPTIVE or not 0 <= _next_queue(state, station, replica, pool) < lowest:
         return False
     who = queue_of(state, pool, lowest).last

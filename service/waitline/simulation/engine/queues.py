@@ -2,14 +2,15 @@
 
 Both are linked through the customers' own records, so neither ever has to grow, and a customer can leave from the
 middle. A queue is a doubly linked list. A heap is a pairing heap, ordered by `key` and then by `order`.
+
+A set of queues is two 64-bit words, `low` and `high`, with a bit for each queue. A model may therefore have at most 128
+classes.
 """
 
 from waitline.numerics.compiling import step
 from waitline.numerics.intrinsics import highest_bit, lowest_bit
 from waitline.simulation.engine.event_list import NONE, Records
 from waitline.simulation.engine.state import State
-
-MOST_QUEUES = 128
 
 
 @step

@@ -12,32 +12,10 @@ from waitline.model.base import Array
 from waitline.model.system import UNLIMITED
 from waitline.numerics.compiling import kernel, record_type, records, step
 from waitline.numerics.intrinsics import addresses, select
+from waitline.simulation.engine import event_list, recording
 from waitline.simulation.engine.draws import Draws, draw
-from waitline.simulation.engine.event_list import (
-    NONE,
-    EventList,
-    Records,
-    empty_event_list,
-    fire,
-    next_event,
-    set_timer,
-    with_free_timers,
-)
-from waitline.simulation.engine.recording import (
-    ARRIVAL,
-    BUSY,
-    DEPARTURE,
-    INSIDE,
-    START,
-    STAY,
-    STAYS_COUNTED_TOGETHER,
-    WAITING,
-    Tally,
-    add_area,
-    close_period,
-    count_stays,
-    log_time,
-)
+from waitline.simulation.engine.event_list import NONE, EventList, Records, fire, next_event, set_timer
+from waitline.simulation.engine.recording import STAY, STAYS_COUNTED_TOGETHER, Tally, add_area, log_time
 from waitline.simulation.inputs import Inputs, Purpose, StreamKey
 
 _HEAD = record_type("", "room", "stays most_stays inside source")
@@ -78,7 +56,7 @@ class SingleQueue:
     def reset(self, tally: Tally) -> None:
         head = self._arrays.head
         head["stays"], head["inside"], head["source"] = 0, 0, NONE
-        self._events = with_free_timers(empty_event_list(), self._arrays.sources.size)
+        self._events = event_list.with_free_timers(event_list.empty_event_list(), self._arrays.sources.size)
         self._free = _free_times(self.timers), _free_times(self._places)
 
     def advance(self, draws: Draws, tally: Tally) -> None:
@@ -141,7 +119,7 @@ def run_single_queue(
         first = int(head.stays)
         _admit(own, servers, places, events, draws, tally)
         if run.arrival_row != NONE:
-            count_stays(tally, first, head.stays)
+            recording.count_stays(tally, first, head.stays)
         run.has_paused = run.arrivals >= run.pause_at
         if run.has_paused or head.stays + STAYS_COUNTED_TOGETHER > head.most_stays:
             _forget_those_who_left(tally, head)
@@ -149,7 +127,7 @@ def run_single_queue(
     _add_counted_areas(tally, 1.0)
     if run.has_paused:
         _add_future_areas(tally, head.stays, -1.0)
-        close_period(tally)
+        recording.close_period(tally)
         _add_future_areas(tally, head.stays, 1.0)
 
 
@@ -207,11 +185,11 @@ def _admit(own: _Arrays, servers: Array, places: Array, events: EventList, draws
 
 @step
 def _log(tally: Tally, ticket: int, now: float, start: float, busy: float, fits: bool, is_served: bool) -> None:
-    log_time(tally, ticket, ARRIVAL, now)
+    log_time(tally, ticket, recording.ARRIVAL, now)
     if fits:
-        log_time(tally, ticket, DEPARTURE, start + busy)
+        log_time(tally, ticket, recording.DEPARTURE, start + busy)
     if fits and is_served:
-        log_time(tally, ticket, START, start)
+        log_time(tally, ticket, recording.START, start)
 
 
 @step
@@ -233,9 +211,9 @@ def _add_future_areas(tally: Tally, stays: int, sign: float) -> None:
 
 @step
 def _add_areas(tally: Tally, row: int, wait: float, sojourn: float) -> None:
-    add_area(tally, row, INSIDE, sojourn)
-    add_area(tally, row, WAITING, wait)
-    add_area(tally, row, BUSY, sojourn - wait)
+    add_area(tally, row, recording.INSIDE, sojourn)
+    add_area(tally, row, recording.WAITING, wait)
+    add_area(tally, row, recording.BUSY, sojourn - wait)
 
 
 @step

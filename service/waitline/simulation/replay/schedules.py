@@ -76,5 +76,5 @@ class ChangingServers:
         inputs = trace.inputs(period, 1, self._options.capacity or UNLIMITED)
         measures = Measures(trace.threshold(self._options.answer_within), logged=count)
         run = Run(inputs, measures, self._options.seed, index, horizon, self._budget)
-        sums = run.replicate()[1].sums
+        sums = run.replicate().sums
         return run.log(), sums, cuts

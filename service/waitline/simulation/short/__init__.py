@@ -1,4 +1,8 @@
-"""The short simulation that answers at once where no formula does: one seeded run, batch means, control variates."""
+"""The short simulation, which answers at once where no formula does.
+
+It cuts one seeded run into batches, and narrows the intervals with control variates (Lavenberg and Welch, 1981).
+Nelson (1989) studies control variates together with batch means.
+"""
 
 from waitline.simulation.short import networks
 from waitline.simulation.short.control_kernels import warm_up

@@ -38,7 +38,7 @@ class Controls:
             if key.purpose in (Purpose.INTERARRIVAL, Purpose.SERVICE) and isinstance(law, Law) and law.variance > 0
         }
         system = inputs.model.queue if inputs.model.is_queue else None
-        self._infinite = _InfiniteServers(system, inputs) if system and _has_infinite_twin(system) else None
+        self._infinite = _InfiniteServers(system, inputs) if system and _has_infinite_server_control(system) else None
         self._busy = float(system.servers * system.replicas % UNLIMITED) if system and uses_engine else 0.0
         room = most - (self._infinite.count if self._infinite else 0)
         for self._weights, cuts in _RICHNESS:
@@ -63,7 +63,10 @@ class Controls:
 
 
 def _cut_offs(law: Law, count: int, purpose: Purpose) -> Array:
-    """Times are cut off, because a long service holds one server only, and heavy tails would upset the regression."""
+    """Return the times at which draws are cut off.
+
+    A long service holds only one server, however long it is, and a heavy tail would upset the regression.
+    """
     longest = law.quantile(1 - _RAREST_CUT) if law.scv > 1 else 60 * law.mean
     if purpose == Purpose.INTERARRIVAL:
         return np.array([longest])
@@ -72,7 +75,7 @@ def _cut_offs(law: Law, count: int, purpose: Purpose) -> Array:
     return cut_offs[law.cdf(0.99 * cut_offs) > _RAREST_CUT]
 
 
-def _has_infinite_twin(system: System) -> bool:
+def _has_infinite_server_control(system: System) -> bool:
     """Return whether the M/G/inf control applies, for which the nth service time must be the nth arrival's."""
     if system.features & {"classes", "population", "arrival_batch", "service_batch", "retry", "correlated_arrivals"}:
         return False
@@ -100,16 +103,15 @@ class _InfiniteServers:
                 np.maximum(beyond, 0) ** 2,
             ]
         )
-        self._excess -= (self._excess @ np.exp(special.xlogy(inside, load) - load - special.gammaln(inside + 1)))[
-            :, None
-        ]
+        poisson = np.exp(special.xlogy(inside, load) - load - special.gammaln(inside + 1))
+        self._excess -= (self._excess @ poisson)[:, None]
         self._seen, self._is_first = np.zeros(inside.size), True
         self._clock, self._leaving = np.zeros(1, CLOCK), np.zeros(2 << ahead.bit_length(), np.int64)
         self._clock["step"], self._clock["ahead"] = step, ahead
         self._waiting = {Purpose.INTERARRIVAL: np.zeros(0), Purpose.SERVICE: np.zeros(0)}
 
     def observe(self, key: StreamKey, values: Array) -> None:
-        """Each stream's draws wait for those of the other."""
+        """Keep each stream's draws until those of the other have come, and then admit their customers."""
         if key.purpose not in self._waiting:
             return
         if key.purpose == Purpose.INTERARRIVAL and self._is_first:  # The first time leads to the first customer.

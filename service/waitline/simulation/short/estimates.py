@@ -39,7 +39,7 @@ def relaxation_of(model: Model) -> float:
 
 @dataclass(frozen=True)
 class ShortRun:
-    """What stays the same from one look at a run to the next."""
+    """Holds what stays the same each time that the estimates of a growing run are worked out."""
 
     inputs: Inputs
     options: Options
@@ -115,11 +115,7 @@ class PartEstimates:
             metrics.setdefault("utilization", None)
         if self.part.class_index is not None:
             metrics["p_empty"] = None
-        rare = [
-            name
-            for name, each in found.items()
-            if each is None and name not in ("mean_wait_if_delayed", "mean_wait_if_served")
-        ]
+        rare = [name for name, each in found.items() if each is None and not name.startswith("mean_wait_if_")]
         warning = f"{', '.join(rare)} is null, because it is too rare for a short simulation; use simulate."
         solution = Solution(metrics, bounds=bounds, warnings=(warning,) if rare else ())
         is_whole_queue = self.simulated.inputs.model.is_queue and self.part.class_index is None

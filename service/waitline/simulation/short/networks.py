@@ -56,7 +56,7 @@ def _infinite(model: Model, index: int, system: System) -> frozenset[str]:
 
 
 def _assembled(model: Model, infinite: list[frozenset[str]], estimate: PartSolver) -> Solution:
-    class_indexes = range(len(model.classes) if len(model.classes) > 1 else 0)
+    named = list(enumerate(model.classes)) if len(model.classes) > 1 else []
 
     def known(solution: Solution, stations: list[int], throughput: float | None = None) -> Solution:
         names = frozenset().union(*(infinite[index] for index in stations))
@@ -64,22 +64,13 @@ def _assembled(model: Model, infinite: list[frozenset[str]], estimate: PartSolve
         return replace(solution, metrics=solution.metrics | values | ({"throughput": throughput} if throughput else {}))
 
     def station(index: int) -> Solution:
-        visitors = (class_index for class_index in class_indexes if model.classes[class_index].visited[index])
-        classes = {
-            model.classes[class_index].name: known(estimate(Part(index, class_index)), [index])
-            for class_index in visitors
-        }
+        classes = {each.name: known(estimate(Part(index, at)), [index]) for at, each in named if each.visited[index]}
         return replace(known(estimate(Part(index)), [index]), classes=classes)
 
     loses_nobody = all(each.capacity == UNLIMITED for each in model.stations)
     rates = [float(each.entering.sum()) * loses_nobody for each in model.classes]
     visited = [each.visited.nonzero()[0].tolist() for each in model.classes]
-    classes = {
-        model.classes[class_index].name: known(
-            estimate(Part(None, class_index)), visited[class_index], rates[class_index]
-        )
-        for class_index in class_indexes
-    }
+    classes = {each.name: known(estimate(Part(None, at)), visited[at], rates[at]) for at, each in named}
     whole = known(estimate(Part()), list(range(len(model.stations))), sum(rates) if all(rates) else None)
     return replace(whole, classes=classes, stations=_OnDemand(model, station))
 

@@ -43,9 +43,8 @@ def solve(
 
 def _assembled(system: System, options: Options, estimate: PartSolver) -> Solution:
     stable, solution, classes = replace(system, streams=system.streams[: system.stable_classes]), estimate(Part(0)), {}
-    for class_index, stream in enumerate(
-        system.streams[: system.stable_classes + 1] if len(system.streams) > 1 else ()
-    ):
+    simulated = system.streams[: system.stable_classes + 1] if len(system.streams) > 1 else ()
+    for class_index, stream in enumerate(simulated):
         own = estimate(Part(0, class_index))
         classes[stream.name] = _with_known(stable, class_index, own) if class_index < len(stable.streams) else own
     warnings = tuple(dict.fromkeys(warning for each in (solution, *classes.values()) for warning in each.warnings))
@@ -104,13 +103,7 @@ def _with_overloaded_classes(system: System, options: Options, solution: Solutio
     names = ", ".join(repr(stream.name) for stream in overloaded)
     warning = f"The servers cannot keep up with {names}, whose waits grow without bound. The classes above are stable."
     metrics = unbounded | {name: each for name, each in totals.items() if name in solution.metrics}
-    return Solution(
-        metrics,
-        classes=classes,
-        warnings=(warning,),
-        bounds=solution.bounds,
-        customers=solution.customers,
-    )
+    return Solution(metrics, classes=classes, warnings=(warning,), bounds=solution.bounds, customers=solution.customers)
 
 
 def _accepts(system: System) -> bool:
@@ -120,9 +113,7 @@ def _accepts(system: System) -> bool:
     batches = system.arrival_batch.sizes[-1] if system.arrival_batch else 1, (system.service_batch or (1, 1))[1]
     inside = system.offered_load * (system.replicas if system.balancing == "all" else 1)
     if system.capacity < UNLIMITED:
-        inside = (
-            system.capacity * system.replicas if system.load >= 1 else min(inside, system.capacity * system.replicas)
-        )
+        inside = min(inside if system.load < 1 else inf, system.capacity * system.replicas)
     return max(system.population % UNLIMITED, inside, *batches) < MOST_INSIDE / 2
 
 

@@ -1,4 +1,4 @@
-"""One seeded run, which goes on until its bounds are narrow. Its length follows from the request, never the clock."""
+"""Makes one seeded run until its bounds are narrow. Its length follows from the request, and never from the clock."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -66,7 +66,7 @@ def _warmup(model: Model) -> int:
 
 
 def _least_length(model: Model) -> float:
-    """Independent replicas make one run worth as many."""
+    """Return the fewest arrivals to measure. A run of n independent replicas is worth n runs, so it may be shorter."""
     return _LEAST_RELAXATIONS * relaxation_of(model) / min(independent_parts(model), _LEAST_RELAXATIONS / 10)
 
 
@@ -134,9 +134,8 @@ def _looks(simulated: ShortRun, most: int, budget: Budget) -> Iterator[tuple[Bat
     """
     inputs, options = simulated.inputs, simulated.options
     numbers = 0 if options.max_n is None or not inputs.model.is_queue else min(options.max_n, MOST_NUMBERS) + 2
-    measures = Measures(
-        options.answer_within, tuple(sorted(set(options.times))), numbers, _is_binned(inputs.model, options)
-    )
+    thresholds = tuple(sorted(set(options.times)))
+    measures = Measures(options.answer_within, thresholds, numbers, _is_binned(inputs.model, options))
     run, fewest = Run(inputs, measures, SEED, budget=budget), _fewest_batches(inputs.model, options)
     controls, customers = Controls(inputs, run.kernel is ENGINE, most=fewest // 4), _warmup(inputs.model)
     planned = _LEEWAY * most * _seconds_per_customer(inputs.model, options)
@@ -144,13 +143,10 @@ def _looks(simulated: ShortRun, most: int, budget: Budget) -> Iterator[tuple[Bat
     bins = run.take_counts().bins
     controls.take()
     least = ceil(_least_length(inputs.model) / fewest)
-    affordable = (
-        int(customers * planned / run.seconds_of_events) // fewest
-    )  # The warm-up shows what a customer really costs.
-    length, batches = (
-        max(min(max(least, min(_FIRST_BATCH, affordable)), (most - customers) // fewest), 1),
-        list[Batch](),
-    )
+    # The warm-up shows what a customer really costs.
+    affordable = int(customers * planned / run.seconds_of_events) // fewest
+    length = max(min(max(least, min(_FIRST_BATCH, affordable)), (most - customers) // fewest), 1)
+    batches: list[Batch] = []
     while True:
         before = run.seconds_of_events
         run.advance(length, True, controls.observe)
@@ -181,11 +177,8 @@ def _widths(solution: Solution, least_share: float) -> dict[str, float]:
     for name, value in metrics.items():
         percentile = parse_percentile(name)
         is_wait = name == "mean_wait" or bool(percentile and percentile[0] == "wait")
-        if (
-            value is None
-            or not bounds
-            or not (is_wait or name in _WATCHED or (percentile and least_share < _RARE_SHARE))
-        ):
+        is_watched = is_wait or name in _WATCHED or (percentile and least_share < _RARE_SHARE)
+        if value is None or not bounds or not is_watched:
             continue
         share = "p_wait" if is_wait else name
         met = bounds(metrics, share, metrics[share] or 0.0)[1] if share in SHARES else 1.0

@@ -3,8 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -42,45 +41,33 @@ class Measures(NamedTuple):
         return bool(self.numbers or self.path_steps)
 
 
-@dataclass
-class Counts:
-    """What one run or several have counted, on the kernels' clock. The shapes are those of `Tally`."""
-
-    sums: Array
-    bins: Array
-    passed: Array
-    numbers: Array
-    unfinished: Array
-    longest: Array
-    """The longest wait, the longest sojourn, and the latest time on the clock."""
-
-
-class Fold(NamedTuple):
-    """The counts of some independent runs, in a compact form. The spread between folds gives the error."""
+class Counts(NamedTuple):
+    """What some independent runs have counted, on the kernels' clock. The shapes are those of `Tally`."""
 
     runs: int
     sums: Array
-    bins: sparse.csr_array
-    """The bins of each row, flat. Most of them are empty."""
+    bins: Any
+    """The bins of durations: an array as in `Tally`, or after `compacted` a sparse matrix with the same rows."""
     passed: Array
     numbers: Array
     unfinished: int
+    """The number of counted customers who were still inside at the end."""
     longest: Array
+    """The longest wait, the longest sojourn, and the latest time on the clock."""
 
-    @classmethod
-    def of(cls, runs: int, counts: Counts) -> "Fold":
-        flat = counts.bins.reshape(len(counts.bins), -1)
+    def compacted(self) -> "Counts":
+        """Return these counts without their empty bins, as a fold keeps them."""
+        flat = self.bins.reshape(len(self.bins), -1)
         rows, columns = np.nonzero(flat)
         starts = np.searchsorted(rows, np.arange(len(flat) + 1))
-        bins = sparse.csr_array((flat[rows, columns], columns, starts), shape=flat.shape)
-        return cls(runs, counts.sums, bins, counts.passed, counts.numbers, int(counts.unfinished), counts.longest)
+        return self._replace(bins=sparse.csr_array((flat[rows, columns], columns, starts), shape=flat.shape))
 
-    def joined(self, other: "Fold") -> "Fold":
-        added = Fold(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
+    def joined(self, other: "Counts") -> "Counts":
+        added = Counts(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
         return added._replace(longest=np.maximum(self.longest, other.longest))
 
     def bins_of(self, rows: range) -> Array:
-        """Return the bins of these rows together, by duration and bin, each as a count and a sum."""
+        """Add up the compacted bins of these rows, by duration and bin, each as a count and a sum."""
         bins = self.bins
         ends = bins.indptr[rows.start : rows.stop + 1]
         own, is_chosen = slice(ends[0], ends[-1]), np.arange(ends.size - 1) % rows.step == 0
@@ -88,10 +75,11 @@ class Fold(NamedTuple):
         return np.bincount(bins.indices[own], weights, bins.shape[1]).astype(np.float64).reshape(-1, BINS, 2)
 
 
-Folds = dict[int, Fold]
+Folds = dict[int, Counts]
+"""The compacted counts of each fold, which is a group of independent runs. The spread between folds gives the error."""
 
 
-def folded(parts: Iterable[tuple[int, Fold]]) -> Folds:
+def folded(parts: Iterable[tuple[int, Counts]]) -> Folds:
     """Add up the parts that have the same number."""
     folds: Folds = {}
     for number, part in parts:
@@ -110,12 +98,12 @@ def packed(folds: Folds) -> Json:
     return found
 
 
-def unpacked(folds: Json) -> Iterator[tuple[int, Fold]]:
+def unpacked(folds: Json) -> Iterator[tuple[int, Counts]]:
     for number, text in folds:
         file = io.BytesIO(base64.b64decode(text))
         runs, sums, values, passed, numbers, unfinished, longest, columns, starts, shape = map(np.load, [file] * 10)
         bins = sparse.csr_array((values, columns, starts), shape=tuple(shape))
-        yield number, Fold(int(runs), sums, bins, passed, numbers, int(unfinished), longest)
+        yield number, Counts(int(runs), sums, bins, passed, numbers, int(unfinished), longest)
 
 
 def row_count(model: Model) -> int:
@@ -175,19 +163,3 @@ def tally_for(inputs: Inputs, measures: Measures, intervals: int) -> Tally:
         np.zeros((measures.path_steps, 2)),
         np.full((measures.logged, 3), np.nan),
     )
-
-
-def counts_of(tally: Tally) -> Counts:
-    """Return the counts so far. All but the sums go on changing with the tally."""
-    run = tally.run[0]
-    longest = np.array([run["longest_wait"], run["longest_sojourn"], run["now"]])
-    sums = tally.sums.view(np.float64).reshape(len(tally.sums), -1).copy()
-    return Counts(sums, tally.bins, tally.passed, tally.numbers, np.array(float(run["pending"])), longest)
-
-
-def take_counts(tally: Tally) -> tuple[Counts, Tally]:
-    """Return the counts so far, and a tally that goes on from zero."""
-    counts = counts_of(tally)
-    tally.run["longest_wait"] = tally.run["longest_sojourn"] = 0
-    fresh = {name: np.zeros(getattr(tally, name).shape) for name in ("bins", "passed", "numbers")}
-    return counts, tally._replace(sums=np.zeros_like(tally.sums), **fresh)

@@ -4,6 +4,8 @@ A simulation's counts come in batches that are nearly or wholly independent: fol
 long run. Every metric is a ratio of sums over those batches, and its error is found by the jackknife over groups of
 them. The spread between groups says too little about an event that few of them met. For such an event the interval is
 widened to that of a Poisson count of episodes, where an episode is a cluster of events, such as one spell of overload.
+
+The degrees of freedom follow Satterthwaite (1946), and the limits of a Poisson count follow Garwood (1936).
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -127,9 +129,8 @@ class Estimator:
             student = float(special.stdtrit(freedom, (1 + self.confidence) / 2))
             width = self.widening * student * sqrt(total * (groups - 1) / groups)
         if value <= 0 or (is_share and value >= 1):
-            return ConfidenceInterval(
-                value, max(value - width, 0), max(min(value + width, 1 if is_share else inf), value)
-            )
+            high = min(value + width, 1 if is_share else inf)
+            return ConfidenceInterval(value, max(value - width, 0), max(high, value))
         factor = exp(min(width / (value * (1 - value * is_share)), _MOST_EXPONENT))
         ends = (value * each / (1 + is_share * value * (each - 1)) for each in (1 / factor, factor))
         return ConfidenceInterval(value, value, value).reaching(*ends)
@@ -162,11 +163,8 @@ class Estimator:
         if label is not None and name in _SHARES_OF_CUSTOMERS:
             self.rare[f"{name}{label}"] = int(events)
         outside = (1 - self.confidence) / 2
-        low, high = (
-            events / episodes * special.gammaincinv([episodes, episodes + 1], [outside, 1 - outside])
-            if seen
-            else (0, 0)
-        )
+        limits = special.gammaincinv([episodes, episodes + 1], [outside, 1 - outside])
+        low, high = events / episodes * limits if seen else (0, 0)
         high = max(high, events - log(outside) * episode / (1 + seen))
         low, high = float(low / trials), float(min(high / trials, 1 if name in SHARES else inf))
         return found.reaching(1 - high, 1 - low) if is_opposite else found.reaching(low, high)

@@ -53,18 +53,19 @@ class SteadyMetrics(NamedTuple):
         stations = [station] if station else self.stations
         size, of = max(map(self._episode_size, stations)), named(sums.sum(axis=0))
         episodes = dict.fromkeys(possible_events(stations), size)
-        episodes |= dict.fromkeys(
-            ["p_empty", "utilization"], size * float(of["elapsed"]) / max(float(of["arrived"]), 1)
-        )
+        episodes["p_empty"] = episodes["utilization"] = size * float(of["elapsed"]) / max(float(of["arrived"]), 1)
         ratios_of = partial(ratios, unit=self.unit, station=station, has_threshold=self.has_threshold)
         return estimator.metrics(sums, ratios_of, {} if self.is_deterministic else episodes, label)
 
+    @property
+    def largest_episode(self) -> float:
+        """The most customers that one spell of congestion affects at any station, or 0 if nothing is random."""
+        return 0.0 if self.is_deterministic else max(map(self._episode_size, self.stations))
+
     def _episode_size(self, station: System) -> float:
         """Estimate how many customers one spell of congestion affects, as a diffusion would have it."""
-        load = one_replica(station).load
-        if load >= 1 or station.population < UNLIMITED or "correlated_arrivals" in station.features:
+        one = one_replica(station)
+        if one.load >= 1 or station.population < UNLIMITED or "correlated_arrivals" in station.features:
             return self.relaxation
-        variability = max(
-            1, *(max(each.service.scv, each.process.marginal.scv) for each in one_replica(station).streams)
-        )
-        return min(station.mean_batch * variability / (1 - load) ** 2, self.relaxation)
+        variability = max(1, *(max(each.service.scv, each.process.marginal.scv) for each in one.streams))
+        return min(station.mean_batch * variability / (1 - one.load) ** 2, self.relaxation)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import ceil, inf
 
 import numpy as np
 
 from waitline.analytics.metastability import metastability
 from waitline.model.base import Array
+from waitline.model.limits import estimate_text
 from waitline.model.metrics import RETRY_METRICS
-from waitline.model.system import System
-from waitline.simulation.flows import stations_in_isolation
 from waitline.simulation.kernels import population_of
 from waitline.simulation.relaxation import independent_parts, relaxation_time, warmup_length
 from waitline.simulation.statistics.bins import Binned
@@ -30,6 +30,8 @@ _OF_THE_PATH = ("offered_load", "utilization", "p_empty", "p_block", "mean_in_qu
 
 @dataclass
 class Estimation:
+    """Works out each part of a simulation's answer from its folds, when that part is first asked for."""
+
     study: Study
     folds: Folds
     _infinite: set[str] = field(default_factory=set)
@@ -59,25 +61,17 @@ class Estimation:
         return self.stacked("sums")
 
     @cached_property
-    def _systems(self) -> list[System]:
-        return stations_in_isolation(self.study.model)
-
-    @cached_property
     def _steady(self) -> SteadyMetrics:
         return SteadyMetrics.of(self.study.inputs, self.study.options, relaxation_time(self.study.model))
 
     @cached_property
     def metrics(self) -> Estimates:
-        return self._estimates(Part(self._whole), "")
-
-    @property
-    def _whole(self) -> int | None:
-        return 0 if self.study.model.is_queue else None
+        return self._estimates(Part(), "")
 
     @cached_property
     def classes(self) -> dict[str, Estimates]:
         names = enumerate(each.name for each in self.study.model.classes)
-        return {name: self._estimates(Part(self._whole, index), f" of {name!r}") for index, name in names if name}
+        return {name: self._estimates(Part(None, index), f" of {name!r}") for index, name in names if name}
 
     @cached_property
     def stations(self) -> dict[str, Estimates]:
@@ -95,6 +89,7 @@ class Estimation:
 
     def _estimates(self, part: Part, label: str) -> Estimates:
         model, options, rows = self.study.model, self.study.options, part.rows(self.study.model)
+        part = part._replace(station=0) if model.is_queue else part
         sums = sums_of_part(self._sums, rows, rows_of(model).start)
         found, of = self._steady.estimate(self.estimator, part, sums, label), named(sums.sum(axis=0))
         if options.percentiles:
@@ -105,7 +100,7 @@ class Estimation:
             found = {name: value if name in _OF_THE_PATH else None for name, value in found.items()}
         if self.stacked("unfinished").any():
             found |= {name: None for name in found if name.startswith((*RETRY_METRICS, "total_time"))}
-        systems = self._systems if part.station is None else [self._systems[part.station]]
+        systems = self._steady.stations if part.station is None else [self._steady.stations[part.station]]
         infinite = set(found) & set[str]().union(*(infinite_metrics(each, part.class_index) for each in systems))
         self._infinite |= infinite
         return Estimates.model_validate(
@@ -123,10 +118,10 @@ class Estimation:
         if options.times:
             beyond = np.cumsum(self.stacked("passed")[..., ::-1], axis=-1)[..., ::-1]
             places = np.searchsorted(self.study.measures.thresholds, options.times) + 1
-            curves["times"] = options.times
+            curves["times"], episode = options.times, self._steady.largest_episode
             for index, name in enumerate(["wait_tail", "sojourn_tail"]):
                 tails = (Ratio(beyond[:, index, at], beyond[:, index, 0]) for at in places)
-                curves[name] = [_written(self.estimator.share(each, episode=1)) for each in tails]
+                curves[name] = [_written(self.estimator.share(each, episode)) for each in tails]
         if options.max_n is not None:
             for index, name in enumerate(["in_system", "in_system_at_arrival"]):
                 numbers = self.stacked("numbers")[:, index]
@@ -140,7 +135,7 @@ class Estimation:
         model = self.study.model
         if not model.is_queue and not population_of(model):
             sums = self._sums.sum(axis=0)
-            for index, system in enumerate(self._systems):
+            for index, system in enumerate(self._steady.stations):
                 of = named(sum_over_classes(sums[rows_of(model, index)]))
                 if of["arrived"] > 100 and not system.is_stable:
                     came = of["callers"] if system.retry else of["arrived"]
@@ -153,7 +148,7 @@ class Estimation:
                 "They are null. Percentiles and shares are finite."
             )
         sums, doubtful = self._sums.sum(axis=0), set[str]()
-        for index, system in enumerate(self._systems):
+        for index, system in enumerate(self._steady.stations):
             arrived = named(sums[rows_of(self.study.model, index)])["arrived"].sum()
             doubtful |= underestimated_metrics(system, float(arrived)) - self._infinite
         if doubtful:
@@ -170,11 +165,11 @@ class Estimation:
         measured = int(named(self.whole_sums)["arrived"].sum())
         if measured < (needed := _RELAXATIONS_TO_TRUST * relaxation / independent_parts(model)):
             yield (
-                f"The run is too short for this load, so the intervals may be too narrow. Its relaxation time is "
-                f"about {relaxation:,.0f} arrivals; use at least {needed:,.0f} customers."
+                "The run is too short for this load, so the intervals may be too narrow. Its relaxation time is "
+                f"{_count_text(relaxation)} arrivals; use at least {_count_text(needed)} customers."
             )
         if study.warmup < warmup / 3:
-            yield f"A warm-up of {study.warmup:,} may leave a trace of the empty start; {warmup:,} would do."
+            yield f"A warm-up of {study.warmup:,} may leave a trace of the empty start; {_count_text(warmup)} would do."
         if model.is_queue and model.queue.is_deterministic:
             yield (
                 "Nothing here is random, so the runs repeat one path and the intervals say nothing. "
@@ -195,6 +190,10 @@ class Estimation:
         finest = np.spacing(self.stacked("longest")[:, 2].max()) * study.inputs.unit
         if finest > 1e-3 * min(law.mean for law in study.inputs.services):
             yield "Services are so short beside the length of a run that the clock rounds them. Use more replications."
+
+
+def _count_text(count: float) -> str:
+    return estimate_text(ceil(count) if count < inf else count)
 
 
 def _written(interval: ConfidenceInterval | None) -> Estimate | None:

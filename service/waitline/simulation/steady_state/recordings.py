@@ -17,14 +17,7 @@ from waitline.numerics import likelihood
 from waitline.simulation.statistics.bins import Binned
 from waitline.simulation.statistics.counts import rows_of
 from waitline.simulation.statistics.ratios import littles_sides, named
-from waitline.simulation.steady_state.answers import (
-    Convergence,
-    Histogram,
-    Histograms,
-    RecordedCustomers,
-    SamplePath,
-    WaitFit,
-)
+from waitline.simulation.steady_state import answers
 from waitline.simulation.steady_state.estimates import Estimation
 from waitline.simulation.steady_state.requests import Recording
 
@@ -44,10 +37,10 @@ def recorded(estimation: Estimation, asked: Sequence[Recording], first_run: Json
     """Return the fields of the answer that hold the recordings which were asked for."""
     fields: dict[str, Any] = {}
     if "sample_path" in asked:
-        fields["sample_path"] = SamplePath(times=first_run["times"], in_system=first_run["inside"])
+        fields["sample_path"] = answers.SamplePath(times=first_run["times"], in_system=first_run["inside"])
     if "customers" in asked:
         arrival, start, departure = first_run["log"]
-        fields["first_customers"] = RecordedCustomers(arrival=arrival, start=start, departure=departure)
+        fields["first_customers"] = answers.RecordedCustomers(arrival=arrival, start=start, departure=departure)
     if "convergence" in asked:
         fields["convergence"] = _convergence(estimation, first_run["checkpoints"])
     if "histograms" in asked or "wait_fits" in asked:
@@ -55,7 +48,7 @@ def recorded(estimation: Estimation, asked: Sequence[Recording], first_run: Json
         wait, sojourn, *_ = Binned.each(estimation.bins(rows_of(inputs.model)).sum(axis=0), inputs)
         longest = inputs.unit * estimation.stacked("longest").max(axis=0)
         exact_wait, exact_sojourn, decay = _exact(estimation)
-        fields["histograms"] = histograms = Histograms(
+        fields["histograms"] = histograms = answers.Histograms(
             wait=_histogram(wait, longest[0], exact_wait, decay),
             sojourn=_histogram(sojourn, longest[1], exact_sojourn, decay),
         )
@@ -64,14 +57,14 @@ def recorded(estimation: Estimation, asked: Sequence[Recording], first_run: Json
     return fields
 
 
-def _convergence(estimation: Estimation, checkpoints: Json) -> Convergence:
+def _convergence(estimation: Estimation, checkpoints: Json) -> answers.Convergence:
     """Follow the running means through the first run, and then from fold to fold."""
     sums = np.cumsum(estimation.whole_sums, axis=0)
     if checkpoints:
         sums = np.concatenate([estimation.whole(np.array(checkpoints)), sums])
     sums = sums[(named(sums)["sojourn"] > 0) & (named(sums)["elapsed"] > 0)]
     of, (path, customers), unit = named(sums), littles_sides(sums), estimation.study.inputs.unit
-    return Convergence(
+    return answers.Convergence(
         customers=of["arrived"].astype(int).tolist(),
         mean_wait=(unit * of["wait"] / of["left"]).tolist(),
         mean_sojourn=(unit * of["sojourn"] / of["left"]).tolist(),
@@ -91,7 +84,7 @@ def _exact(estimation: Estimation) -> tuple[analytics.Curve | None, analytics.Cu
     return None, None, None
 
 
-def _histogram(binned: Binned, longest: float, exact: analytics.Curve | None, decay: float | None) -> Histogram:
+def _histogram(binned: Binned, longest: float, exact: analytics.Curve | None, decay: float | None) -> answers.Histogram:
     count = binned.counts.sum()
     bulk, far = (
         min(1.02 * binned.quantile(share), 1.02 * longest) if count else 0
@@ -101,7 +94,7 @@ def _histogram(binned: Binned, longest: float, exact: analytics.Curve | None, de
     times = np.linspace(0, max(far, edges[-1]), CURVE_POINTS)
     tail = np.clip(exact.tail(times), 0, 1) if exact else None
     dominant = _dominant(exact, decay, times) if exact and decay else None
-    return Histogram(
+    return answers.Histogram(
         edges=edges.tolist(),
         shares=(0 - np.diff(binned.tail(edges))).tolist(),
         zero_share=float(binned.up_to[1]),
@@ -120,7 +113,7 @@ def _dominant(exact: analytics.Curve, decay: float, times: Array) -> Array | Non
     return factors[1] * np.exp(-decay * times) if abs(factors[0] - factors[1]) < 1e-3 * factors[1] else None
 
 
-def _wait_fits(wait: Binned, times: Array) -> Iterator[WaitFit]:
+def _wait_fits(wait: Binned, times: Array) -> Iterator[answers.WaitFit]:
     """Fit each family to the positive waits. Each bin stands as its mean, which loses little at a width of 1%."""
     filled = np.flatnonzero(wait.counts[1:]) + 1
     if filled.size < _FEWEST_WAITS_TO_FIT:
@@ -130,7 +123,7 @@ def _wait_fits(wait: Binned, times: Array) -> Iterator[WaitFit]:
         law = fit(values, counts)
         log_likelihood = float(counts @ law.log_pdf(values))
         spread = {} if family == "exponential" else {"cv": sqrt(law.scv)}
-        yield WaitFit.model_validate(
+        yield answers.WaitFit.model_validate(
             {
                 "family": family,
                 "distribution": {"type": family, "mean": law.mean} | spread,

@@ -1,7 +1,7 @@
 """The simulate operation. A job runs it in rounds of shards, and a run to a precision adds rounds until it is met."""
 
 from collections.abc import Iterable, Iterator
-from math import ceil
+from math import ceil, inf
 
 from waitline.model.analysis import Options
 from waitline.model.base import Json
@@ -11,7 +11,7 @@ from waitline.model.metrics import parse_percentile
 from waitline.model.system import System
 from waitline.model.work import Round, Sharded
 from waitline.simulation.run import Budget
-from waitline.simulation.statistics.counts import Fold, Folds, folded, packed, unpacked
+from waitline.simulation.statistics.counts import Counts, Folds, folded, packed, unpacked
 from waitline.simulation.statistics.ratios import named
 from waitline.simulation.steady_state.answers import Estimate, PrecisionOutcome, Simulation
 from waitline.simulation.steady_state.estimates import Estimation
@@ -75,7 +75,7 @@ def _work(request: SimulateRequest, shard: Json, limits: Limits) -> Json:
 def _advance(request: SimulateRequest, state: Json, results: Iterable[Json]) -> Round | Simulation:
     study, state = _study(request), dict(state)
 
-    def counted() -> Iterator[tuple[int, Fold]]:
+    def counted() -> Iterator[tuple[int, Counts]]:
         yield from unpacked(state["folds"])
         for result in results:
             state["recording"] = state["recording"] or result["recording"]
@@ -87,10 +87,8 @@ def _advance(request: SimulateRequest, state: Json, results: Iterable[Json]) -> 
     if request.precision and state["customers"] >= goal:
         outcome = _outcome(estimation, request.precision)
         if not outcome.reached:
-            growth = (
-                _MARGIN * (outcome.relative / request.precision.relative) ** 2 if outcome.relative else _MOST_GROWTH
-            )
-            goal = min(ceil(goal * min(growth, _MOST_GROWTH)), state["most"])
+            too_wide = (outcome.relative or inf) / request.precision.relative
+            goal = min(ceil(goal * min(_MARGIN * too_wide**2, _MOST_GROWTH)), state["most"])
     if state["customers"] < goal:
         return _next_round(request, study, state | {"folds": packed(estimation.folds)}, goal)
     written = request.queue or request.network

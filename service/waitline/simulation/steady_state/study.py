@@ -18,7 +18,7 @@ from waitline.simulation.inputs import Inputs
 from waitline.simulation.kernels import population_of, require_simulable
 from waitline.simulation.relaxation import warmup_length
 from waitline.simulation.run import Budget, Run
-from waitline.simulation.statistics.counts import Fold, Folds, Measures, folded, row_count
+from waitline.simulation.statistics.counts import Folds, Measures, folded, row_count
 from waitline.simulation.steady_state.requests import RunSettings
 
 SHARD_SECONDS = 0.5
@@ -37,7 +37,7 @@ _CHECKPOINTS = 60
 
 @dataclass(frozen=True)
 class Study:
-    """Everything follows from the request alone, so one seed gives the same numbers on any number of workers."""
+    """A plan that follows from the request alone, so one seed gives the same numbers on any number of workers."""
 
     model: Model
     options: Options
@@ -80,7 +80,7 @@ class Study:
         return max(min(self.settings.replications or _USUAL_RUNS, self.settings.customers), 2)
 
     def runs_for(self, customers: int, first: bool) -> int:
-        """Runs are split until they are short, but not so far that their warm-ups would be most of the work."""
+        """Return the number of runs: enough to keep each short, but not so many that warm-ups are most of the work."""
         longest = max(SHARD_SECONDS / self.seconds_per_customer, 4 * self.warmup)
         return max(self.folds * ceil(customers / longest / self.folds), self._asked_runs if first else 0)
 
@@ -125,7 +125,7 @@ class Study:
                 counts = run.take_counts()
             else:
                 counts = self._run(self.measures, index, budget).measure(self.warmup, length)
-            folds = folded([*folds.items(), (index % self.folds, Fold.of(1, counts))])
+            folds = folded([*folds.items(), (index % self.folds, counts.compacted())])
         return folds, recording
 
     def _run(self, measures: Measures, index: int, budget: Budget | None) -> Run:
