@@ -205,8 +205,10 @@ class SimulatedTimeline:
 
 
 def _has_unfinished(sums: Array) -> bool:
+    """Return whether some counted customer was still inside at the end, or still about to try again."""
     of = named(sums.sum(axis=0))
-    return bool(of["left"] + of["blocked"] < of["arrived"])
+    is_inside = of["left"] + of["blocked"] < of["arrived"]
+    return bool(is_inside or of["callers_lost"] + of["callers_served"] < of["callers"])
 
 
 def _flat(row: Intervals) -> Iterator[tuple[str, float | None]]:
