@@ -192,3 +192,10 @@ def test_the_bounds_of_cleared_at_allow_for_a_peak_that_is_uncertain():
     answers = [timeline(**body, simulate={"replications": 100, "seed": seed}) for seed in range(4)]
     assert any(each["totals"]["cleared_at"] < 13 < exact for each in answers)
     assert all(each["bounds"]["cleared_at"]["low"] <= exact <= each["bounds"]["cleared_at"]["high"] for each in answers)
+
+
+@pytest.mark.parametrize("count", [3, 288])
+def test_percentiles_with_retries_are_within_the_instant_limits(count):
+    queue = {"service": exponential(1), "capacity": 3, "retry": {"probability": 0.5, "delay": exponential(1)}}
+    request = stored(queue=queue, percentiles=[90], intervals=intervals((5, 2, 3)) * count)
+    assert INSTANT_LIMITS.exceeded_by(planning.timeline_cost(request, INSTANT_LIMITS)) is None

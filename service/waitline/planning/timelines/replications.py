@@ -12,6 +12,7 @@ from waitline.model.base import Array, normalized
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import Cost, estimate_text
+from waitline.model.metrics import DURATIONS
 from waitline.model.timeline import LEAST_REPLICATIONS
 from waitline.planning.timelines import columns
 from waitline.planning.timelines.scenario import Scenario
@@ -164,13 +165,16 @@ class Replicator:
         scenario, seconds, horizon = self.scenario, replications * self.seconds_each, self.horizon
         count, classes = len(scenario.schedule), len(scenario.system.streams)
         cells, percentiles = count * columns.width(scenario), len(scenario.request.percentiles)
-        bins = horizon.counted_intervals * classes * 2 * duration_count(self.inputs.model) * BINS * bool(percentiles)
+        per_duration = classes * 2 * BINS * bool(percentiles)
+        bins = horizon.counted_intervals * duration_count(self.inputs.model) * per_duration
+        # The limit counts only the waits and sojourns within the intervals, so adding retries never makes it refuse.
+        states = len(horizon.intervals) * len(DURATIONS) * per_duration
         memory = max(self._fluid_backlogs) * tasks_per_visit(scenario.system) * SECONDS_A_RECORD
         seconds += self.run_count(replications) * (0.004 + memory + 5e-9 * bins + 3e-6 * len(horizon.all_intervals))
         seconds += cells * _SECONDS_A_CELL + count * classes * (percentiles + bool(percentiles)) * _SECONDS_A_PERCENTILE
         customers = max(ceil(replications * horizon.customers), 1)
         held = FOLDS * horizon.counted_intervals * classes * len(SUM_NAMES)
-        return Cost(seconds, states=bins, points=count, customers=customers, answer_values=3 * cells + held)
+        return Cost(seconds, states=states, points=count, customers=customers, answer_values=3 * cells + held)
 
     def run_count(self, replications: int) -> int:
         """Return how many runs make up so many replications: the same number for each fold, and none of them long."""
