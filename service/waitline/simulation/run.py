@@ -8,7 +8,7 @@ from waitline.model.base import Array
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.laws import Exponential
-from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.model.limits import JOB_LIMITS, Limits
 from waitline.model.system import UNLIMITED, System
 from waitline.simulation.cost import SECONDS_A_CALL, SECONDS_A_RECORD, prices_of
 from waitline.simulation.engine.event_list import NONE
@@ -37,14 +37,12 @@ class Budget:
         """Raise `TooCostlyError` once the runs have cost clearly more than the limit."""
         self.spent += seconds
         if self.spent > _OVERRUN * self.limits.seconds:
-            refusal = TooCostlyError(
+            raise TooCostlyError(
                 "The simulation met far more events than its size suggested, and was stopped at the limit of "
                 f"{self.limits.seconds:,.12g} seconds.",
                 limit="seconds",
                 allowed=self.limits.seconds,
             )
-            refusal.cost = Cost(self.spent)
-            raise refusal
 
 
 class Run:

@@ -19,7 +19,7 @@ from waitline.readers.durations.plain import read_durations
 from waitline.readers.durations.sample import Sample
 from waitline.readers.formats.packing import SECONDS_CHECKED_BEFORE_QUEUEING, file_cost
 from waitline.readers.intervals.counts import read_counts
-from waitline.readers.intervals.volumes import Counts, length_in_ticks, regrouped
+from waitline.readers.intervals.volumes import ArrivalCounts, length_in_ticks, regrouped
 from waitline.readers.log_file import log_columns, log_in
 from waitline.readers.logs.log import Log
 from waitline.readers.opening import read_table
@@ -35,7 +35,7 @@ class _Summarised(NamedTuple):
     reading: Reading
     warnings: list[str]
     sample: Sample | None = None
-    counts: Counts | None = None
+    counts: ArrivalCounts | None = None
     rate: float | None = None
 
 

@@ -9,7 +9,7 @@ from waitline.model.distributions import Distribution
 from waitline.model.metrics import Metrics
 from waitline.model.queue import Queue
 from waitline.model.units import Answer, TimeUnit
-from waitline.readers.intervals.volumes import ArrivalInterval, Counts, in_time_unit
+from waitline.readers.intervals.volumes import ArrivalCounts, ArrivalInterval, in_time_unit
 from waitline.readers.options import Reading, RowNote
 
 
@@ -56,7 +56,7 @@ class FileFitting(Reading, Answer):
     """The first 100,000 rows that count as arrivals, although another value in them is missing or impossible."""
 
 
-def timeline_fields(counts: Counts | None, unit: TimeUnit) -> dict[str, Json]:
+def timeline_fields(counts: ArrivalCounts | None, unit: TimeUnit) -> dict[str, Json]:
     return (
         {"intervals": counts.as_intervals(unit), "interval_length": in_time_unit(counts.step, unit)} if counts else {}
     )

@@ -8,7 +8,7 @@ from waitline.model.metrics import BINNED_DURATIONS, DURATIONS, RETRY_METRICS, p
 from waitline.model.system import UNLIMITED
 from waitline.model.timeline_answer import TimelineRow, TimelineTotals
 from waitline.numerics.rounding import tidy
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 
 OF_THE_INTERVAL = ("label", "start", "length", "volume", "arrival_rate", "offered_load", "servers")
 METRICS = tuple(name for name in TimelineRow.model_fields if name not in OF_THE_INTERVAL)
@@ -17,7 +17,7 @@ _OF_A_CLASS = ("throughput", "p_block", "p_abandon", "p_wait", "mean_wait", "mea
 _DIGITS = 9
 
 
-def metric_names(scenario: Scenario, of_a_class: bool = False) -> list[str]:
+def metric_names(scenario: TimelineScenario, of_a_class: bool = False) -> list[str]:
     request = scenario.request
     durations = BINNED_DURATIONS if scenario.system.retry else DURATIONS
     percentiles = [percentile_name(duration, each) for each in request.percentiles for duration in durations]
@@ -27,12 +27,12 @@ def metric_names(scenario: Scenario, of_a_class: bool = False) -> list[str]:
     return [*METRICS, *percentiles, *retries, *scaling]
 
 
-def class_names(scenario: Scenario) -> list[str]:
+def class_names(scenario: TimelineScenario) -> list[str]:
     streams = scenario.system.streams
     return [each.name for each in streams] if len(streams) > 1 else []
 
 
-def width(scenario: Scenario) -> int:
+def width(scenario: TimelineScenario) -> int:
     """Count the metrics in one row."""
     return len(metric_names(scenario)) + len(class_names(scenario)) * len(metric_names(scenario, of_a_class=True))
 
@@ -41,7 +41,7 @@ def cell(value: float | None) -> float | None:
     return tidy(value, _DIGITS) if value is not None and isfinite(value) else None
 
 
-def rows_of(scenario: Scenario, metrics: Sequence[Mapping[str, float | None]]) -> Iterator[TimelineRow]:
+def rows_of(scenario: TimelineScenario, metrics: Sequence[Mapping[str, float | None]]) -> Iterator[TimelineRow]:
     schedule = scenario.schedule
     for index, (interval, found) in enumerate(zip(scenario.request.intervals, metrics, strict=True)):
         stage = schedule.stage(index)
@@ -57,7 +57,7 @@ def rows_of(scenario: Scenario, metrics: Sequence[Mapping[str, float | None]]) -
         yield TimelineRow.model_validate(given | dict(found))
 
 
-def totals_of(scenario: Scenario, metrics: Mapping[str, float | None]) -> TimelineTotals:
+def totals_of(scenario: TimelineScenario, metrics: Mapping[str, float | None]) -> TimelineTotals:
     schedule = scenario.schedule
     given = {"volume": tidy(float(schedule.arrival_rates @ schedule.lengths)), "length": tidy(schedule.edges[-1])}
     return TimelineTotals.model_validate(given | dict(metrics))

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from waitline.model.timeline_answer import TimelineTotals
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 
 _NEGLIGIBLE_SHARE = 0.01
 """The waits are not in doubt if at most this share of the last interval's volume is still inside at its end."""
 _ADVICE = "Give after: 'continues' to keep the last interval's arrivals coming."
 
 
-def ending_warnings(scenario: Scenario, totals: TimelineTotals) -> Iterator[str]:
+def ending_warnings(scenario: TimelineScenario, totals: TimelineTotals) -> Iterator[str]:
     """Say which figures hold only because arrivals stop, or why a backlog never clears when they continue."""
     last = scenario.schedule.stage(-1)
     overload = "The last interval's servers cannot keep up with its arrivals"

@@ -21,7 +21,7 @@ from waitline.model.units import convert
 from waitline.numerics.errors import LostAccuracyError
 from waitline.planning.timelines import columns
 from waitline.planning.timelines.ending import ending_warnings
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 
 METHOD = Method(name="Uniformization of Kolmogorov's equations", accuracy="exact")
 
@@ -37,7 +37,7 @@ def refusing_lost_accuracy() -> Iterator[None]:
         ) from None
 
 
-def cost(scenario: Scenario) -> Cost:
+def cost(scenario: TimelineScenario) -> Cost:
     request = scenario.request
     needs = Needs(True, inf if request.percentiles else request.answer_within)
     found = schedule_cost(scenario.schedule, scenario.start, needs, len(request.percentiles))
@@ -48,7 +48,7 @@ def cost(scenario: Scenario) -> Cost:
 
 
 @refusing_lost_accuracy()
-def answer(scenario: Scenario) -> Timeline:
+def answer(scenario: TimelineScenario) -> Timeline:
     request, schedule, names = scenario.request, scenario.schedule, columns.metric_names(scenario)
     solved = transient.solve(schedule, scenario.start, request.answer_within, request.percentiles)
     totals = dict.fromkeys(names, nan) | over_all_intervals(schedule, solved.rows) | solved.percentiles

@@ -19,7 +19,7 @@ from waitline.model.work import Round, Sharded
 from waitline.numerics.rounding import tidy
 from waitline.planning.timelines import exact
 from waitline.planning.timelines.replications import FOLDS, Replicator
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 from waitline.planning.timelines.simulated import SimulatedTimeline
 from waitline.simulation.run import Budget
 from waitline.simulation.short.run import SEED
@@ -43,12 +43,12 @@ def timeline_cost(request: TimelineRequest, limits: Limits) -> Cost:
     """Return the cost of the chosen method, or of the cheapest if none is within the limits."""
     if (count := len(request.intervals)) > limits.points:
         return Cost(points=count)
-    return _plan(Scenario.of(request), limits).cost
+    return _plan(TimelineScenario.of(request), limits).cost
 
 
 def timeline(request: TimelineRequest, limits: Limits) -> Timeline:
     """How does this queue behave as its load and its servers change?"""
-    scenario = Scenario.of(settle_timeline(request))
+    scenario = TimelineScenario.of(settle_timeline(request))
     plan = _plan(scenario, limits)
     limits.require(plan.cost)
     if not plan.replications:
@@ -65,7 +65,7 @@ def settle_timeline(request: TimelineRequest) -> TimelineRequest:
     return request.model_copy(update={"simulate": request.simulate.model_copy(update={"seed": secrets.randbits(48)})})
 
 
-def _plan(scenario: Scenario, limits: Limits) -> _Plan:
+def _plan(scenario: TimelineScenario, limits: Limits) -> _Plan:
     request, runs = scenario.request, Replicator(scenario)
     if settings := request.simulate:
         if not (count := settings.replications or 0):
@@ -134,7 +134,7 @@ def _start(request: TimelineRequest, limits: Limits) -> Round:
     """A short simulation and the exact method are one shard, whose result is the answer."""
     if not request.simulate:
         return Round([None])
-    scenario = Scenario.of(request)
+    scenario = TimelineScenario.of(request)
     return _round(Replicator(scenario), {"replications": _plan(scenario, limits).replications, "next": 0, "folds": []})
 
 
@@ -151,13 +151,13 @@ def _work(request: TimelineRequest, shard: Json, limits: Limits) -> Json:
     if shard is None:
         return timeline(request, limits).model_dump(mode="json")
     first, stop, replications = shard
-    return packed(_folds(Replicator(Scenario.of(request)), range(first, stop), replications, limits))
+    return packed(_folds(Replicator(TimelineScenario.of(request)), range(first, stop), replications, limits))
 
 
 def _advance(request: TimelineRequest, state: Json, results: Iterable[Json]) -> Round | Timeline:
     if state is None:
         return Timeline.model_validate(next(iter(results)))
-    runs, parts = Replicator(Scenario.of(request)), chain([state["folds"]], results)
+    runs, parts = Replicator(TimelineScenario.of(request)), chain([state["folds"]], results)
     folds = folded(chain.from_iterable(map(unpacked, parts)))
     if state["next"] < runs.run_count(state["replications"]):
         return _round(runs, state | {"folds": packed(folds)})

@@ -15,7 +15,7 @@ from waitline.model.limits import Cost, estimate_text
 from waitline.model.metrics import DURATIONS
 from waitline.model.timeline import LEAST_REPLICATIONS
 from waitline.planning.timelines import columns
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 from waitline.simulation.cost import SECONDS_A_RECORD, seconds_per_replication
 from waitline.simulation.engine.recording import BINS, SUM_NAMES
 from waitline.simulation.flows import mean_attempts, tasks_per_visit
@@ -41,7 +41,7 @@ _LEEWAY = 1.3
 class Replicator:
     """Runs independent replications of a timeline. They are made in runs, and the runs are added up in folds."""
 
-    scenario: Scenario
+    scenario: TimelineScenario
 
     @cached_property
     def inputs(self) -> Inputs:

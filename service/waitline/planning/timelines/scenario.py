@@ -28,7 +28,7 @@ def start_of(start: Start) -> starts.Start:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class TimelineScenario:
     request: TimelineRequest
     system: System
     """The queue, with one arrival per time unit and the most servers that it ever has."""
@@ -36,7 +36,7 @@ class Scenario:
     """The intervals, with the mean rates of the queue's distributions."""
 
     @classmethod
-    def of(cls, request: TimelineRequest) -> "Scenario":
+    def of(cls, request: TimelineRequest) -> "TimelineScenario":
         """Check a request. Raise `InvalidRequestError`, or `UnstableError` for a start that does not exist."""
         system, intervals = request.queue.system(), request.intervals
         lengths, servers = _lengths(request), _servers(request)

@@ -18,9 +18,9 @@ from waitline.model.units import convert
 from waitline.planning.timelines import columns
 from waitline.planning.timelines.ending import ending_warnings
 from waitline.planning.timelines.replications import Replicator
-from waitline.planning.timelines.scenario import Scenario
+from waitline.planning.timelines.scenario import TimelineScenario
 from waitline.simulation.engine.recording import SUM_NAMES
-from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.counts import Counts
 from waitline.simulation.statistics.estimator import RARE, ConfidenceInterval, Estimator, Intervals, possible_events
 from waitline.simulation.statistics.heavy_tails import tail_index
@@ -61,7 +61,7 @@ class SimulatedTimeline:
         )
 
     @property
-    def _scenario(self) -> Scenario:
+    def _scenario(self) -> TimelineScenario:
         return self.runs.scenario
 
     @cached_property
@@ -108,7 +108,7 @@ class SimulatedTimeline:
             rows = range(first * classes + (index or 0), stop * classes, 1 if index is None else classes)
             bins = np.array([each.bins_of(rows) for each in self.folds])
             found |= self._estimator.percentiles(
-                bins[..., 0], Binned.each(bins.sum(axis=0), inputs), request.percentiles, ""
+                bins[..., 0], BinnedDurations.each(bins.sum(axis=0), inputs), request.percentiles, ""
             )
         unknown = (*_NEED_EVERY_WAIT, *_PERCENTILES) if _has_unfinished(sums) else ()
         return {name: None if name.startswith(unknown) else found.get(name) for name in names}

@@ -5,7 +5,7 @@ import numpy as np
 from waitline.model.base import Array
 from waitline.readers.call_centre import read_volumes
 from waitline.readers.intervals.count_columns import count_columns, read_starts, time_column, usual_step
-from waitline.readers.intervals.volumes import Counts, length_in_ticks
+from waitline.readers.intervals.volumes import ArrivalCounts, length_in_ticks
 from waitline.readers.options import Reading, unreadable
 from waitline.readers.requests import FitFileRequest
 from waitline.readers.tables.column import Column
@@ -17,7 +17,7 @@ from waitline.readers.times.clocks import Clock, Ticks, Timestamps, date_orders,
 _RATE_UNITS = {"perminute": 60 * SECOND, "perhour": HOUR}
 
 
-def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -> tuple[Counts, Reading]:
+def read_counts(table: Table, is_running_total: bool, request: FitFileRequest) -> tuple[ArrivalCounts, Reading]:
     """Read the arrivals in each interval, and report how the table was read."""
     time = time_column(table, request)
     columns = table.all_named(request.volume_column, "volume_column") or count_columns(table, time)
@@ -76,7 +76,7 @@ def _starts(
     return times, "time_of_day" if len(set(spans.values())) == 1 else starts.clock
 
 
-def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Counts:
+def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> ArrivalCounts:
     if times.size < 2:
         raise unreadable("A running total needs at least two rows at different times.", "row_kind")
     increases = np.diff(totals)
@@ -85,12 +85,14 @@ def _increases(table: Table, times: Ticks, totals: Array, clock: Clock) -> Count
             raise unreadable("The counts often fall, so they are no running total. Give row_kind=interval.", "row_kind")
         table.warn(f"The running total falls {falls} time{'s' * (falls > 1)}, and was taken to start again from 0.")
     lengths = np.diff(times)
-    return Counts(times[:-1], lengths, np.where(increases < 0, totals[1:], increases), int(np.median(lengths)), clock)
+    return ArrivalCounts(
+        times[:-1], lengths, np.where(increases < 0, totals[1:], increases), int(np.median(lengths)), clock
+    )
 
 
 def _with_empty_intervals(
     table: Table, starts: Ticks, step: int, volumes: Array, clock: Clock, is_whole: bool
-) -> Counts:
+) -> ArrivalCounts:
     """Insert the intervals without arrivals, which a table that never writes 0 leaves out.
 
     A gap of an hour or more is taken as closed hours. If rows were skipped, a gap is taken as unknown.
@@ -104,6 +106,6 @@ def _with_empty_intervals(
         table.warn("Some intervals have no row, and were left out: the throughput is that of the others.")
     after = np.flatnonzero(is_empty) + 1
     lengths = np.insert(np.full(starts.size, step), after, gaps[is_empty])
-    return Counts(
+    return ArrivalCounts(
         np.insert(starts, after, starts[after - 1] + step), lengths, np.insert(volumes, after, 0), step, clock
     )

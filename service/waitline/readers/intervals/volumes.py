@@ -41,7 +41,7 @@ class ArrivalInterval(Frozen):
 
 
 @dataclass(frozen=True)
-class Counts:
+class ArrivalCounts:
     """Arrivals in intervals that do not overlap."""
 
     starts: Ticks
@@ -74,7 +74,7 @@ def length_in_ticks(request: FitFileRequest) -> int | None:
     return ticks
 
 
-def regrouped(counts: Counts, length: int | None) -> Counts:
+def regrouped(counts: ArrivalCounts, length: int | None) -> ArrivalCounts:
     """Merge the counts into intervals of this length. With no length, they are merged only if there are too many."""
     if length is None and counts.starts.size <= _MOST_UNASKED:
         return counts
@@ -90,12 +90,12 @@ def regrouped(counts: Counts, length: int | None) -> Counts:
     bins, first, places = np.unique((counts.starts - origin) // step, return_index=True, return_inverse=True)
     _require_few(bins.size)
     lengths = np.add.reduceat(counts.lengths, first)
-    return Counts(
+    return ArrivalCounts(
         counts.starts[first], lengths, np.bincount(places, counts.volumes).astype(np.float64), step, counts.clock
     )
 
 
-def counted(customers: Customers, length: int | None) -> Counts | None:
+def counted(customers: Customers, length: int | None) -> ArrivalCounts | None:
     """Count a log's arrivals in intervals that start at round times, or return None if that makes too many intervals.
 
     Each period of observation is taken to reach one mean interarrival time beyond its first and its last arrival.
@@ -118,7 +118,7 @@ def counted(customers: Customers, length: int | None) -> Counts | None:
     places = ticks // step + np.repeat(offsets, np.diff(firsts, append=ticks.size))
     margin = max(round(min(usual, step)), 1)
     lengths = np.minimum(starts + step, end[period] + margin) - np.maximum(starts, begin[period] - margin)
-    return Counts(starts, lengths, np.bincount(places).astype(np.float64), step, customers.clock)
+    return ArrivalCounts(starts, lengths, np.bincount(places).astype(np.float64), step, customers.clock)
 
 
 def _require_few(count: int) -> None:

@@ -15,7 +15,7 @@ from waitline.simulation.engine.pacing import start_paced_work
 from waitline.simulation.engine.pools import free_server, idle_pool, serve, start_waiting, stop_waiting, take_server
 from waitline.simulation.engine.schedule import arrival_time
 from waitline.simulation.engine.state import (
-    State,
+    EngineState,
     free_customer,
     make_ready,
     new_customer,
@@ -26,7 +26,7 @@ from waitline.simulation.engine.state import (
 
 
 @step
-def follow_journey(state: State, who: int) -> None:
+def follow_journey(state: EngineState, who: int) -> None:
     """Carry out a customer's activities until it has to wait, or its journey is over.
 
     The common activities are tried in the order in which they usually follow each other. A processor predicts those
@@ -56,7 +56,7 @@ def follow_journey(state: State, who: int) -> None:
 
 
 @step
-def _leaving_activities(state: State, at: int, customer: Records, who: int) -> int:
+def _leaving_activities(state: EngineState, at: int, customer: Records, who: int) -> int:
     program = state.layout.program
     if program[at].kind == kinds.RELEASE:
         _release(state, program[at], customer, who)
@@ -69,7 +69,7 @@ def _leaving_activities(state: State, at: int, customer: Records, who: int) -> i
 
 
 @step
-def _arriving_activities(state: State, at: int, customer: Records) -> int:
+def _arriving_activities(state: EngineState, at: int, customer: Records) -> int:
     program = state.layout.program
     if program[at].kind == kinds.SOURCE:
         _source(state, program[at], customer)
@@ -84,7 +84,7 @@ def _arriving_activities(state: State, at: int, customer: Records) -> int:
 
 
 @step
-def _rarer_activity(state: State, activity: Records, customer: Records, who: int) -> int:
+def _rarer_activity(state: EngineState, activity: Records, customer: Records, who: int) -> int:
     if activity.kind == kinds.DELAY:
         return _delay(state, activity, customer, who)
     if activity.kind == kinds.BALANCE:
@@ -105,7 +105,7 @@ def _rarer_activity(state: State, activity: Records, customer: Records, who: int
 
 
 @step
-def _source(state: State, activity: Records, customer: Records) -> None:
+def _source(state: EngineState, activity: Records, customer: Records) -> None:
     """Create the customer who arrives next: at once if a batch is not complete, or else after an interarrival time.
 
     `stream` has the interarrival times, and `other_stream` the batch sizes. With the `option`, the rate of arrivals
@@ -127,7 +127,7 @@ def _source(state: State, activity: Records, customer: Records) -> None:
 
 
 @step
-def _observe(state: State, customer: Records) -> None:
+def _observe(state: EngineState, customer: Records) -> None:
     """Count the number inside that an arrival finds. A batch is one arrival."""
     if state.run.arrival_row != NONE and not customer.batch_left:
         recording.count_number(state.tally, recording.AT_ARRIVAL, 1.0)
@@ -135,7 +135,7 @@ def _observe(state: State, customer: Records) -> None:
 
 
 @step
-def _begin(state: State, activity: Records, customer: Records) -> None:
+def _begin(state: EngineState, activity: Records, customer: Records) -> None:
     """Begin a journey. Only a network has a row for it, since a lone queue's journey is its visit."""
     run = state.run
     run.arrivals += 1
@@ -149,7 +149,7 @@ def _begin(state: State, activity: Records, customer: Records) -> None:
 
 
 @step
-def _finish(state: State, activity: Records, customer: Records) -> int:
+def _finish(state: EngineState, activity: Records, customer: Records) -> int:
     """End a journey, with the outcome of its last visit."""
     now, outcome = state.run.now, customer.outcome
     if outcome != kinds.BLOCKED:
@@ -160,7 +160,7 @@ def _finish(state: State, activity: Records, customer: Records) -> int:
 
 
 @step
-def _enter(state: State, activity: Records, customer: Records) -> None:
+def _enter(state: EngineState, activity: Records, customer: Records) -> None:
     """Begin a visit to a station, or one attempt at it. The `option` is the station's first replica."""
     customer.visit_row = recording.count_arrival(state.tally, activity.row, activity.place)
     customer.replica = activity.option
@@ -169,7 +169,7 @@ def _enter(state: State, activity: Records, customer: Records) -> None:
 
 
 @step
-def _leave(state: State, activity: Records, customer: Records) -> int:
+def _leave(state: EngineState, activity: Records, customer: Records) -> int:
     """End a visit, which has failed if the customer was turned away or gave up."""
     waited, outcome = customer.waited, customer.outcome
     customer.total_wait += waited
@@ -178,7 +178,7 @@ def _leave(state: State, activity: Records, customer: Records) -> int:
 
 
 @step
-def _count_end(state: State, activity: Records, counted: int, outcome: int, wait: float, sojourn: float) -> None:
+def _count_end(state: EngineState, activity: Records, counted: int, outcome: int, wait: float, sojourn: float) -> None:
     recording.count_departure(state.tally, activity.row, activity.place, outcome == kinds.SERVED)
     if counted != NONE and outcome == kinds.BLOCKED:
         recording.count_blocked(state.tally, counted, sojourn)
@@ -187,7 +187,7 @@ def _count_end(state: State, activity: Records, counted: int, outcome: int, wait
 
 
 @step
-def _seize(state: State, activity: Records, customer: Records, who: int) -> bool:
+def _seize(state: EngineState, activity: Records, customer: Records, who: int) -> bool:
     """Ask for a server at the customer's replica, and return whether it has one at once.
 
     The work is drawn from `stream` and the patience from `other_stream`, even for a customer who is turned away, so
@@ -225,7 +225,7 @@ def _without_server(activity: Records, customer: Records) -> int:
 
 
 @step
-def give_up(state: State, who: int) -> None:
+def give_up(state: EngineState, who: int) -> None:
     """Take a customer whose patience has ended out of its replica, so that its request fails."""
     customer = state.customers[who]
     replica = state.layout.replicas[customer.replica]
@@ -236,7 +236,7 @@ def give_up(state: State, who: int) -> None:
 
 
 @step
-def _start(state: State, activity: Records, customer: Records) -> None:
+def _start(state: EngineState, activity: Records, customer: Records) -> None:
     """Report that service starts. A customer who has forked starts when the last of its tasks does."""
     run, waited = state.run, customer.waited
     if customer.parent != NONE:
@@ -254,7 +254,7 @@ def _start(state: State, activity: Records, customer: Records) -> None:
 
 
 @step
-def _work(state: State, activity: Records, customer: Records, who: int) -> None:
+def _work(state: EngineState, activity: Records, customer: Records, who: int) -> None:
     """Do the customer's work on the server that it holds."""
     station, customer.resume = state.layout.stations[activity.station], activity.next
     if station.is_paced:
@@ -267,7 +267,7 @@ def _work(state: State, activity: Records, customer: Records, who: int) -> None:
 
 
 @step
-def _release(state: State, activity: Records, customer: Records, who: int) -> None:
+def _release(state: EngineState, activity: Records, customer: Records, who: int) -> None:
     """Leave the replica, and hand the server to the next customer before this one can ask for it again."""
     station, replica = state.layout.stations[activity.station], state.layout.replicas[customer.replica]
     change_inside(state, station, customer, -1)
@@ -280,7 +280,7 @@ def _release(state: State, activity: Records, customer: Records, who: int) -> No
 
 
 @step
-def _delay(state: State, activity: Records, customer: Records, who: int) -> int:
+def _delay(state: EngineState, activity: Records, customer: Records, who: int) -> int:
     """Pause for a time from `stream`, or for no time if there is none. The `option` is the kind of timer."""
     customer.resume, customer.batch_left = activity.next, 0
     time = 0.0 if activity.stream == NONE else take_draw(state, activity.stream)
@@ -289,7 +289,7 @@ def _delay(state: State, activity: Records, customer: Records, who: int) -> int:
 
 
 @step
-def _branch(state: State, activity: Records) -> int:
+def _branch(state: EngineState, activity: Records) -> int:
     """Choose one of the routes from number `queue` to number `option`, by a uniform number from `stream`."""
     low, high, chance = int(activity.queue), int(activity.option), take_draw(state, activity.stream)
     while low < high:
@@ -299,7 +299,7 @@ def _branch(state: State, activity: Records) -> int:
 
 
 @step
-def _fork(state: State, activity: Records, customer: Records, who: int) -> int:
+def _fork(state: EngineState, activity: Records, customer: Records, who: int) -> int:
     """Send a task to one more replica, and come back here, by `otherwise`, until each has one. Then wait for them."""
     station = state.layout.stations[activity.station]
     if not customer.tasks:
@@ -319,7 +319,7 @@ def _fork(state: State, activity: Records, customer: Records, who: int) -> int:
 
 
 @step
-def _join(state: State, activity: Records, task: Records) -> int:
+def _join(state: EngineState, activity: Records, task: Records) -> int:
     """End a task. Its customer's wait is the longest of its tasks' waits, and its sojourn that of the last task."""
     customer = state.customers[task.parent]
     customer.waited = max(customer.waited, task.waited)
@@ -333,7 +333,7 @@ def _join(state: State, activity: Records, task: Records) -> int:
 
 
 @step
-def _first_attempt(state: State, activity: Records, customer: Records) -> None:
+def _first_attempt(state: EngineState, activity: Records, customer: Records) -> None:
     run = state.run
     customer.first_came, customer.attempts, customer.attempt_row = run.now, 1, NONE
     if run.arrival_row != NONE:
@@ -343,7 +343,7 @@ def _first_attempt(state: State, activity: Records, customer: Records) -> None:
 
 
 @step
-def _retry(state: State, activity: Records, customer: Records, who: int) -> int:
+def _retry(state: EngineState, activity: Records, customer: Records, who: int) -> int:
     """After a failed attempt, decide by `stream` whether to go back to `target` after a delay from `other_stream`."""
     now, station, is_served = state.run.now, state.layout.stations[activity.station], customer.outcome == kinds.SERVED
     may_return = not is_served and customer.attempts < station.max_attempts

@@ -4,11 +4,11 @@ from waitline.numerics.compiling import step
 from waitline.numerics.intrinsics import select
 from waitline.simulation.engine.event_list import Records
 from waitline.simulation.engine.recording import AT_REPLICAS, change_level
-from waitline.simulation.engine.state import ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, State, take_draw
+from waitline.simulation.engine.state import ROUND_ROBIN, SHORTEST_QUEUE, TWO_CHOICES, EngineState, take_draw
 
 
 @step
-def choose_replica(state: State, station: Records, stream: int) -> int:
+def choose_replica(state: EngineState, station: Records, stream: int) -> int:
     """Choose by the station's balancing. Ties are broken at random, and two choices are two different replicas."""
     first, count, layout = int(station.first_replica), int(station.replicas), state.layout
     if station.balancing == ROUND_ROBIN:
@@ -28,7 +28,7 @@ def choose_replica(state: State, station: Records, stream: int) -> int:
 
 
 @step
-def change_inside(state: State, station: Records, customer: Records, change: int) -> None:
+def change_inside(state: EngineState, station: Records, customer: Records, change: int) -> None:
     """Count a customer into or out of its replica, and tell a balancer or an autoscaler that watches the number."""
     replica = state.layout.replicas[customer.replica]
     replica.inside += change
@@ -39,7 +39,7 @@ def change_inside(state: State, station: Records, customer: Records, change: int
 
 
 @step
-def _rerank(state: State, station: Records, index: int, change: int) -> None:
+def _rerank(state: EngineState, station: Records, index: int, change: int) -> None:
     """Swap a replica that has gained or lost a customer with the last or the first of its former equals."""
     ranking, replica = state.layout.ranking, state.layout.replicas[index]
     inside = ranking[replica.place].inside

@@ -16,7 +16,7 @@ from waitline.simulation.engine.pacing import settle_sharing, stop_paced_work, t
 from waitline.simulation.engine.pools import preempt, serve
 from waitline.simulation.engine.recording import STAYS_COUNTED_TOGETHER, Tally, close_period, count_stays, pass_time
 from waitline.simulation.engine.schedule import change
-from waitline.simulation.engine.state import Layout, State, start_timer
+from waitline.simulation.engine.state import EngineState, Layout, start_timer
 
 _STAYS_A_STEP = 2
 """One step can end a visit and a journey."""
@@ -28,7 +28,7 @@ def run_engine(arrays: Records, customers: Records, timers: Records, streams: Re
     layout, tally = Layout(*addresses(arrays)), Tally(*addresses(counts))
     events, draws = EventList(*addresses(timers)), Draws(*addresses(streams))
     run, engine = tally.run[0], layout.engine[0]
-    state = State(run, engine, layout, addresses((customers,))[0], events, draws, tally)
+    state = EngineState(run, engine, layout, addresses((customers,))[0], events, draws, tally)
     if not engine.has_begun and layout.intervals[0].end < np.inf:
         start_timer(state, layout.intervals[0].end, kinds.CHANGE, 0)
     engine.has_begun = True
@@ -48,7 +48,7 @@ def run_engine(arrays: Records, customers: Records, timers: Records, streams: Re
 
 
 @step
-def _serve_touched(state: State) -> None:
+def _serve_touched(state: EngineState) -> None:
     index = int(state.engine.first_touched)
     replica = state.layout.replicas[index]
     station, state.engine.first_touched = state.layout.stations[replica.station], replica.next_touched
@@ -64,7 +64,7 @@ def _serve_touched(state: State) -> None:
 
 
 @step
-def _fire_next_timer(state: State) -> int:
+def _fire_next_timer(state: EngineState) -> int:
     """Fire the next timer, or pause the run. Return the customer who goes on because of it, or NONE."""
     run = state.run
     time, kind = next_event(state.events)
@@ -89,7 +89,7 @@ def _fire_next_timer(state: State) -> int:
 
 
 @step
-def _fire_rarer_timer(state: State, kind: int) -> int:
+def _fire_rarer_timer(state: EngineState, kind: int) -> int:
     owner = fire(state.events)
     if kind == kinds.PATIENCE_ENDS:
         give_up(state, owner)

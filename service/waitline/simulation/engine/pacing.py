@@ -10,7 +10,7 @@ from waitline.numerics.compiling import step
 from waitline.simulation.engine.event_list import NONE, Records, cancel_timer
 from waitline.simulation.engine.queues import heap_with, heap_without, queue_of
 from waitline.simulation.engine.recording import BUSY, WAITING, add_area
-from waitline.simulation.engine.state import ALL, POOL_WORK_ENDS, SHARING, State, start_timer, touch
+from waitline.simulation.engine.state import ALL, POOL_WORK_ENDS, SHARING, EngineState, start_timer, touch
 
 
 @step
@@ -21,7 +21,7 @@ def advance_pool(pool: Records, now: float) -> None:
 
 
 @step
-def start_paced_work(state: State, station: Records, who: int) -> None:
+def start_paced_work(state: EngineState, station: Records, who: int) -> None:
     customer, now = state.customers[who], state.run.now
     pool = state.layout.pools[customer.pool]
     advance_pool(pool, now)
@@ -33,7 +33,7 @@ def start_paced_work(state: State, station: Records, who: int) -> None:
 
 
 @step
-def stop_paced_work(state: State, station: Records, who: int, is_done: bool) -> None:
+def stop_paced_work(state: EngineState, station: Records, who: int, is_done: bool) -> None:
     """End or interrupt a customer's work. The time that it has lost to sharing counts as its wait."""
     customer, now = state.customers[who], state.run.now
     pool = state.layout.pools[customer.pool]
@@ -50,7 +50,7 @@ def stop_paced_work(state: State, station: Records, who: int, is_done: bool) -> 
 
 
 @step
-def time_next_end(state: State, station: Records, index: int) -> None:
+def time_next_end(state: EngineState, station: Records, index: int) -> None:
     """Find the pool's rate anew, and set its timer to the end of the work that is due first."""
     pool, now = state.layout.pools[index], state.run.now
     advance_pool(pool, now)
@@ -70,7 +70,7 @@ def time_next_end(state: State, station: Records, index: int) -> None:
 
 
 @step
-def settle_sharing(state: State) -> None:
+def settle_sharing(state: EngineState) -> None:
     """Report the time that has been lost to sharing so far, before the tally closes a period."""
     layout = state.layout
     for index in range(state.engine.replicas):
@@ -85,7 +85,7 @@ def settle_sharing(state: State) -> None:
 
 
 @step
-def _count_as_waiting(state: State, station: Records, row: int, time: float) -> None:
+def _count_as_waiting(state: EngineState, station: Records, row: int, time: float) -> None:
     """Move time that is lost to sharing from the busy servers to the queue. A task's wait is counted when it joins."""
     add_area(state.tally, row, BUSY, -time)
     add_area(state.tally, row, WAITING, time * (station.balancing != ALL))

@@ -10,11 +10,11 @@ from waitline.simulation.engine.event_list import NONE, Records, cancel_timer
 from waitline.simulation.engine.pacing import stop_paced_work
 from waitline.simulation.engine.queues import queue_of
 from waitline.simulation.engine.recording import BUSY, OVERTIME, WAITING, change_level
-from waitline.simulation.engine.state import FCFS, LCFS, PREEMPTIVE, RANDOM_ORDER, State, make_ready
+from waitline.simulation.engine.state import FCFS, LCFS, PREEMPTIVE, RANDOM_ORDER, EngineState, make_ready
 
 
 @step
-def idle_pool(state: State, replica: int, queue: int) -> int:
+def idle_pool(state: EngineState, replica: int, queue: int) -> int:
     """Return the replica's first pool that has an idle server for this queue, or NONE."""
     index = int(replica)
     while index != NONE:
@@ -26,7 +26,7 @@ def idle_pool(state: State, replica: int, queue: int) -> int:
 
 
 @step
-def start_waiting(state: State, station: Records, replica: Records, who: int, at_front: bool) -> None:
+def start_waiting(state: EngineState, station: Records, replica: Records, who: int, at_front: bool) -> None:
     """Put a customer in its queue.
 
     For service in random order, its key is the last key that was served plus an exponential lot. The lots have no
@@ -46,7 +46,7 @@ def start_waiting(state: State, station: Records, replica: Records, who: int, at
 
 
 @step
-def stop_waiting(state: State, station: Records, replica: Records, who: int) -> None:
+def stop_waiting(state: EngineState, station: Records, replica: Records, who: int) -> None:
     customer = state.customers[who]
     queue = queue_of(state, replica, customer.queue)
     if station.discipline == RANDOM_ORDER:
@@ -60,7 +60,7 @@ def stop_waiting(state: State, station: Records, replica: Records, who: int) -> 
 
 
 @step
-def take_server(state: State, station: Records, index: int, who: int, members: int) -> None:
+def take_server(state: EngineState, station: Records, index: int, who: int, members: int) -> None:
     """Give a customer a server of this pool, for a batch of so many members."""
     customer, pool = state.customers[who], state.layout.pools[index]
     customer.pool, customer.members, customer.holds_server, customer.is_overtime = index, members, True, False
@@ -73,7 +73,7 @@ def take_server(state: State, station: Records, index: int, who: int, members: i
 
 
 @step
-def free_server(state: State, station: Records, who: int) -> None:
+def free_server(state: EngineState, station: Records, who: int) -> None:
     customer = state.customers[who]
     pool, customer.holds_server = state.layout.pools[customer.pool], False
     pool.busy -= 1
@@ -85,7 +85,7 @@ def free_server(state: State, station: Records, who: int) -> None:
 
 
 @step
-def serve(state: State, station: Records, replica: Records, index: int) -> None:
+def serve(state: EngineState, station: Records, replica: Records, index: int) -> None:
     """Give the idle servers of a pool to the customers who wait for them."""
     pool = state.layout.pools[index]
     while replica.waiting >= station.least and pool.busy < pool.limit:
@@ -110,7 +110,7 @@ def serve(state: State, station: Records, replica: Records, index: int) -> None:
 
 
 @step
-def _next_queue(state: State, station: Records, replica: Records, pool: Records) -> int:
+def _next_queue(state: EngineState, station: Records, replica: Records, pool: Records) -> int:
     """Return the queue that a pool serves next: the first, or under FCFS the one whose customer has waited longest."""
     low, high = replica.low_queues & pool.low_skills, replica.high_queues & pool.high_skills
     best = queues.first_of(low, high)
@@ -123,7 +123,7 @@ def _next_queue(state: State, station: Records, replica: Records, pool: Records)
 
 
 @step
-def preempt(state: State, station: Records, replica: Records, index: int) -> bool:
+def preempt(state: EngineState, station: Records, replica: Records, index: int) -> bool:
     """Send the last holder of the lowest class back to its queue if a higher class waits, and return whether it did."""
     pool = state.layout.pools[index]
     lowest = queues.last_of(pool.low_queues, pool.high_queues)
@@ -146,7 +146,7 @@ def preempt(state: State, station: Records, replica: Records, index: int) -> boo
 
 
 @step
-def dismiss_servers(state: State, station: Records, replica: Records, pool: Records) -> None:
+def dismiss_servers(state: EngineState, station: Records, replica: Records, pool: Records) -> None:
     """Move busy servers, chosen at random, to overtime until no more are busy than the pool has.
 
     A server in overtime finishes its customer and takes no other. Each holder is chosen by its uniform lot, with the

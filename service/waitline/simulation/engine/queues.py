@@ -10,11 +10,11 @@ classes.
 from waitline.numerics.compiling import step
 from waitline.numerics.intrinsics import highest_bit, lowest_bit
 from waitline.simulation.engine.event_list import NONE, Records
-from waitline.simulation.engine.state import State
+from waitline.simulation.engine.state import EngineState
 
 
 @step
-def queue_of(state: State, owner: Records, number: int) -> Records:
+def queue_of(state: EngineState, owner: Records, number: int) -> Records:
     """Return one of the queues of a replica or a pool."""
     return state.layout.queues[owner.first_queue + number]
 

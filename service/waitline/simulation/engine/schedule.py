@@ -15,7 +15,7 @@ from waitline.simulation.engine.event_list import NONE, Records, next_event
 from waitline.simulation.engine.pools import dismiss_servers
 from waitline.simulation.engine.queues import queue_of
 from waitline.simulation.engine.recording import INSIDE, LEVELS, WAITING
-from waitline.simulation.engine.state import ALL, CHANGE, SHARING, State, start_timer, touch
+from waitline.simulation.engine.state import ALL, CHANGE, SHARING, EngineState, start_timer, touch
 
 WANTED, ORDERED = range(2)
 """The autoscaler's two sliding windows. The second holds its values negated, so that both give their highest."""
@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 
 @step
-def arrival_time(state: State, gap: float) -> float:
+def arrival_time(state: EngineState, gap: float) -> float:
     """Return when the next customer arrives. The gap is used up in proportion to the arrival rate as time passes."""
     rates, time = state.layout.rates, state.run.now
     while rates[state.engine.rate].end <= time:
@@ -39,7 +39,7 @@ def arrival_time(state: State, gap: float) -> float:
 
 
 @step
-def change(state: State, owner: int) -> None:
+def change(state: EngineState, owner: int) -> None:
     """Make whatever changes are due at a station, and set the timer for the next. The period has just been closed."""
     run, layout, schedule = state.run, state.layout, state.layout.schedule[0]
     station, before = layout.stations[owner], schedule.servers
@@ -71,7 +71,7 @@ def change(state: State, owner: int) -> None:
 
 
 @step
-def _set_servers(state: State, station: Records, schedule: Records) -> None:
+def _set_servers(state: EngineState, station: Records, schedule: Records) -> None:
     occupancy, schedule.events_seen = state.tally.occupancy[0], UNLIMITED
     occupancy.servers = float(schedule.servers) * station.replicas
     occupancy.starting = float(schedule.ordered - schedule.servers) * station.replicas
@@ -85,7 +85,7 @@ def _set_servers(state: State, station: Records, schedule: Records) -> None:
 
 
 @step
-def _count_at_end(state: State, station: Records) -> None:
+def _count_at_end(state: EngineState, station: Records) -> None:
     run, tally = state.run, state.tally
     if run.time_row == NONE:
         return
@@ -102,7 +102,7 @@ def _count_at_end(state: State, station: Records) -> None:
 
 
 @step
-def _decide(state: State, station: Records, schedule: Records) -> bool:
+def _decide(state: EngineState, station: Records, schedule: Records) -> bool:
     """Order the servers that would have met the target since the last decision, and one at least if anybody was inside.
 
     Return whether nothing at all has happened since the last decision.
@@ -126,18 +126,18 @@ def _decide(state: State, station: Records, schedule: Records) -> bool:
 
 
 @step
-def _entry(state: State, window: Records, number: int) -> Records:
+def _entry(state: EngineState, window: Records, number: int) -> Records:
     return state.layout.window_entries[window.start + number % window.size]
 
 
 @step
-def _front(state: State, which: int) -> Records:
+def _front(state: EngineState, which: int) -> Records:
     window = state.layout.windows[which]
     return _entry(state, window, window.first)
 
 
 @step
-def _slide(state: State, which: int, value: int, expires: float) -> None:
+def _slide(state: EngineState, which: int, value: int, expires: float) -> None:
     """Add a value to a window, whose latest value then counts only until `expires`.
 
     A window keeps only the values that may yet be its highest, so they fall from its first entry to its last.
@@ -152,7 +152,7 @@ def _slide(state: State, which: int, value: int, expires: float) -> None:
 
 
 @step
-def _highest(state: State, which: int, now: float) -> int:
+def _highest(state: EngineState, which: int, now: float) -> int:
     while _front(state, which).expires <= now:
         state.layout.windows[which].first += 1
     return int(_front(state, which).value)

@@ -121,7 +121,7 @@ class Layout(NamedTuple):
     window_entries: Records
 
 
-class State(NamedTuple):
+class EngineState(NamedTuple):
     """Everything that a step of the engine can reach."""
 
     run: Records
@@ -134,12 +134,12 @@ class State(NamedTuple):
 
 
 @step
-def take_draw(state: State, stream: int) -> float:
+def take_draw(state: EngineState, stream: int) -> float:
     return draw(state.draws, state.run, stream, number_inside(state.tally))
 
 
 @step
-def start_timer(state: State, time: float, kind: int, owner: int) -> int:
+def start_timer(state: EngineState, time: float, kind: int, owner: int) -> int:
     """Set a timer, and ask for a longer event list if few timers are left."""
     if state.events.head[0].free_count <= state.engine.timers_to_spare:
         state.run.must_stop = True
@@ -147,7 +147,7 @@ def start_timer(state: State, time: float, kind: int, owner: int) -> int:
 
 
 @step
-def new_customer(state: State, resume: int) -> int:
+def new_customer(state: EngineState, resume: int) -> int:
     """Take a free record, and ask for more records if it was the last."""
     engine = state.engine
     who: int = engine.first_free
@@ -165,13 +165,13 @@ def new_customer(state: State, resume: int) -> int:
 
 
 @step
-def free_customer(state: State, who: int) -> None:
+def free_customer(state: EngineState, who: int) -> None:
     state.customers[who].next_ready, state.engine.first_free = state.engine.first_free, who
     state.engine.held -= 1
 
 
 @step
-def make_ready(state: State, who: int) -> None:
+def make_ready(state: EngineState, who: int) -> None:
     """Let a customer go on at this instant, after those who are ready already."""
     engine = state.engine
     state.customers[who].next_ready = NONE
@@ -183,7 +183,7 @@ def make_ready(state: State, who: int) -> None:
 
 
 @step
-def touch(state: State, index: int) -> None:
+def touch(state: EngineState, index: int) -> None:
     """Have a replica start and time its services once every customer who is ready at this instant has acted."""
     replica = state.layout.replicas[index]
     if not replica.is_touched:

@@ -16,7 +16,7 @@ from waitline.simulation.flows import stations_in_isolation
 from waitline.simulation.inputs import Inputs
 from waitline.simulation.relaxation import relaxation_time
 from waitline.simulation.short.batches import GROUPS, Batches
-from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.counts import rows_of
 from waitline.simulation.statistics.estimator import Intervals
 from waitline.simulation.statistics.ratios import named, sums_of_part
@@ -95,10 +95,10 @@ class PartEstimates:
         return found
 
     @cached_property
-    def _binned(self) -> list[Binned]:
+    def _binned(self) -> list[BinnedDurations]:
         """The distribution of each duration over the whole run."""
         durations = self.simulated.steady.duration_count(self.part)
-        return Binned.each(self.batches.bins[self._rows, :durations].sum(axis=0), self.simulated.inputs)
+        return BinnedDurations.each(self.batches.bins[self._rows, :durations].sum(axis=0), self.simulated.inputs)
 
     def solution(self) -> Solution:
         found = self.intervals

@@ -18,7 +18,7 @@ _ATOM = 4
 
 
 @dataclass(frozen=True)
-class Binned:
+class BinnedDurations:
     """Durations in bins about 1% wide, spread evenly within each."""
 
     counts: Array
@@ -27,7 +27,7 @@ class Binned:
     """The lowest edge of the bins, in the request's unit."""
 
     @classmethod
-    def each(cls, bins: Array, inputs: Inputs) -> list["Binned"]:
+    def each(cls, bins: Array, inputs: Inputs) -> list["BinnedDurations"]:
         """Return the distribution of each duration, from bins that hold a count and a sum on the kernels' clock."""
         return [cls(each[:, 0], inputs.unit * each[:, 1], lowest_edge(inputs)) for each in bins]
 

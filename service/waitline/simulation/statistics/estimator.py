@@ -20,7 +20,7 @@ from waitline.model.base import Array
 from waitline.model.metrics import BINNED_DURATIONS, SHARES, percentile_name
 from waitline.model.system import UNLIMITED, System
 from waitline.numerics.rounding import tidy
-from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.ratios import Ratio, named
 
 RARE = 30
@@ -170,7 +170,7 @@ class Estimator:
         return found.reaching(1 - high, 1 - low) if is_opposite else found.reaching(low, high)
 
     def percentiles(
-        self, counts: Array, pooled: Sequence[Binned], percentiles: Sequence[float], label: str
+        self, counts: Array, pooled: Sequence[BinnedDurations], percentiles: Sequence[float], label: str
     ) -> Intervals:
         """Estimate the percentiles of each duration. `counts` is by batch, duration and bin."""
         found: Intervals = {}
@@ -182,7 +182,7 @@ class Estimator:
                 found[name] = self._percentile(counts[:, index], binned, share) if beyond >= 1 else None
         return found
 
-    def _percentile(self, counts: Array, pooled: Binned, share: float) -> ConfidenceInterval:
+    def _percentile(self, counts: Array, pooled: BinnedDurations, share: float) -> ConfidenceInterval:
         """Make Woodruff's interval: that of the share beyond the percentile, read back through the distribution."""
         at, total = share, counts.sum(axis=1, dtype=np.float64)
         for _ in range(1 if self.controlled is None else 2):

@@ -13,7 +13,7 @@ from waitline.model.limits import estimate_text
 from waitline.model.metrics import RETRY_METRICS
 from waitline.simulation.kernels import population_of
 from waitline.simulation.relaxation import independent_parts, relaxation_time, warmup_length
-from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.counts import Folds, rows_of
 from waitline.simulation.statistics.estimator import ConfidenceInterval, Estimator
 from waitline.simulation.statistics.heavy_tails import infinite_metrics, underestimated_metrics
@@ -94,7 +94,7 @@ class Estimation:
         found, of = self._steady.estimate(self.estimator, part, sums, label), named(sums.sum(axis=0))
         if options.percentiles:
             bins = self.bins(rows)[:, : self._steady.duration_count(part)]
-            pooled = Binned.each(bins.sum(axis=0), self.study.inputs)
+            pooled = BinnedDurations.each(bins.sum(axis=0), self.study.inputs)
             found |= self.estimator.percentiles(bins[..., 0], pooled, options.percentiles, label)
         if of["left"] + of["blocked"] < of["arrived"]:
             found = {name: value if name in _OF_THE_PATH else None for name, value in found.items()}

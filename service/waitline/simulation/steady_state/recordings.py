@@ -14,7 +14,7 @@ from waitline.model.errors import WaitlineError
 from waitline.model.laws import Law
 from waitline.model.limits import INSTANT_LIMITS
 from waitline.numerics import likelihood
-from waitline.simulation.statistics.bins import Binned
+from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.counts import rows_of
 from waitline.simulation.statistics.ratios import littles_sides, named
 from waitline.simulation.steady_state import answers
@@ -45,7 +45,7 @@ def recorded(estimation: Estimation, asked: Sequence[Recording], first_run: Json
         fields["convergence"] = _convergence(estimation, first_run["checkpoints"])
     if "histograms" in asked or "wait_fits" in asked:
         inputs = estimation.study.inputs
-        wait, sojourn, *_ = Binned.each(estimation.bins(rows_of(inputs.model)).sum(axis=0), inputs)
+        wait, sojourn, *_ = BinnedDurations.each(estimation.bins(rows_of(inputs.model)).sum(axis=0), inputs)
         longest = inputs.unit * estimation.stacked("longest").max(axis=0)
         exact_wait, exact_sojourn, decay = _exact(estimation)
         fields["histograms"] = histograms = answers.Histograms(
@@ -84,7 +84,9 @@ def _exact(estimation: Estimation) -> tuple[analytics.Curve | None, analytics.Cu
     return None, None, None
 
 
-def _histogram(binned: Binned, longest: float, exact: analytics.Curve | None, decay: float | None) -> answers.Histogram:
+def _histogram(
+    binned: BinnedDurations, longest: float, exact: analytics.Curve | None, decay: float | None
+) -> answers.Histogram:
     count = binned.counts.sum()
     bulk, far = (
         min(1.02 * binned.quantile(share), 1.02 * longest) if count else 0
@@ -113,7 +115,7 @@ def _dominant(exact: analytics.Curve, decay: float, times: Array) -> Array | Non
     return factors[1] * np.exp(-decay * times) if abs(factors[0] - factors[1]) < 1e-3 * factors[1] else None
 
 
-def _wait_fits(wait: Binned, times: Array) -> Iterator[answers.WaitFit]:
+def _wait_fits(wait: BinnedDurations, times: Array) -> Iterator[answers.WaitFit]:
     """Fit each family to the positive waits. Each bin stands as its mean, which loses little at a width of 1%."""
     filled = np.flatnonzero(wait.counts[1:]) + 1
     if filled.size < _FEWEST_WAITS_TO_FIT:
