@@ -38,6 +38,10 @@ def addresses(arrays: Any) -> Any:
     return tuple(each.reshape(-1) for each in arrays)
 
 
+def prefetch(address: Any, index: int) -> None:
+    """Ask the processor to load an element into its cache. The index may lie beyond the array."""
+
+
 def register() -> None:
     """Make the functions of this module known to numba."""
     types, extending = import_module("numba.core.types"), import_module("numba.extending")
@@ -56,6 +60,8 @@ def register() -> None:
     extending.register_model(address)(import_module("numba.core.datamodel.models").PointerModel)
     extending.type_callable(addresses)(lambda _: lambda arrays: types.Tuple([address(each.dtype) for each in arrays]))
     extending.lower_builtin(addresses, types.BaseTuple)(_addresses)
+    extending.type_callable(prefetch)(lambda _: lambda address, index: types.none)
+    extending.lower_builtin(prefetch, address, types.Integer)(_prefetch)
     extending.lower_builtin(operator.getitem, address, types.Integer)(_element)
 
 
@@ -87,6 +93,14 @@ def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     pairs = zip(signature.args[0], arrays, strict=True)
     starts = [context.make_array(kind)(context, builder, array).data for kind, array in pairs]
     return context.make_tuple(builder, signature.return_type, starts)
+
+
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    ir = import_module("llvmlite.ir")
+    word, place = ir.IntType(32), builder.bitcast(builder.gep(arguments[0], [arguments[1]]), ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+    builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), [place, word(0), word(3), word(1)])
+    return context.get_dummy_value()
 
 
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -7,6 +7,7 @@ one runs low, the kernel stops after its current step, and Python refills it.
 from typing import NamedTuple
 
 from waitline.numerics.compiling import record_type, step
+from waitline.numerics.intrinsics import prefetch
 from waitline.simulation.engine.event_list import Records
 
 STREAM = record_type("", "used limit start mask")
@@ -33,5 +34,6 @@ def draw(draws: Draws, run: Records, index: int, backlog: float) -> float:
         run.must_stop = True
     if run.notes_backlogs:
         draws.backlogs[place] = backlog
+    prefetch(draws.values, place + 16)  # The processor follows only a few streams by itself.
     value: float = draws.values[place]
     return value
