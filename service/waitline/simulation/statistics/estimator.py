@@ -154,7 +154,9 @@ class Estimator:
         trials, groups = float(by_batch.bottom.sum()), len(self.members)
         is_opposite = name in SHARES and found.estimate > 0.5
         each = by_batch.bottom - by_batch.top if is_opposite else by_batch.top
-        seen, events = self._groups_with(each), float(each.sum())
+        # The engine may count a customer's arrival and its outcome in different batches, so a count can be negative.
+        events = max(float(each.sum()), 0.0)
+        seen = self._groups_with(each) if events else 0
         episodes = -groups * log(1 - seen / groups) if seen < groups else inf
         if name in _SHARES_OF_CUSTOMERS:
             episodes = min(episodes, events)
