@@ -177,20 +177,26 @@ def engine():
     assert isclose(
         bare_event_loop(np.random.default_rng(1), 5 * count), analyzed(M_M_10).metrics.mean_wait, rel_tol=0.05
     )
-    run = Run(Inputs(Model.of_queue(system_of(M_M_10))), Measures(binned=True), seed=1, kernel=ENGINE)
-    ours, bare = side_by_side(lambda: run.advance(count), lambda: bare_event_loop(np.random.default_rng(1), count))
+
+    def advancing(model):
+        run = Run(Inputs(Model.of_queue(system_of(model))), Measures(binned=True), seed=1, kernel=ENGINE)
+        return partial(run.advance, count)
+
+    ours, bare = side_by_side(advancing(M_M_10), lambda: bare_event_loop(np.random.default_rng(1), count), 21)
     compare("The engine on M/M/10 / bare event loop", count / ours, count / bare, at_least=0.5)
+    few, many = side_by_side(advancing(with_classes(2, "priority")), advancing(with_classes(40, "priority")), 21)
+    report("The engine's time a customer: 40 priorities / 2", many / few, at_most=1.3)
 
 
 def many_classes(caller):
-    """Priorities run on the engine, and first come, first served on the single queue."""
+    """Whole jobs, which also store and estimate each class's percentiles. FCFS runs on the single queue."""
     for discipline in "priority", "fcfs":
         few, many = (
             partial(run_job, caller, {"queue": with_classes(count, discipline), "warmup": 10_000}, CUSTOMERS // 2)
             for count in (2, 40)
         )
         few, many = side_by_side(few, many, REPEATS)
-        report(f"Time a customer under {discipline}: 40 classes / 2", many / few, at_most=1.3)
+        report(f"Time of a job under {discipline}: 40 classes / 2", many / few, at_most=1.3)
 
 
 def with_classes(count, discipline):
