@@ -12,6 +12,7 @@ from waitline.model.analysis import Options
 from waitline.model.core import Model
 from waitline.model.errors import TooCostlyError
 from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS
+from waitline.planning.common.budget import OverBudgetError, SolveBudget
 from waitline.planning.timelines import replications
 from waitline.simulation import cost
 from waitline.simulation.inputs import Inputs
@@ -98,3 +99,11 @@ def test_those_who_have_left_do_not_count_towards_the_most_inside(monkeypatch, k
     assert named(run_at(0.6).sums)["served"] == 1_000_000
     with pytest.raises(TooCostlyError, match="inside at once"):
         run_at(1.1)
+
+
+@pytest.mark.parametrize("delay", [0.05, 1e-5])
+def test_many_solves_are_charged_for_the_events_that_they_met(spent, delay):
+    budget, system = SolveBudget(BRIEF), system_of(retrying(delay))
+    with pytest.raises(OverBudgetError):
+        [budget.solve(system, Options(), enough=lambda solution: False) for _ in range(5)]
+    assert sum(spent) < 2 * BRIEF.seconds

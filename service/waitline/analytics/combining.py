@@ -38,4 +38,5 @@ def filled_from(exact: Solution, simulated: Solution) -> Solution:
         warnings=(*exact.warnings, *simulated.warnings),
         bounds=bounds,
         customers=simulated.customers,
+        seconds=simulated.seconds,
     )

@@ -64,6 +64,8 @@ class Solution:
     """In a network, the solution of each station, per visit. The other fields are then end to end."""
     total_time: Curve | None = None
     """With retries, the time from a customer's first attempt to the end of its service, among those who are served."""
+    seconds: float = 0.0
+    """What the events of a simulation were counted to cost, which is 0 for an analytical solution."""
 
     def started_within(self, time: float) -> float | None:
         """Return the fraction of arrivals whose service starts within `time`, or None if it is unknown."""

@@ -27,6 +27,10 @@ _OVERRUN = 1.25
 """A run is refused once it has cost so many times the limit on seconds."""
 
 
+class OutOfTimeError(TooCostlyError):
+    """A simulation was stopped, because its events had used up the limit on seconds."""
+
+
 class Budget:
     """The estimated seconds that one or more runs have spent, and the limits that they must keep to."""
 
@@ -34,10 +38,10 @@ class Budget:
         self.limits, self.spent = limits, 0.0
 
     def spend(self, seconds: float) -> None:
-        """Raise `TooCostlyError` once the runs have cost clearly more than the limit."""
+        """Raise `OutOfTimeError` once the runs have cost clearly more than the limit."""
         self.spent += seconds
         if self.spent > _OVERRUN * self.limits.seconds:
-            raise TooCostlyError(
+            raise OutOfTimeError(
                 "The simulation met far more events than its size suggested, and was stopped at the limit of "
                 f"{self.limits.seconds:,.12g} seconds.",
                 limit="seconds",

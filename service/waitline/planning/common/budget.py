@@ -14,6 +14,7 @@ from waitline.analytics.solver import Subject
 from waitline.model.analysis import Options, Plan
 from waitline.model.errors import TooCostlyError, WaitlineError
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
+from waitline.simulation.run import OutOfTimeError
 from waitline.simulation.short import Enough
 
 COLUMNS_PER_POINT = 100
@@ -44,15 +45,18 @@ class SolveBudget:
     ) -> Solved:
         """Solve one model, and charge its estimated time.
 
-        A simulation that ends early is charged only for what it ran.
+        A simulation is charged for the customers that it ran, or for the events that it counted if they cost more.
         """
         if self._seconds > (allowed := self.limits.seconds):
             detail = f"This needs more than {allowed:,.12g} seconds in all, which is the limit."
             raise OverBudgetError(detail, limit="seconds", allowed=allowed)
         chosen = chosen or solving.plan(system, options, self.limits)
-        solved = solving.solve(system, options, self.limits, chosen, enough)
+        try:
+            solved = solving.solve(system, options, self.limits, chosen, enough)
+        except OutOfTimeError as stopped:
+            raise OverBudgetError(stopped.detail, stopped.errors, **stopped.members) from None
         unused = 1 - solved.solution.customers / solved.cost.customers if solved.cost.customers else 0
-        self._seconds += solved.cost.seconds - unused * chosen.simulation_seconds
+        self._seconds += max(solved.cost.seconds - unused * chosen.simulation_seconds, solved.solution.seconds)
         return solved
 
 

@@ -107,7 +107,8 @@ def simulate(
             "Each metric's bounds hold its true value 19 times in 20."
         )
         sums = simulated.with_mean_services(batches.stacked.sums)
-        solution = replace(assemble(partial(_estimate, simulated, batches, sums, customers)), approximation=note)
+        solution = assemble(partial(_estimate, simulated, batches, sums, customers))
+        solution = replace(solution, approximation=note, seconds=budget.spent)
         aim = _AIM * max(budget.spent / _QUICK_SECONDS, 1) ** _EASING
         least_share = _RARE_SHARE * min(budget.spent / _SECONDS_FOR_THE_RARE, 1) ** 2
         if enough(solution) if enough else max(_widths(solution, least_share).values(), default=0) <= aim:
