@@ -14,13 +14,12 @@ def ending_warnings(scenario: TimelineScenario, totals: TimelineTotals) -> Itera
     """Say which figures hold only because arrivals stop, or why a backlog never clears when they continue."""
     last = scenario.schedule.stage(-1)
     overload = "The last interval's servers cannot keep up with its arrivals"
-    if scenario.after.arrival_rate:
-        if not scenario.last_keeps_up:
-            yield (
-                f"{overload}, which continue, so the queue grows for ever and cleared_at is null. "
-                "peak_in_queue is the highest within the intervals."
-            )
-    elif last.arrival_rate:
+    if scenario.grows_for_ever:
+        yield (
+            f"{overload}, which continue, so the queue grows for ever and cleared_at is null. "
+            "peak_in_queue is the highest within the intervals."
+        )
+    elif last.arrival_rate and not scenario.after.arrival_rate:
         if totals.cleared_at is not None and not scenario.last_keeps_up:
             yield f"{overload}. The backlog clears only because arrivals stop after that interval. {_ADVICE}"
         elif totals.cleared_at is not None and totals.cleared_at > totals.length:

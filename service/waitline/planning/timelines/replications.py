@@ -65,7 +65,7 @@ class Replicator:
         for whole, count in zip(self._intervals, np.diff(self.first_steps).tolist(), strict=True):
             steps += [whole._replace(length=whole.length / count)] * count
         # An endless overload never clears, so it is simulated only if it affects those who came before.
-        grows = bool(scenario.after.arrival_rate) and not scenario.last_keeps_up
+        grows = scenario.grows_for_ever
         rate = 0.0 if grows and not scenario.later_arrivals_matter else scenario.after.arrival_rate
         lengths = [steps[-1].length] if grows else self._steps_after_the_end.tolist()
         after = [steps[-1]._replace(length=length, arrival_rate=rate) for length in lengths]

@@ -104,6 +104,11 @@ class TimelineScenario:
         return not last.arrival_rate or _settles(self.steady_system(last))
 
     @property
+    def grows_for_ever(self) -> bool:
+        """Whether arrivals continue after the last interval, and its servers cannot keep up with them."""
+        return bool(self.after.arrival_rate) and not self.last_keeps_up
+
+    @property
     def later_arrivals_matter(self) -> bool:
         """Whether a customer's times depend on those who arrive after it."""
         return bool(self.request.autoscaler or self.system.features & _AFFECTED_BY_LATER_ARRIVALS)

@@ -18,11 +18,10 @@ from waitline.simulation.relaxation import relaxation_time
 from waitline.simulation.short.batches import GROUPS, Batches
 from waitline.simulation.statistics.bins import BinnedDurations
 from waitline.simulation.statistics.counts import rows_of
-from waitline.simulation.statistics.estimator import Intervals
+from waitline.simulation.statistics.estimator import COMMON, Intervals
 from waitline.simulation.statistics.ratios import named, sums_of_part
 from waitline.simulation.statistics.steady import Part, SteadyMetrics
 
-_COMMON = 3 * GROUPS // 4
 _FEWEST_BEYOND_A_PERCENTILE = 10
 _WAIT_DEPENDS_ON_OWN_SERVICE = frozenset({"processor_sharing", "preemptive_priority"})
 _DIGITS = 6
@@ -152,6 +151,6 @@ class PartEstimates:
 
     def _added(self, counts: Array) -> Array:
         """Add up the batches, with control variates for the counts that are common enough."""
-        common = (np.tensordot(self.batches.members, counts, 1) > 0).sum(axis=0) >= _COMMON
+        common = (np.tensordot(self.batches.members, counts, 1) > 0).sum(axis=0) >= COMMON * GROUPS
         controlled = np.tensordot(self.batches.controlled[0], counts, 1)
         return np.where(common & (controlled > 0), controlled, counts.sum(axis=0))

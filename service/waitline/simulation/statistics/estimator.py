@@ -26,7 +26,7 @@ from waitline.simulation.statistics.ratios import Ratio, named
 RARE = 30
 """An event is rare if it was seen in fewer episodes than this."""
 
-_COMMON = 0.75
+COMMON = 0.75
 """Control variates are applied only to events seen in this share of the groups. Rarer ones cannot be fitted."""
 _SHARES_OF_CUSTOMERS = ("p_block", "p_abandon", "p_wait", "service_level", "p_lost")
 _OF_THE_DELAYED = ("mean_wait", "var_wait", "mean_wait_if_delayed", "mean_wait_if_served", "mean_in_queue")
@@ -107,7 +107,7 @@ class Estimator:
         if self.controlled is None or not (controlled.min() > 0 and (controlled.max() < 1 or not is_share)):
             return plain
         seen = self._groups_with(np.minimum(events.top, events.bottom - events.top) if is_share else events.top)
-        return controlled if seen >= _COMMON * len(self.members) else plain
+        return controlled if seen >= COMMON * len(self.members) else plain
 
     def _groups_with(self, events: Array) -> int:
         return int(np.count_nonzero(self.members @ events > 0))
