@@ -8,12 +8,13 @@ import { metric, readable } from "../../lib/metrics.js";
 import { inSeconds, readList, rounded, written } from "../../lib/units.js";
 import { amountField } from "../../ui/amount.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { card, methodLine, table } from "../../ui/blocks.js";
+import { methodLine, table } from "../../ui/blocks.js";
 import { showFurtherCommands } from "../../ui/command.js";
-import { redraw, textField } from "../../ui/fields.js";
+import { textField } from "../../ui/fields.js";
 import { warnings } from "../../ui/messages.js";
 import { readingQuery } from "../../ui/reading-options.js";
 import { targets } from "../../ui/targets.js";
+import { sizingCard } from "./sizing-card.js";
 
 const PATH = "replay/csv";
 const COMMAND_TITLE = "The replays";
@@ -94,12 +95,10 @@ function result(results, { requests, names, told }) {
   ];
 }
 
-/** `cardFor(fit, file)` gives the card for a log, and `update(isSameFile)` follows each edit. */
+/** Return the sizing card for a log. */
 export function serversNeeded(leaving) {
   const panel = new AnswerPanel(result, leaving, { name: "replay", commandTitle: COMMAND_TITLE });
-  const controls = h("div.stack");
   const status = h("p.hint");
-  let log;
 
   async function replayAll({ requests }, signal) {
     const results = [];
@@ -116,26 +115,11 @@ export function serversNeeded(leaving) {
     }
   }
 
-  function ask() {
-    if (!log.fit.service && serviceMean().get() === "") panel.clear();
-    else panel.ask({ ...replays(log.fit, log.file), told: log.fit.warnings }, { get: replayAll });
+  function ask(fit, file) {
+    if (!fit.service && serviceMean().get() === "") panel.clear();
+    else panel.ask({ ...replays(fit, file), told: fit.warnings }, { get: replayAll });
   }
 
-  function cardFor(fit, file) {
-    log = { fit, file };
-    fill(controls, fields(fit));
-    panel.clear(h("div.skeleton"));
-    ask();
-    const subtitle = "By replaying the log itself. For more traffic, the times between its arrivals are shortened";
-    return card({ title: "Servers needed", subtitle }, controls, status, panel.element);
-  }
-
-  function update(isSameFile) {
-    if (!isSameFile) log = undefined;
-    if (!log) return panel.clear();
-    redraw(controls, fields(log.fit));
-    ask();
-  }
-
-  return { cardFor, update };
+  const subtitle = "By replaying the log itself. For more traffic, the times between its arrivals are shortened";
+  return sizingCard({ title: "Servers needed", subtitle, fields, status, panel, ask });
 }

@@ -1,19 +1,20 @@
 // These cards draw the network that was fitted to traces, and find the pools that it needs at more traffic.
 
 import { optionBinding } from "../../lib/bindings.js";
-import { announce, fill, h } from "../../lib/dom.js";
+import { announce, h } from "../../lib/dom.js";
 import { counted, number } from "../../lib/format.js";
 import { metric } from "../../lib/metrics.js";
 import { inSeconds, readList, rounded, written } from "../../lib/units.js";
 import { withoutNulls } from "../../queue/schema.js";
 import { AnswerPanel } from "../../ui/answer-panel.js";
-import { card, methodLine, table } from "../../ui/blocks.js";
+import { methodLine, table } from "../../ui/blocks.js";
 import { rowCell } from "../../ui/bounds.js";
-import { redraw, textField } from "../../ui/fields.js";
+import { textField } from "../../ui/fields.js";
 import { warnings } from "../../ui/messages.js";
 import { targets } from "../../ui/targets.js";
 import { drawingCard } from "../network/drawing.js";
 import { networkSummary, timeCard } from "../network/results.js";
+import { sizingCard } from "./sizing-card.js";
 
 const METRICS = ["sojourn_p95", "sojourn_p99", "mean_sojourn"];
 
@@ -87,8 +88,13 @@ const graph = (analysis, { body }) => [
 export function tracedNetwork(leaving) {
   const graphPanel = new AnswerPanel(graph, leaving, { name: "network" });
   const poolsPanel = new AnswerPanel(pools, leaving, { name: "pools", commandTitle: "The pools needed" });
-  const controls = h("div.stack");
-  let shown;
+  const poolsCard = sizingCard({
+    title: "Pools needed",
+    subtitle: "The fewest threads, workers or connections at each service",
+    fields,
+    panel: poolsPanel,
+    ask: (fit) => poolsPanel.ask(sizing(fit)),
+  });
 
   function graphFor({ network, time_unit: unit }) {
     graphPanel.clear(h("div.skeleton"));
@@ -96,24 +102,10 @@ export function tracedNetwork(leaving) {
     return graphPanel.element;
   }
 
-  function poolsFor(fit) {
-    shown = fit;
-    fill(controls, fields(fit));
-    poolsPanel.clear(h("div.skeleton"));
-    poolsPanel.ask(sizing(fit));
-    const subtitle = "The fewest threads, workers or connections at each service";
-    return card({ title: "Pools needed", subtitle }, controls, poolsPanel.element);
-  }
-
   function update(isSameFile) {
-    if (!isSameFile) {
-      shown = undefined;
-      graphPanel.clear();
-    }
-    if (!shown) return poolsPanel.clear();
-    redraw(controls, fields(shown));
-    poolsPanel.ask(sizing(shown));
+    if (!isSameFile) graphPanel.clear();
+    poolsCard.update(isSameFile);
   }
 
-  return { graphFor, poolsFor, update };
+  return { graphFor, poolsFor: poolsCard.cardFor, update };
 }
