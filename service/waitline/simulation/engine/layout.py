@@ -73,7 +73,7 @@ class Engine:
             ranking,
             all_pools,
             all_queues,
-            *timetable(inputs, horizon),
+            **timetable(inputs, horizon)._asdict(),
         )
         changing = (each for each in self._layout if each is not program.activities and each is not program.routes)
         self._at_start = [(each.view(np.uint8), each.tobytes()) for each in changing]

@@ -20,7 +20,7 @@ _SPARE_ENTRIES = 4
 
 
 class Timetable(NamedTuple):
-    """The last fields of a `state.Layout`."""
+    """The fields of a `state.Layout` that describe a horizon. They are passed on by name."""
 
     rates: Records
     intervals: Records
