@@ -1,5 +1,7 @@
 """This module declares the `waitline` command. It imports the rest late, so that --help and --version are quick."""
 
+import atexit
+import gc
 import json
 import os
 from types import ModuleType
@@ -8,6 +10,9 @@ from typing import Any
 import click
 
 from waitline import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""At Python's default of 700, collections take a sixth of a command's start, and run at each turn of the event loop."""
 
 _data_dir = click.option("--data-dir", help="Where the embedded Valkey keeps jobs.  [default: .waitline]")
 _redis_url = click.option("--redis-url", help="A Redis or Valkey server, such as redis://host:6379/0.")
@@ -45,6 +50,8 @@ failure."""
 @click.version_option(__version__, prog_name="waitline")
 def main() -> None:
     """Answers queueing questions, here or as an HTTP service. The service's flags can be set as WAITLINE_<FLAG>."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # The last collection would only go through modules that end with the process.
 
 
 def _add_operation(name: str, operation: str, question: str, example: str) -> None:

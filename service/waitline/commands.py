@@ -23,9 +23,6 @@ from waitline.settings import Settings
 log = logging.getLogger("waitline")
 
 _SECONDS_FOR_OPEN_REQUESTS = 3
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
-"""At Python's default of 700, the requests in progress alone would start a collection at each turn of the event loop.
-"""
 
 
 def serve(flags: dict[str, Any]) -> None:
@@ -50,7 +47,6 @@ def serve(flags: dict[str, Any]) -> None:
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )
         gc.freeze()  # The collector then skips the modules, which saves requests its long pauses.
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         uvicorn.Server(server).run([listener])
 
 

@@ -7,6 +7,8 @@ and `waits/`. Nothing here simulates: `waitline.solving` chooses between these s
 Docstrings here and in `numerics` cite works by author and year, which the glossary of the manual lists.
 """
 
+from importlib import import_module
+
 from waitline.analytics.choice import Solved, wanted_by
 from waitline.analytics.exact import ph_ph_c
 from waitline.analytics.operation import analysis_cost, analyze, analyze_system, solve, system_cost
@@ -18,7 +20,12 @@ from waitline.numerics.curve import Curve
 
 
 def warm_up() -> None:
-    """Compile the few small loops that even the cheapest calls use, or load them from the cache."""
+    """Load what even the cheapest calls may use: a few small compiled loops, and the slowest of SciPy's modules.
+
+    Without this, each is loaded at its first use, which suits a command that answers one question.
+    """
+    for module in "ndimage", "signal", "stats":
+        import_module(f"scipy.{module}")
     ph_ph_c.warm_up()
     lattice.warm_up()
 

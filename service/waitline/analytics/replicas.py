@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from waitline.analytics.solver import MetricValues, Solution, Solver
 from waitline.model.arrivals import ArrivalProcess, MarkovianArrivals
@@ -140,8 +140,8 @@ def _summed(counts: Callable[[int], Array], copies: int) -> Callable[[int], Arra
     def of_sum(max_n: int) -> Array:
         one, total = counts(max_n), np.eye(1, max_n + 1)[0]
         for digit in f"{copies:b}":
-            total = signal.convolve(total, total)[: max_n + 1]
-            total = signal.convolve(total, one)[: max_n + 1] if digit == "1" else total
+            total = scipy.signal.convolve(total, total)[: max_n + 1]
+            total = scipy.signal.convolve(total, one)[: max_n + 1] if digit == "1" else total
         return np.asarray(total)
 
     return of_sum

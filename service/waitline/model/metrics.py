@@ -63,6 +63,21 @@ class Vocabulary(Frozen, Generic[Value]):
     """The share of all arriving customers whose service starts within `answer_within`."""
 
 
+class PoolMetrics(Frozen, Generic[Value]):
+    """The metrics of one pool of servers, over all replicas."""
+
+    utilization: Value | None = None
+    """The share of the pool's server time that is busy. Null if the pool has no servers."""
+    throughput: Value | None = None
+    """Customers served by the pool per time unit."""
+
+
+# The fields above have their descriptions now. Pydantic would search the whole stack for the source of each type
+# such as `PoolMetrics[float]` too, which takes a fifth of a command's start.
+for _generic in Vocabulary, PoolMetrics:
+    _generic.model_config["use_attribute_docstrings"] = False
+
+
 class Metrics(Vocabulary[float]):
     """A queue's metrics, with any percentiles as `wait_p95` or `sojourn_p99.9`. Null where undefined or unknown."""
 
@@ -72,15 +87,6 @@ class Metrics(Vocabulary[float]):
         """A metric or a percentile by its name; None if it is not here."""
         value: float | None = getattr(self, name, None)
         return value
-
-
-class PoolMetrics(Frozen, Generic[Value]):
-    """The metrics of one pool of servers, over all replicas."""
-
-    utilization: Value | None = None
-    """The share of the pool's server time that is busy. Null if the pool has no servers."""
-    throughput: Value | None = None
-    """Customers served by the pool per time unit."""
 
 
 METRIC_NAMES = tuple(Vocabulary.model_fields)

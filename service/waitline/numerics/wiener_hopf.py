@@ -13,8 +13,9 @@ from math import exp, expm1, inf, log, log1p
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, optimize, signal, special
+from scipy import fft, optimize, special
 
 from waitline.model.base import Array, ComplexArray
 from waitline.numerics.counts import CountTail
@@ -114,7 +115,7 @@ class Maximum:
         masses = exp(-self.jump_rates.sum()) * fft.irfft(special.expm1(fft.rfft(self.jump_rates, size)), size)
         beyond = np.cumsum(masses[:0:-1])[::-1]
         ratio = exp(-self.decay)
-        head, _ = signal.lfilter([-expm1(-self.decay)], [1, -ratio], beyond, zi=[ratio])
+        head, _ = scipy.signal.lfilter([-expm1(-self.decay)], [1, -ratio], beyond, zi=[ratio])
         return np.minimum.accumulate(np.clip(head, 0, 1))
 
     @cached_property

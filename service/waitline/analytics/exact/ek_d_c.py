@@ -12,7 +12,8 @@ from functools import cache
 from math import floor, sqrt
 
 import numpy as np
-from scipy import signal, special
+import scipy
+from scipy import special
 
 from waitline.analytics.solver import Solution, Solver, Wanted, usual_metrics
 from waitline.model.base import Array
@@ -46,7 +47,7 @@ def solve(system: System) -> Solution:
     def during_sojourn(size: int) -> Array:
         """Return P(at most j phases pass during a sojourn), for j = 0, 1, ..., with one row for each customer."""
         waited = 1 - count.tail.at(np.arange(size * each))
-        return signal.convolve(waited, poisson_masses(rate * service, 0, size * each))[: size * each].reshape(
+        return scipy.signal.convolve(waited, poisson_masses(rate * service, 0, size * each))[: size * each].reshape(
             size, each
         )
 

@@ -11,7 +11,8 @@ from functools import cached_property, partial
 from math import log
 
 import numpy as np
-from scipy import optimize, signal
+import scipy
+from scipy import optimize
 
 from waitline.analytics.formulas.mean_values import pollaczek_khinchine
 from waitline.analytics.solver import MetricValues, Solution, Solver, Wanted, usual_metrics
@@ -47,7 +48,7 @@ def in_system(system: System, max_n: int) -> Array:
     counts = system.service.poisson_counts(system.arrival.rate, max_n + 1)
     more_than = sums_beyond(counts)[:-1]
     feedback = np.trim_zeros(np.where(more_than[1:] > 1e-40, more_than[1:], 0), "b")
-    busy = signal.lfilter([1 - system.load], np.append(counts[0], -feedback), np.append(0, more_than[:-1]))
+    busy = scipy.signal.lfilter([1 - system.load], np.append(counts[0], -feedback), np.append(0, more_than[:-1]))
     return np.append(1 - system.load, busy[1:])
 
 

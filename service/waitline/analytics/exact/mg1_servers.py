@@ -15,7 +15,7 @@ from math import ceil, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from waitline.analytics.formulas.completion_times import completion_moments, with_repairs
 from waitline.analytics.formulas.mean_values import pollaczek_khinchine
@@ -122,7 +122,7 @@ class _Tails:
         if outages := self.system.breakdowns:
             length, share = (float(each.sum()) for each in outages.downtime.atoms)
             repairs, mean = np.arange(_most_repairs(self.system, self.own) + 1)[:, None], outages.uptime.rate * values
-            values, masses = values + length * repairs, masses * stats.poisson.pmf(repairs, mean) * share**repairs
+            values, masses = values + length * repairs, masses * scipy.stats.poisson.pmf(repairs, mean) * share**repairs
         delays, chances = self._delay.atoms
         return np.add.outer(delays, values).ravel(), (1 - self.system.load) * np.outer(chances, masses).ravel()
 

@@ -11,7 +11,8 @@ from functools import cached_property
 from math import exp, expm1, inf, log1p, nan
 
 import numpy as np
-from scipy import signal, special
+import scipy
+from scipy import special
 
 from waitline.analytics.chains.birth_death import BirthDeath
 from waitline.analytics.exact import mmc_patience
@@ -72,7 +73,7 @@ class _PlaceWaits:
         """
         servers, masses = self.system.servers, np.append(self.p_prompt, self.chances)
         waiting = sums_beyond(masses)
-        in_service = signal.lfilter([1], [1, 1 / servers - 1], masses)
+        in_service = scipy.signal.lfilter([1], [1, 1 / servers - 1], masses)
         return CountTail(waiting, inf), CountTail(waiting + in_service, -log1p(-1 / servers) if servers > 1 else inf)
 
     def wait_tail(self, time: float) -> float:

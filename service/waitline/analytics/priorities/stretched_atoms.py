@@ -12,7 +12,8 @@ from math import ceil, lgamma, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special
+import scipy
+from scipy import special
 
 from waitline.model.base import Array
 from waitline.model.laws import Law
@@ -99,7 +100,7 @@ class _OnLattice(DiscreteWork):
     def _with_more_arrivals(self, masses: Array, most: int) -> Iterator[Array]:
         """Yield the masses convolved with the work of 0, 1, ... arrivals, until they are negligible."""
         one = np.trim_zeros(self._by_step(self.lengths, masses.size) / self.rate, "b")
-        add = np.convolve if one.size < 100 else signal.fftconvolve
+        add = np.convolve if one.size < 100 else scipy.signal.fftconvolve
         for _ in range(most):
             yield masses
             if not one.size or masses.max() < 1e-22:

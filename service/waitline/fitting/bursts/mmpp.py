@@ -9,7 +9,7 @@ states on scales too short to affect the waits.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from waitline.model.arrivals import MarkovianArrivals
 from waitline.model.base import LARGEST, SMALLEST, Array
@@ -59,8 +59,8 @@ def _fitted(interarrivals: Array, states: int, width: float) -> MarkovianArrival
 def _start(counts: Indices, states: int) -> PoissonHmm:
     """Return the initial model. Its means run from the quietest rate to the busiest, evenly spaced in square root."""
     mean = float(counts.mean())
-    quiet = np.quantile(ndimage.uniform_filter1d(counts.astype(np.float64), int(5 + min(5 / mean, 500))), 0.05)
-    busy = np.quantile(ndimage.uniform_filter1d(counts.astype(np.float64), 5), 0.998)
+    quiet = np.quantile(scipy.ndimage.uniform_filter1d(counts.astype(np.float64), int(5 + min(5 / mean, 500))), 0.05)
+    busy = np.quantile(scipy.ndimage.uniform_filter1d(counts.astype(np.float64), 5), 0.998)
     means = np.linspace(max(quiet, mean / 100) ** 0.5, max(busy, 1.2 * mean) ** 0.5, states) ** 2
     return PoissonHmm(means, 0.9 * np.eye(states) + 0.1 / states)
 

@@ -7,7 +7,7 @@ again for each input.
 """
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from waitline.model.base import Array
 
@@ -23,7 +23,7 @@ def first_order_indices(inputs: Array, outputs: Array) -> Array | None:
     """
     inputs, outputs = inputs[known := ~np.isnan(outputs)], outputs[known]
     if np.isinf(outputs).any():
-        inputs, outputs = rankdata(inputs, axis=0).astype(np.float64), rankdata(outputs).astype(np.float64)
+        inputs, outputs = (scipy.stats.rankdata(each, axis=0).astype(np.float64) for each in (inputs, outputs))
     if outputs.size < _POINTS_A_KNOT * inputs.shape[1] or np.ptp(outputs) <= _ROUNDING * np.abs(outputs).max():
         return None
     if (varies := np.ptp(inputs, axis=0) > 0).sum() == 1:

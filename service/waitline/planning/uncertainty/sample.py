@@ -7,7 +7,7 @@ do. Each coordinate is turned into a value by the inverse of its input's distrib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from waitline.model.base import SMALLEST, Array
 from waitline.model.errors import InvalidRequestError
@@ -30,7 +30,7 @@ _DIGITS = 10
 
 def sampled(written: Written, uncertain: Sequence[Uncertain], points: int, unit: TimeUnit) -> list[Vary]:
     """Return each input's values at the points, for a sweep that zips them. `points` is a power of 2."""
-    shares = qmc.Sobol(len(uncertain), rng=_SEED).random(points)
+    shares = scipy.stats.qmc.Sobol(len(uncertain), rng=_SEED).random(points)
     varied = []
     for index, each in enumerate(uncertain):
         field = _field(written, each, f"uncertain.{index}", unit)
