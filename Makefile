@@ -11,7 +11,7 @@ BENCHMARKS ?= $(filter-out harness planners __init__,$(basename $(notdir $(wildc
 run: $(VENV)/.has-service
 	exec $(BIN)/waitline serve $(ARGS)
 
-# `test` leaves out the browser, kill, install and fuzz tests. For just one kind: make test-all ARGS="-m browser"
+# `test` leaves out the browser, kill, process, install and fuzz tests. For one kind: make test-all ARGS="-m browser"
 # One process more than there are cores, as many tests wait. The services that they start share the bytecode
 # and the kernels, which are compiled first, so that no call gets `warming_up` on a slow machine.
 test: CHOSEN := -m "not slow"

@@ -1,6 +1,7 @@
 """Real services for tests and benchmarks: on loopback, with a data folder of their own, and ended by process id."""
 
 import os
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,8 @@ from waitline.jobs import embedded_server
 WAITLINE = (sys.executable, "-m", "waitline")
 REDIS_SERVER = os.environ.get("TEST_REDIS_SERVER")
 """A server's binary, such as `redis-server`, to use through --redis-url in place of the embedded Valkey."""
+_NO_AUTHORITIES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+"""These services speak plain HTTP, and loading the usual certificates for each client takes longer than most tests."""
 
 
 def eventually(condition, seconds=60.0):
@@ -51,7 +54,7 @@ class Service:
         return self.log_file.read_text()
 
     def client(self, **options):
-        return httpx.Client(base_url=self.url, timeout=180, trust_env=False, **options)
+        return httpx.Client(base_url=self.url, timeout=180, trust_env=False, verify=_NO_AUTHORITIES, **options)
 
     def family(self):
         """The service's process and all that it has started."""

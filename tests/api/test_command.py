@@ -46,6 +46,7 @@ def test_a_caller_who_waits_through_a_stop_still_learns_its_job():
         assert "Traceback" not in service.log
 
 
+@pytest.mark.process
 def test_a_taken_port_is_one_line(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
@@ -53,6 +54,7 @@ def test_a_taken_port_is_one_line(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["serve", "worker"])
+@pytest.mark.process
 def test_an_unreachable_redis_is_one_line_without_its_password(tmp_path, command):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
@@ -61,6 +63,7 @@ def test_an_unreachable_redis_is_one_line_without_its_password(tmp_path, command
     assert "hidden" not in line
 
 
+@pytest.mark.process
 def test_a_bad_setting_is_named(tmp_path):
     assert "WAITLINE_JOB_LIMITS__POINTS" in complaint(tmp_path, "serve", port=0, job_limits__points=0)
 

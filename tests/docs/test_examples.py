@@ -14,7 +14,12 @@ from tests.docs.examples import PAGES, ROOT, differences, examples
 from tests.service import environment
 
 
-@pytest.mark.parametrize("example", list(examples()), ids=lambda example: example.place)
+def as_parameter(example):
+    runs_the_command = re.search(r"(^|\| )waitline ", example.script, re.MULTILINE)
+    return pytest.param(example, id=example.place, marks=[pytest.mark.process] if runs_the_command else [])
+
+
+@pytest.mark.parametrize("example", [*map(as_parameter, examples())])
 def test_an_example_gives_what_the_page_shows(service, tmp_path, example):
     service.await_workers(1)
     (tmp_path / "docs").symlink_to(ROOT / "docs")

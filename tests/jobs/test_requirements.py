@@ -63,6 +63,7 @@ def test_a_missing_permission_is_named_with_rules_that_do(url, admin, without, n
     assert "secret" not in str(refusal.value)
 
 
+@pytest.mark.process
 def test_the_advised_rules_are_enough_and_a_job_still_ends_when_publishing_is_forbidden(url, admin):
     with running_service(redis_url=as_user(url, admin, ACL_RULES)) as service, service.client() as client:
         body = M_E3_1 | {"customers": 1000}

@@ -105,6 +105,7 @@ assert "WSL or Docker" in click.testing.CliRunner().invoke(main, ["serve"]).outp
 """
 
 
+@pytest.mark.process
 def test_the_library_and_the_client_work_without_what_only_unix_has(service):
     ended = subprocess.run([sys.executable, "-c", ON_WINDOWS, service.url], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
@@ -133,6 +134,7 @@ def test_a_platform_is_asked_only_for_packages_that_it_has(system, machine, has_
     assert all(numba in each.specifier for each in needed if each.name == "numba")
 
 
+@pytest.mark.process
 def test_importing_loads_nothing_heavy_and_the_client_needs_no_numba():
     ended = subprocess.run([sys.executable, "-c", IMPORTS], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr

@@ -30,11 +30,13 @@ def run_without_a_cache(tmp_path):
     return lambda: subprocess.run(command, env=settings, capture_output=True, text=True, check=True).stdout.split()
 
 
+@pytest.mark.process
 def test_the_cache_falls_back_to_a_private_directory(run_without_a_cache):
     assert run_without_a_cache() == ["False", "42", "True"]
     assert run_without_a_cache() == ["True", "42", "True"]
 
 
+@pytest.mark.process
 def test_a_directory_that_others_can_write_is_not_used(run_without_a_cache, tmp_path):
     (shared := tmp_path / f"waitline-kernels-{os.getuid()}").mkdir()
     shared.chmod(0o777)
