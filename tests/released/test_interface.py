@@ -7,7 +7,10 @@ import pytest
 
 from tests.released.breaks import breaks
 from tests.released.interface import facts, read
-from waitline.model.limits import INSTANT_LIMITS, Cost
+from waitline.model.errors import TooCostlyError
+from waitline.model.limits import INSTANT_LIMITS, JOB_LIMITS, Cost
+from waitline.model.validation import validate
+from waitline.operations import OPERATIONS
 
 RELEASES = {path.stem: read(path.read_text()) for path in Path(__file__).parent.glob("*.txt")}
 FIRST = RELEASES["849be02"]
@@ -76,3 +79,15 @@ def test_a_cost_still_unpacks_into_six_and_keeps_its_later_field():
     assert cost == (1.5, 0, 2, 3, 0, 0)
     assert INSTANT_LIMITS.exceeded_by(cost) == "answer_values"
     assert INSTANT_LIMITS.exceeded_by(cost._replace(answer_values=1)) is None
+
+
+@pytest.mark.parametrize("name", ["staffing", "staffing/csv"])
+def test_columns_that_are_left_out_do_not_count_towards_the_limit_on_an_answer(name):
+    """63213a9 counted 17 values in a row of staffing, so that a job could have a million intervals."""
+    day = {"interval_length": 1800, "handle_time": 180, "service_level": 0.8, "answer_within": 20}
+    sheet, rows = b"time,calls\n09:00,50\n09:30,50\n", [{"volume": 50}] * 2
+    operation = OPERATIONS[name]
+    request = validate(operation.request, day | ({"content": sheet} if operation.takes_file else {"intervals": rows}))
+    assert len(operation.run(request, JOB_LIMITS.model_copy(update={"answer_values": 34})).rows) == 2
+    with pytest.raises(TooCostlyError, match="34 values"):
+        operation.run(request, JOB_LIMITS.model_copy(update={"answer_values": 33}))

@@ -354,6 +354,10 @@ class StaffingRow(Frozen):
     """The value is `unstable` if the given agents cannot keep up, so that the queue grows throughout the interval."""
 
 
+COLUMNS_OF_EVERY_ROW = sum(field.is_required() for field in StaffingRow.model_fields.values())
+"""The other fields of a row are left out unless the request asks for them."""
+
+
 class StaffingTotals(Frozen):
     """The totals over all intervals. Shares and waits are weighted by volume, and are null if there is none.
 

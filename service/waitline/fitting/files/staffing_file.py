@@ -3,7 +3,13 @@
 from collections.abc import Callable
 
 from waitline.model.limits import Cost, Limits
-from waitline.model.staffing import Interval, Staffing, StaffingOptions, StaffingRequest, StaffingRow
+from waitline.model.staffing import (
+    COLUMNS_OF_EVERY_ROW,
+    Interval,
+    Staffing,
+    StaffingOptions,
+    StaffingRequest,
+)
 from waitline.readers.intervals.sheets import IntervalTableRequest, interval_table_cost, read_interval_table
 from waitline.readers.options import Reading
 
@@ -35,7 +41,7 @@ def staffing_file(
     limits.require(staffing_file_cost(request))
     table = read_interval_table(request)
     count = table.reading.rows_read
-    limits.require(Cost(points=count, answer_values=count * len(StaffingRow.model_fields)))
+    limits.require(Cost(points=count, answer_values=count * COLUMNS_OF_EVERY_ROW))
     intervals = tuple(Interval(**row._asdict()) for row in table.rows())
     options = {name: getattr(request, name) for name in StaffingOptions.model_fields}
     answer = staff(StaffingRequest(intervals=intervals, **options), limits)

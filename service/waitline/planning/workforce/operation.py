@@ -18,7 +18,7 @@ from waitline.model.base import Array, compacted
 from waitline.model.errors import InvalidRequestError
 from waitline.model.laws import Exponential
 from waitline.model.limits import JOB_LIMITS, Cost, Limits
-from waitline.model.staffing import Staffing, StaffingRequest, StaffingRow, StaffingTotals
+from waitline.model.staffing import COLUMNS_OF_EVERY_ROW, Staffing, StaffingRequest, StaffingRow, StaffingTotals
 from waitline.model.system import Stream, System
 from waitline.model.units import convert
 from waitline.numerics.rounding import finite_or_none, tidy
@@ -54,7 +54,7 @@ def staffing_cost(request: StaffingRequest) -> Cost:
     if extras.count and not request.carry_over:
         typical = _system(max(load, 1), 1.0, int(load + load**0.5) + 2, request.mean_patience and 1.0)
         each += solving_cost(typical, extras.options, JOB_LIMITS).seconds
-    width = len(StaffingRow.model_fields) + extras.count
+    width = COLUMNS_OF_EVERY_ROW + bool(request.shifts) + extras.count
     cost = table_cost(count, width, [Cost(1e-3 / count + each)])._replace(answer_values=count * width)
     if request.shifts:
         cost = cost._replace(seconds=cost.seconds + ShiftProblem.of(request).cost().seconds)
