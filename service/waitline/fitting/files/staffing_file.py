@@ -3,13 +3,7 @@
 from collections.abc import Callable
 
 from waitline.model.limits import Cost, Limits
-from waitline.model.staffing import (
-    COLUMNS_OF_EVERY_ROW,
-    Interval,
-    Staffing,
-    StaffingOptions,
-    StaffingRequest,
-)
+from waitline.model.staffing import COLUMNS_OF_EVERY_ROW, Interval, Staffing, StaffingOptions, StaffingRequest
 from waitline.readers.intervals.sheets import IntervalTableRequest, interval_table_cost, read_interval_table
 from waitline.readers.options import Reading
 
